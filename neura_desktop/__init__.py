@@ -1,0 +1,1 @@
+"""Neura: from 3D microscope stacks to measured neurons."""

@@ -1,0 +1,1 @@
+"""The controller: devices, tile scheduling, history and the operation log."""

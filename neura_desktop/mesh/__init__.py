@@ -1,0 +1,1 @@
+"""Surfaces: extraction, splitting, optimisation and measures."""

@@ -1,0 +1,1 @@
+"""Operators, their parameters and the registry."""

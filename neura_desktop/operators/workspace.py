@@ -1,0 +1,61 @@
+"""Everything that operators read and replace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.table import Table
+from neura_desktop.volume import Volume
+
+if TYPE_CHECKING:
+    from neura_desktop.mesh.surface import Mesh
+    from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+    from neura_desktop.skeleton.graph import Skeleton
+    from neura_desktop.spines.analysis import SpineAnalysis
+
+Slot = Literal["volume", "mesh", "tetrahedra", "skeleton", "spines", "table"]
+
+MISSING: dict[Slot, str] = {
+    "volume": "There is no image yet. Open or read one first.",
+    "mesh": "There is no surface yet. Extract one (marching_cubes) or read a mesh file first.",
+    "tetrahedra": "There is no tetrahedral mesh yet. Make one from a surface first.",
+    "skeleton": "There is no skeleton yet. Trace the neuron (trace) or read an SWC file first.",
+    "spines": "There is no spine analysis yet. Detect the spines (spines) first.",
+    "table": "There is no table yet. Run an operator that measures something first.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """One state of the work. It and its contents never change, so undo is keeping the previous one."""
+
+    volume: Volume | None = None
+    mesh: Mesh | None = None
+    tetrahedra: TetrahedralMesh | None = None
+    skeleton: Skeleton | None = None
+    spines: SpineAnalysis | None = None
+    table: Table | None = None
+    """What the last measuring operator found."""
+
+    def replace(self, **contents: Any) -> Workspace:
+        return replace(self, **contents)
+
+    def require(self, slot: Slot) -> Any:
+        content = getattr(self, slot)
+        if content is None:
+            raise NeuraError(MISSING[slot])
+        return content
+
+    def require_volume(self) -> Volume:
+        return self.require("volume")
+
+    def require_mesh(self) -> Mesh:
+        return self.require("mesh")
+
+    def require_skeleton(self) -> Skeleton:
+        return self.require("skeleton")
+
+    def require_spines(self) -> SpineAnalysis:
+        return self.require("spines")

@@ -1,0 +1,1 @@
+"""The `.neura` project file."""

@@ -1,0 +1,1 @@
+"""Model-based segmentation: level sets, tissue classes and tubes."""

@@ -1,0 +1,1 @@
+"""Skeleton graphs, tracing and morphometry."""

@@ -1,0 +1,1 @@
+"""Detection, measurement and classes of dendritic spines."""

@@ -1,0 +1,1 @@
+"""Many stacks at once: batches, combined tables and group comparisons."""

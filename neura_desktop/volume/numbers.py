@@ -1,0 +1,29 @@
+"""Moving values between number types without wrapping round."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from neura_desktop.volume.volume import Volume
+
+
+def cast(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """`values` as `dtype`: rounded to the nearest and clipped where that is an integer type."""
+    dtype = np.dtype(dtype)
+    if values.dtype == dtype:
+        return values
+    if dtype.kind == "f" or np.can_cast(values.dtype, dtype):
+        return values.astype(dtype)
+    limits = np.iinfo(dtype)
+    # float32 cannot hold the limits of the 32-bit integers.
+    working = np.float32 if values.dtype == np.float32 and dtype.itemsize <= 2 else np.float64
+    highest = min(limits.max, np.nextafter(float(limits.max) + 1, 0))
+    rounded = np.rint(values, dtype=working)
+    return np.clip(rounded, limits.min, highest, out=rounded).astype(dtype)
+
+
+def value_range(volume: Volume) -> tuple[float, float]:
+    """The darkest and the brightest value, read slab by slab."""
+    extremes = [(float(slab.min()), float(slab.max())) for _, slab in volume.slabs()]
+    return min(low for low, _ in extremes), max(high for _, high in extremes)

@@ -1,0 +1,167 @@
+"""A 3D image with its calibration (NeuRA2's C3DImage)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from neura_desktop.errors import NeuraError
+
+Index3 = tuple[int, int, int]
+Spacing = tuple[float, float, float]
+
+_SLAB_BYTES = 16 << 20
+
+
+class Voxels(Protocol):
+    """A NumPy array, a memory map, a Zarr array, or anything else that slices into arrays."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    def __getitem__(self, key: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Source:
+    """The file that a volume was read from, and which part of it."""
+
+    path: str
+    channel: int = 0
+    time: int = 0
+    scene: int = 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Volume:
+    """Voxels in (z, y, x) order and in the file's own number type. A plane has one slice.
+
+    Neura never changes the voxels of a volume: operators return a new one.
+    """
+
+    data: Voxels
+    spacing: Sequence[float | None] | None = None
+    """Voxel sides (z, y, x) in µm. `None`, for one axis or for all, is unknown."""
+    aspect: Spacing | None = None
+    """Proportions (z, y, x) of the voxel sides, for files that give them without a unit."""
+    display_unit: Literal["um", "mm"] = "um"
+    """Reports on CT and MRI show mm and ml."""
+    affine: np.ndarray | None = None
+    """4 x 4 map from voxel (x, y, z) to the scanner's RAS coordinates, as NIfTI has it."""
+    source: Source | None = None
+    channels: tuple[Voxels, ...] = ()
+    """Every channel as it was read, on the same grid; empty if the file has only one."""
+    notes: tuple[str, ...] = ()
+    """What the reader chose or changed, to be shown to the user."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", _as_stack(self.data))
+        object.__setattr__(self, "spacing", _checked_spacing(self.spacing))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.data[:, :, :], dtype=dtype, copy=copy or None)
+
+    def __repr__(self) -> str:
+        return f"Volume(shape={self.shape}, dtype={self.dtype}, spacing={self.spacing})"
+
+    @property
+    def shape(self) -> Index3:
+        depth, height, width = self.data.shape
+        return depth, height, width
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.data.dtype).newbyteorder("=")
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_plane(self) -> bool:
+        return self.shape[0] == 1
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether lengths can be given in µm. A plane needs no z step."""
+        return self.spacing is not None and None not in self.spacing[int(self.is_plane) :]
+
+    @property
+    def unit(self) -> Literal["um", "voxels"]:
+        """The unit of `steps` and of every point computed from this volume."""
+        return "um" if self.calibrated else "voxels"
+
+    @property
+    def steps(self) -> Spacing:
+        """Voxel sides (z, y, x) to compute with: in µm if calibrated, else in voxel widths."""
+        z, y, x = self.spacing or (None, None, None)
+        if self.calibrated and y and x:
+            return z or x, y, x
+        z, y, x = self.aspect or (1.0, 1.0, 1.0)
+        return z / x, y / x, 1.0
+
+    def require_calibration(self, purpose: str) -> None:
+        if not self.calibrated:
+            missing = "z step" if self.spacing and all(self.spacing[1:]) else "voxel size"
+            raise NeuraError(
+                f"The {missing} of this image is unknown, and {purpose} needs it. Give it in µm with "
+                "--voxel-size X Y Z (in a script: voxel_size X Y Z; in the window: Image > Voxel size)."
+            )
+
+    def to_points(self, indices: ArrayLike) -> np.ndarray:
+        """Array indices (..., z y x) as points (..., x y z) in `unit`."""
+        return (np.asarray(indices, dtype=float) * self.steps)[..., ::-1].copy()
+
+    def to_indices(self, points: ArrayLike) -> np.ndarray:
+        """Points (..., x y z) in `unit` as fractional array indices (..., z y x)."""
+        return np.asarray(points, dtype=float)[..., ::-1] / self.steps
+
+    def read(self, box: tuple[slice, ...] = ()) -> np.ndarray:
+        """A part (by default all) as a contiguous array in native byte order. Do not write to it."""
+        return np.ascontiguousarray(self.data[box + (slice(None),) * (3 - len(box))], dtype=self.dtype)
+
+    def slabs(self) -> Iterator[tuple[int, np.ndarray]]:
+        """The first z and the voxels of runs of slices small enough for any memory budget."""
+        depth, height, width = self.shape
+        thickness = max(1, _SLAB_BYTES // (height * width * self.dtype.itemsize))
+        for z in range(0, depth, thickness):
+            yield z, self.read((slice(z, min(z + thickness, depth)),))
+
+    def with_data(self, data: Voxels) -> Volume:
+        """Other values on the same grid."""
+        return replace(self, data=data, notes=())
+
+
+def _as_stack(data: Any) -> Voxels:
+    if isinstance(data, Volume):
+        return data.data
+    if not hasattr(data, "shape") or len(data.shape) == 2:
+        data = np.asarray(data)
+        data = data[np.newaxis] if data.ndim == 2 else data
+    if len(data.shape) != 3 or 0 in data.shape:
+        raise NeuraError(
+            f"An image must have the axes (z, y, x) or (y, x) and at least one voxel, not the shape "
+            f"{tuple(data.shape)}. Choose one channel and one time point."
+        )
+    if data.dtype == bool:
+        return np.asarray(data).astype(np.uint8) * np.uint8(255)
+    if data.dtype == np.float16:
+        return np.asarray(data, dtype=np.float32)
+    if np.dtype(data.dtype).kind not in "uif":
+        raise NeuraError(f"Voxels must be real numbers, not {data.dtype}. Convert the image first.")
+    return data
+
+
+def _checked_spacing(spacing: Sequence[float | None] | None) -> tuple[float | None, ...] | None:
+    if spacing is None or all(side is None for side in spacing):
+        return None
+    sides = tuple(None if side is None else float(side) for side in spacing)
+    if len(sides) not in (2, 3) or any(side is not None and not 0 < side < math.inf for side in sides):
+        raise NeuraError("A voxel size is three numbers above zero, in µm. Check the values given.")
+    return (None,) * (3 - len(sides)) + sides
