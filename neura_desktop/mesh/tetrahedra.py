@@ -1,0 +1,46 @@
+"""A solid made of tetrahedra, as simulations need it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neura_desktop.mesh.surface import DisplayUnit, Mesh, Unit, check_units, checked_cells, checked_vertices
+
+_OUTWARD_FACES = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TetrahedralMesh:
+    """Tetrahedra whose first three corners run anticlockwise when seen from the fourth."""
+
+    vertices: np.ndarray
+    """(n, x y z) in `unit`."""
+    tetrahedra: np.ndarray
+    """(m, 4) rows of `vertices`."""
+    unit: Unit = "unknown"
+    display_unit: DisplayUnit = "um"
+
+    def __post_init__(self) -> None:
+        check_units(self.unit, self.display_unit)
+        object.__setattr__(self, "vertices", checked_vertices(self.vertices))
+        object.__setattr__(self, "tetrahedra", checked_cells(self.tetrahedra, 4, len(self.vertices)))
+
+    def __repr__(self) -> str:
+        return f"TetrahedralMesh({len(self.tetrahedra)} tetrahedra, unit={self.unit})"
+
+    def volumes(self) -> np.ndarray:
+        """Of each tetrahedron, in `unit` cubed (thesis equation 11.2)."""
+        corners = self.vertices[self.tetrahedra]
+        return np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6
+
+    def faces(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every triangle once, and which of them lie on the boundary. Those face outward."""
+        faces = self.tetrahedra[:, _OUTWARD_FACES].reshape(-1, 3)
+        _, first, uses = np.unique(np.sort(faces, axis=1), axis=0, return_index=True, return_counts=True)
+        return faces[first], uses == 1
+
+    def boundary(self) -> Mesh:
+        faces, outer = self.faces()
+        return Mesh(self.vertices, faces, self.unit, self.display_unit).select(outer)
