@@ -22,7 +22,7 @@ _ID, _TYPE, _X, _Y, _Z, _RADIUS, _PARENT = range(len(_COLUMNS))
 _LARGEST = 2.0**53  # beyond it whole numbers are no longer exact
 _MOST_TITLE_LINES = 20
 _UNKNOWN = ("na", "nan", "")
-_OUR_COMMENT = re.compile(r"^[ \t]*#\s*neura (unit|uncertain|dendrite):([^\n;,]*)", re.I | re.M)
+_OUR_COMMENT = re.compile(r"^[ \t]*#\s*neura (unit|loop|uncertain|dendrite):([^\n;,]*)", re.I | re.M)
 _NUMBER_START = re.compile(r"[-+]?[.,]?\d")
 _MARKS = ("uncertain", "dendrite")
 _IDS_PER_COMMENT = 16
@@ -54,6 +54,7 @@ def write_swc(skeleton: Skeleton, path: str | Path) -> None:
         ids = np.flatnonzero(getattr(skeleton, mark)) + 1
         for start in range(0, len(ids), _IDS_PER_COMMENT):
             lines.append(f"# neura {mark}: " + " ".join(map(str, ids[start : start + _IDS_PER_COMMENT])))
+    lines += [f"# neura loop: {first} {second}" for first, second in skeleton.renumbered().loops]
     lines.append("# " + " ".join(_COLUMNS))
     parents = np.where(skeleton.parents == NO_PARENT, NO_PARENT, skeleton.parents + 1)
     columns = (skeleton.types, *skeleton.points.T, skeleton.radii, parents)
@@ -64,7 +65,7 @@ def write_swc(skeleton: Skeleton, path: str | Path) -> None:
 
 def _skeleton(text: str, unit: str | None) -> Skeleton:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    comments: dict[str, list[str]] = {"unit": [], **{mark: [] for mark in _MARKS}}
+    comments: dict[str, list[str]] = {"unit": [], "loop": [], **{mark: [] for mark in _MARKS}}
     for key, value in _OUR_COMMENT.findall(text):
         comments[key.lower()] += value.lower().split()
     table, line_numbers = _node_table(text)
@@ -76,6 +77,7 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
     scale = MICROMETRES_IN.get(unit, 1.0)
     ids = table[:, _ID].astype(np.int64)
     parents, notes = _parent_rows(ids, table[:, _PARENT].astype(np.int64), line_numbers)
+    loops = _open_cycles(parents, ids) + _pairs(_whole_numbers(comments["loop"]), ids)
     has_radius = table[:, _RADIUS] >= 0
     if not has_radius.all():
         notes.append(f"{np.sum(~has_radius)} nodes have no radius; they add no surface or volume.")
@@ -89,6 +91,7 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
         uncertain=marks["uncertain"],
         dendrite=marks["dendrite"],
         unit="voxels" if unit == "voxels" else "um",
+        loops=loops,
     )
     return skeleton.replace(notes=(*notes, *_shape_notes(skeleton)))
 
@@ -198,8 +201,38 @@ def _parent_rows(
     return np.where(joined, rows, NO_PARENT), notes
 
 
+def _open_cycles(parents: np.ndarray, ids: np.ndarray) -> tuple[tuple[int, int], ...]:
+    """Make the first node of each cycle a root, in place, and return the edges that this cuts."""
+    rows = np.arange(len(parents))
+    if np.all(parents < rows):
+        return ()
+    ahead, lowest = np.where(parents == NO_PARENT, rows, parents), rows
+    for _ in range(len(parents).bit_length()):  # each round doubles the steps taken
+        ahead, lowest = ahead[ahead], np.minimum(lowest, lowest[ahead])
+    cut = np.unique(lowest[ahead[parents[ahead] != NO_PARENT]])
+    if not np.any(parents == NO_PARENT):
+        raise NeuraError(
+            f"It has no root: the parents of node {ids[cut[0]]} lead back to it in a cycle. "
+            "Give the node where the tracing starts the parent -1."
+        )
+    loops = tuple(zip(ids[cut].tolist(), ids[parents[cut]].tolist(), strict=True))
+    parents[cut] = NO_PARENT
+    return loops
+
+
+def _pairs(numbers: list[int], ids: np.ndarray) -> tuple[tuple[int, int], ...]:
+    pairs = np.array(numbers[: len(numbers) // 2 * 2], dtype=np.int64).reshape(-1, 2)
+    return tuple((first, second) for first, second in pairs[np.isin(pairs, ids).all(axis=1)].tolist())
+
+
 def _shape_notes(skeleton: Skeleton) -> list[str]:
     notes = []
+    if skeleton.loops:
+        first, second = skeleton.loops[0]
+        notes.append(
+            f"Cycles were opened ({len(skeleton.loops)}, the first between nodes {first} and {second}). The "
+            "edges that closed them count towards the total length but belong to no branch."
+        )
     if len(skeleton.roots) > 1:
         notes.append(f"The file holds {len(skeleton.roots)} separate trees; each is measured from its root.")
     if skeleton.soma is not None and skeleton.types[skeleton.root_of[skeleton.soma]] != SOMA:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -17,7 +18,6 @@ SOMA, AXON, DENDRITE = 1, 2, 3
 Unit = Literal["um", "voxels"]
 
 _NODE_FIELDS = ("points", "radii", "ids", "types", "uncertain", "dendrite")
-_LISTED_NODES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +44,8 @@ class Skeleton:
     """What the reader or tracer wants the user to know before trusting the measures."""
     provenance: dict[str, Any] = field(default_factory=dict)
     """The method and the parameter values that made it."""
+    loops: tuple[tuple[int, int], ...] = ()
+    """Edges (two ids) of a file that closed a cycle. They count towards the total length alone."""
 
     def __post_init__(self) -> None:
         count = len(self.parents)
@@ -74,7 +76,7 @@ class Skeleton:
         links = np.asarray(parents, dtype=np.int64)
         count = len(links)
         names = np.arange(1, count + 1) if ids is None else np.asarray(ids, dtype=np.int64)
-        order = _parents_first(links, names)
+        order = _parents_first(links)
 
         def column(values: ArrayLike, dtype: type) -> np.ndarray:
             return np.broadcast_to(np.asarray(values, dtype=dtype), (count,))[order]
@@ -108,6 +110,10 @@ class Skeleton:
         """(m, 2) rows: parent, child."""
         children = np.flatnonzero(self.parents != NO_PARENT)
         return np.column_stack([self.parents[children], children])
+
+    @property
+    def loop_rows(self) -> np.ndarray:
+        return self.rows(self.loops).reshape(-1, 2) if self.loops else np.zeros((0, 2), dtype=int)
 
     @property
     def roots(self) -> np.ndarray:
@@ -174,7 +180,7 @@ class Skeleton:
 
     def with_parents(self, parents: np.ndarray) -> Skeleton:
         """The same nodes joined differently, and reordered as that needs."""
-        return self._take(_parents_first(parents, self.ids), parents)
+        return self._take(_parents_first(parents), parents)
 
     def subset(self, keep: np.ndarray) -> Skeleton:
         """The nodes where `keep` is true. A node whose parent goes becomes a root."""
@@ -182,11 +188,14 @@ class Skeleton:
 
     def renumbered(self) -> Skeleton:
         """With the ids 1, 2, ... that its SWC file has."""
-        return self.replace(ids=np.arange(1, len(self) + 1))
+        loops = tuple((first + 1, second + 1) for first, second in self.loop_rows.tolist())
+        return self.replace(ids=np.arange(1, len(self) + 1), loops=loops)
 
     def _take(self, rows: np.ndarray, parents: np.ndarray) -> Skeleton:
         columns = {name: getattr(self, name)[rows] for name in _NODE_FIELDS}
-        return self.replace(parents=_parents_among(parents, rows), **columns)
+        whole = np.isin(np.reshape(self.loops, (-1, 2)), columns["ids"]).all(axis=1)
+        loops = tuple(itertools.compress(self.loops, whole))
+        return self.replace(parents=_parents_among(parents, rows), loops=loops, **columns)
 
 
 def follow_to_end(links: np.ndarray) -> np.ndarray:
@@ -202,7 +211,7 @@ def _parents_among(parents: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return new_row[parents[rows]]
 
 
-def _parents_first(parents: np.ndarray, ids: np.ndarray) -> np.ndarray:
+def _parents_first(parents: np.ndarray) -> np.ndarray:
     """The rows as they are if every parent precedes its children, otherwise depth first."""
     count = len(parents)
     if np.any((parents < NO_PARENT) | (parents >= count)):
@@ -218,19 +227,5 @@ def _parents_first(parents: np.ndarray, ids: np.ndarray) -> np.ndarray:
         order.append(row)
         waiting += children[starts[row] : starts[row + 1]][::-1]
     if len(order) < count:
-        raise _cycle_error(parents, ids, int(np.setdiff1d(np.arange(count), order)[0]))
+        raise NeuraError("A skeleton's parents must not form a cycle. Give one node the parent -1.")
     return np.array(order)
-
-
-def _cycle_error(parents: np.ndarray, ids: np.ndarray, row: int) -> NeuraError:
-    visited: dict[int, int] = {}
-    while row not in visited:
-        visited[row] = len(visited)
-        row = int(parents[row])
-    cycle = list(visited)[visited[row] :]
-    listed = ", ".join(str(node) for node in ids[cycle[:_LISTED_NODES]])
-    more = ", ..." if len(cycle) > _LISTED_NODES else ""
-    return NeuraError(
-        f"The parents of nodes {listed}{more} form a cycle, and a tracing must be a tree. "
-        "Give one of them the parent -1."
-    )
