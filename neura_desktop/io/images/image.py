@@ -1,0 +1,125 @@
+"""What the module of each format is asked for, and what it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.progress import Progress
+from neura_desktop.volume import Spacing
+
+Sides = tuple[float | None, float | None, float | None]
+"""Voxel sides (z, y, x); `None` is unknown."""
+UNKNOWN_SIDES: Sides = (None, None, None)
+
+Reader = Callable[[int, int, slice, slice, slice], np.ndarray]
+"""Gives the (z, y, x) voxels of a time point and a channel. The slices are in range and have no step."""
+
+
+class RawShapeNeeded(NeuraError):
+    """A raw file was opened without its dimensions, which it does not hold itself."""
+
+
+class Shape(NamedTuple):
+    T: int
+    C: int
+    Z: int
+    Y: int
+    X: int
+
+
+@dataclass(frozen=True)
+class ImageInfo:
+    """What the header says about one scene of a file."""
+
+    format: str
+    shape: Shape
+    dtype: np.dtype
+    voxel_size: Sides
+    """(x, y, z) in µm, as people read it; `None` is unknown."""
+    scenes: int
+    scene_names: tuple[str, ...]
+    channel_names: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Request:
+    path: Path
+    scene: int
+    raw_shape: Sequence[int] | None
+    progress: Progress
+    resources: ExitStack
+    """Open files go here; they are closed once no volume reads from them."""
+
+    def check_scene(self, count: int) -> int:
+        return check_choice(self.path, "scene", self.scene, count)
+
+
+@dataclass
+class Image:
+    """One scene of an opened file, of which only the header has been read."""
+
+    shape: Shape
+    dtype: DTypeLike
+    load: Callable[[], Reader]
+    """Checks that the voxels are all there, unpacks them if it must, and gives access to them."""
+    spacing: Sides = UNKNOWN_SIDES
+    aspect: Spacing | None = None
+    display_unit: Literal["um", "mm"] = "um"
+    affine: np.ndarray | None = None
+    scene_names: Sequence[str] = ("",)
+    channel_names: Sequence[str] = ()
+    notes: list[str] = field(default_factory=list)
+    files: Sequence[Path] = ()
+    """The files it is read from, besides the one that was named."""
+
+
+def check_choice(path: Path, what: str, index: int, count: int) -> int:
+    if not 0 <= index < count:
+        choices = f"{count} {what}s, numbered 0 to {count - 1}" if count > 1 else f"only {what} 0"
+        raise NeuraError(f"{path.name} has {choices}, so there is no {what} {index}. Choose one that it has.")
+    return index
+
+
+def damaged(path: Path, cause: str) -> NeuraError:
+    return NeuraError(f"{path} is damaged or incomplete: {cause}. Copy or export it again.")
+
+
+def require_bytes(path: Path, needed: int) -> None:
+    held = path.stat().st_size
+    if held < needed:
+        raise damaged(path, f"its header calls for {needed:,} bytes, but it has only {held:,}")
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into a message."""
+    try:
+        yield
+    except (NeuraError, Cancelled):
+        raise
+    except FileNotFoundError as error:
+        raise NeuraError(
+            f"Cannot read {path}: {error.filename or 'a file that belongs to it'} is missing. "
+            "Keep the files of an image together, under their own names."
+        ) from error
+    except PermissionError as error:
+        raise NeuraError(f"Cannot read {path}: permission denied. Check that you may open it.") from error
+    except MemoryError as error:
+        raise NeuraError(
+            f"There is not enough memory to read {path}. Close other programs, or check that it is undamaged."
+        ) from error
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise NeuraError(
+            f"Cannot read {path}: it is damaged, cut off or not of the kind its name says ({cause}). "
+            "Copy or export it again."
+        ) from error

@@ -1,0 +1,113 @@
+"""NIfTI-1, NIfTI-2 and Analyze 7.5. The voxels keep their stored order; the affine says where they lie."""
+
+from __future__ import annotations
+
+import gzip
+import logging
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.images import orientation
+from neura_desktop.io.images.access import Axes, MappedArray
+from neura_desktop.io.images.image import Image, Reader, Request
+from neura_desktop.io.images.packed import unpack
+from neura_desktop.io.images.units import MICROMETRES_PER_MM, lengths, micrometres_per, proportions
+from neura_desktop.io.images.writing import slabs
+from neura_desktop.progress import Progress
+from neura_desktop.volume import Volume
+
+_STORED_AXES = "XYZTCCC"
+_UNITS = {1: "m", 2: "mm", 3: "um"}
+_UNIT_BITS = 0b111
+_LONGEST_NIFTI1_SIDE = 32767
+_SIDE_TOLERANCE = 0.01
+_FAST_GZIP = 1
+
+# What nibabel would print about odd headers is said in notes and errors instead.
+logging.getLogger("nibabel.global").setLevel(logging.CRITICAL)
+
+
+def open_image(request: Request) -> Image:
+    if request.path.name.lower().endswith(".img") and not _has_header(request.path):
+        raise NeuraError(f"{request.path} needs its .hdr file beside it. Keep the two together.")
+    file = nibabel.load(request.path)
+    stored = file.dataobj
+    files = {role: Path(holder.filename) for role, holder in file.file_map.items()}
+    letters, shape, dtype = _STORED_AXES[: len(stored.shape)][::-1], stored.shape[::-1], stored.dtype
+    if dtype.names:  # RGB
+        letters, shape, dtype = letters + "C", (*shape, len(dtype.names)), dtype[0]
+    axes = Axes(letters, shape)
+    scaled = (stored.slope, stored.inter) != (1, 0)
+
+    def load() -> Reader:
+        path, offset = files["image"], int(stored.offset)
+        packed = path.suffix.lower() == ".gz"
+        read = axes.reader(
+            unpack(request, path, axes.sizes, dtype, skip=offset)
+            if packed
+            else MappedArray(path, offset, axes.sizes, dtype)
+        )
+        return (lambda *part: read(*part).astype(float) * stored.slope + stored.inter) if scaled else read
+
+    image = Image(axes.shape, np.float64 if scaled else dtype, load, files=list(files.values()))
+    _calibrate(image, file, files.get("header", files["image"]))
+    return image
+
+
+def _has_header(path: Path) -> bool:
+    return any(path.with_suffix(suffix).exists() for suffix in (".hdr", ".HDR"))
+
+
+def _calibrate(image: Image, file: Any, header_path: Path) -> None:
+    # nibabel turns a voxel side of 0 into 1, which would pass for a measurement.
+    with nibabel.openers.ImageOpener(header_path) as opened:
+        header = type(file.header)(opened.read(file.header.sizeof_hdr), check=False)
+    sides = np.abs([float(str(side)) for side in header["pixdim"][1:4]])
+    if isinstance(header, nibabel.Nifti1Header):
+        unit = _UNITS.get(int(header["xyzt_units"]) & _UNIT_BITS)
+        placed = file.header["sform_code"] or file.header["qform_code"]
+    else:
+        unit, placed = header["vox_units"].item().decode("latin-1").strip(" \0") or "mm", True
+    if placed and orientation.usable(file.affine):
+        image.affine = np.array(file.affine)
+        placed_sides = orientation.sides_of(image.affine)
+        if not np.allclose(sides, placed_sides, rtol=_SIDE_TOLERANCE, atol=0) and sides.all():
+            image.notes.append(
+                f"The header gives two voxel sizes, {orientation.spelled(sides)} and, in its orientation "
+                f"matrix, {orientation.spelled(placed_sides)}. The second is used; check it."
+            )
+            sides = placed_sides
+        image.affine[:3] *= (micrometres_per(unit) or MICROMETRES_PER_MM) / MICROMETRES_PER_MM
+    image.spacing, image.aspect = lengths(sides[::-1], unit), proportions(sides[::-1])
+    image.display_unit = "um" if unit == "um" else "mm"
+    image.notes += orientation.shear_notes(image.affine)
+    if unit is None:
+        image.notes += orientation.unitless_notes(sides)
+
+
+def write(volume: Volume, path: Path, progress: Progress) -> None:
+    kind = nibabel.Nifti1Header if max(volume.shape) <= _LONGEST_NIFTI1_SIDE else nibabel.Nifti2Header
+    header = kind(endianness="<")
+    header.set_data_dtype(volume.dtype)
+    header.set_data_shape(volume.shape[::-1])
+    affine, unit = orientation.placement(volume, progress)
+    header.set_xyzt_units({"um": "micron", "mm": "mm", None: "unknown"}[unit])
+    if volume.affine is not None:
+        header.set_sform(affine, "scanner")
+        if not orientation.is_sheared(affine):
+            header.set_qform(affine, "scanner")
+    header.set_zooms(orientation.sides_of(affine))
+    packed = path.suffix.lower() == ".gz"
+    with (
+        path.open("wb") as plain,
+        gzip.GzipFile("", "wb", _FAST_GZIP, plain, mtime=0) if packed else nullcontext(plain) as file,
+    ):
+        header.write_to(file)
+        file.write(bytes(header.get_data_offset() - file.tell()))
+        for slab in slabs(volume, path, progress):
+            file.write(slab.data)

@@ -1,0 +1,189 @@
+"""From a file of any format to a volume."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.images import limits
+from neura_desktop.io.images.formats import Format, format_to_read
+from neura_desktop.io.images.image import Image, ImageInfo, Request, check_choice, explained
+from neura_desktop.io.images.lazy import LazyStack, OpenFile
+from neura_desktop.io.images.units import proportions
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.volume import Source, Volume, Voxels
+
+# Whatever the format, voxels finer than the first come from a microscope; coarser than the second, not.
+_FINEST_SCANNER_UM, _COARSEST_MICROSCOPE_UM = 5.0, 100.0
+_MENDING = "NaN and -infinity are read as the darkest value of the image, +infinity as the brightest."
+
+
+def read_image(
+    path: str | Path,
+    *,
+    channel: int | None = None,
+    time: int | None = None,
+    scene: int | None = None,
+    voxel_size: Sequence[float] | None = None,
+    raw_shape: Sequence[int] | None = None,
+    format: str | None = None,
+    progress: Progress = SILENT,
+) -> Volume:
+    """One channel of one time point of one scene, each counted from 0.
+
+    `voxel_size` (x, y, z in µm) replaces the file's. `raw_shape` (x, y, z) is for raw files. A small
+    image is read at once; a large one as its parts are needed. The volume's `notes` say what was chosen.
+    """
+    path = Path(path).absolute()
+    with ExitStack() as resources, explained(path):
+        _, image = open_scene(Request(path, scene or 0, raw_shape, progress, resources), format)
+        source = Source(
+            str(path),
+            check_choice(path, "channel", channel or 0, image.shape.C),
+            check_choice(path, "time point", time or 0, image.shape.T),
+            scene or 0,
+        )
+        file = OpenFile(path, image.load(), resources.pop_all())
+        channels, remarks = _channels(file, image, source, progress)
+    volume = Volume(
+        channels[source.channel],
+        spacing=image.spacing,
+        aspect=image.aspect,
+        display_unit=image.display_unit,
+        affine=image.affine,
+        source=source,
+        channels=channels if len(channels) > 1 else (),
+        notes=(*_choices(path, image, channel, time, scene), *image.notes, *remarks),
+    )
+    return _with_fitting_unit(volume if voxel_size is None else _recalibrated(volume, voxel_size))
+
+
+def inspect_image(
+    path: str | Path,
+    scene: int | None = None,
+    *,
+    raw_shape: Sequence[int] | None = None,
+    format: str | None = None,
+) -> ImageInfo:
+    """What the file's header says, without reading its voxels."""
+    path = Path(path).absolute()
+    with ExitStack() as resources, explained(path):
+        kind, image = open_scene(Request(path, scene or 0, raw_shape, SILENT, resources), format)
+    z, y, x = image.spacing
+    return ImageInfo(
+        format=kind.title,
+        shape=image.shape,
+        dtype=np.dtype(image.dtype),
+        voxel_size=(x, y, z),
+        scenes=len(image.scene_names),
+        scene_names=tuple(image.scene_names),
+        channel_names=tuple(image.channel_names),
+        notes=tuple(image.notes),
+    )
+
+
+def input_files(path: str | Path) -> list[Path]:
+    """`path` and every other file that its image is read from. Never fails."""
+    path = Path(path).absolute()
+    try:
+        with ExitStack() as resources, explained(path):
+            _, image = open_scene(Request(path, 0, None, SILENT, resources))
+    except NeuraError:
+        return [path]
+    return list(dict.fromkeys([path, *image.files]))
+
+
+def open_scene(request: Request, format: str | None = None) -> tuple[Format, Image]:
+    """The header of a file, checked and brought into the same form for every format."""
+    path = request.path
+    if not path.exists():
+        raise NeuraError(f"There is no file or folder {path}. Check its name.")
+    if not path.is_dir() and not path.stat().st_size:
+        raise NeuraError(f"{path} is empty. Copy or export it again.")
+    kind = format_to_read(path, format)
+    image: Image = kind.function(kind.opener)(request)
+    request.check_scene(len(image.scene_names))
+    limits.check_shape(path, image.shape)
+    image.dtype = _voxel_type(path, np.dtype(image.dtype))
+    if image.shape.Z == 1:
+        image.spacing = (None, *image.spacing[1:])
+    if len(image.channel_names) != image.shape.C:
+        image.channel_names = [""] * image.shape.C
+    if image.aspect is None and image.spacing[0] is None:
+        image.aspect = proportions(image.spacing)
+    return kind, image
+
+
+def _voxel_type(path: Path, stored: np.dtype) -> np.dtype:
+    if stored.kind not in "buif":
+        raise NeuraError(f"The voxels of {path} are {stored}, not real numbers. Export it as a grey image.")
+    if stored.kind == "b":
+        return np.dtype(np.uint8)
+    return np.dtype(np.float32) if stored.kind == "f" and stored.itemsize < 4 else stored.newbyteorder("=")
+
+
+def _channels(
+    file: OpenFile, image: Image, source: Source, progress: Progress
+) -> tuple[tuple[Voxels, ...], list[str]]:
+    """Every channel, in memory as far as it is small, and what there is to say about their values."""
+    dtype, shape = np.dtype(image.dtype), image.shape
+    stacks = [LazyStack(file, source.time, channel, shape[2:], dtype) for channel in range(shape.C)]
+    if stacks[0].nbytes > limits.READ_AT_ONCE_BYTES:
+        # A file that cannot be decoded is refused now rather than in the middle of the work.
+        stacks[source.channel][-1, -1, -1]
+        unchecked = f"This image is too large to search for undefined voxels first. Any {_MENDING}"
+        return tuple(stacks), [unchecked] if dtype.kind == "f" else []
+    channels: list[Voxels] = list(stacks)
+    all_small = stacks[0].nbytes * shape.C <= limits.READ_AT_ONCE_BYTES
+    remarks = []
+    try:
+        for channel in range(shape.C) if all_small else [source.channel]:
+            part = progress.part(channel / shape.C, (channel + 1) / shape.C) if all_small else progress
+            channels[channel], mended = stacks[channel].load(part)
+            if mended:
+                where = f" of channel {channel}" if shape.C > 1 else ""
+                remarks.append(f"{mended:,} voxels{where} are undefined or infinite. {_MENDING}")
+    finally:
+        if all_small:
+            file.close()
+    return tuple(channels), remarks
+
+
+def _choices(path: Path, image: Image, channel: int | None, time: int | None, scene: int | None) -> list[str]:
+    def first_of(what: str, names: Sequence[str], option: str) -> str:
+        name = f" ({names[0]})" if names[0] else ""
+        return f"{path.name} has {len(names)} {what}s; {what} 0{name} is used. Choose another with {option}."
+
+    notes = []
+    if scene is None and len(image.scene_names) > 1:
+        notes.append(first_of("scene", image.scene_names, "--scene"))
+    if channel is None and image.shape.C > 1:
+        notes.append(first_of("channel", image.channel_names, "--channel"))
+    if time is None and image.shape.T > 1:
+        what = "time points" if image.shape.Z > 1 else "time points of one plane each, and is no z-stack"
+        notes.append(
+            f"{path.name} has {image.shape.T} {what}; time point 0 is used. Choose another with --time."
+        )
+    return notes
+
+
+def _recalibrated(volume: Volume, voxel_size: Sequence[float]) -> Volume:
+    given = replace(volume, spacing=tuple(voxel_size)[::-1])
+    sides = zip(volume.spacing or (), given.spacing or (), strict=False)
+    if all(old is None or new is None or math.isclose(old, new, rel_tol=0.01) for old, new in sides):
+        return given
+    stated = " x ".join("?" if side is None else f"{side:.4g}" for side in reversed(volume.spacing or ()))
+    return replace(given, notes=(*given.notes, f"The voxel size given replaces the file's {stated} µm."))
+
+
+def _with_fitting_unit(volume: Volume) -> Volume:
+    width = volume.spacing[2] if volume.spacing else None
+    if width is None or _FINEST_SCANNER_UM <= width < _COARSEST_MICROSCOPE_UM:
+        return volume
+    return replace(volume, display_unit="um" if width < _FINEST_SCANNER_UM else "mm")

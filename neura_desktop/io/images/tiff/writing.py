@@ -1,0 +1,71 @@
+"""Writing ImageJ and OME TIFF, slice by slice."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.images.writing import slabs
+from neura_desktop.progress import Progress
+from neura_desktop.volume import Volume, value_range
+
+_IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
+_CLASSIC_TIFF_BYTES = 2**32 - 2**25
+_DIRECTORY_BYTES = 256
+
+
+def write(volume: Volume, path: Path, progress: Progress) -> None:
+    if volume.dtype.name not in _IMAGEJ_TYPES:
+        progress.note(f"An ImageJ TIFF cannot hold {volume.dtype} values, so {path.name} is an OME-TIFF.")
+        write_ome(volume, path, progress)
+        return
+    z, y, x = volume.spacing or (None, None, None)
+    metadata: dict[str, Any] = {"unit": "micron"}
+    if not (y and x):
+        z, y, x = volume.steps
+        metadata = {} if z == y == x else {"unit": "pixel"}
+    if z and metadata:
+        metadata["spacing"] = z
+    # Past 4 GB, ImageJ's own form has one directory entry followed by all the slices.
+    options = {"truncate": _is_big(volume), "resolution": (1 / x, 1 / y), "metadata": metadata}
+    with tifffile.TiffWriter(path, byteorder="<", imagej=True) as file:
+        _write_slices(file, volume, volume.dtype, path, progress, **options)
+
+
+def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
+    sides = dict(zip("ZYX", volume.spacing or (), strict=False))
+    metadata = {f"PhysicalSize{axis}": side for axis, side in sides.items() if side}
+    if not volume.spacing and len(set(volume.steps)) > 1:
+        for axis, step in zip("ZYX", volume.steps, strict=True):
+            metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}  # type: ignore[dict-item]
+    with tifffile.TiffWriter(path, byteorder="<", ome=True, bigtiff=_is_big(volume)) as file:
+        _write_slices(file, volume, _ome_type(volume), path, progress, metadata=metadata)
+
+
+def _write_slices(
+    file: Any, volume: Volume, dtype: np.dtype, path: Path, progress: Progress, **options: Any
+) -> None:
+    if volume.affine is not None:
+        progress.note("A TIFF does not keep the image's position in the scanner; NIfTI and NRRD do.")
+    options["metadata"]["axes"] = "ZYX"
+    planes = (plane for slab in slabs(volume, path, progress, dtype) for plane in slab)
+    file.write(planes, shape=volume.shape, dtype=dtype, photometric="minisblack", **options)
+
+
+def _is_big(volume: Volume) -> bool:
+    return volume.size * volume.dtype.itemsize + volume.shape[0] * _DIRECTORY_BYTES > _CLASSIC_TIFF_BYTES
+
+
+def _ome_type(volume: Volume) -> np.dtype:
+    """OME has no 64-bit integers."""
+    if volume.dtype.kind == "f" or volume.dtype.itemsize < 8:
+        return volume.dtype
+    low, high = value_range(volume)
+    for dtype in (np.int32, np.uint32):
+        if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
+            return np.dtype(dtype)
+    raise NeuraError("A TIFF cannot hold whole numbers this large. Write NRRD, NIfTI or OME-Zarr instead.")

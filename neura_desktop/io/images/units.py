@@ -1,0 +1,63 @@
+"""Lengths as files spell them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from neura_desktop.io.images.image import Sides
+from neura_desktop.volume import Spacing
+
+MICROMETRES_PER_MM = 1e3
+MICROMETRES_PER_METRE = 1e6
+
+_MICROMETRES = {
+    "pm": 1e-6, "picometer": 1e-6, "å": 1e-4, "angstrom": 1e-4, "nm": 1e-3, "nanometer": 1e-3,
+    "um": 1.0, "micron": 1.0, "micrometer": 1.0, "mikrometer": 1.0, "mm": 1e3, "millimeter": 1e3,
+    "cm": 1e4, "centimeter": 1e4, "m": 1e6, "meter": 1e6, "inch": 25400.0, "inche": 25400.0, "in": 25400.0,
+}  # fmt: skip
+# The micro sign and the Greek mu: plain, decoded with the wrong code page, or lost in decoding.
+_MICRO = re.compile("^(?:Âµ|Î¼|¬µ|µ|μ|\ufffd+|\\?+|&#181;|&#xb5;|&micro;)", re.IGNORECASE)
+_ESCAPE = re.compile(r"\\+(?:u([0-9a-f]{4})|x([0-9a-f]{2}))", re.IGNORECASE)
+# Outside these bounds (1 pm to 1 m) a number is a placeholder, not a voxel side.
+_SMALLEST_SIDE, _LARGEST_SIDE = 1e-6, 1e6
+
+
+def micrometres_per(unit: object) -> float | None:
+    """`None` for anything that is not a unit of length, such as "pixel"."""
+    text = _ESCAPE.sub(lambda match: chr(int(match[1] or match[2], 16)), str(unit).strip(' "\0'))
+    word = _MICRO.sub("u", text).lower().replace("metre", "meter").rstrip(".")
+    return _MICROMETRES.get(word) or (_MICROMETRES.get(word.removesuffix("s")) if len(word) > 3 else None)
+
+
+def positive(value: Any) -> float | None:
+    """The size of a number in a header, if it has one that could be a length."""
+    try:
+        number = abs(float(value.replace(",", ".") if isinstance(value, str) else value))
+    except (TypeError, ValueError):
+        return None
+    return number if 0 < number < math.inf else None
+
+
+def length(value: Any, unit: object) -> float | None:
+    """A voxel side in µm, or `None` if the value or the unit is missing or absurd."""
+    number, factor = positive(value), micrometres_per(unit)
+    if number is None or factor is None or not _SMALLEST_SIDE <= number * factor < _LARGEST_SIDE:
+        return None
+    # Twelve digits drop the rounding error of the conversion.
+    return float(f"{number * factor:.12g}")
+
+
+def lengths(values: Sequence[Any], unit: object) -> Sides:
+    z, y, x = (length(value, unit) for value in values)
+    return z, y, x
+
+
+def proportions(values: Sequence[Any]) -> Spacing | None:
+    """Voxel sides (z, y, x) that have no unit. A missing z step counts as one voxel width."""
+    z, y, x = (positive(value) for value in values)
+    if not (y and x) or not all(_SMALLEST_SIDE < side / x < _LARGEST_SIDE for side in (z or x, y)):
+        return None
+    return z or x, y, x
