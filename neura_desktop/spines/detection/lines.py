@@ -1,0 +1,123 @@
+"""Where the image holds long bright lines. Spines and specks are too short to count."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.kernels.cpu.jit import fast_kernel, in_slabs
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.spines.detection.stack import Stack, interpolated
+
+# Lengths are in µm.
+COARSE_STEPS = (0.7, 0.27, 0.27)
+SMOOTHING = (0.25, 0.35)  # in plane, in depth
+WIDEST_SHAFT = 5.0
+BACKGROUND_SPREAD = 1.5  # so that the rim of a cell body is not left over as a line
+NOISE_BLOCK = 3.0
+ARM = 2.0  # a line runs this far both ways from each of its points
+ARM_SAMPLES = 5
+SHARPEST_BEND = np.radians(40)
+NOISE_MULTIPLE = 4.0
+FAINTEST_SHARE = 0.04  # of the brightest structure: bounds the work on an image without noise
+RIDGE_REACH = (2.0, 0.6, 0.6)
+RIDGE_SHARE = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    contrast: Stack
+    """Brightness above the local background."""
+    strength: np.ndarray
+    """The contrast that is kept up all along the best line through each voxel."""
+    ridges: np.ndarray
+    """True in the cores of the lines."""
+    noise: float
+
+
+def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
+    smooth = stack.coarser(COARSE_STEPS).smoothed(*SMOOTHING)
+    progress.advance(0.2)
+    noise = _noise(smooth)
+    contrast = smooth.with_data(smooth.data - _background(smooth))
+    floor = max(NOISE_MULTIPLE * noise, FAINTEST_SHARE * float(contrast.data.max()), 1e-4)
+    voxels = np.argwhere(contrast.data > floor)
+    directions = _directions(stack.is_plane)
+    opposed = directions @ directions.T < -np.cos(SHARPEST_BEND)
+    strides = directions * (ARM / ARM_SAMPLES) / contrast.steps
+    strength = np.zeros_like(contrast.data)
+    arguments = (contrast.data, voxels, strides, np.argwhere(np.triu(opposed)), floor, strength)
+    in_slabs(_line_strength, len(voxels), *arguments, slabs=32, progress=progress.part(0.5, 0.9))
+    nearby = ndimage.maximum_filter(strength, _window(RIDGE_REACH, contrast.steps))
+    return Lines(contrast, strength, (strength > floor) & (strength >= RIDGE_SHARE * nearby), noise)
+
+
+def _window(reach: tuple[float, float, float], steps: np.ndarray) -> np.ndarray:
+    return 2 * np.rint(np.array(reach) / steps).astype(int) + 1
+
+
+def _background(smooth: Stack) -> np.ndarray:
+    """An opening of each slice, which follows steps in the background, such as a padded border."""
+    narrow = _window((0, WIDEST_SHAFT / 2, WIDEST_SHAFT / 2), smooth.steps)
+    wide = narrow + _window((0, BACKGROUND_SPREAD / 2, BACKGROUND_SPREAD / 2), smooth.steps) - 1
+    opened = ndimage.maximum_filter(ndimage.minimum_filter(smooth.data, narrow), wide)
+    left = (smooth.data - opened)[:, ::2, ::2]
+    varied = left[left != 0]
+    # The opening runs along the troughs of the noise.
+    return opened + np.float32(max(np.quantile(varied, 0.3), 0) if varied.size else 0)
+
+
+def _noise(smooth: Stack) -> float:
+    """The spread within the quieter blocks of the image, leaving out those that are blank."""
+    depth, height, width = smooth.data.shape
+    rows, columns = np.clip(np.rint(NOISE_BLOCK / smooth.steps[1:]).astype(int), 1, (height, width))
+    whole = smooth.data[:, : height // rows * rows, : width // columns * columns]
+    spreads = whole.reshape(depth, -1, rows, width // columns, columns).std(axis=(2, 4))
+    spreads = spreads[spreads > 1e-6]
+    return float(np.quantile(spreads, 0.25)) if spreads.size else 0.0
+
+
+def _directions(flat: bool) -> np.ndarray:
+    """Unit vectors z, y, x; closer together in the plane, where the image is sharper."""
+    rings = [(0, 32)] if flat else [(0, 32), (25, 24), (-25, 24), (55, 12), (-55, 12), (90, 1), (-90, 1)]
+    return np.array(
+        [
+            (np.sin(rise), np.cos(rise) * np.sin(turn), np.cos(rise) * np.cos(turn))
+            for degrees, count in rings
+            for rise in [np.radians(degrees)]
+            for turn in np.arange(count) * (2 * np.pi / count)
+        ]
+    )
+
+
+@fast_kernel
+def _line_strength(
+    start: int,
+    stop: int,
+    contrast: np.ndarray,
+    voxels: np.ndarray,
+    strides: np.ndarray,
+    pairs: np.ndarray,
+    floor: float,
+    strength: np.ndarray,
+) -> None:
+    arms = np.empty(len(strides))
+    for n in range(start, stop):
+        z, y, x = voxels[n, 0], voxels[n, 1], voxels[n, 2]
+        for arm in range(len(strides)):
+            least = float(contrast[z, y, x])
+            for k in range(ARM_SAMPLES, 0, -1):
+                depth = z + k * strides[arm, 0]
+                if depth < -1 or depth > len(contrast):
+                    least = 0.0
+                value = interpolated(contrast, depth, y + k * strides[arm, 1], x + k * strides[arm, 2])
+                least = min(least, value)
+                if least < floor:
+                    break
+            arms[arm] = least
+        best = 0.0
+        for pair in range(len(pairs)):
+            best = max(best, min(arms[pairs[pair, 0]], arms[pairs[pair, 1]]))
+        strength[z, y, x] = best if best >= floor else 0.0

@@ -1,0 +1,138 @@
+"""The image as detection sees it: values from 0 to 1, on voxels no finer than spines need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.kernels.cpu.jit import fast_kernel, inline
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.volume.volume import Volume
+
+WORKING_STEPS = (0.45, 0.135, 0.135)
+"""Voxels (z, y, x, µm) are averaged in whole groups for as long as they stay within these sides."""
+
+_LEVELS = 1 << 20  # rounding to a fixed scale makes the number type and the gain irrelevant
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Float32 voxels. `steps` are z, y, x; points are x, y, z in the µm of the original volume."""
+
+    data: np.ndarray
+    steps: np.ndarray
+    origin: np.ndarray
+    """The centre of the first voxel, which averaging moves."""
+    far_corner: np.ndarray
+    """The centre of the original volume's last voxel."""
+
+    @classmethod
+    def of(cls, volume: Volume, progress: Progress = SILENT) -> Stack:
+        steps = np.array(volume.steps)
+        groups = _groups(volume.shape, steps, WORKING_STEPS)
+        low, high = _finite_range(volume)
+        data = np.empty(-(-np.array(volume.shape) // groups), np.float32)
+        for z in range(len(data)):
+            slab = volume.read((slice(z * groups[0], (z + 1) * groups[0]),)).astype(float)
+            slab[~np.isfinite(slab)] = low
+            levels = np.rint((slab - low) * (_LEVELS / ((high - low) or 1.0)))
+            data[z] = _averaged(levels, groups)[0] / _LEVELS
+            progress.advance(z / len(data))
+        far_corner = volume.to_points(np.array(volume.shape) - 1)
+        return cls(data, steps * groups, volume.to_points((groups - 1) / 2), far_corner)
+
+    @property
+    def is_plane(self) -> bool:
+        return len(self.data) == 1
+
+    def with_data(self, data: np.ndarray) -> Stack:
+        return replace(self, data=data)
+
+    def coarser(self, sides: tuple[float, float, float]) -> Stack:
+        groups = _groups(self.data.shape, self.steps, sides)
+        origin = self.to_points((groups - 1) / 2)
+        return Stack(_averaged(self.data, groups), self.steps * groups, origin, self.far_corner)
+
+    def smoothed(self, in_plane: float, in_depth: float) -> Stack:
+        """Blurred with a Gaussian of these standard deviations in µm."""
+        return self.with_data(blur(self.data, np.array([in_depth, in_plane, in_plane]) / self.steps))
+
+    def to_points(self, indices: np.ndarray) -> np.ndarray:
+        return (indices * self.steps)[..., ::-1] + self.origin
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        margin = self.steps[::-1] / 2 - self.origin
+        return ((points >= -margin) & (points <= self.far_corner + margin)).all(axis=-1)
+
+    def clipped(self, points: np.ndarray) -> np.ndarray:
+        return np.clip(points, 0, self.far_corner)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Interpolated values at points (..., 3); beyond the border, those of the border."""
+        rows = points.reshape(-1, 3)
+        axes = np.zeros((len(rows), 3, 3))
+        return self.around(rows, axes, np.zeros((1, 3))).reshape(points.shape[:-1])
+
+    def around(self, centres: np.ndarray, axes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Values at `offsets` (..., 3), measured along the three `axes` (n, 3, 3) of each centre."""
+        scale = 1 / self.steps[::-1]
+        values = np.empty((len(centres), offsets.size // 3), np.float32)
+        arguments = ((centres - self.origin) * scale, axes * scale, offsets.reshape(-1, 3))
+        _sample(self.data, *(np.ascontiguousarray(array, dtype=float) for array in arguments), values)
+        return values.reshape(len(centres), *offsets.shape[:-1])
+
+
+def blur(data: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """A Gaussian with standard deviations in voxels, one for each of the three axes."""
+    return ndimage.gaussian_filter(data, np.where(sigmas < 0.3, 0, sigmas), mode="nearest", truncate=3)
+
+
+def _finite_range(volume: Volume) -> tuple[float, float]:
+    low, high = np.inf, -np.inf
+    for _, slab in volume.slabs():
+        values = slab[np.isfinite(slab)] if slab.dtype.kind == "f" else slab
+        if values.size:
+            low, high = min(low, float(values.min())), max(high, float(values.max()))
+    return (low, high) if low <= high else (0.0, 0.0)
+
+
+def _groups(shape: tuple[int, ...], steps: np.ndarray, sides: tuple[float, float, float]) -> np.ndarray:
+    return np.clip(np.floor(np.array(sides) / steps + 1e-6), 1, shape).astype(int)
+
+
+def _averaged(data: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    for axis, size in enumerate(groups):
+        if size > 1:
+            starts = np.arange(0, data.shape[axis], size)
+            parts = (data.take(starts + offset, axis, mode="clip") for offset in range(size))
+            data = sum(parts, np.float32(0)) / np.float32(size)
+    return data
+
+
+@inline
+def interpolated(data: np.ndarray, z: float, y: float, x: float) -> float:
+    depth, height, width = data.shape
+    z, y, x = min(max(z, 0.0), depth - 1.0), min(max(y, 0.0), height - 1.0), min(max(x, 0.0), width - 1.0)
+    k, j, i = int(z), int(y), int(x)
+    k1, j1, i1 = min(k + 1, depth - 1), min(j + 1, height - 1), min(i + 1, width - 1)
+    w, v, u = z - k, y - j, x - i
+    near = (data[k, j, i] * (1 - u) + data[k, j, i1] * u) * (1 - v)
+    near += (data[k, j1, i] * (1 - u) + data[k, j1, i1] * u) * v
+    far = (data[k1, j, i] * (1 - u) + data[k1, j, i1] * u) * (1 - v)
+    far += (data[k1, j1, i] * (1 - u) + data[k1, j1, i1] * u) * v
+    return near * (1 - w) + far * w
+
+
+@fast_kernel
+def _sample(
+    data: np.ndarray, centres: np.ndarray, axes: np.ndarray, offsets: np.ndarray, values: np.ndarray
+) -> None:
+    for n in range(len(centres)):
+        for m in range(len(offsets)):
+            a, b, c = offsets[m, 0], offsets[m, 1], offsets[m, 2]
+            x = centres[n, 0] + a * axes[n, 0, 0] + b * axes[n, 1, 0] + c * axes[n, 2, 0]
+            y = centres[n, 1] + a * axes[n, 0, 1] + b * axes[n, 1, 1] + c * axes[n, 2, 1]
+            z = centres[n, 2] + a * axes[n, 0, 2] + b * axes[n, 1, 2] + c * axes[n, 2, 2]
+            values[n, m] = interpolated(data, z, y, x)
