@@ -1,0 +1,204 @@
+"""The result of a spine analysis. Points are x, y, z in µm; `None` is a value that cannot be measured."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.mesh.surface import Mesh
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.classes import ClassRules
+from neura_desktop.volume import Index3, Spacing, Volume
+
+Point = tuple[float, float, float]
+
+FWHM_PER_SIGMA = 2.3548
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mark:
+    """Where a spine is and what the user has said about it: all that it is measured from."""
+
+    id: int
+    """Stays with the spine through corrections and a second detection, and is never given out again."""
+    head: Point
+    confidence: float | None = None
+    """The detector's, from 0 to 1; `None` for a spine that the user placed."""
+    merged_heads: tuple[Point, ...] = ()
+    chosen_base: Point | None = None
+    chosen_tip: Point | None = None
+    chosen_type: str | None = None
+    chosen_in_length_analysis: bool | None = None
+    reviewed: bool = False
+    """Kept or corrected by the user, so that a second detection leaves it alone."""
+
+    def as_mark(self, **changes: Any) -> Mark:
+        return Mark(**{entry.name: getattr(self, entry.name) for entry in fields(Mark)} | changes)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Spine(Mark):
+    """A measured spine, in µm, µm² and µm³."""
+
+    dendrite_id: int
+    base: Point
+    knee: Point
+    """The centre line runs from the base through here to the tip."""
+    tip: Point
+    length: float | None
+    volume: float | None
+    fluorescence_volume: float | None
+    area: float | None
+    head_diameter: float | None
+    neck_diameter: float | None
+    measured_type: str | None
+    position: float
+    elevation: float | None
+    """Degrees between the spine and the image plane."""
+    intensities: tuple[float, ...]
+    flags: tuple[str, ...]
+    """Keys of `cautions.SPINE_FLAGS`."""
+    length_is_reliable: bool
+    voxels: np.ndarray
+    """(n, z y x) indices."""
+    surface: Mesh
+    bodies: np.ndarray
+    """The fitted shapes, one row for each head (see `measurement.body`)."""
+
+    @property
+    def type(self) -> str | None:
+        return self.chosen_type or self.measured_type
+
+    @property
+    def in_length_analysis(self) -> bool:
+        chosen = self.chosen_in_length_analysis
+        return self.length is not None and (self.length_is_reliable if chosen is None else chosen)
+
+    def __repr__(self) -> str:
+        return f"Spine(id={self.id}, type={self.type}, length={self.length})"
+
+
+@dataclass(frozen=True, eq=False)
+class Shafts:
+    """The dendrites without their spines. The arrays have one entry for each node of the skeleton."""
+
+    skeleton: Skeleton
+    """One tree for each dendrite, with radii from which the blur has been removed."""
+    brightness: np.ndarray
+    """The grey value, above the background, of a volume filled with the shaft's dye."""
+    background: np.ndarray
+    saturated: np.ndarray
+
+    @property
+    def dendrite_ids(self) -> np.ndarray:
+        return np.searchsorted(self.skeleton.roots, self.skeleton.root_of) + 1
+
+
+@dataclass(frozen=True)
+class Optics:
+    """The microscope, as far as the image shows it."""
+
+    lateral: float
+    """Sigma of the blur in the plane, in µm."""
+    axial: float
+    origin: str = "shafts"
+    """What the lateral blur was taken from: "given", "heads" or "shafts"."""
+    dark_variance: float = 1.0
+    gain: float = 0.0
+    """Growth of the variance with the signal."""
+    ceiling: float | None = None
+    """The value at which the detector saturates, if it does."""
+
+    def variance(self, signal: np.ndarray) -> np.ndarray:
+        return self.dark_variance + self.gain * np.maximum(signal, 0)
+
+
+@dataclass(frozen=True)
+class Retouch:
+    """A box of voxels (x0, y0, z0, x1, y1, z1, ends included) brightened by `factor`, or erased by 0."""
+
+    region: tuple[int, ...]
+    factor: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "default"
+    sensitivity: float = 0.5
+    resolution_xy: float | None = None
+    """Full width at half maximum in µm; `None` takes it from the image."""
+    steepest: float = 60.0
+    rules: ClassRules = field(default_factory=ClassRules)
+    used_skeleton: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpineAnalysis:
+    """`spines.tables` turns it into tables and totals, `spines.shapes` into labels, outlines and meshes."""
+
+    shape: Index3
+    steps: Spacing
+    settings: Settings
+    optics: Optics
+    shafts: Shafts
+    spines: tuple[Spine, ...] = ()
+    """In order of id."""
+    next_id: int = 1
+    rejected: tuple[Point, ...] = ()
+    """Heads that the user deleted or replaced, and that a second detection must not bring back."""
+    retouches: tuple[Retouch, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Warnings that arose during detection."""
+
+    def __post_init__(self) -> None:
+        ids = [spine.id for spine in self.spines]
+        if ids != sorted(set(ids)) or max(ids, default=0) >= self.next_id:
+            raise NeuraError("The spines of an analysis must have different ids, in rising order.")
+
+    def __repr__(self) -> str:
+        return f"SpineAnalysis(spines={len(self.spines)}, dendrites={len(self.dendrites.roots)})"
+
+    @property
+    def dendrites(self) -> Skeleton:
+        return self.shafts.skeleton
+
+    @property
+    def is_plane(self) -> bool:
+        return self.shape[0] == 1
+
+    def spine(self, spine_id: int) -> Spine:
+        for spine in self.spines:
+            if spine.id == spine_id:
+                return spine
+        raise NeuraError(f"There is no spine {spine_id}. Use a spine_id from the table of spines.")
+
+    def fits(self, volume: Volume) -> bool:
+        """Whether `volume` has the grid that was analysed."""
+        return volume.shape == tuple(self.shape) and np.allclose(volume.steps, self.steps, rtol=1e-6)
+
+    def require_fit(self, volume: Volume) -> None:
+        if not self.fits(volume):
+            raise NeuraError(
+                "The size or the voxel size of the image has changed since its spines were detected. "
+                "Undo that change, or detect the spines again."
+            )
+
+    def replace(self, **changes: Any) -> SpineAnalysis:
+        return replace(self, **changes)
+
+    def with_spines(self, spines: Iterable[Spine]) -> SpineAnalysis:
+        """These spines added, each in place of the one with its id."""
+        by_id = {spine.id: spine for spine in (*self.spines, *spines)}
+        return self.replace(
+            spines=tuple(by_id[key] for key in sorted(by_id)),
+            next_id=max(self.next_id, max(by_id, default=0) + 1),
+        )
+
+
+def as_point(values: Iterable[float]) -> Point:
+    x, y, z = (float(value) for value in values)
+    return x, y, z
