@@ -7,16 +7,21 @@ and the surface closed whatever the grey values are.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume.volume import Voxels
 
 MARGIN = 1e-3
 """Vertices keep this far (in voxels) from voxel centres, where several would meet in one point."""
 SLAB_VOXELS = 16 << 20
+BYTES_PER_SLAB_VOXEL = 16
+BYTES_PER_VERTEX = 500
+"""The peak, while the surface is smoothed and measured."""
 
 
 @dataclass(frozen=True)
@@ -39,18 +44,22 @@ class Crossings:
 
 
 def find_crossings(
-    voxels: Voxels, level: float, slab_voxels: int = SLAB_VOXELS, progress: Progress = SILENT
+    voxels: Voxels,
+    level: float,
+    slab_voxels: int = SLAB_VOXELS,
+    memory: float = math.inf,
+    progress: Progress = SILENT,
 ) -> Crossings:
     """The closed surface around the voxels at or above `level`; beyond the image all is outside."""
     depth, height, width = voxels.shape
-    thickness = max(1, slab_voxels // (height * width))
+    thickness = max(1, int(min(slab_voxels, memory / BYTES_PER_SLAB_VOXEL)) // (height * width))
     columns: list[list[np.ndarray]] = [[], [], [], [], []]
     seam = np.empty(0, np.int64)
     count = 0
     for first in range(-1, depth, thickness):
         progress.advance(first / depth, "Finding the surface")
         last = min(first + thickness, depth)
-        slab = _slab_crossings(voxels, level, first, last)
+        slab = _slab_crossings(voxels, level, first, last, memory / BYTES_PER_VERTEX - count)
         known = _in_slice(slab, first)
         new = np.ones(len(slab.inner), bool)
         new[known] = False
@@ -70,13 +79,18 @@ def _in_slice(slab: Crossings, z: int) -> np.ndarray:
     return found[np.lexsort((2 * slab.inner[found] + slab.outward[found]).T)]
 
 
-def _slab_crossings(voxels: Voxels, level: float, first: int, last: int) -> Crossings:
+def _slab_crossings(voxels: Voxels, level: float, first: int, last: int, room: float) -> Crossings:
     """Between the slices `first` and `last`, either of which may lie just beyond the image."""
     depth, height, width = voxels.shape
     start = max(first, 0)
     values = np.asarray(voxels[start : min(last + 1, depth), :, :])
     inside = np.zeros((last - first + 1, height + 2, width + 2), np.uint8)
     inside[start - first : start - first + len(values), 1:-1, 1:-1] = values >= np.float64(level)
+    if 3 * inside.size > room and sum(np.count_nonzero(np.diff(inside, axis=a)) for a in range(3)) > room:
+        raise NeuraError(
+            f"The surface at level {level:g} has too many triangles for the memory allowed. Most often the "
+            "level lies within the noise: raise it or smooth the image first. Otherwise allow more --memory."
+        )
     midpoints, triangles = _flying_edges(inside)
 
     lower, upper = np.floor(midpoints).astype(np.int32), np.ceil(midpoints).astype(np.int32)
