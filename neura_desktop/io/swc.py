@@ -10,6 +10,7 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import write_text
+from neura_desktop.io.text import read_text
 from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton
 from neura_desktop.version import __version__
 
@@ -33,18 +34,11 @@ def read_swc(path: str | Path, unit: str | None = None) -> Skeleton:
     path = Path(path)
     if unit is not None and unit not in UNITS:
         raise NeuraError(f"The unit of an SWC file is one of {', '.join(UNITS)}, not {unit!r}.")
-    text = _read(path)
+    text = read_text(path, MAX_BYTES)
     try:
         return _skeleton(text, unit)
     except NeuraError as error:
         raise NeuraError(f"Cannot read {path.name}. {error}") from None
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8-sig", errors="replace")
-    except OSError as error:
-        raise NeuraError(f"Cannot read {path}: {error.strerror}.") from None
 
 
 def write_swc(skeleton: Skeleton, path: str | Path) -> None:
@@ -64,7 +58,6 @@ def write_swc(skeleton: Skeleton, path: str | Path) -> None:
 
 
 def _skeleton(text: str, unit: str | None) -> Skeleton:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
     comments: dict[str, list[str]] = {"unit": [], "loop": [], **{mark: [] for mark in _MARKS}}
     for key, value in _OUR_COMMENT.findall(text):
         comments[key.lower()] += value.lower().split()
@@ -121,7 +114,7 @@ def _node_table(text: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cells(line: str) -> list[str]:
-    line = line.replace('"', "").replace("−", "-").replace("\x1a", "")
+    line = line.replace('"', "").replace("−", "-")
     if ";" in line:
         return [cell.strip() for cell in line.split(";")]
     words = line.split()

@@ -1,0 +1,167 @@
+"""Changes to a skeleton. Each takes node ids, returns a new skeleton and keeps the other nodes' ids."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.skeleton import walks
+from neura_desktop.skeleton.graph import DENDRITE, NO_PARENT, SOMA, Skeleton, follow_to_end
+
+
+def add_path(skeleton: Skeleton, points: ArrayLike, radii: ArrayLike, parent: int | None) -> Skeleton:
+    """A chain of new nodes that leaves `parent`, or starts a tree of its own."""
+    points = np.reshape(points, (-1, 3))
+    count, unmarked = len(points), np.zeros(len(points), dtype=bool)
+    links = len(skeleton) - 1 + np.arange(count)
+    links[0] = NO_PARENT if parent is None else skeleton.row(parent)
+    kind = DENDRITE if parent is None or skeleton.types[links[0]] == SOMA else skeleton.types[links[0]]
+    grown = skeleton.replace(
+        points=np.concatenate([skeleton.points, points]),
+        radii=np.append(skeleton.radii, np.broadcast_to(radii, count)),
+        parents=np.append(skeleton.parents, links),
+        ids=np.append(skeleton.ids, skeleton.next_id + np.arange(count)),
+        types=np.append(skeleton.types, np.full(count, kind)),
+        uncertain=np.append(skeleton.uncertain, unmarked),
+        dendrite=np.append(skeleton.dendrite, unmarked),
+    )
+    return _marks_on_tips_only(grown)
+
+
+def insert_node(skeleton: Skeleton, node: int, point: ArrayLike) -> Skeleton:
+    """A new node between `node` and its parent."""
+    row = skeleton.row(node)
+    parent = int(skeleton.parents[row])
+    if parent == NO_PARENT:
+        raise NeuraError(f"Node {node} is a root and has no edge to divide. Choose the edge's other end.")
+    radius = skeleton.radii[row if skeleton.types[parent] == SOMA else [row, parent]].mean()
+    grown = add_path(skeleton, point, radius, int(skeleton.ids[parent]))
+    grown = _with(grown, -1, types=skeleton.types[row], dendrite=skeleton.dendrite[[row, parent]].all())
+    return grown.with_parents(_changed(grown.parents, row, len(skeleton)))
+
+
+def move_nodes(skeleton: Skeleton, nodes: Sequence[int], shift: ArrayLike) -> Skeleton:
+    rows = skeleton.rows(nodes)
+    return _with(skeleton, rows, points=skeleton.points[rows] + shift)
+
+
+def move_node(skeleton: Skeleton, node: int, point: ArrayLike) -> Skeleton:
+    return _with(skeleton, skeleton.row(node), points=point)
+
+
+def set_radius(skeleton: Skeleton, nodes: Sequence[int], radius: float) -> Skeleton:
+    return _with(skeleton, skeleton.rows(nodes), radii=radius)
+
+
+def delete_nodes(skeleton: Skeleton, nodes: Sequence[int], reconnect: bool = False) -> Skeleton:
+    """What hung on them becomes a tree of its own, or with `reconnect` hangs on the next node that stays."""
+    gone = _changed(np.zeros(len(skeleton), dtype=bool), skeleton.rows(nodes), True)
+    return (_bypass(skeleton, gone) if reconnect else skeleton).subset(~gone)
+
+
+def delete_branch(skeleton: Skeleton, node: int) -> Skeleton:
+    """The node and everything beyond it."""
+    return skeleton.subset(~walks.subtree(skeleton, skeleton.row(node)))
+
+
+def keep_tree(skeleton: Skeleton, node: int) -> Skeleton:
+    root_of = skeleton.root_of
+    return skeleton.subset(root_of == root_of[skeleton.row(node)])
+
+
+def add_edge(skeleton: Skeleton, first: int, second: int) -> Skeleton:
+    """Join two trees. The root that stays is the soma, or else that of the first node's tree."""
+    stays, joins = skeleton.rows([first, second]).tolist()
+    roots = skeleton.root_of[[stays, joins]]
+    if roots[0] == roots[1]:
+        raise NeuraError(
+            f"Nodes {first} and {second} are already connected, and another edge would close a loop. "
+            "Delete the wrong edge first."
+        )
+    if skeleton.types[roots[1]] == SOMA and skeleton.types[roots[0]] != SOMA:
+        stays, joins = joins, stays
+    parents = skeleton.parents.copy()
+    walks.reroot(parents, joins)
+    parents[joins] = stays
+    return _marks_on_tips_only(skeleton.with_parents(parents))
+
+
+def delete_edge(skeleton: Skeleton, first: int, second: int) -> Skeleton:
+    loops = tuple(loop for loop in skeleton.loops if set(loop) != {first, second})
+    if loops != skeleton.loops:
+        return skeleton.replace(loops=loops)
+    parent, child = sorted(skeleton.rows([first, second]))
+    if skeleton.parents[child] != parent:
+        raise NeuraError(f"There is no edge between nodes {first} and {second}. Choose two neighbours.")
+    return _marks_on_tips_only(_with(skeleton, child, parents=NO_PARENT))
+
+
+def rooted_at(skeleton: Skeleton, node: int) -> Skeleton:
+    parents = skeleton.parents.copy()
+    walks.reroot(parents, skeleton.row(node))
+    return skeleton.with_parents(parents)
+
+
+def set_soma(skeleton: Skeleton, node: int, radius: float | None = None) -> Skeleton:
+    """Make the node its tree's root and soma. With a radius, the nodes that lie within it merge into it."""
+    root_of, is_soma = skeleton.root_of, skeleton.types == SOMA
+    if not is_soma[skeleton.row(node)]:
+        skeleton = _with(skeleton, is_soma & (root_of == root_of[skeleton.row(node)]), types=DENDRITE)
+    skeleton = rooted_at(skeleton, node)
+    row = skeleton.row(node)
+    skeleton = _marks_on_tips_only(_with(skeleton, row, types=SOMA))
+    if radius is None:
+        return skeleton
+    outside = np.linalg.norm(skeleton.points - skeleton.points[row], axis=1) >= radius
+    merged = (walks.sums_from_root(skeleton, outside.astype(int)) == 0) & (skeleton.root_of == row)
+    merged[row] = False
+    return _bypass(_with(skeleton, row, radii=radius), merged).subset(~merged)
+
+
+def choose_dendrite(skeleton: Skeleton, nodes: Sequence[int] = ()) -> Skeleton:
+    """Mark the paths that connect `nodes`, or without any the skeleton's longest path."""
+    if not len(skeleton):
+        return skeleton
+    rows = skeleton.rows(nodes if len(nodes) else walks.longest_path_ends(skeleton))
+    chosen = _changed(np.zeros(len(skeleton)), rows, 1)
+    beyond = walks.sums_beyond(skeleton, chosen)
+    in_tree = beyond[skeleton.root_of]
+    if len(nodes) and in_tree[rows].min() < 2:
+        raise NeuraError("A dendrite runs between two or more connected nodes. Choose each of its ends.")
+    on_path = (beyond > 0) & (beyond < in_tree)
+    on_path[skeleton.parents[on_path]] = True
+    return skeleton.replace(dendrite=on_path)
+
+
+def mark_uncertain(skeleton: Skeleton, nodes: Sequence[int], uncertain: bool = True) -> Skeleton:
+    """Mark the tips among `nodes`."""
+    tips = np.intersect1d(skeleton.rows(nodes), skeleton.tips)
+    if not len(tips):
+        raise NeuraError("Only a tip can be marked as uncertain. Choose the last node of a branch.")
+    return _with(skeleton, tips, uncertain=uncertain)
+
+
+def _bypass(skeleton: Skeleton, gone: np.ndarray) -> Skeleton:
+    """Every node hangs on its nearest ancestor that is not `gone`, as far as there is one."""
+    ancestor = follow_to_end(np.where(gone, skeleton.parents_or_self, np.arange(len(skeleton))))
+    return skeleton.replace(parents=np.append(ancestor, NO_PARENT)[skeleton.parents])
+
+
+def _marks_on_tips_only(skeleton: Skeleton) -> Skeleton:
+    return skeleton.replace(uncertain=skeleton.uncertain & np.isin(np.arange(len(skeleton)), skeleton.tips))
+
+
+def _with(skeleton: Skeleton, rows: Any, **values: Any) -> Skeleton:
+    return skeleton.replace(
+        **{name: _changed(getattr(skeleton, name), rows, value) for name, value in values.items()}
+    )
+
+
+def _changed(column: np.ndarray, rows: Any, value: Any) -> np.ndarray:
+    column = column.copy()
+    column[rows] = value
+    return column

@@ -1,0 +1,76 @@
+"""Radii from the image: the half width at half maximum across the fibre, in the image plane."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.skeleton.refine import neighbours_along, running_median
+
+_SAMPLES_PER_PIXEL = 2
+_FIRST_REACH, _LAST_REACH = 8, 128
+"""In pixels."""
+_MEDIAN_REACH = 2
+_VALLEY_RISE = 0.2
+_NODES_AT_ONCE = 4096
+
+
+def fit_radii(
+    skeleton: Skeleton,
+    image: np.ndarray,
+    steps: Sequence[float],
+    background: float | np.ndarray | None = None,
+) -> Skeleton:
+    """The microscope's blur is part of the result. The soma, and nodes on no fibre, keep their radius.
+
+    `background` is one grey value or one for each node; by default the image's median.
+    """
+    if background is None:
+        background = float(np.median(image[:, ::4, ::4]))
+    floors, across = np.broadcast_to(background, len(skeleton)), _across(skeleton)
+    radii = np.full(len(skeleton), np.nan)
+    reach = _FIRST_REACH
+    while reach <= _LAST_REACH and len(open_rows := np.flatnonzero(np.isnan(radii))):
+        offsets = np.arange(reach * _SAMPLES_PER_PIXEL) * steps[2] / _SAMPLES_PER_PIXEL
+        for start in range(0, len(open_rows), _NODES_AT_ONCE):
+            rows = open_rows[start : start + _NODES_AT_ONCE]
+            rays = np.multiply.outer([1, -1], across[rows, None] * offsets[:, None])
+            profiles = _sample(image, steps, skeleton.points[rows, None] + rays) - floors[rows, None]
+            radii[rows] = _half_widths(profiles) * offsets[1]
+        reach *= 4
+    measured = (radii > 0) & (skeleton.types != SOMA)
+    radii = running_median(skeleton, np.where(measured, radii, skeleton.radii), _MEDIAN_REACH)
+    return skeleton.replace(radii=np.where(skeleton.types == SOMA, skeleton.radii, radii))
+
+
+def _across(skeleton: Skeleton) -> np.ndarray:
+    """Unit vectors in the image plane at right angles to the fibre."""
+    before, after = neighbours_along(skeleton)
+    along = skeleton.points[after[after]] - skeleton.points[before[before]]
+    angles = np.arctan2(along[:, 1], along[:, 0])
+    return np.column_stack([-np.sin(angles), np.cos(angles), np.zeros(len(angles))])
+
+
+def _sample(image: np.ndarray, steps: Sequence[float], points: np.ndarray) -> np.ndarray:
+    indices = np.moveaxis(points[..., ::-1] / steps, -1, 0)
+    return ndimage.map_coordinates(image, indices, output=np.float32, order=1, mode="nearest")
+
+
+def _half_widths(profiles: np.ndarray) -> np.ndarray:
+    """From (2 sides, nodes, samples), in samples: NaN if no edge is in reach, and 0 where all is dark."""
+    peaks = profiles[..., : _SAMPLES_PER_PIXEL + 1].max(axis=(0, 2))[:, None]
+    lowest = np.minimum.accumulate(profiles, axis=-1)
+    fallen = (profiles <= peaks / 2) & (np.arange(profiles.shape[-1]) > 0)
+    risen = (profiles - lowest > _VALLEY_RISE * peaks) & (lowest < profiles[..., :1])
+    stop = np.argmax(fallen | risen, axis=-1)[..., None]
+    outer, inner = (np.take_along_axis(profiles, stop - back, axis=-1) for back in (0, 1))
+    crossing = stop - np.clip(
+        (peaks / 2 - outer) / np.maximum(inner - outer, np.finfo(np.float32).tiny), 0, 1
+    )
+    valley = np.argmax(lowest <= np.take_along_axis(lowest, stop, axis=-1), axis=-1)[..., None]
+    widths = np.where(np.take_along_axis(fallen, stop, axis=-1), crossing, valley)
+    widths = np.where(stop > 0, widths, np.nan)[..., 0].mean(axis=0)
+    return np.where(peaks[:, 0] > 0, widths, 0.0)

@@ -1,0 +1,85 @@
+"""From a forest to the one tree that is the cell, rooted where it starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.skeleton import edits, walks
+from neura_desktop.skeleton.branches import branch_rows
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.soma import Soma
+
+_NOTABLE_SHARE = 0.05
+_BARE_SOMA_SHARE = 0.25
+"""A body with less than this share of the longest tree's cable on it is taken for debris."""
+_DECIMALS = 4
+
+
+def one_tree(forest: Skeleton, somata: Sequence[Soma], given: bool, max_gap: float) -> Skeleton:
+    """The tree of the first soma that has one, or else the longest. Its notes say what was left out."""
+    root_of = forest.root_of
+    cable = np.bincount(root_of, forest.edge_lengths)
+    homes = [(soma, row) for soma in somata if (row := _node_at(forest, soma, max_gap)) is not None]
+    if given and not homes:
+        raise NeuraError(
+            "No fibre lies near the soma that was given. Give its x, y and z in µm (not in voxels), "
+            "counted from the first voxel."
+        )
+    homes = [home for home in homes if given or cable[root_of[home[1]]] >= _BARE_SOMA_SHARE * cable.max()]
+    root = root_of[homes[0][1]] if homes else np.argmax(cable)
+    tree, notes = forest.subset(root_of == root), []
+    if homes:
+        tree = _grown_from(tree, homes[0][0], int(forest.ids[homes[0][1]]))
+    else:
+        tree = edits.rooted_at(tree, _stem_end(tree))
+        notes.append(
+            "No soma was found, so orders, path distances and the Sholl profile start from the free end of "
+            "the largest terminal branch. If the cell starts elsewhere, set the soma."
+        )
+    if sum(root_of[row] == root for _, row in homes) > 1:
+        notes.append(
+            "The tracing passes through more than one body that looks like a soma, and may join several "
+            "cells. Check it, and pick out one cell with guided tracing."
+        )
+    if (left_out := cable.sum() - cable[root]) > _NOTABLE_SHARE * cable.sum():
+        notes.append(
+            f"{left_out:.0f} µm of fibre ({left_out / cable.sum():.0%} of all that was found) does not "
+            "connect to this tree and was left out. If it belongs to the cell, allow longer gaps (max_gap) "
+            "or add it with guided tracing."
+        )
+    return tree.replace(notes=tuple(notes))
+
+
+def tidy(tree: Skeleton, method: str, used: Mapping[str, float]) -> Skeleton:
+    """A finished tracing: numbered from 1, without meaningless decimals, and saying how it was made."""
+    return tree.renumbered().replace(
+        points=tree.points.round(_DECIMALS),
+        radii=tree.radii.round(_DECIMALS),
+        provenance={"method": method, **{name: float(f"{value:.4g}") for name, value in used.items()}},
+    )
+
+
+def _node_at(forest: Skeleton, soma: Soma, max_gap: float) -> int | None:
+    row = forest.nearest(soma.centre)
+    distance = np.linalg.norm(forest.points[row] - soma.centre)
+    return row if distance <= soma.radius + forest.radii[row] + 2 * max_gap else None
+
+
+def _grown_from(tree: Skeleton, soma: Soma, node: int) -> Skeleton:
+    centre = tree.next_id
+    return edits.set_soma(edits.add_path(tree, soma.centre, soma.radius, node), centre, soma.radius)
+
+
+def _stem_end(tree: Skeleton) -> int:
+    """The id at the free end of the terminal branch with the most volume."""
+    degrees, volumes = walks.degrees(tree), tree.edge_lengths * tree.radii**2
+    ends = [
+        (volumes[rows[1:]].sum(), tree.radii[rows[near]].mean(), rows[end])
+        for rows in branch_rows(tree)
+        for end, near in ((0, slice(len(rows) // 2 + 1)), (-1, slice(len(rows) // 2, None)))
+        if degrees[rows[end]] == 1
+    ]
+    return int(tree.ids[max(ends)[2] if ends else 0])

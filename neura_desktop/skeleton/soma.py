@@ -1,0 +1,93 @@
+"""Finding the soma: a bright body that is much thicker than the fibres, and round."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.skeleton.foreground import Foreground
+
+_TIMES_FIBRE_RADIUS = 3.0
+_SMALLEST_RADIUS_UM = 2.0
+_BODY_LEVEL = 0.5
+_MIDDLE_DEPTH = 0.8
+_LONGEST_MIDDLE = 2.0
+"""A body whose deepest part stretches over more radii than this is a thick fibre."""
+_CANDIDATES = 5
+_LARGEST_NUCLEUS_UM = 10.0
+
+
+@dataclass(frozen=True)
+class Soma:
+    centre: np.ndarray
+    radius: float
+
+
+def find_somata(found: Foreground) -> list[Soma]:
+    """The largest first. The projection suggests the places, and the slice through each must agree."""
+    least = max(_TIMES_FIBRE_RADIUS * found.radius, _SMALLEST_RADIUS_UM)
+    depths = _depths(found.strength.max(axis=0), _BODY_LEVEL * found.brightness, found)
+    somata: list[Soma] = []
+    for _ in range(_CANDIDATES):
+        y, x = np.unravel_index(np.argmax(depths), depths.shape)
+        if (reach := float(depths[y, x])) < least:
+            break
+        soma, is_round = _body_at(found, int(y), int(x), reach)
+        if is_round and soma.radius >= least and not any(_overlap(soma, other) for other in somata):
+            somata.append(soma)
+        depths[_window(found, int(y), int(x), 1.5 * reach)] = 0
+    return sorted(somata, key=lambda soma: -soma.radius)
+
+
+def soma_at(found: Foreground, point: Sequence[float]) -> Soma:
+    """The soma that the user pointed at: it stays at the point, and takes the size of the body there."""
+    z, y, x = found.voxel(point)
+    level = _BODY_LEVEL * max(found.strength[z, y, x], found.brightness)
+    return Soma(
+        np.array(point, dtype=float), max(float(_depths(found.strength[z], level, found)[y, x]), found.radius)
+    )
+
+
+def _body_at(found: Foreground, y: int, x: int, reach: float) -> tuple[Soma, bool]:
+    column = found.strength[:, *_window(found, y, x, reach * 0.7)].mean(axis=(1, 2))
+    runs, _ = ndimage.label(column >= _BODY_LEVEL * column.max())
+    slices = np.flatnonzero(runs == runs[np.argmax(column)])
+    z = float(np.average(slices, weights=column[slices]))
+    rows, columns = _window(found, y, x, 4 * reach)
+    level = _BODY_LEVEL * max(column.max(), found.brightness)
+    depths = _depths(found.strength[round(z), rows, columns], level, found)
+    offsets = (np.indices(depths.shape).T + np.array([rows.start - y, columns.start - x])) * found.steps[1:]
+    near = np.where(np.linalg.norm(offsets, axis=-1).T <= reach, depths, 0)
+    radius = float(near.max())
+    parts, _ = ndimage.label(depths >= _MIDDLE_DEPTH * radius, np.ones((3, 3)))
+    middle = np.argwhere(parts == parts.ravel()[np.argmax(near)]) + np.array([rows.start, columns.start])
+    centre = np.array([z, *middle.mean(axis=0)]) * found.steps
+    stretch = np.linalg.norm(np.ptp(middle, axis=0) * found.steps[1:])
+    return Soma(centre[::-1] + found.origin, radius), bool(stretch <= _LONGEST_MIDDLE * radius)
+
+
+def _depths(plane: np.ndarray, level: float, found: Foreground) -> np.ndarray:
+    """The distance to the edge of what is brighter than `level`; a dark nucleus counts as inside."""
+    inside = np.pad(plane >= level, 1)
+    holes, count = ndimage.label(~inside)
+    areas = np.bincount(holes.ravel(), minlength=count + 1) * found.steps[1] * found.steps[2]
+    glow = np.bincount(holes[1:-1, 1:-1].ravel(), plane.ravel(), count + 1) / np.bincount(holes.ravel()).clip(
+        1
+    )
+    # Between fibres that happen to form a ring it is darker than in any nucleus.
+    is_nucleus = (areas < np.pi * _LARGEST_NUCLEUS_UM**2) & (glow > _BODY_LEVEL * level)
+    is_nucleus[holes[0, 0]] = False
+    depths = ndimage.distance_transform_edt(inside | is_nucleus[holes], found.steps[1:])
+    return np.maximum(depths[1:-1, 1:-1] - found.steps[2] / 2, 0)
+
+
+def _window(found: Foreground, y: int, x: int, reach: float) -> tuple[slice, slice]:
+    down, across = (reach / found.steps[1:]).astype(int).tolist()
+    return slice(max(y - down, 0), y + down + 1), slice(max(x - across, 0), x + across + 1)
+
+
+def _overlap(first: Soma, second: Soma) -> bool:
+    return bool(np.linalg.norm(first.centre - second.centre) < first.radius + second.radius)

@@ -1,0 +1,69 @@
+"""The automatic 3D tracer. Its scales come from the image: the noise, and a typical fibre's look."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.skeleton import refine
+from neura_desktop.skeleton.centrelines import centre_lines
+from neura_desktop.skeleton.foreground import Foreground, find_foreground
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.radii import fit_radii
+from neura_desktop.skeleton.rooting import one_tree, tidy
+from neura_desktop.skeleton.soma import find_somata, soma_at
+
+# Each level is the higher of so many noise deviations and such a share of a typical fibre's brightness.
+_FOREGROUND = (3.5, 0.08)
+_PEAK = (6.0, 0.15)
+_CONTRAST = (3.0, 0.05)
+
+# In radii of a typical fibre.
+_SHORTEST_TWIG = 2.0
+_LONGEST_GAP = 6.0
+_SMOOTHING = 1.0
+
+
+def trace_neuron(
+    image: np.ndarray,
+    steps: Sequence[float],
+    *,
+    soma: Sequence[float] | None = None,
+    threshold: float | None = None,
+    min_length: float | None = None,
+    max_gap: float | None = None,
+    progress: Progress = SILENT,
+) -> Skeleton:
+    """One tree in µm from a (z, y, x) image of bright fibres. `threshold` counts from the background."""
+    found = find_foreground(image, steps, progress.part(0, 0.3, "Measuring background and noise"))
+    somata = find_somata(found) if soma is None else [soma_at(found, soma)]
+    level = _level(found, _FOREGROUND) if threshold is None else threshold
+    min_length = _SHORTEST_TWIG * found.radius if min_length is None else min_length
+    max_gap = _LONGEST_GAP * found.radius if max_gap is None else max_gap
+    forest = centre_lines(
+        found.strength > level,
+        found.strength,
+        found.steps.tolist(),
+        min_length=min_length,
+        max_gap=max_gap,
+        contrast=min(_level(found, _CONTRAST), level),
+        least_peak=_level(found, _PEAK) if threshold is None else threshold,
+        start=found.voxel(somata[0].centre).tolist() if somata else None,
+        progress=progress.part(0.3, 0.9, "Following the fibres"),
+    )
+    if not len(forest.edges):
+        raise NeuraError("No fibre was found in this image. Check the channel, or lower the threshold.")
+    progress.advance(0.9, "Fitting radii")
+    tree = one_tree(forest.replace(points=forest.points + found.origin), somata, soma is not None, max_gap)
+    tree = refine.prune(tree, min_length)
+    step = float(found.steps[1:].min())
+    tree = refine.resample(refine.smooth(refine.resample(tree, step), _SMOOTHING * found.radius), 1.5 * step)
+    used = {"threshold": level, "min_length": min_length, "max_gap": max_gap}
+    return tidy(fit_radii(tree, image, steps), "auto3d", used)
+
+
+def _level(found: Foreground, rule: tuple[float, float]) -> float:
+    return max(rule[0] * found.noise, rule[1] * found.brightness)

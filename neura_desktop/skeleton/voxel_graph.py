@@ -1,0 +1,165 @@
+"""The foreground voxels as a graph, and the brightest paths through it."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from neura_desktop.kernels.cpu.jit import inline, kernel
+
+NEIGHBOURS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])
+"""Ordered so that direction k and direction 25 - k are opposite."""
+
+_VALLEY_DEPTH = 0.75
+_ALL_DIRECTIONS = (1 << len(NEIGHBOURS)) - 1
+
+
+@dataclass(frozen=True)
+class VoxelGraph:
+    """Voxels are numbered from the brightest down."""
+
+    voxels: np.ndarray
+    """(n, 3) z, y, x."""
+    values: np.ndarray
+    numbers: np.ndarray
+    """In the image's shape: each voxel's number plus one, and 0 in the background."""
+    step_lengths: np.ndarray
+
+    @classmethod
+    def of(cls, mask: np.ndarray, strength: np.ndarray, steps: tuple[float, ...]) -> VoxelGraph:
+        places = np.flatnonzero(mask)
+        values = strength.ravel()[places]
+        order = np.argsort(-values, kind="stable")
+        order = order[values[order] > 0]
+        numbers = np.zeros(mask.shape, dtype=np.int32)
+        numbers.ravel()[places[order]] = np.arange(1, len(order) + 1)
+        voxels = np.column_stack(np.unravel_index(places[order], mask.shape)).astype(np.int32)
+        return cls(voxels, values[order], numbers, np.linalg.norm(NEIGHBOURS * steps, axis=1))
+
+    def without_valleys(self) -> np.ndarray:
+        """For each voxel, one bit per direction in which a path may leave it.
+
+        A step between two bright spots is closed if a much brighter way joins them, however long. So a
+        path never cuts across the dim gap between fibres that pass each other, yet a dim stretch that is
+        the only way stays open.
+        """
+        allowed = np.full(len(self.values), _ALL_DIRECTIONS, dtype=np.int32)
+        groups = np.arange(len(self.values), dtype=np.int32)
+        _close_valleys(self.voxels, self.values, self.numbers, allowed, groups, groups.copy())
+        return allowed
+
+    def cheapest_paths(self, costs: np.ndarray, allowed: np.ndarray, first: int) -> Paths:
+        """From voxel `first`, and in every part that it does not reach from that part's brightest voxel."""
+        count = len(costs)
+        paths = Paths(np.full(count, -1, dtype=np.int32), np.zeros(count), np.zeros(count, dtype=np.int32))
+        _grow_paths(
+            self.voxels, self.numbers, self.step_lengths, costs, allowed, first,
+            np.full(count, np.inf), paths.previous, paths.lengths, paths.sources,
+        )  # fmt: skip
+        return paths
+
+
+@dataclass(frozen=True)
+class Paths:
+    previous: np.ndarray
+    """The next voxel on the way to the source; -1 at a source."""
+    lengths: np.ndarray
+    sources: np.ndarray
+
+
+@inline
+def number_at(numbers: np.ndarray, z: int, y: int, x: int) -> int:
+    """The voxel's number, or -1 in the background and beyond the image."""
+    if 0 <= z < numbers.shape[0] and 0 <= y < numbers.shape[1] and 0 <= x < numbers.shape[2]:
+        return numbers[z, y, x] - 1
+    return -1
+
+
+@kernel
+def _neighbour(voxels: np.ndarray, numbers: np.ndarray, voxel: int, direction: int) -> int:
+    return number_at(
+        numbers,
+        voxels[voxel, 0] + NEIGHBOURS[direction, 0],
+        voxels[voxel, 1] + NEIGHBOURS[direction, 1],
+        voxels[voxel, 2] + NEIGHBOURS[direction, 2],
+    )
+
+
+@kernel
+def _group(groups: np.ndarray, voxel: int) -> int:
+    while groups[voxel] != voxel:
+        groups[voxel] = groups[groups[voxel]]
+        voxel = groups[voxel]
+    return voxel
+
+
+@kernel
+def _close_valleys(
+    voxels: np.ndarray,
+    values: np.ndarray,
+    numbers: np.ndarray,
+    allowed: np.ndarray,
+    groups: np.ndarray,
+    peaks: np.ndarray,
+) -> None:
+    """Flood from the top. `groups` trails behind, and joins only what is much brighter than this voxel."""
+    trailing = 0
+    around = np.empty(len(NEIGHBOURS), dtype=np.int64)
+    for voxel in range(len(values)):
+        while values[trailing] * _VALLEY_DEPTH > values[voxel]:
+            for direction in range(len(NEIGHBOURS)):
+                other = _neighbour(voxels, numbers, trailing, direction)
+                if 0 <= other < trailing:
+                    groups[_group(groups, trailing)] = _group(groups, other)
+            trailing += 1
+        brightest = voxel
+        for direction in range(len(NEIGHBOURS)):
+            around[direction] = _neighbour(voxels, numbers, voxel, direction)
+            if 0 <= around[direction] < brightest:
+                brightest = around[direction]
+        peaks[voxel] = peaks[brightest]
+        for direction in range(len(NEIGHBOURS)):
+            other = around[direction]
+            if not 0 <= other < voxel or peaks[other] == peaks[voxel]:
+                continue
+            if _group(groups, np.int64(peaks[other])) == _group(groups, np.int64(peaks[voxel])):
+                allowed[voxel] &= ~(1 << direction)
+                allowed[other] &= ~(1 << (len(NEIGHBOURS) - 1 - direction))
+
+
+@kernel
+def _grow_paths(
+    voxels: np.ndarray,
+    numbers: np.ndarray,
+    step_lengths: np.ndarray,
+    costs: np.ndarray,
+    allowed: np.ndarray,
+    first: int,
+    totals: np.ndarray,
+    previous: np.ndarray,
+    lengths: np.ndarray,
+    sources: np.ndarray,
+) -> None:
+    for turn in range(-1, len(costs)):
+        source = first if turn < 0 else turn
+        if totals[source] < np.inf:
+            continue
+        totals[source] = 0.0
+        front = [(0.0, source)]
+        while front:
+            total, voxel = heapq.heappop(front)
+            if total > totals[voxel]:
+                continue
+            sources[voxel] = source
+            for direction in range(len(NEIGHBOURS)):
+                other = _neighbour(voxels, numbers, voxel, direction)
+                if other < 0 or not allowed[voxel] >> direction & 1:
+                    continue
+                offered = total + step_lengths[direction] * (costs[voxel] + costs[other])
+                if offered < totals[other]:
+                    totals[other], previous[other] = offered, voxel
+                    lengths[other] = lengths[voxel] + step_lengths[direction]
+                    heapq.heappush(front, (offered, other))
