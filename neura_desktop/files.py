@@ -1,23 +1,48 @@
-"""Writing files whole or not at all."""
+"""Writing files whole or not at all, and never over an input."""
 
 from __future__ import annotations
 
 import errno
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
 
 _STAGING_PREFIX = ".neura-partial-"
+_protected: ContextVar[tuple[str | Path, ...]] = ContextVar("protected", default=())
+
+
+@contextmanager
+def protecting(inputs: Iterable[str | Path]) -> Iterator[None]:
+    """Within this block, nothing written through this module may replace one of `inputs`."""
+    token = _protected.set((*_protected.get(), *inputs))
+    try:
+        yield
+    finally:
+        _protected.reset(token)
+
+
+def refuse_to_replace(inputs: Iterable[str | Path], output: str | Path) -> None:
+    """A folder that is written whole, such as a Zarr store, replaces all that was in it."""
+    output = Path(output)
+    if not output.exists():
+        return
+    for source in map(Path, inputs):
+        if source.exists() and any(map(output.samefile, (source, *source.resolve().parents))):
+            raise NeuraError(
+                f"Writing {output} would replace an input. Choose another name, or allow it with --overwrite."
+            )
 
 
 @contextmanager
 def atomic_path(target: str | Path) -> Iterator[Path]:
     """Yield a temporary path of the same name; the file or folder written there becomes `target`."""
     target = Path(target).absolute()
+    refuse_to_replace(_protected.get(), target)
     with atomic_files(target.parent) as staging:
         yield staging / target.name
 
@@ -59,6 +84,7 @@ def _move_entries(staging: Path, folder: Path) -> None:
     entries = sorted(staging.iterdir())
     for entry in entries:
         target = folder / entry.name
+        refuse_to_replace(_protected.get(), target)
         if target.exists() and target.is_dir() != entry.is_dir():
             kind = "folder" if target.is_dir() else "file"
             raise NeuraError(f"A {kind} named {target} is in the way. Choose another name.")

@@ -59,7 +59,11 @@ class Progress:
             self.advance(start + (end - start) * fraction, detail or doing)
 
         scaled(0.0, doing)
-        return Progress(scaled, self._on_message, self._stop)
+        return self.redirected(scaled)
+
+    def redirected(self, on_advance: Callable[[float, str], None]) -> Progress:
+        """The same messages and cancelling, with the fractions going elsewhere."""
+        return Progress(on_advance, self._on_message, self._stop)
 
 
 SILENT = Progress()

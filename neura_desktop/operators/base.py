@@ -63,6 +63,8 @@ class Operator:
     needs: ClassVar[tuple[Slot, ...]] = ("volume",)
     produces: ClassVar[Slot | None] = "volume"
     """The main result, which `neura.apply` returns; `None` if the operator only writes files."""
+    by_products: ClassVar[tuple[Slot, ...]] = ()
+    """What else it fills, so that a script can be checked before it runs."""
     bytes_per_voxel: ClassVar[float] = 0
     """Peak working memory, input and output included."""
     previewable: ClassVar[bool] = False

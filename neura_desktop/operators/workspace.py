@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.progress import Progress
 from neura_desktop.table import Table
 from neura_desktop.volume import Volume
 
@@ -41,6 +42,12 @@ class Workspace:
 
     def replace(self, **contents: Any) -> Workspace:
         return replace(self, **contents)
+
+    def on_new_grid(self, volume: Volume, progress: Progress) -> Workspace:
+        """The image alone: what was measured on the old voxels would no longer lie on it."""
+        if self.mesh is not None or self.skeleton is not None or self.spines is not None:
+            progress.warn("The surfaces, tracings and spines no longer fit the image and were put aside.")
+        return Workspace(volume)
 
     def require(self, slot: Slot) -> Any:
         content = getattr(self, slot)

@@ -13,6 +13,9 @@ from neura_desktop.volume.volume import Index3, Spacing
 Box = tuple[slice, ...]
 """Slices along z, y and x, each with an explicit start and stop."""
 
+# Breaks ties between axes without a halo: slices are cheaper to read than rows, and rows than columns.
+_CUT_COST = (1e-9, 1e-5, 1e-1)
+
 
 @dataclass(frozen=True)
 class Subimage:
@@ -64,13 +67,6 @@ class Tiling:
             for size, count, reach in zip(self.shape, self.counts, halo, strict=True)
         )
 
-    def total_voxels(self, halo: Index3) -> int:
-        """About how many voxels all tiles hold together, halos included."""
-        return math.prod(
-            size + (count - 1) * min(2 * reach, size)
-            for size, count, reach in zip(self.shape, self.counts, halo, strict=True)
-        )
-
 
 def plan_tiling(shape: Index3, halo: Index3, most_voxels: int, least_side: int = 1) -> Tiling:
     """A tiling with little overlap whose tiles hold at most `most_voxels`, or else the finest there is.
@@ -87,6 +83,6 @@ def plan_tiling(shape: Index3, halo: Index3, most_voxels: int, least_side: int =
         if not open_axes:
             break
         # Cut where the cores are longest for their halo; without a halo that gives whole slices.
-        axis = max(open_axes, key=lambda a: shape[a] / tiling.counts[a] / (halo[a] + 1e-6 * 1e3**a / 1e3))
+        axis = max(open_axes, key=lambda a: shape[a] / tiling.counts[a] / (halo[a] + _CUT_COST[a]))
         tiling = Tiling(shape, tuple(count + (a == axis) for a, count in enumerate(tiling.counts)))
     return tiling

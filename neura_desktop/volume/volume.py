@@ -16,6 +16,7 @@ Index3 = tuple[int, int, int]
 Spacing = tuple[float, float, float]
 
 _SLAB_BYTES = 16 << 20
+_UM_PER_MM = 1000
 
 
 class Voxels(Protocol):
@@ -136,6 +137,17 @@ class Volume:
     def with_data(self, data: Voxels) -> Volume:
         """Other values on the same grid."""
         return replace(self, data=data, notes=())
+
+    def with_voxel_size(self, size: Sequence[float]) -> Volume:
+        """The same voxels with the sides x, y, z in µm. The orientation keeps its directions and origin."""
+        if len(size) != 3:
+            raise NeuraError("A voxel size is three numbers, x, y and z, in µm.")
+        resized = replace(self, spacing=tuple(size)[::-1], aspect=None)
+        if self.affine is None:
+            return resized
+        affine = self.affine.astype(float)
+        affine[:3, :3] *= np.array(size) / _UM_PER_MM / np.linalg.norm(affine[:3, :3], axis=0)
+        return replace(resized, affine=affine)
 
 
 def _as_stack(data: Any) -> Voxels:

@@ -1,0 +1,77 @@
+"""The `neura` command: its subcommands, and how errors end it."""
+
+from __future__ import annotations
+
+import io
+import multiprocessing
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neura_desktop.cli import apply, convert, devices, gui, measure, operators, run
+from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.version import __version__
+
+USER_MISTAKE = 2
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="From 3D microscope stacks to measured neurons. `neura` or `neura FILE` opens the window.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command("gui")(gui.gui)
+app.command("apply")(apply.apply)
+app.command("run")(run.run)
+app.command("measure")(measure.measure)
+app.command("convert")(convert.convert)
+app.command("operators")(operators.operators)
+app.command("devices")(devices.devices)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"neura {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    multiprocessing.freeze_support()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console must not choke on µ
+    if arguments is None:
+        # A cluster's batch system stops jobs this way; unwinding removes half-written files.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(_with_command(sys.argv[1:] if arguments is None else arguments), prog_name="neura")
+    except NeuraError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(USER_MISTAKE)
+    except (Cancelled, KeyboardInterrupt):
+        print("Cancelled.", file=sys.stderr)
+        sys.exit(INTERRUPTED)
+
+
+def _with_command(arguments: list[str]) -> list[str]:
+    """No command, or a file in its place, means the window. A mistyped command stays an error."""
+    if not arguments:
+        return ["gui"]
+    first = arguments[0]
+    if first.startswith("-") or first in {command.name for command in app.registered_commands}:
+        return arguments
+    return ["gui", *arguments] if Path(first).suffix or Path(first).exists() else arguments

@@ -1,0 +1,173 @@
+"""Spreading tiles over Dask workers, through a Zarr store on a disk that all of them see."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from neura_desktop.control.cluster_worker import INPUT, RUNNING, compute_tile, result_path
+from neura_desktop.control.devices import choose_gpus
+from neura_desktop.control.settings import Settings
+from neura_desktop.control.tiles import TileJob
+from neura_desktop.errors import NeuraError
+from neura_desktop.files import write_error
+from neura_desktop.kernels.cpu.jit import core_count
+from neura_desktop.progress import Progress
+from neura_desktop.volume import Box, Volume
+from neura_desktop.volume.stitching import Stitcher
+
+_CONNECT_SECONDS = 10
+_NO_WORKER_SECONDS = 120
+_POLL_SECONDS = 0.05
+_CORES_PER_LOCAL_WORKER = 4
+_CHUNK_SIDE = 256
+_RETRIES = 2
+
+
+class Cluster:
+    def __init__(self, settings: Settings, progress: Progress) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise NeuraError(
+                'A cluster needs Dask. Install it with: pip install ".[cluster]" in Neura\'s folder.'
+            ) from None
+        self._settings = settings
+        self._local = _start_local(distributed, settings, progress) if settings.cluster == "local" else None
+        try:
+            self.client = distributed.Client(
+                self._local or settings.cluster, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise NeuraError(
+                f"No Dask scheduler answers at {settings.cluster}. Start one with `dask scheduler` and give the "
+                "address that it prints, or use --cluster local."
+            ) from error
+        self._await_a_worker(progress)
+
+    def close(self) -> None:
+        self.client.close()
+        if self._local:
+            self._local.close()
+
+    def worker_count(self) -> int:
+        try:
+            return len(self.client.nthreads())
+        except Exception as error:  # Dask has no one exception for a closed client
+            raise NeuraError("The Dask scheduler has gone. Start it again and repeat the command.") from error
+
+    def run(
+        self, job: TileJob, volume: Volume, cores: list[Box], stitcher: Stitcher, progress: Progress
+    ) -> None:
+        """Each tile gets an array of its own in the store, so one that is done twice does no harm."""
+        with self._store() as store:
+            _share_input(volume, store, progress.part(0, 0.05))
+            futures = {
+                number: self.client.submit(
+                    compute_tile,
+                    *(job, str(store), number, core, stitcher.needed(core), self._settings.device),
+                    pure=False,
+                    retries=_RETRIES,
+                )
+                for number, core in enumerate(cores)
+            }
+            try:
+                said = set()
+                for number, messages in self._as_finished(futures, progress.part(0.05, 1)):
+                    stitcher.add(cores[number], zarr.open_array(result_path(store, number), mode="r")[:])
+                    shutil.rmtree(result_path(store, number), ignore_errors=True)
+                    said.update(messages)
+                for text in sorted(said):
+                    progress.warn(text)
+            finally:
+                for future in futures.values():
+                    future.release()
+
+    def _as_finished(self, futures: dict[int, Any], progress: Progress) -> Iterator[tuple[int, list[str]]]:
+        waiting = dict(futures)
+        while waiting:
+            progress.advance(1 - len(waiting) / len(futures))
+            number = next((number for number, future in waiting.items() if future.done()), None)
+            if number is None:
+                self._await_a_worker(progress)
+                time.sleep(_POLL_SECONDS)
+            elif (messages := _result(waiting[number])) is not None:
+                del waiting[number]
+                yield number, messages
+
+    def _await_a_worker(self, progress: Progress) -> None:
+        deadline = time.monotonic() + _NO_WORKER_SECONDS
+        while not self.worker_count():
+            progress.check()
+            if time.monotonic() > deadline:
+                raise NeuraError(
+                    f"The cluster has had no worker for {_NO_WORKER_SECONDS} s. Start some with `dask worker`."
+                )
+            time.sleep(_POLL_SECONDS)
+
+    @contextmanager
+    def _store(self) -> Iterator[Path]:
+        folder = self._settings.scratch.absolute()
+        store = None
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            store = Path(tempfile.mkdtemp(prefix="neura-tiles-", dir=folder))
+            (store / RUNNING).touch()
+            yield store
+        except OSError as error:
+            raise write_error(folder, error) from error
+        finally:
+            if store:
+                (store / RUNNING).unlink(missing_ok=True)
+                shutil.rmtree(store, ignore_errors=True)
+
+
+def _result(future: Any) -> list[str] | None:
+    """`None` if the worker died with it, in which case Dask computes it again."""
+    try:
+        return future.result(timeout=1)
+    except TimeoutError:
+        return None
+    except NeuraError:
+        raise
+    except Exception as error:
+        raise NeuraError(
+            f"A tile failed on the cluster: {error!r}. Check that every worker has this version of Neura and "
+            "enough memory, or lower --memory."
+        ) from error
+
+
+def _share_input(volume: Volume, store: Path, progress: Progress) -> None:
+    shared = None
+    for z, slab in volume.slabs():
+        progress.advance(z / volume.shape[0])
+        if shared is None:
+            chunks = (len(slab), *(min(size, _CHUNK_SIDE) for size in volume.shape[1:]))
+            shared = zarr.create_array(
+                store / INPUT, shape=volume.shape, dtype=volume.dtype, chunks=chunks, compressors=None
+            )
+        shared[z : z + len(slab)] = slab
+
+
+def _start_local(distributed: Any, settings: Settings, progress: Progress) -> Any:
+    """One process for each GPU, or else at least two that share the cores; on loopback only."""
+    gpus = choose_gpus(settings.device, progress)
+    count = len(gpus) or max(2, core_count() // _CORES_PER_LOCAL_WORKER)
+    return distributed.LocalCluster(
+        n_workers=count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        env={"NUMBA_NUM_THREADS": str(max(1, core_count() // count))},
+    )

@@ -1,0 +1,188 @@
+"""The one way in for every front end (NeuRA2's CControl)."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from neura_desktop.control import log
+from neura_desktop.control.engine import Engine
+from neura_desktop.control.execution import RunContext, execute
+from neura_desktop.control.history import Entry, History
+from neura_desktop.control.preview import preview_slice
+from neura_desktop.control.settings import Settings
+from neura_desktop.control.steps import (
+    Apply,
+    Read,
+    SetVoxelSize,
+    Step,
+    Write,
+    input_paths,
+    only_writes,
+    opens_image,
+    path_values,
+    with_values,
+)
+from neura_desktop.files import protecting
+from neura_desktop.operators import registry
+from neura_desktop.operators.parameters import OutputFile, OutputFolder
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.progress import SILENT, Progress
+
+_UNDO_SHARE = 0.25
+
+
+class Controller:
+    """Holds the workspace, runs steps on it, and logs them.
+
+    A step that fails or is cancelled changes nothing. Steps run one at a time, from any thread; the
+    properties and `preview` may be used meanwhile. Earlier states are kept within `undo_memory` bytes
+    (by default a quarter of the budget) and computed again from the log beyond that.
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        workspace: Workspace | None = None,
+        undo_memory: int | None = None,
+    ) -> None:
+        self.settings = settings or Settings()
+        self._undo_memory = int(self.settings.memory * _UNDO_SHARE) if undo_memory is None else undo_memory
+        self._engine = Engine(self.settings)
+        self._start = self._workspace = workspace or Workspace()
+        self.history = History(self._undo_memory)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop the cluster, if one was started."""
+        self._engine.close()
+
+    @property
+    def workspace(self) -> Workspace:
+        return self._workspace
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """The steps in effect, oldest first. Each has a `title`."""
+        return self.history.steps
+
+    @property
+    def undone_steps(self) -> tuple[Step, ...]:
+        return tuple(entry.step for entry in self.history.entries[self.history.position :])
+
+    def script(self) -> str:
+        return log.to_script(self.steps)
+
+    def read(
+        self,
+        path: str | Path,
+        *,
+        channel: int | None = None,
+        time: int | None = None,
+        scene: int | None = None,
+        voxel_size: Sequence[float] | None = None,
+        raw_shape: Sequence[int] | None = None,
+        progress: Progress = SILENT,
+    ) -> Workspace:
+        """An image starts a new workspace; a mesh or a tracing joins the present one."""
+        size = None if voxel_size is None else tuple(map(float, voxel_size))
+        shape = None if raw_shape is None else tuple(map(int, raw_shape))
+        return self.run(Read(_absolute(path), channel, time, scene, size, shape), progress)
+
+    def write(self, path: str | Path, progress: Progress = SILENT) -> Workspace:
+        """The end of the name says whether the image, mesh, tracing or table is written."""
+        return self.run(Write(_absolute(path)), progress)
+
+    def set_voxel_size(self, size: Sequence[float], progress: Progress = SILENT) -> Workspace:
+        """`size` is x, y, z in µm."""
+        return self.run(SetVoxelSize(tuple(map(float, size))), progress)
+
+    def apply(
+        self, name: str, values: Mapping[str, Any] | None = None, progress: Progress = SILENT
+    ) -> Workspace:
+        return self.run(Apply(registry.find(name)(**(values or {}))), progress)
+
+    def run(self, step: Step, progress: Progress = SILENT) -> Workspace:
+        steps = (*self.steps, step)
+        inputs = [] if self.settings.overwrite else [path for s in steps for path in input_paths(s)]
+        context = RunContext(self._engine, progress.part(0, 1, step.title), steps)
+        with protecting(inputs):
+            result = execute(step, self._workspace, context)
+        self.history.record(step, result)
+        self._workspace = result
+        return result
+
+    def preview(
+        self, name: str, values: Mapping[str, Any], z: int, progress: Progress = SILENT
+    ) -> np.ndarray:
+        """Slice `z` as the operator would leave it. Nothing is changed or logged."""
+        operator = registry.find(name)(**values)
+        return preview_slice(
+            operator, self._workspace.require_volume(), z, RunContext(self._engine, progress)
+        )
+
+    @property
+    def can_undo(self) -> bool:
+        return self.history.undo_position() is not None
+
+    @property
+    def can_redo(self) -> bool:
+        return self.history.redo_position() is not None
+
+    def undo(self, progress: Progress = SILENT) -> Workspace:
+        position = self.history.undo_position()
+        return self._workspace if position is None else self.go_to(position, progress)
+
+    def redo(self, progress: Progress = SILENT) -> Workspace:
+        position = self.history.redo_position()
+        return self._workspace if position is None else self.go_to(position, progress)
+
+    def go_to(self, position: int, progress: Progress = SILENT) -> Workspace:
+        """Undo or redo until `position` steps are in effect."""
+        self._workspace = self._state_at(position, progress)
+        self.history.position = position
+        self.history.trim()
+        return self._workspace
+
+    def restore(self, entries: Sequence[Entry], position: int, progress: Progress = SILENT) -> None:
+        """Take over a saved history."""
+        self.history = History(self._undo_memory, [copy.copy(entry) for entry in entries], 0)
+        self.go_to(position, progress)
+
+    def _state_at(self, position: int, progress: Progress) -> Workspace:
+        entries = self.history.entries
+        known = position
+        while known and entries[known - 1].state is None and not opens_image(entries[known - 1].step):
+            known -= 1
+        if known and entries[known - 1].state is None:
+            known -= 1
+        state = (entries[known - 1].state if known else None) or self._start
+        for n in range(known, position):
+            stage = progress.part((n - known) / (position - known), (n + 1 - known) / (position - known))
+            state = entries[n].state = self._repeat(entries[n].step, state, stage)
+            self.history.trim(keep=n + 1)
+        return state
+
+    def _repeat(self, step: Step, state: Workspace, progress: Progress) -> Workspace:
+        """The step's effect on the workspace, without writing its files again."""
+        if only_writes(step):
+            return state
+        if isinstance(step, Apply):
+            outputs = path_values(step, OutputFile, OutputFolder)
+            optional = [name for name in outputs if not getattr(type(step.operator), name).required]
+            step = with_values(step, **dict.fromkeys(optional, ""))
+        return execute(step, state, RunContext(self._engine, progress.part(0, 1, step.title), (step,)))
+
+
+def _absolute(path: str | Path) -> str:
+    return str(Path(path).expanduser().absolute())

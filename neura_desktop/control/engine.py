@@ -1,0 +1,141 @@
+"""Running tiled operators within the memory budget, on whichever devices the settings name."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from neura_desktop.control.devices import Cpu, Device, Gpu, choose_gpus
+from neura_desktop.control.scheduler import AllDevicesFailed, Work, run_tiles
+from neura_desktop.control.settings import Settings
+from neura_desktop.control.tiles import TileJob
+from neura_desktop.errors import NeuraError
+from neura_desktop.operators.base import TiledOperator
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.volume import Volume, cast
+from neura_desktop.volume.stitching import Stitcher
+from neura_desktop.volume.storage import format_bytes, scratch_array
+from neura_desktop.volume.tiling import Tiling
+
+if TYPE_CHECKING:
+    from neura_desktop.control.cluster import Cluster
+
+# Of the budget: a result up to this share stays in memory, as may the input; tiles get the rest.
+_RESULT_SHARE = 0.2
+# Without a halo small tiles cost nothing, and they keep Cancel quick.
+_POINT_TILE_VOXELS = 1 << 23
+_TILES_PER_WORKER = 4
+_LEAST_SHARED_TILE_VOXELS = 1 << 18
+# A tile and its result, while a GPU works on them.
+_HOST_BYTES_PER_VOXEL = 16
+
+
+class Engine:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._gpus: list[Gpu] | None = None
+        self._cluster: Cluster | None = None
+        if settings.device.startswith("cuda") and settings.cluster in (None, "local"):
+            self._gpus = choose_gpus(settings.device, SILENT)
+
+    def close(self) -> None:
+        if self._cluster:
+            self._cluster.close()
+            self._cluster = None
+
+    def allocate(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        if math.prod(shape) * np.dtype(dtype).itemsize <= _RESULT_SHARE * self.settings.memory:
+            return np.zeros(shape, dtype)
+        return scratch_array(shape, dtype, self.settings.scratch)
+
+    def map_tiles(self, operator: TiledOperator, volume: Volume, progress: Progress) -> Volume:
+        job = TileJob(operator, operator.halo(volume), volume.steps)
+        dtype = operator.output_dtype(volume)
+        if self.settings.cluster:
+            return volume.with_data(self._on_cluster(job, volume, dtype, progress))
+        return volume.with_data(self._on_this_machine(job, volume, dtype, progress))
+
+    def _on_this_machine(
+        self, job: TileJob, volume: Volume, dtype: np.dtype, progress: Progress
+    ) -> np.ndarray:
+        devices = self._devices_for(job.operator, progress)
+        tiling = self._plan(job, volume, len(devices), [device.budget() for device in devices])
+        cores = tiling.cores()
+        if len(cores) == 1:
+            results = []
+
+            def whole(_: int, device: Device, progress: Progress) -> None:
+                results.append(cast(job.compute(volume.data, cores[0], cores[0], device, progress), dtype))
+
+            self._run(1, devices, whole, progress)
+            return results[0]
+
+        output = self.allocate(volume.shape, dtype)
+        stitcher = Stitcher(output, job.operator.blend)
+
+        def one(number: int, device: Device, progress: Progress) -> None:
+            core = cores[number]
+            stitcher.add(core, job.compute(volume.data, core, stitcher.needed(core), device, progress))
+
+        self._run(len(cores), devices, one, progress)
+        return output
+
+    def _on_cluster(self, job: TileJob, volume: Volume, dtype: np.dtype, progress: Progress) -> np.ndarray:
+        if self._cluster is None:
+            from neura_desktop.control.cluster import Cluster
+
+            self._cluster = Cluster(self.settings, progress)
+        sharing = self._cluster.worker_count() if self.settings.cluster == "local" else 1
+        tiling = self._plan(job, volume, self._cluster.worker_count(), [None] * sharing)
+        output = self.allocate(volume.shape, dtype)
+        self._cluster.run(job, volume, tiling.cores(), Stitcher(output, job.operator.blend), progress)
+        return output
+
+    def _devices_for(self, operator: TiledOperator, progress: Progress) -> list[Device]:
+        if not operator.has_cuda():
+            return [Cpu()]
+        if self._gpus is None:
+            self._gpus = choose_gpus(self.settings.device, progress)
+        return list(self._gpus) or [Cpu()]
+
+    def _plan(self, job: TileJob, volume: Volume, workers: int, budgets: list[int | None]) -> Tiling:
+        """`budgets` has an entry for each worker that shares this machine's memory."""
+        cost = max(job.operator.bytes_per_voxel, 1)
+        host_share = self.settings.memory * (1 - 2 * _RESULT_SHARE) / len(budgets)
+        fitting = min(
+            host_share / cost if own is None else min(own / cost, host_share / _HOST_BYTES_PER_VOXEL)
+            for own in budgets
+        )
+        wanted = fitting if any(job.halo) else min(fitting, _POINT_TILE_VOXELS)
+        if workers > 1:
+            shared = volume.size / (workers * _TILES_PER_WORKER)
+            worthwhile = math.prod(
+                min(size, 6 * reach + 1) for size, reach in zip(volume.shape, job.halo, strict=True)
+            )
+            wanted = min(wanted, max(shared, worthwhile, _LEAST_SHARED_TILE_VOXELS))
+        tiling = job.plan(volume.shape, int(wanted))
+        needed = tiling.largest_tile(job.halo) * cost
+        if needed > self.settings.memory and None in budgets:
+            raise NeuraError(
+                f"{job.operator.name} needs {format_bytes(needed)} even for its smallest tile, and the budget "
+                f"is {format_bytes(self.settings.memory)}. Raise --memory, or use a smaller radius or sigma."
+            )
+        return tiling
+
+    def _run(self, count: int, devices: list[Device], work: Work, progress: Progress) -> None:
+        tiles = list(range(count))
+        if not isinstance(devices[0], Cpu):
+            try:
+                return run_tiles(tiles, devices, work, progress)
+            except AllDevicesFailed as failure:
+                if self.settings.device != "auto":
+                    raise NeuraError(f"Every GPU failed: {failure}. Use --device cpu.") from failure
+                progress.warn(f"Every GPU failed ({failure}); the CPU takes over.")
+                tiles = failure.unfinished
+        try:
+            return run_tiles(tiles, [Cpu()], work, progress)
+        except AllDevicesFailed as failure:
+            raise failure.cause from None

@@ -1,0 +1,97 @@
+"""Carrying out one step: a workspace in, the next one out."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from neura_desktop.control import log
+from neura_desktop.control.compiling import announcing_compilation
+from neura_desktop.control.engine import Engine
+from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, Write
+from neura_desktop.errors import NeuraError
+from neura_desktop.io import dispatch
+from neura_desktop.operators.base import Operator, TiledOperator
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.progress import Progress
+from neura_desktop.volume import Volume
+from neura_desktop.volume.storage import format_bytes
+
+_TETRAHEDRAL_SUFFIXES = (".vtu", ".vtk", ".ugx")
+
+
+@dataclass(frozen=True)
+class RunContext:
+    """The `Context` that operators are given."""
+
+    engine: Engine
+    progress: Progress
+    steps: Sequence[Step] = ()
+
+    @property
+    def memory(self) -> int:
+        return self.engine.settings.memory
+
+    def map_tiles(self, operator: TiledOperator, volume: Volume, progress: Progress | None = None) -> Volume:
+        return self.engine.map_tiles(operator, volume, progress or self.progress)
+
+    def allocate(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        return self.engine.allocate(shape, dtype)
+
+    def replay_script(self) -> str:
+        return log.replay_script(self.steps)
+
+
+def execute(step: Step, workspace: Workspace, context: RunContext) -> Workspace:
+    try:
+        match step:
+            case Read():
+                return _read(step, workspace, context.progress)
+            case Write():
+                return _write(step, workspace, context.progress)
+            case SetVoxelSize():
+                volume = workspace.require_volume().with_voxel_size(step.size)
+                return workspace.on_new_grid(volume, context.progress)
+            case Apply():
+                # A copy, so that what the operator gathers does not stay alive in the log.
+                return _apply(copy.copy(step.operator), workspace, context)
+    except MemoryError:
+        raise NeuraError(
+            f"The computer ran out of memory ({step.title}). Close other programs, lower --memory, or crop "
+            "the image."
+        ) from None
+
+
+def _read(step: Read, workspace: Workspace, progress: Progress) -> Workspace:
+    content = dispatch.read(step.path, step.kind, progress, **step.options)
+    if step.kind == "mesh":
+        return workspace.replace(mesh=content, tetrahedra=None)
+    if step.kind == "skeleton":
+        return workspace.replace(skeleton=content)
+    for note in content.notes:
+        progress.note(note)
+    return Workspace(content)
+
+
+def _write(step: Write, workspace: Workspace, progress: Progress) -> Workspace:
+    solid = workspace.tetrahedra is not None and step.path.lower().endswith(_TETRAHEDRAL_SUFFIXES)
+    content = workspace.require("tetrahedra" if solid else step.kind)
+    dispatch.write(content, step.path, step.kind, step.format, progress)
+    return workspace
+
+
+def _apply(operator: Operator, workspace: Workspace, context: RunContext) -> Workspace:
+    for slot in operator.needs:
+        workspace.require(slot)
+    needed = operator.memory_needed(workspace)
+    if needed > context.memory:
+        raise NeuraError(
+            f"{operator.name} needs about {format_bytes(needed)} of memory at once, and the budget is "
+            f"{format_bytes(context.memory)}. Crop or scale down the image, or raise --memory."
+        )
+    with announcing_compilation(context.progress):
+        return operator.run(workspace, context)

@@ -1,0 +1,82 @@
+"""The steps taken, and as many of the states between them as the undo budget holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, is_dataclass
+
+import numpy as np
+
+from neura_desktop.control.steps import Step, only_writes
+from neura_desktop.operators.workspace import Workspace
+
+
+@dataclass
+class Entry:
+    step: Step
+    state: Workspace | None
+    """The workspace after the step; `None` once it has been dropped and must be computed again."""
+
+
+class History:
+    def __init__(self, budget: int, entries: Sequence[Entry] = (), position: int | None = None) -> None:
+        self._budget = budget
+        self.entries = list(entries)
+        self.position = len(self.entries) if position is None else position
+        """How many of the entries are in effect; the rest can be redone."""
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return tuple(entry.step for entry in self.entries[: self.position])
+
+    def record(self, step: Step, state: Workspace) -> None:
+        # An export changes nothing, so what was undone before it can still be redone.
+        undone = self.entries[self.position :] if only_writes(step) else []
+        self.entries = [*self.entries[: self.position], Entry(step, state), *undone]
+        self.position += 1
+        self.trim()
+
+    def undo_position(self) -> int | None:
+        """Just before the last step that changed something."""
+        changes = [n for n in range(self.position) if not only_writes(self.entries[n].step)]
+        return changes[-1] if changes else None
+
+    def redo_position(self) -> int | None:
+        """After the next step, and after the exports that followed it."""
+        if self.position == len(self.entries):
+            return None
+        later = range(self.position + 1, len(self.entries))
+        return next((n for n in later if not only_writes(self.entries[n].step)), len(self.entries))
+
+    def trim(self, keep: int | None = None) -> None:
+        """Drop the states furthest from the present, once those nearer fill the budget."""
+        present = (self.position if keep is None else keep) - 1
+        seen: set[int] = set()
+        used = 0
+        for n in sorted(range(len(self.entries)), key=lambda n: abs(n - present)):
+            entry = self.entries[n]
+            if n != present and (used > self._budget or not self._budget):
+                entry.state = None
+            elif self._budget:
+                added = sum(_array_sizes(entry.state, seen))
+                used += added if n != present else 0
+                if used > self._budget:
+                    entry.state = None
+
+
+def _array_sizes(value: object, seen: set[int]) -> Iterator[int]:
+    """Bytes of each array within `value` that was not met before; states share most of theirs."""
+    if isinstance(value, int | float | str) or value is None or id(value) in seen:
+        return
+    seen.add(id(value))
+    if isinstance(value, np.ndarray):
+        mapped_input = isinstance(value, np.memmap) and value.mode == "r"
+        yield 0 if mapped_input else value.nbytes
+    elif isinstance(value, tuple | dict) or is_dataclass(value):
+        parts = (
+            value
+            if isinstance(value, tuple)
+            else (value if isinstance(value, dict) else vars(value)).values()
+        )
+        for part in parts:
+            yield from _array_sizes(part, seen)

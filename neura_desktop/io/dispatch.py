@@ -1,0 +1,62 @@
+"""One read and one write for every kind of file, told apart by the end of the name."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Literal
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io import images, meshes, swc, tables
+from neura_desktop.progress import SILENT, Progress
+
+Kind = Literal["volume", "mesh", "skeleton", "table"]
+
+KIND_NAMES = {"volume": "an image", "mesh": "a mesh", "skeleton": "a tracing", "table": "a table"}
+
+
+def write_suffixes() -> dict[Kind, tuple[str, ...]]:
+    return {
+        "volume": tuple(images.WRITE_SUFFIXES),
+        "mesh": tuple(meshes.WRITE_SUFFIXES),
+        "skeleton": (".swc",),
+        "table": tuple(tables.WRITE_SUFFIXES),
+    }
+
+
+def kind_to_read(path: str | Path) -> Kind:
+    """Whatever is no mesh or tracing goes to the image readers, as images need have no suffix."""
+    name = Path(path).name.lower()
+    if name.endswith(".swc"):
+        return "skeleton"
+    return "mesh" if name.endswith(tuple(meshes.READ_SUFFIXES)) else "volume"
+
+
+def kind_to_write(path: str | Path) -> Kind:
+    suffixes = write_suffixes()
+    for kind, endings in suffixes.items():
+        if Path(path).name.lower().endswith(endings):
+            return kind
+    choices = "; ".join(f"{', '.join(endings)} for {KIND_NAMES[kind]}" for kind, endings in suffixes.items())
+    raise NeuraError(f"Cannot tell which format to write {Path(path).name} in. End the name in {choices}.")
+
+
+def read(path: str | Path, kind: Kind, progress: Progress = SILENT, **image_options: Any) -> Any:
+    if kind == "volume":
+        return images.read_image(path, progress=progress, **image_options)
+    for name, value in image_options.items():
+        if value is not None:
+            raise NeuraError(f"{Path(path).name} is {KIND_NAMES[kind]}; {name} is for images. Leave it out.")
+    return swc.read_swc(path) if kind == "skeleton" else meshes.read_mesh(path)
+
+
+def write(
+    content: Any, path: str | Path, kind: Kind, format: str | None = None, progress: Progress = SILENT
+) -> None:
+    if kind == "volume":
+        images.write_image(content, path, format=format, progress=progress)
+    elif kind == "mesh":
+        meshes.write_mesh(content, path)
+    elif kind == "skeleton":
+        swc.write_swc(content, path)
+    else:
+        tables.write_table(content, path)

@@ -1,0 +1,1 @@
+"""Operators that change the grid, and editing by hand."""

@@ -1,0 +1,1 @@
+"""Operators that change each grey value on its own (thesis 4.2)."""

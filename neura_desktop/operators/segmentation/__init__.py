@@ -1,0 +1,1 @@
+"""Operators that tell objects from background (thesis 7)."""

@@ -1,0 +1,73 @@
+"""Checking a whole script, then running it through the controller."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from neura_desktop.control.controller import Controller
+from neura_desktop.control.steps import (
+    Apply,
+    Read,
+    Step,
+    Write,
+    input_paths,
+    opens_image,
+    output_paths,
+    path_values,
+)
+from neura_desktop.errors import NeuraError
+from neura_desktop.files import refuse_to_replace
+from neura_desktop.operators.parameters import OutputFolder
+from neura_desktop.operators.workspace import MISSING, Slot
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.script.parser import Script, at_line
+
+
+def run_script(script: Script, controller: Controller, progress: Progress = SILENT) -> None:
+    check_script(script, controller)
+    count = len(script.steps)
+    for done, (line, step) in enumerate(script.steps):
+        with at_line(script.name, line):
+            controller.run(step, progress.part(done / count, (done + 1) / count))
+
+
+def check_script(script: Script, controller: Controller) -> None:
+    """Find what would fail later: a missing file, a step without its data, an input written over."""
+    if not script.steps:
+        raise NeuraError(f"{script.name} does nothing. Add commands such as `read FILE`.")
+    present = {slot for slot in MISSING if getattr(controller.workspace, slot) is not None}
+    read: list[str] = []
+    written: list[Path] = []
+    for line, step in script.steps:
+        with at_line(script.name, line):
+            read += _checked_inputs(step, written)
+            present = _slots_after(step, present)
+            folders = path_values(step, OutputFolder).values()
+            for path in output_paths(step):
+                if path not in folders and not controller.settings.overwrite:
+                    refuse_to_replace(read, path)
+                written.append(Path(path))
+
+
+def _checked_inputs(step: Step, written: list[Path]) -> list[str]:
+    for path in input_paths(step):
+        if not os.path.lexists(path) and not any(map(Path(path).is_relative_to, written)):
+            raise NeuraError(f"There is no file {path}. Check the name and the folder.")
+    return input_paths(step)
+
+
+def _slots_after(step: Step, present: set[Slot]) -> set[Slot]:
+    if isinstance(step, Read):
+        return {"volume"} if opens_image(step) else present | {step.kind}
+    needs = (
+        step.operator.needs
+        if isinstance(step, Apply)
+        else [step.kind if isinstance(step, Write) else "volume"]
+    )
+    for slot in needs:
+        if slot not in present:
+            raise NeuraError(MISSING[slot])
+    if isinstance(step, Apply) and step.operator.produces:
+        return present | {step.operator.produces, *step.operator.by_products}
+    return present
