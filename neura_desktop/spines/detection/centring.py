@@ -17,8 +17,10 @@ PEAK_REACH = (0.4, 1.0)  # sideways, upwards
 SPINE_FREE_SPAN = 2.25  # a spine covers less than half of this along the shaft
 CURVE_SMOOTHING = (0.9, 2.0)  # in plane, in depth
 CENTRING_LEVEL = 0.7
-END_SEARCH = 5.0
-END_SHARE = 0.5
+END_SEARCH = 6.0
+END_MEMORY = 4.0
+END_FORESIGHT = 0.75
+END_SHARE = 0.35
 END_TURN = 0.1  # radians per node
 
 
@@ -34,7 +36,7 @@ def centred(shaft: Shaft, stack: Stack) -> Shaft:
     shift += ((low + high) / 2)[:, None] * frames[:, 1]
     low, high = _edges(profiles, SIDEWAYS, PEAK_REACH[0], 0.5)
     radii = ndimage.gaussian_filter1d(_along((high - low) / 2, 2 * SPINE_FREE_SPAN), 3, mode="nearest")
-    moved = Shaft(shaft.points + shift, radii, shaft.parent).smoothed(*CURVE_SMOOTHING)
+    moved = Shaft(shaft.points + shift, radii).smoothed(*CURVE_SMOOTHING)
     return replace(moved, points=stack.clipped(moved.points)).resampled()
 
 
@@ -71,22 +73,21 @@ def _edges(
 
 def extended(shaft: Shaft, contrast: Stack) -> Shaft:
     """Carries the last end on, turning only gently, until the shaft fades or leaves the image."""
-    recent = shaft.points[-round(4 / NODE_SPACING) :]
-    level = END_SHARE * np.quantile(contrast.at(recent), 0.3)
-    points = [shaft.points[-1]]
-    direction = unit(shaft.points[-1] - shaft.points[-min(7, len(shaft.points))])
+    level = END_SHARE * np.quantile(contrast.at(shaft.points[-round(END_MEMORY / NODE_SPACING) :]), 0.3)
+    point, heading, points = shaft.points[-1], shaft.heading, []
+    turns = np.array([[0], [-END_TURN], [END_TURN]])
     for _ in range(round(END_SEARCH / NODE_SPACING)):
-        turns = np.array([0, -END_TURN, END_TURN])[:, None] * np.cross([0, 0, 1], direction)
-        choices = unit(direction + turns)
-        ahead = points[-1] + 4 * NODE_SPACING * choices
-        direction = choices[np.argmax(contrast.at(ahead)) if contrast.contains(ahead).all() else 0]
-        point = points[-1] + NODE_SPACING * direction
-        if contrast.is_plane or contrast.contains(point + [0, 0, 0]) or contrast.contains(point * [1, 1, 0]):
-            point[2] = contrast.clipped(point)[2]
-        if contrast.at(point) < level:
+        choices = unit(heading + turns * np.cross([0, 0, 1], heading))
+        ahead = point + END_FORESIGHT * choices
+        heading = choices[np.argmax(contrast.at(ahead)) if contrast.contains(ahead).all() else 0]
+        onward = point + NODE_SPACING * heading
+        if contrast.at(onward) < level:
             break
-        points.append(contrast.clipped(point))
-        if not contrast.contains(point):
+        inside = contrast.clipped(onward)
+        if np.abs(inside - onward)[:2].max() > 0:
+            share = np.divide(inside - point, onward - point, out=np.ones(3), where=inside != onward)
+            points.append(point + share[:2].min() * (onward - point))
             break
-    radii = np.pad(shaft.radii, (0, len(points) - 1), mode="edge")
-    return Shaft(np.concatenate([shaft.points[:-1], points]), radii, shaft.parent).resampled()
+        point = inside
+        points.append(point)
+    return shaft.continued(contrast.clipped(np.reshape(points, (-1, 3)))).resampled()

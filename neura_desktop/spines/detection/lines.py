@@ -9,21 +9,25 @@ from scipy import ndimage
 
 from neura_desktop.kernels.cpu.jit import fast_kernel, in_slabs
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.spines.detection.stack import Stack, interpolated
+from neura_desktop.spines.detection.sampling import interpolated
+from neura_desktop.spines.detection.stack import Stack
 
 # Lengths are in µm.
 COARSE_STEPS = (0.7, 0.27, 0.27)
 SMOOTHING = (0.25, 0.35)  # in plane, in depth
 WIDEST_SHAFT = 5.0
 BACKGROUND_SPREAD = 1.5  # so that the rim of a cell body is not left over as a line
-NOISE_BLOCK = 3.0
+NOISE_BLOCK = 2.0
+NOISE_SLICES = 8
+NOISE_PER_GRAIN = 6**0.5  # for white noise under a Gaussian, less the same blurred once more
 ARM = 2.0  # a line runs this far both ways from each of its points
 ARM_SAMPLES = 5
 SHARPEST_BEND = np.radians(40)
 NOISE_MULTIPLE = 4.0
 FAINTEST_SHARE = 0.04  # of the brightest structure: bounds the work on an image without noise
-RIDGE_REACH = (2.0, 0.6, 0.6)
-RIDGE_SHARE = 0.6
+BRIGHT_AREA = 6.0  # µm²
+RIDGE_TESTS = (((2.0, 0.6, 0.6), 0.55), ((4.0, 2.0, 2.0), 0.2))
+"""A core holds this share of the strongest line within this reach (z, y, x); flanks and ghosts do not."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
     progress.advance(0.2)
     noise = _noise(smooth)
     contrast = smooth.with_data(smooth.data - _background(smooth))
-    floor = max(NOISE_MULTIPLE * noise, FAINTEST_SHARE * float(contrast.data.max()), 1e-4)
+    floor = max(NOISE_MULTIPLE * noise, FAINTEST_SHARE * _bright_level(contrast), 1e-5)
     voxels = np.argwhere(contrast.data > floor)
     directions = _directions(stack.is_plane)
     opposed = directions @ directions.T < -np.cos(SHARPEST_BEND)
@@ -50,8 +54,16 @@ def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
     strength = np.zeros_like(contrast.data)
     arguments = (contrast.data, voxels, strides, np.argwhere(np.triu(opposed)), floor, strength)
     in_slabs(_line_strength, len(voxels), *arguments, slabs=32, progress=progress.part(0.5, 0.9))
-    nearby = ndimage.maximum_filter(strength, _window(RIDGE_REACH, contrast.steps))
-    return Lines(contrast, strength, (strength > floor) & (strength >= RIDGE_SHARE * nearby), noise)
+    ridges = strength > 0
+    for reach, share in RIDGE_TESTS:
+        ridges &= strength >= share * ndimage.maximum_filter(strength, _window(reach, contrast.steps))
+    return Lines(contrast, strength, ridges, noise)
+
+
+def _bright_level(contrast: Stack) -> float:
+    """A level that more of the image reaches than a few very bright specks could cover."""
+    projection = np.sort(contrast.data.max(axis=0), axis=None)
+    return float(projection[-min(len(projection), 1 + int(BRIGHT_AREA / contrast.steps[1:].prod()))])
 
 
 def _window(reach: tuple[float, float, float], steps: np.ndarray) -> np.ndarray:
@@ -70,13 +82,15 @@ def _background(smooth: Stack) -> np.ndarray:
 
 
 def _noise(smooth: Stack) -> float:
-    """The spread within the quieter blocks of the image, leaving out those that are blank."""
-    depth, height, width = smooth.data.shape
+    """From the fine grain of the quieter blocks of the image, leaving out those that are blank."""
+    smooth = smooth.with_data(smooth.data[:: -(-len(smooth.data) // NOISE_SLICES)])
+    grain = smooth.data - smooth.smoothed(SMOOTHING[0], 0).data
+    depth, height, width = grain.shape
     rows, columns = np.clip(np.rint(NOISE_BLOCK / smooth.steps[1:]).astype(int), 1, (height, width))
-    whole = smooth.data[:, : height // rows * rows, : width // columns * columns]
+    whole = grain[:, : height // rows * rows, : width // columns * columns]
     spreads = whole.reshape(depth, -1, rows, width // columns, columns).std(axis=(2, 4))
     spreads = spreads[spreads > 1e-6]
-    return float(np.quantile(spreads, 0.25)) if spreads.size else 0.0
+    return NOISE_PER_GRAIN * float(np.quantile(spreads, 0.25)) if spreads.size else 0.0
 
 
 def _directions(flat: bool) -> np.ndarray:
@@ -103,17 +117,16 @@ def _line_strength(
     floor: float,
     strength: np.ndarray,
 ) -> None:
+    depth, height, width = contrast.shape
     arms = np.empty(len(strides))
     for n in range(start, stop):
         z, y, x = voxels[n, 0], voxels[n, 1], voxels[n, 2]
         for arm in range(len(strides)):
             least = float(contrast[z, y, x])
             for k in range(ARM_SAMPLES, 0, -1):
-                depth = z + k * strides[arm, 0]
-                if depth < -1 or depth > len(contrast):
-                    least = 0.0
-                value = interpolated(contrast, depth, y + k * strides[arm, 1], x + k * strides[arm, 2])
-                least = min(least, value)
+                w, v, u = z + k * strides[arm, 0], y + k * strides[arm, 1], x + k * strides[arm, 2]
+                inside = -1 <= w <= depth and -1 <= v <= height and -1 <= u <= width
+                least = min(least, interpolated(contrast, w, v, u)) if inside else 0.0
                 if least < floor:
                     break
             arms[arm] = least

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
+from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
 
 NODE_SPACING = 0.25  # µm
 
+_HEADING_REACH = 3.0
+_STRAIGHT_ENOUGH = -0.4  # the cosine between two branches that continue each other
+_End = tuple[int, int]
+"""An unbranched run, and 0 for its first node or 1 for its last."""
+
 
 @dataclass(frozen=True, eq=False)
 class Shaft:
-    """A curve that runs through branch points. A side branch starts on its `parent`, an earlier shaft."""
+    """An unbranched curve of at least two nodes."""
 
     points: np.ndarray
     radii: np.ndarray
-    parent: int = NO_PARENT
 
     @property
     def positions(self) -> np.ndarray:
@@ -32,10 +40,21 @@ class Shaft:
         old = self.positions
         new = np.linspace(0, old[-1], max(2, round(old[-1] / spacing) + 1))
         points = np.column_stack([np.interp(new, old, axis) for axis in self.points.T])
-        return Shaft(points, np.interp(new, old, self.radii), self.parent)
+        return Shaft(points, np.interp(new, old, self.radii))
 
     def part(self, nodes: slice) -> Shaft:
-        return Shaft(self.points[nodes], self.radii[nodes], self.parent)
+        return Shaft(self.points[nodes], self.radii[nodes])
+
+    def reversed(self) -> Shaft:
+        return self.part(slice(None, None, -1))
+
+    def continued(self, points: np.ndarray) -> Shaft:
+        return Shaft(np.concatenate([self.points, points]), np.pad(self.radii, (0, len(points)), mode="edge"))
+
+    @property
+    def heading(self) -> np.ndarray:
+        """The direction in which the last end points."""
+        return unit(self.points[-1] - self.points[-7:][0])
 
     def smoothed(self, in_plane: float, in_depth: float) -> Shaft:
         """Smoothed over these lengths in µm, without pulling in the ends or flattening the bends."""
@@ -71,39 +90,54 @@ def _smooth(values: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def shafts_of(skeleton: Skeleton) -> list[Shaft]:
-    """Splits a forest into curves: at each branch point the longest way on continues the curve."""
-    parents, edges = skeleton.parents.tolist(), skeleton.edge_lengths.tolist()
-    beyond, heir = [0.0] * len(parents), [NO_PARENT] * len(parents)
-    for row in reversed(range(len(parents))):
-        parent = parents[row]
-        if parent != NO_PARENT and beyond[row] + edges[row] >= beyond[parent]:
-            beyond[parent], heir[parent] = beyond[row] + edges[row], row
-    shafts: list[Shaft] = []
-    shaft_of: dict[int, int] = {}
-    for first, parent in enumerate(parents):
-        if parent != NO_PARENT and heir[parent] == first:
+    """Splits a forest into curves that run straight through its branch points."""
+    runs = [rows for rows in branch_rows(skeleton) if skeleton.edge_lengths[rows[1:]].sum() > 0]
+    partner = _straightest_pairs(skeleton, runs)
+    shafts, used = [], set()
+    for first in itertools.product(range(len(runs)), (0, 1)):
+        if first in partner or first[0] in used:
             continue
-        rows = [first]
-        while heir[rows[-1]] != NO_PARENT:
-            rows.append(heir[rows[-1]])
-        path = rows if parent == NO_PARENT else [parent, *rows]
-        shaft = Shaft(skeleton.points[path], skeleton.radii[path], shaft_of.get(parent, NO_PARENT))
-        if shaft.length > 0:
-            shaft_of.update(dict.fromkeys(rows, len(shafts)))
-            shafts.append(shaft.resampled())
+        chain: list[np.ndarray] = []
+        end: _End | None = first
+        while end is not None:
+            run, side = end
+            used.add(run)
+            chain.append((runs[run][::-1] if side else runs[run])[bool(chain) :])
+            end = partner.get((run, 1 - side))
+        rows = np.concatenate(chain)
+        shafts.append(Shaft(skeleton.points[rows], skeleton.radii[rows]).resampled())
     return shafts
 
 
-def skeleton_of(shafts: list[Shaft]) -> Skeleton:
-    """Joins the curves again; a side branch hangs on the nearest node of its parent."""
+def _straightest_pairs(skeleton: Skeleton, runs: list[np.ndarray]) -> dict[_End, _End]:
+    leaving: dict[int, dict[_End, np.ndarray]] = defaultdict(dict)
+    for number, run in enumerate(runs):
+        for side, rows in enumerate((run, run[::-1])):
+            offsets = skeleton.points[rows] - skeleton.points[rows[0]]
+            near = np.linalg.norm(offsets, axis=1) <= _HEADING_REACH
+            leaving[int(rows[0])][number, side] = unit(offsets[max(near.sum() - 1, 1)])
+    partner: dict[_End, _End] = {}
+    for ways in leaving.values():
+        for cosine, one, other in sorted((ways[a] @ ways[b], a, b) for a, b in itertools.combinations(ways, 2)):
+            if one not in partner and other not in partner and (cosine < _STRAIGHT_ENOUGH or len(ways) == 2):
+                partner[one], partner[other] = other, one
+    return partner
+
+
+def forest_of(shafts: list[Shaft]) -> Skeleton:
+    """One tree for each curve."""
     if not shafts:
         return Skeleton.empty()
-    starts = np.cumsum([0] + [len(shaft.points) for shaft in shafts])
-    parents = np.arange(starts[-1]) - 1
-    for start, shaft in zip(starts, shafts, strict=False):
-        parents[start] = NO_PARENT
-        if shaft.parent != NO_PARENT:
-            distances = np.linalg.norm(shafts[shaft.parent].points - shaft.points[0], axis=1)
-            parents[start] = starts[shaft.parent] + np.argmin(distances)
-    points = np.concatenate([shaft.points for shaft in shafts])
-    return Skeleton.build(points, parents, np.concatenate([shaft.radii for shaft in shafts]), dendrite=True)
+    parents = np.arange(sum(len(shaft.points) for shaft in shafts)) - 1
+    parents[np.cumsum([0] + [len(shaft.points) for shaft in shafts[:-1]])] = NO_PARENT
+    points, radii = zip(*((shaft.points, shaft.radii) for shaft in shafts), strict=True)
+    return Skeleton.build(np.concatenate(points), parents, np.concatenate(radii), dendrite=True)
+
+
+def clearance(shafts: list[Shaft], points: np.ndarray, depth_weight: float = 1.0) -> np.ndarray:
+    """The distance of each point from the nearest shaft's surface."""
+    if not shafts:
+        return np.full(len(points), np.inf)
+    scale = (1, 1, depth_weight)
+    distances, nodes = KDTree(np.concatenate([shaft.points for shaft in shafts]) * scale).query(points * scale)
+    return distances - np.concatenate([shaft.radii for shaft in shafts])[nodes]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
-from neura_desktop.kernels.cpu.jit import fast_kernel, inline
+from neura_desktop.kernels.cpu.gaussian import gaussian
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.spines.detection.sampling import sample_around
 from neura_desktop.volume.volume import Volume
 
 WORKING_STEPS = (0.45, 0.135, 0.135)
@@ -57,7 +57,7 @@ class Stack:
 
     def smoothed(self, in_plane: float, in_depth: float) -> Stack:
         """Blurred with a Gaussian of these standard deviations in µm."""
-        return self.with_data(blur(self.data, np.array([in_depth, in_plane, in_plane]) / self.steps))
+        return self.with_data(gaussian(self.data, np.array([in_depth, in_plane, in_plane]) / self.steps))
 
     def to_points(self, indices: np.ndarray) -> np.ndarray:
         return (indices * self.steps)[..., ::-1] + self.origin
@@ -77,16 +77,8 @@ class Stack:
 
     def around(self, centres: np.ndarray, axes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Values at `offsets` (..., 3), measured along the three `axes` (n, 3, 3) of each centre."""
-        scale = 1 / self.steps[::-1]
-        values = np.empty((len(centres), offsets.size // 3), np.float32)
-        arguments = ((centres - self.origin) * scale, axes * scale, offsets.reshape(-1, 3))
-        _sample(self.data, *(np.ascontiguousarray(array, dtype=float) for array in arguments), values)
-        return values.reshape(len(centres), *offsets.shape[:-1])
-
-
-def blur(data: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    """A Gaussian with standard deviations in voxels, one for each of the three axes."""
-    return ndimage.gaussian_filter(data, np.where(sigmas < 0.3, 0, sigmas), mode="nearest", truncate=3)
+        indices = (centres - self.origin)[:, ::-1] / self.steps
+        return sample_around(self.data, indices, axes[..., ::-1] / self.steps, offsets)
 
 
 def _finite_range(volume: Volume) -> tuple[float, float]:
@@ -109,30 +101,3 @@ def _averaged(data: np.ndarray, groups: np.ndarray) -> np.ndarray:
             parts = (data.take(starts + offset, axis, mode="clip") for offset in range(size))
             data = sum(parts, np.float32(0)) / np.float32(size)
     return data
-
-
-@inline
-def interpolated(data: np.ndarray, z: float, y: float, x: float) -> float:
-    depth, height, width = data.shape
-    z, y, x = min(max(z, 0.0), depth - 1.0), min(max(y, 0.0), height - 1.0), min(max(x, 0.0), width - 1.0)
-    k, j, i = int(z), int(y), int(x)
-    k1, j1, i1 = min(k + 1, depth - 1), min(j + 1, height - 1), min(i + 1, width - 1)
-    w, v, u = z - k, y - j, x - i
-    near = (data[k, j, i] * (1 - u) + data[k, j, i1] * u) * (1 - v)
-    near += (data[k, j1, i] * (1 - u) + data[k, j1, i1] * u) * v
-    far = (data[k1, j, i] * (1 - u) + data[k1, j, i1] * u) * (1 - v)
-    far += (data[k1, j1, i] * (1 - u) + data[k1, j1, i1] * u) * v
-    return near * (1 - w) + far * w
-
-
-@fast_kernel
-def _sample(
-    data: np.ndarray, centres: np.ndarray, axes: np.ndarray, offsets: np.ndarray, values: np.ndarray
-) -> None:
-    for n in range(len(centres)):
-        for m in range(len(offsets)):
-            a, b, c = offsets[m, 0], offsets[m, 1], offsets[m, 2]
-            x = centres[n, 0] + a * axes[n, 0, 0] + b * axes[n, 1, 0] + c * axes[n, 2, 0]
-            y = centres[n, 1] + a * axes[n, 0, 1] + b * axes[n, 1, 1] + c * axes[n, 2, 1]
-            z = centres[n, 2] + a * axes[n, 0, 2] + b * axes[n, 1, 2] + c * axes[n, 2, 2]
-            values[n, m] = interpolated(data, z, y, x)
