@@ -27,6 +27,7 @@ from neura_desktop.control.steps import (
     path_values,
     with_values,
 )
+from neura_desktop.errors import NeuraError
 from neura_desktop.files import protecting
 from neura_desktop.operators import registry
 from neura_desktop.operators.parameters import OutputFile, OutputFolder
@@ -169,7 +170,13 @@ class Controller:
         state = (entries[known - 1].state if known else None) or self._start
         for n in range(known, position):
             stage = progress.part((n - known) / (position - known), (n + 1 - known) / (position - known))
-            state = entries[n].state = self._repeat(entries[n].step, state, stage)
+            state = self._repeat(entries[n].step, state, stage)
+            if entries[n].fingerprint and state.require_volume().fingerprint() != entries[n].fingerprint:
+                raise NeuraError(
+                    f"This step cannot be reached, as the image's file has changed ({entries[n].step.title}). "
+                    "Put the original file back."
+                )
+            entries[n].state = state
             self.history.trim(keep=n + 1)
         return state
 
@@ -178,9 +185,7 @@ class Controller:
         if only_writes(step):
             return state
         if isinstance(step, Apply):
-            outputs = path_values(step, OutputFile, OutputFolder)
-            optional = [name for name in outputs if not getattr(type(step.operator), name).required]
-            step = with_values(step, **dict.fromkeys(optional, ""))
+            step = with_values(step, **dict.fromkeys(path_values(step, OutputFile, OutputFolder), ""))
         return execute(step, state, RunContext(self._engine, progress.part(0, 1, step.title), (step,)))
 
 

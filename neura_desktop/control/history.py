@@ -7,7 +7,7 @@ from dataclasses import dataclass, is_dataclass
 
 import numpy as np
 
-from neura_desktop.control.steps import Step, only_writes
+from neura_desktop.control.steps import Step, only_writes, opens_image
 from neura_desktop.operators.workspace import Workspace
 
 
@@ -16,6 +16,8 @@ class Entry:
     step: Step
     state: Workspace | None
     """The workspace after the step; `None` once it has been dropped and must be computed again."""
+    fingerprint: str | None = None
+    """Of the image that the step opened, to notice later that its file has changed."""
 
 
 class History:
@@ -32,7 +34,8 @@ class History:
     def record(self, step: Step, state: Workspace) -> None:
         # An export changes nothing, so what was undone before it can still be redone.
         undone = self.entries[self.position :] if only_writes(step) else []
-        self.entries = [*self.entries[: self.position], Entry(step, state), *undone]
+        fingerprint = state.require_volume().fingerprint() if opens_image(step) else None
+        self.entries = [*self.entries[: self.position], Entry(step, state, fingerprint), *undone]
         self.position += 1
         self.trim()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -133,6 +134,13 @@ class Volume:
         thickness = max(1, _SLAB_BYTES // (height * width * self.dtype.itemsize))
         for z in range(0, depth, thickness):
             yield z, self.read((slice(z, min(z + thickness, depth)),))
+
+    def fingerprint(self) -> str:
+        """A quick sign of which image this is: its shape and the values of three slices."""
+        digest = hashlib.sha256(repr(self.shape).encode())
+        for z in sorted({self.shape[0] * quarter // 4 for quarter in (1, 2, 3)}):
+            digest.update(self.read((slice(z, z + 1),)).astype("<f4").tobytes())
+        return digest.hexdigest()
 
     def with_data(self, data: Voxels) -> Volume:
         """Other values on the same grid."""

@@ -1,0 +1,116 @@
+"""Meshes, skeletons, spines and tables as JSON and plain numbers.
+
+Only the classes listed here are ever built from a file. Their names and fields are part of the format:
+a new field needs a default, and any other change a new format version with a migration.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from neura_desktop.mesh.surface import Mesh
+from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines import analysis
+from neura_desktop.spines.classes import ClassRules
+from neura_desktop.table import Table
+
+STORED_CLASSES: dict[str, type] = {
+    "mesh": Mesh,
+    "tetrahedra": TetrahedralMesh,
+    "skeleton": Skeleton,
+    "table": Table,
+    "spines": analysis.SpineAnalysis,
+    "spine": analysis.Spine,
+    "shafts": analysis.Shafts,
+    "optics": analysis.Optics,
+    "retouch": analysis.Retouch,
+    "spine_settings": analysis.Settings,
+    "class_rules": ClassRules,
+}
+_NAMES = {stored: name for name, stored in STORED_CLASSES.items()}
+
+
+class ResultWriter:
+    """Each object is stored once, however many states of the history share it."""
+
+    def __init__(self) -> None:
+        self.objects: list[dict[str, Any]] = []
+        self.arrays: list[np.ndarray] = []
+        self.byte_count = 0
+        self._numbers: dict[int, tuple[int, object]] = {}
+
+    def encode(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": repr(value)}
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, tuple | list):
+            return [self.encode(item) for item in value]
+        if isinstance(value, dict):
+            return {"map": {key: self.encode(item) for key, item in value.items()}}
+        if id(value) not in self._numbers:
+            self.objects.append(self._array(value) if isinstance(value, np.ndarray) else self._record(value))
+            self._numbers[id(value)] = len(self.objects) - 1, value  # held, so that its id is not used again
+        return {"object": self._numbers[id(value)][0]}
+
+    def _array(self, array: np.ndarray) -> dict[str, Any]:
+        dtype = number_type(array.dtype.newbyteorder("<").str)
+        self.arrays.append(np.ascontiguousarray(array, dtype))
+        self.byte_count += array.nbytes
+        return {
+            "class": "array",
+            "dtype": dtype.str,
+            "shape": array.shape,
+            "start": self.byte_count - array.nbytes,
+        }
+
+    def _record(self, value: Any) -> dict[str, Any]:
+        stored = {
+            field.name: self.encode(getattr(value, field.name)) for field in fields(value) if field.init
+        }
+        return {"class": _NAMES[type(value)], "fields": stored}
+
+
+class ResultReader:
+    """An object refers only to earlier ones, so a file cannot describe a loop."""
+
+    def __init__(self, objects: list[dict[str, Any]], numbers: bytes) -> None:
+        self._objects: list[Any] = []
+        self._numbers = numbers
+        for stored in objects:
+            self._objects.append(self._array(stored) if stored["class"] == "array" else self._record(stored))
+
+    def decode(self, stored: Any) -> Any:
+        if isinstance(stored, list):
+            return tuple(self.decode(item) for item in stored)
+        if not isinstance(stored, dict):
+            return stored
+        if "float" in stored:
+            return float(stored["float"])
+        if "map" in stored:
+            return {key: self.decode(item) for key, item in stored["map"].items()}
+        return self._objects[stored["object"]]
+
+    def _array(self, stored: dict[str, Any]) -> np.ndarray:
+        dtype, shape = number_type(stored["dtype"]), stored["shape"]
+        flat = np.frombuffer(self._numbers, dtype, math.prod(shape), stored["start"])
+        return flat.reshape(shape).astype(dtype.newbyteorder("="))
+
+    def _record(self, stored: dict[str, Any]) -> Any:
+        return STORED_CLASSES[stored["class"]](
+            **{key: self.decode(item) for key, item in stored["fields"].items()}
+        )
+
+
+def number_type(name: str) -> np.dtype:
+    dtype = np.dtype(str(name))
+    if dtype.kind not in "buif":
+        raise ValueError(f"{name} is no number type")
+    return dtype
