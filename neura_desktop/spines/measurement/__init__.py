@@ -1,0 +1,88 @@
+"""Measuring dendrites and spines by fitting their blurred shapes to the image.
+
+A threshold would measure the microscope's blur as much as the spine. Here tubes, necks and balls are blurred
+as the microscope blurs them and adjusted until they match the image, and their own sizes are reported.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.analysis import (
+    FWHM_PER_SIGMA,
+    Mark,
+    Optics,
+    Retouch,
+    Settings,
+    Shafts,
+    SpineAnalysis,
+)
+from neura_desktop.spines.measurement import tubes
+from neura_desktop.spines.measurement.body import body_rods
+from neura_desktop.spines.measurement.fitting import Bodies, fit_everything, fit_spines
+from neura_desktop.spines.measurement.readings import Reader
+from neura_desktop.spines.measurement.scene import Scene, box_around, saturation_level
+from neura_desktop.volume import Volume
+
+_PASSES = 3
+_SURROUNDINGS = 6.0
+"""In µm: more than any spine's window reaches beyond its head and its foot."""
+
+
+def measure(
+    volume: Volume,
+    dendrites: Skeleton,
+    marks: Sequence[Mark],
+    settings: Settings | None = None,
+    retouches: tuple[Retouch, ...] = (),
+    progress: Progress = SILENT,
+) -> SpineAnalysis:
+    """`dendrites` are rough centre lines with rough radii. Without any, no spine can be measured."""
+    settings, dendrites = settings or Settings(), tubes.evenly_spaced(dendrites)
+    lateral = (settings.resolution_xy or 0) / FWHM_PER_SIGMA
+    if not len(dendrites):
+        nothing = Shafts(dendrites, np.empty(0), np.empty(0), np.empty(0, bool))
+        return SpineAnalysis(
+            volume.shape, volume.steps, settings, Optics(lateral, 0), nothing, retouches=retouches
+        )
+    scene = Scene.of(volume, retouches)
+    optics = Optics(lateral, 0, "given" if lateral else "shafts", ceiling=saturation_level(scene.image))
+    shafts, optics, bodies = fit_everything(scene, dendrites, marks, optics, progress.part(0, 0.8))
+    analysis = SpineAnalysis(volume.shape, volume.steps, settings, optics, shafts, retouches=retouches)
+    return _read(analysis, scene, marks, bodies, progress.part(0.8, 1))
+
+
+def measure_again(
+    analysis: SpineAnalysis, volume: Volume, marks: Sequence[Mark], progress: Progress = SILENT
+) -> SpineAnalysis:
+    """These marks measured anew, from the voxels around them. The shafts and all other spines stay."""
+    if not marks:
+        return analysis
+    footing = tubes.Footing(analysis.shafts)
+    heads = [point for mark in marks for point in (mark.head, *mark.merged_heads, mark.chosen_base) if point]
+    feet = analysis.dendrites.points[[footing.nearest(np.array(head)) for head in heads]]
+    margin = _SURROUNDINGS + 3 * np.array([analysis.optics.lateral] * 2 + [analysis.optics.axial])
+    scene = Scene.of(volume, analysis.retouches, box_around(np.vstack([heads, feet]), margin, volume))
+    scene.add(tubes.shaft_rods(analysis.shafts, analysis.optics, volume))
+    changed = {mark.id for mark in marks}
+    staying = [body for spine in analysis.spines if spine.id not in changed for body in spine.bodies]
+    scene.add(np.concatenate([np.empty((0, 7)), *map(body_rods, staying)]))
+    bodies: Bodies = {}
+    for _ in range(_PASSES):
+        fit_spines(scene, footing, analysis.optics, marks, bodies, progress)
+    return _read(analysis, scene, marks, bodies, progress)
+
+
+def _read(
+    analysis: SpineAnalysis, scene: Scene, marks: Sequence[Mark], bodies: Bodies, progress: Progress
+) -> SpineAnalysis:
+    reader = Reader(scene, tubes.Footing(analysis.shafts), analysis.optics, analysis.settings)
+    spines = []
+    for number, mark in enumerate(marks):
+        progress.advance(number / len(marks))
+        spines.append(reader.spine(mark, bodies[mark.id]))
+    return analysis.with_spines(spines)

@@ -1,0 +1,103 @@
+"""Fitting shafts, spines and blur in turn, until together they explain the image."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from neura_desktop.progress import Progress
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.analysis import Mark, Optics, Shafts
+from neura_desktop.spines.measurement import body as b
+from neura_desktop.spines.measurement import shaft_fit, tubes
+from neura_desktop.spines.measurement.body_fit import BodyFit, anchored, new_body
+from neura_desktop.spines.measurement.scene import Scene
+
+_ROUNDS = ((5, 2.0), (3, 1.5), (2, 1.0))
+"""Steps for the shafts and their stiffness. Stiff shafts leave the light of spines to the spines."""
+_FEWEST_HEADS = 4
+_BLUR_QUANTILE = 0.4
+"""Below the median, since a head that is not round looks wider than the blur and never narrower."""
+
+Bodies = dict[int, np.ndarray]
+"""By spine id, one row for each of its heads."""
+
+
+def fit_everything(
+    scene: Scene, dendrites: Skeleton, marks: Sequence[Mark], optics: Optics, progress: Progress
+) -> tuple[Shafts, Optics, Bodies]:
+    """Leaves the light of all of them in `scene.model`."""
+    shafts, optics = shaft_fit.first_guess(scene, dendrites, optics)
+    bodies: Bodies = {}
+    drawn = np.empty((0, 7))
+
+    def redraw() -> None:
+        nonlocal drawn
+        scene.add(drawn, -1)
+        drawn = tubes.shaft_rods(shafts, optics, scene.volume)
+        scene.add(drawn)
+
+    for number, (steps, stiffness) in enumerate(_ROUNDS):
+        stage = progress.part(number / len(_ROUNDS), (number + 1) / len(_ROUNDS))
+        if optics.origin != "given" and (lateral := _blur_of_heads(bodies, optics)):
+            lateral = min(lateral, shaft_fit.widest_blur(shafts, optics))
+            shafts = shaft_fit.with_lateral(shafts, optics, lateral)
+            optics = shaft_fit.bounded(replace(optics, lateral=lateral, origin="heads"), scene)
+        redraw()
+        for step in range(steps):
+            stage.advance(0.3 * step / steps)
+            shafts, optics = shaft_fit.improve(scene, shafts, optics, dendrites, stiffness)
+            redraw()
+        fit_spines(scene, tubes.Footing(shafts), optics, marks, bodies, stage.part(0.3, 1))
+    return shafts, optics, bodies
+
+
+def fit_spines(
+    scene: Scene,
+    footing: tubes.Footing,
+    optics: Optics,
+    marks: Sequence[Mark],
+    bodies: Bodies,
+    progress: Progress,
+) -> None:
+    """One pass over the marks. It updates `bodies` and `scene.model`, which must hold them."""
+    for mark in marks:
+        if mark.id not in bodies:
+            started = []
+            for head, base in _heads_and_bases(mark):
+                fit = BodyFit(scene, new_body(head, footing, optics, base), head, optics)
+                fit.start()
+                scene.add(b.body_rods(fit.body))
+                started.append(fit.body)
+            bodies[mark.id] = np.array(started)
+            progress.check()
+    for number, mark in enumerate(marks):
+        progress.advance(number / len(marks))
+        fitted = []
+        for body, (head, base) in zip(bodies[mark.id], _heads_and_bases(mark), strict=True):
+            scene.add(b.body_rods(body), -1)
+            fitted.append(BodyFit(scene, anchored(body, footing, optics, base), head, optics).run())
+            scene.add(b.body_rods(fitted[-1]))
+        bodies[mark.id] = np.array(fitted)
+
+
+def _heads_and_bases(mark: Mark) -> list[tuple[np.ndarray, np.ndarray | None]]:
+    base = None if mark.chosen_base is None else np.array(mark.chosen_base)
+    return [(np.array(head), base) for head in (mark.head, *mark.merged_heads)]
+
+
+def _blur_of_heads(bodies: Bodies, optics: Optics) -> float | None:
+    """Heads are the smallest bright things in the image: their width less their size is the blur."""
+    rows = np.concatenate([np.empty((0, b.SIZE)), *bodies.values()])
+    rows = rows[rows[:, b.BLUR_ERROR] < 0.1 * optics.lateral]
+    if len(rows) < _FEWEST_HEADS:
+        return None
+    rows = rows[np.argsort(rows[:, b.BLUR])]
+    radii = np.array([b.course(row).head_radius for row in rows])
+    doubts = (
+        rows[:, b.BLUR_ERROR] ** 2 + (0.04 * optics.lateral) ** 2 + (0.02 * radii**2 / optics.lateral) ** 2
+    )
+    shares = (np.cumsum(1 / doubts) - 0.5 / doubts) / (1 / doubts).sum()
+    return float(np.interp(_BLUR_QUANTILE, shares, rows[:, b.BLUR]))
