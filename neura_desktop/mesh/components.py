@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,12 +56,22 @@ class Components:
     def genus(self, piece: int) -> int | None:
         """The number of handles or tunnels."""
         handles = (2 - self.euler[piece]) / 2
-        return int(handles) if np.isfinite(self.enclosed[piece]) and handles % 1 == 0 and handles >= 0 else None
+        return (
+            int(handles) if np.isfinite(self.enclosed[piece]) and handles % 1 == 0 and handles >= 0 else None
+        )
 
     def select(self, pieces: np.ndarray) -> Mesh:
         """The pieces marked. The lining of a cavity whose outer piece is left out becomes an object."""
         alone = self.is_inner & ~pieces[self.parent]
         return turned(self.mesh, alone[self.labels]).select(pieces[self.labels])
+
+    def each(self) -> Iterator[Mesh]:
+        """Every piece as an object of its own."""
+        mesh = turned(self.mesh, self.is_inner[self.labels])
+        for triangles in np.split(
+            np.argsort(self.labels, kind="stable"), np.cumsum(np.bincount(self.labels))
+        )[:-1]:
+            yield mesh.select(triangles)
 
     def with_contents(self, pieces: np.ndarray) -> np.ndarray:
         """The pieces marked, and all that lie within them."""

@@ -83,7 +83,9 @@ def _checked_level(grey: GreyLevels, level: float | None, progress: Progress) ->
         how = "midway between the mask's two values" if grey.is_mask else "between background and object"
         progress.note(f"Level {level:g}, {how}.")
         if not grey.stands_out:
-            progress.warn("No object stands out clearly from the background. Check the surface, or give a level.")
+            progress.warn(
+                "No object stands out clearly from the background. Check the surface, or give a level."
+            )
     elif not grey.low <= level <= grey.high:
         raise NeuraError(
             f"There is no surface at level {level:g}: the image's values run from {grey.low:g} to "

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.volume import Volume
+from neura_desktop.volume import Volume, value_range
+from neura_desktop.volume.histogram import histogram
 
-BINS = 1 << 16
 FEW_VALUES = 12
 LEAST_CONTRAST = 3.5
 """In standard deviations of the background. Pure noise, cut in two, reaches 2.7."""
@@ -53,23 +52,15 @@ class GreyLevels:
 
 
 def grey_levels(volume: Volume, progress: Progress = SILENT) -> GreyLevels:
-    """Read slab by slab. Voxels that are not finite are left out."""
-    low, high = math.inf, -math.inf
-    for values in _finite_values(volume, progress.part(0, 0.3)):
-        low, high = min(low, float(values.min())), max(high, float(values.max()))
-    if not low < high:
+    if volume.dtype.kind == "f" and not all(np.isfinite(slab).all() for _, slab in volume.slabs()):
+        raise NeuraError("Some voxels are not numbers or are infinite. Replace them, with 0 for example.")
+    values, counts = histogram(volume, progress)
+    if len(values) < 2:
         raise NeuraError(
             "All voxels of this image are the same, so it has no surface. If it is a mask, check the "
             "threshold that made it; otherwise check the channel."
         )
-    width = 1.0 if volume.dtype.kind != "f" and high - low < BINS else (high - low) / (BINS - 1)
-    counts = np.zeros(BINS)
-    for values in _finite_values(volume, progress.part(0.3, 1)):
-        counts += np.bincount(((values - np.float64(low)) / width + 0.5).astype(np.intp), minlength=BINS)
-    occupied = np.flatnonzero(counts)
-    if len(occupied) == 2:
-        return GreyLevels(low, high, 2, low, high, 0.0)
-    return GreyLevels(low, high, len(occupied), *_two_classes(low + occupied * width, counts[occupied]))
+    return GreyLevels(*value_range(volume), len(values), *_two_classes(values, counts))
 
 
 def denoising_sigma(volume: Volume, grey: GreyLevels) -> float:
@@ -80,21 +71,11 @@ def denoising_sigma(volume: Volume, grey: GreyLevels) -> float:
     count = int(np.clip(NOISE_SAMPLE // (height * width), 1, depth))
     chosen = (np.arange(count) + 0.5) * depth // count
     planes = np.concatenate([volume.read((slice(z, z + 1),)) for z in chosen.astype(int).tolist()])
-    planes = np.nan_to_num(planes.astype(np.float32), posinf=grey.high, neginf=grey.low)
-    roughness = np.abs(np.diff(np.diff(planes, 2, axis=1), 2, axis=2))
+    roughness = np.abs(np.diff(np.diff(planes.astype(np.float32), 2, axis=1), 2, axis=2))
     bright = planes[:, 1:-1, 1:-1] >= grey.level  # photon noise is greatest in the object
     typical = max(np.median(part) for part in (roughness, roughness[bright]) if part.size)
     share = typical * _MEDIAN_TO_DEVIATION / _NOISE_GAIN / (grey.foreground - grey.background)
     return next((sigma for least, sigma in SIGMA_FOR_NOISE if share > least), 0.0)
-
-
-def _finite_values(volume: Volume, progress: Progress) -> Iterator[np.ndarray]:
-    for z, slab in volume.slabs():
-        progress.advance(z / volume.shape[0])
-        for plane in slab:
-            values = plane[np.isfinite(plane)] if plane.dtype.kind == "f" else plane.ravel()
-            if len(values):
-                yield values
 
 
 def _two_classes(values: np.ndarray, counts: np.ndarray) -> tuple[float, float, float]:
@@ -103,4 +84,8 @@ def _two_classes(values: np.ndarray, counts: np.ndarray) -> tuple[float, float, 
 
     dark = values <= threshold_otsu(hist=(counts, values))
     background, foreground = (float(np.average(values[part], weights=counts[part])) for part in (dark, ~dark))
-    return background, foreground, math.sqrt(np.average((values[dark] - background) ** 2, weights=counts[dark]))
+    return (
+        background,
+        foreground,
+        math.sqrt(np.average((values[dark] - background) ** 2, weights=counts[dark])),
+    )

@@ -25,7 +25,9 @@ def repaired(mesh: Mesh) -> tuple[Mesh, Edges, list[str]]:
         mesh = mesh.select(kept)
         found = edges(mesh)
     if found.balance[found.uses == 2].any():
-        remarks.append("Some triangles face the other way than their neighbours; they are taken as turned round.")
+        remarks.append(
+            "Some triangles face the other way than their neighbours; they are taken as turned round."
+        )
         mesh = turned(mesh, _against_neighbours(mesh, found))
         found = edges(mesh)
     return mesh, found, remarks

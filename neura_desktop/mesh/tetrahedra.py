@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,11 +35,18 @@ class TetrahedralMesh:
         corners = self.vertices[self.tetrahedra]
         return np.linalg.det(corners[:, 1:] - corners[:, :1]) / 6
 
+    def upright(self) -> TetrahedralMesh:
+        """With the corners of any tetrahedron that is inside out put in order."""
+        inverted = self.volumes()[:, None] < 0
+        return replace(self, tetrahedra=np.where(inverted, self.tetrahedra[:, [1, 0, 2, 3]], self.tetrahedra))
+
     def faces(self) -> tuple[np.ndarray, np.ndarray]:
         """Every triangle once, and which of them lie on the boundary. Those face outward."""
         faces = self.tetrahedra[:, _OUTWARD_FACES].reshape(-1, 3)
-        _, first, uses = np.unique(np.sort(faces, axis=1), axis=0, return_index=True, return_counts=True)
-        return faces[first], uses == 1
+        keys = np.sort(faces, axis=1)
+        order = np.lexsort(keys.T)
+        starts = np.flatnonzero(np.diff(keys[order], axis=0, prepend=-1).any(axis=1))
+        return faces[order[starts]], np.diff(starts, append=len(faces)) == 1
 
     def boundary(self) -> Mesh:
         faces, outer = self.faces()

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+
+import numpy as np
 
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
-
-AnyMesh = TypeVar("AnyMesh", Mesh, TetrahedralMesh)
 
 MICROMETRES_IN = {"nm": 1e-3, "um": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
 CUBIC_MICROMETRES_IN_ML = 1e12
@@ -42,7 +41,9 @@ _UNITS = {
     "mm": Units(
         Quantity("mm", "mm", 1e3), Quantity("mm2", "mm²", 1e6), Quantity("ml", "ml", CUBIC_MICROMETRES_IN_ML)
     ),
-    "voxels": Units(Quantity("voxels", "voxels"), Quantity("voxels2", "voxels²"), Quantity("voxels3", "voxels³")),
+    "voxels": Units(
+        Quantity("voxels", "voxels"), Quantity("voxels2", "voxels²"), Quantity("voxels3", "voxels³")
+    ),
     "unknown": Units(Quantity("units", "units"), Quantity("units2", "units²"), Quantity("units3", "units³")),
 }
 
@@ -56,14 +57,13 @@ def shown_units(mesh: Mesh | TetrahedralMesh) -> Units:
     return _UNITS[unit_name(mesh)]
 
 
-def as_shown(mesh: AnyMesh) -> AnyMesh:
-    """With the bare numbers that a file gets."""
-    return replace(mesh, vertices=mesh.vertices / shown_units(mesh).length.size, unit="unknown")
+def shown_vertices(mesh: Mesh | TetrahedralMesh) -> np.ndarray:
+    return mesh.vertices / shown_units(mesh).length.size
 
 
 def with_unit(mesh: Mesh, name: str) -> Mesh:
     """Take the coordinates, as they are shown, to be in `name`: voxels, unknown, or a metric unit."""
-    vertices = as_shown(mesh).vertices
+    vertices = shown_vertices(mesh)
     if name not in MICROMETRES_IN:
         return replace(mesh, vertices=vertices, unit="voxels" if name == "voxels" else "unknown")
     size = MICROMETRES_IN[name]

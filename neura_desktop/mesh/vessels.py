@@ -19,7 +19,6 @@ from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.topology import edges, links
 from neura_desktop.progress import SILENT, Progress
 
-AXES = {"z": (0, 0, 1), "-z": (0, 0, -1), "y": (0, 1, 0), "-y": (0, -1, 0), "x": (1, 0, 0), "-x": (-1, 0, 0)}
 SEALED_SHARE = 0.2
 """A closed cavity that takes more of the object than this is its inside; a smaller one is a pore."""
 CANDIDATES = 3
@@ -60,15 +59,16 @@ class Vessel:
     """Separate objects that are no part of it."""
 
 
-def find_vessel(pieces: Components, up: Sequence[float] | None, progress: Progress = SILENT) -> Vessel:
-    """The largest object as a vessel. Without `up`, it stands along the axis on which it holds most."""
+def find_vessel(
+    pieces: Components, directions: Sequence[Sequence[float]], progress: Progress = SILENT
+) -> Vessel:
+    """The largest object as a vessel, with that one of `directions` up along which it holds most."""
     cavities = np.flatnonzero(pieces.parent == 0)
     sealed = bool(len(cavities) and pieces.enclosed[cavities[0]] > SEALED_SHARE * pieces.enclosed[0])
     wall = pieces.mesh.select(pieces.labels == (cavities[0] if sealed else 0))
     ends = edges(wall).ends
-    directions = [up] if up is not None else [AXES["z"]] if sealed else list(AXES.values())
     found = []
-    for done, direction in enumerate(directions):
+    for done, direction in enumerate(directions[:1] if sealed else directions):
         progress.advance(done / len(directions), "Filling the vessel")
         upright = _upright(wall, direction)
         whole = np.ones(len(wall.triangles), bool)

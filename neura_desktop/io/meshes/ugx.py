@@ -1,0 +1,83 @@
+"""UG4's XML grid. A solid gets the subsets Inner and Boundary, which its simulation scripts refer to."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TextIO
+from xml.etree import ElementTree
+
+import numpy as np
+
+from neura_desktop.io.meshes.common import MOST_BYTES, Damaged, build, build_boundary, write_rows
+from neura_desktop.io.text import read_text
+from neura_desktop.mesh.surface import Mesh
+from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.mesh.topology import edges
+
+_OTHER_SOLIDS = ("hexahedrons", "prisms", "pyramids", "octahedrons")
+_COLOURS = {"Inner": "0.6 0.6 1 1", "Boundary": "1 0.6 0.2 1"}
+
+
+def read(path: Path) -> Mesh:
+    text = read_text(path, MOST_BYTES)
+    if "<!DOCTYPE" in text:
+        raise Damaged("It declares a document type, which no UG4 grid does.")
+    try:
+        # UG4 itself may put several elements at the top.
+        content = re.sub(r"^\s*<\?xml[^>]*>", "", text)
+        grid = ElementTree.fromstring(f"<file>{content}</file>").find("grid")
+    except ElementTree.ParseError as error:
+        raise Damaged(f"Its XML is cut off or damaged in line {error.position[0]}.") from None
+    if grid is None or any(entry.get("coords") != "3" for entry in grid.findall("vertices")):
+        raise Damaged("It holds no grid in three dimensions.")
+    if any(entry.tag in _OTHER_SOLIDS or entry.tag.startswith("constrain") for entry in grid):
+        raise Damaged("It has hanging nodes or solid cells other than tetrahedra, which Neura does not read.")
+    vertices, solids = _rows(grid, "vertices", 3), _rows(grid, "tetrahedrons", 4)
+    if len(solids):
+        return build_boundary(vertices, solids, text)
+    triangles, quadrilaterals = _rows(grid, "triangles", 3), _rows(grid, "quadrilaterals", 4)
+    sizes = np.repeat([3, 4], [len(triangles), len(quadrilaterals)])
+    return build(vertices, np.concatenate([triangles.ravel(), quadrilaterals.ravel()]), sizes, text)
+
+
+def write(mesh: Mesh | TetrahedralMesh, path: Path, comment: str) -> None:
+    if isinstance(mesh, Mesh):
+        faces, outer, solids = mesh.triangles, np.ones(len(mesh.triangles), bool), np.empty((0, 4), int)
+    else:
+        (faces, outer), solids = mesh.faces(), mesh.tetrahedra
+    found = edges(Mesh(mesh.vertices, faces))
+    on_boundary = {
+        "vertices": np.isin(np.arange(len(mesh.vertices)), faces[outer]) | (not len(solids)),
+        "edges": np.isin(np.arange(len(found.ends)), found.of_side.reshape(-1, 3)[outer]),
+        "faces": outer,
+        "volumes": np.zeros(len(solids), bool),
+    }
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(f'<?xml version="1.0" encoding="utf-8"?>\n<!-- {comment} -->\n<grid name="defGrid">\n')
+        _write_list(file, "vertices", mesh.vertices, ' coords="3"')
+        for tag, cells in (("edges", found.ends), ("triangles", faces), ("tetrahedrons", solids)):
+            _write_list(file, tag, cells)
+        file.write('<subset_handler name="defSH">\n')
+        for name in ("Inner", "Boundary") if len(solids) else ("Boundary",):
+            file.write(f'<subset name="{name}" color="{_COLOURS[name]}" state="0">\n')
+            for tag, marks in on_boundary.items():
+                _write_list(file, tag, np.flatnonzero(marks == (name == "Boundary")))
+            file.write("</subset>\n")
+        file.write("</subset_handler>\n</grid>\n")
+
+
+def _rows(grid: ElementTree.Element, tag: str, columns: int) -> np.ndarray:
+    text = " ".join(entry.text or "" for entry in grid.findall(tag)).strip()
+    try:
+        return np.fromstring(text, sep=" ").reshape(-1, columns)
+    except ValueError:
+        raise Damaged(f"Its {tag} are not a list of {columns} numbers each.") from None
+
+
+def _write_list(file: TextIO, tag: str, values: np.ndarray, attributes: str = "") -> None:
+    if values.size:
+        flat = values.ravel()
+        file.write(f"<{tag}{attributes}>{flat[0].item()!r}")
+        write_rows(file, " %r", flat[1:])
+        file.write(f"</{tag}>\n")

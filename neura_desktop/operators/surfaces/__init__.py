@@ -1,0 +1,1 @@
+"""Operators on surfaces (indices 100 to 129)."""
