@@ -1,4 +1,4 @@
-"""The weights of separable filters, shared by the CPU and CUDA kernels. Images are mirrored at their edges."""
+"""The weights of separable filters, for the CPU and for CUDA. Images are mirrored at their edges."""
 
 from __future__ import annotations
 

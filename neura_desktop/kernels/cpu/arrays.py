@@ -26,10 +26,10 @@ def as_input(array: np.ndarray, dtype: DTypeLike | None = None) -> np.ndarray:
     return view
 
 
-def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """A float32 array that starts on a cache line."""
     size = 4 * math.prod(shape)
-    memory = np.empty(size + VECTOR_BYTES, np.uint8)
+    memory = np.zeros(size + VECTOR_BYTES, np.uint8)
     start = -memory.ctypes.data % VECTOR_BYTES
     return memory[start : start + size].view(np.float32).reshape(shape)
 

@@ -57,7 +57,7 @@ def _call(builder: Any, name: str, vector: Any, returns: Any, *arguments: Any, s
 
 
 def _as_lanes(context: Any, builder: Any, value: Any, source: Any, target: Lanes) -> Any:
-    """A number or a vector as `target`. Integer lanes are unsigned; floats are rounded and clipped to them."""
+    """A number or a vector as `target`. Integer lanes are unsigned; floats round and clip to them."""
     if not isinstance(source, Lanes):
         return _repeat(builder, context.cast(builder, value, source, target.dtype), target.count)
     wanted = context.get_value_type(target)
@@ -129,6 +129,7 @@ for _name, _instruction in (("add", "add"), ("sub", "sub"), ("mul", "mul"), ("tr
 for _name, _symbol in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">=")):
     _define(getattr(operator, _name), _compare(_symbol), compares=True)
 _define(operator.and_, _arithmetic("and_"))
+_define(operator.rshift, _arithmetic("lshr"))
 _define(minimum, _smaller)
 _define(maximum, _larger)
 
@@ -268,3 +269,14 @@ def sqrt(_: Any, vector: Any) -> Any:
 @intrinsic
 def magnitude(_: Any, vector: Any) -> Any:
     return vector(vector), _unary("fabs")
+
+
+@intrinsic
+def shifted(_: Any, before: Any, vector: Any) -> Any:
+    """Each lane's left neighbour: the last lane of `before`, then all but the last of `vector`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [_INT(vector.count - 1 + lane) for lane in range(vector.count)]
+        return builder.shuffle_vector(*values, ir.Constant(ir.VectorType(_INT, vector.count), order))
+
+    return vector(vector, vector), emit

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from neura_desktop.kernels.cpu.arrays import aligned_empty, as_input, kernel_type, slab_count
+from neura_desktop.kernels.cpu.arrays import aligned_zeros, as_input, kernel_type, slab_count
 from neura_desktop.kernels.cpu.jit import in_slabs, kernel
 from neura_desktop.kernels.cpu.lanes import FLOATS, floats, load, load_floats, store
 from neura_desktop.kernels.weights import AxisFilter, Band, active_axes, mirrored, taps_band
@@ -33,7 +33,7 @@ def filter_axes(
     axes = active_axes(filters, array.shape)
     if not axes:
         return array.astype(dtype if array.dtype == dtype else np.float32)
-    source, working = as_input(array), aligned_empty(array.shape)
+    source, working = as_input(array), aligned_zeros(array.shape)
     for done, axis in enumerate(axes):
         last = axis == axes[-1] and kernel_type(dtype) != np.float32
         target = np.empty(array.shape, dtype) if last else working
@@ -71,10 +71,7 @@ def _filter_axis(
 
 
 def _buffers(size: int, band: Band, width: int) -> list[np.ndarray]:
-    buffers = [aligned_empty((rows, width)) for rows in (size, len(band.starts) - 1)]
-    for buffer in buffers:
-        buffer.fill(0)  # unused lanes are computed too, and stray bit patterns can be slow
-    return buffers
+    return [aligned_zeros((rows, width)) for rows in (size, len(band.starts) - 1)]
 
 
 def _filter_bundles(

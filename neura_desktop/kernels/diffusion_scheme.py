@@ -1,0 +1,97 @@
+"""The discrete form of inertia-based diffusion (thesis chapter 5), for the CPU and for CUDA.
+
+Each step solves (I + tau A) u' = u. A cell is the cube between eight voxel centres and has one diffusion
+tensor D, found from the second moments of the brightness round its centre. A is the sum over cells of
+g'Dg, with g the gradient at the centre, and of a penalty on the four alternating patterns that g cannot
+see. So A is symmetric, conserves mass and is never stored. The image is mirrored at its edges.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+LINEAR, PLANAR, ISOTROPIC, AUTOMATIC = range(4)
+STRUCTURES = {"linear": LINEAR, "planar": PLANAR, "isotropic": ISOTROPIC, "auto": AUTOMATIC}
+
+EPSILON = 1e-3
+"""Diffusivity across a structure; along it, it is 1."""
+RESIDUAL = 1e-4
+"""A solve ends with at most this share of the residual that it starts with."""
+LEAST_DAMPING = 0.12
+"""Share of the full penalty on alternating patterns where D is oblique. There the penalty also blurs."""
+LEAST_MASS = 1e-7
+"""Spread evenly over every window, so that an empty one has moments."""
+LEAST_ANISOTROPY = 1e-5
+"""Moments that differ by less than this are taken as equal."""
+PEDESTAL = 2.0**-10
+"""Values are solved for from here to 1 above, which keeps fading tails clear of slow subnormal numbers."""
+
+
+@dataclass(frozen=True)
+class Scheme:
+    rho: float
+    tau: float
+    steps: int
+    structure: str
+    sides: tuple[float, float, float]
+    """Of a voxel (z, y, x), in the unit of `rho`."""
+    darkest: float
+    brightest: float
+    background: float
+    """Only brightness above this has mass."""
+
+    @property
+    def span(self) -> float:
+        return self.brightest - self.darkest or 1.0
+
+    @property
+    def working_background(self) -> np.float32:
+        return np.float32((self.background - self.darkest) / self.span + PEDESTAL)
+
+    def structure_code(self, shape: tuple[int, ...]) -> int:
+        """A membrane that a single plane cuts is a line."""
+        return LINEAR if shape[0] == 1 and self.structure == "planar" else STRUCTURES[self.structure]
+
+    def inverse_sides(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Along an axis of one voxel there is no spacing to heed."""
+        return np.where(np.array(shape) > 1, 1 / np.array(self.sides), 1).astype(np.float32)
+
+    def moment_weights(self, shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
+        """For z, y and x: integrals of 1, t and t² over the nth voxel from a cell's centre, as rows n.
+
+        t runs from -1 to 1 across the window, a cube of the same length on every axis; a voxel that it
+        cuts counts in part. Even brightness so has the variance 1/3 in every direction.
+        """
+        weights = []
+        for size, side in zip(shape, self.sides, strict=True):
+            half_width = (self.rho + 0.5) / side if size > 1 else 1
+            edges = np.minimum(np.arange(math.ceil(half_width) + 1) / half_width, 1)[:, None]
+            powers = np.arange(1, 4)
+            weights.append((np.diff(edges**powers, axis=0) / (2 * powers)).astype(np.float32))
+        return tuple(weights)
+
+    def sweeps(self, shape: tuple[int, ...]) -> list[tuple[np.float32, np.float32]]:
+        """(momentum, gain) of each Chebyshev sweep: x += momentum * (x - previous x) + gain * residual.
+
+        A bound on the spectrum fixes how many reach `RESIDUAL`, whatever the image. So no sweep needs a
+        sum over the image, and every tile and device applies the same polynomial.
+        """
+        radius = self.tau * self._largest_eigenvalue(shape) / 2
+        centre = 1 + radius
+        count = math.ceil(math.acosh(1 / RESIDUAL) / math.acosh(1 + 1 / radius))
+        ratio, factors = radius / centre, [(0.0, 1 / centre)]
+        for _ in range(count - 1):
+            before, ratio = ratio, 1 / (2 * centre / radius - ratio)
+            factors.append((ratio * before, 2 * ratio / radius))
+        return [(np.float32(momentum), np.float32(gain)) for momentum, gain in factors]
+
+    def _largest_eigenvalue(self, shape: tuple[int, ...]) -> float:
+        """Of A: at most four times the trace of D in voxel units, over the axes that have a length."""
+        rates = sorted(self.inverse_sides(shape)[np.array(shape) > 1].astype(float) ** 2, reverse=True) or [
+            1.0
+        ]
+        directions = {LINEAR: 1, PLANAR: 2}.get(self.structure_code(shape), 3)
+        return 4 * (sum(rates[:directions]) + EPSILON * sum(rates))

@@ -1,0 +1,1 @@
+"""Operators that look at each voxel's neighbourhood (thesis 4.3 to 6)."""
