@@ -77,6 +77,12 @@ class MappedArray:
         require_bytes(path, offset + math.prod(self._shape) * self._dtype.itemsize)
         self._stamp = stamp(path)
 
+    @classmethod
+    def after(cls, path: Path, start: int, skip: int, shape: Sequence[int], dtype: np.dtype) -> MappedArray:
+        """`skip` bytes after `start`; or, if `skip` is negative, at the very end of the file."""
+        at_end = max(path.stat().st_size - math.prod(shape) * dtype.itemsize, start)
+        return cls(path, at_end if skip < 0 else start + skip, shape, dtype)
+
     def __getitem__(self, index: Any) -> np.ndarray:
         require_unchanged(self._path, self._stamp)
         mapped = np.memmap(self._path, self._dtype, "r", self._offset, self._shape)

@@ -72,6 +72,7 @@ WRITE_SUFFIXES = tuple(suffix for format in FORMATS.values() for suffix in forma
 _HEADERLESS = ("raw", "dat")
 _ZARR_MARKERS = ("zarr.json", ".zattrs", ".zgroup", ".zarray")
 _DICOM_MARK_AT = 128
+_MOST_FILES = 200_000
 
 
 def format_to_read(path: Path, name: str | None = None) -> Format:
@@ -100,6 +101,23 @@ def recognise(path: Path) -> Format | None:
     if head[_DICOM_MARK_AT:] == b"DICM":
         return FORMATS["dicom"]
     return next((format for format in FORMATS.values() if head.startswith(format.signatures)), by_suffix)
+
+
+def files_in(folder: Path, levels: int = 0) -> list[Path]:
+    """The files of a folder and of so many levels of folders in it, without hidden ones."""
+    files = []
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith("."):
+            continue
+        if entry.is_file():
+            files.append(entry)
+        elif levels and entry.is_dir() and not entry.is_symlink():
+            files += files_in(entry, levels - 1)
+        if len(files) > _MOST_FILES:
+            raise NeuraError(
+                f"{folder} holds more than {_MOST_FILES:,} files. Choose the folder of one image."
+            )
+    return files
 
 
 def format_to_write(path: Path, name: str | None = None) -> Format:

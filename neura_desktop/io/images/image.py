@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from neura_desktop.errors import Cancelled, NeuraError
-from neura_desktop.progress import Progress
+from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Spacing
 
 Sides = tuple[float | None, float | None, float | None]
@@ -44,6 +44,7 @@ class ImageInfo:
     dtype: np.dtype
     voxel_size: Sides
     """(x, y, z) in µm, as people read it; `None` is unknown."""
+    scene: int
     scenes: int
     scene_names: tuple[str, ...]
     channel_names: tuple[str, ...]
@@ -53,14 +54,17 @@ class ImageInfo:
 @dataclass(frozen=True)
 class Request:
     path: Path
-    scene: int
-    raw_shape: Sequence[int] | None
-    progress: Progress
     resources: ExitStack
     """Open files go here; they are closed once no volume reads from them."""
+    scene: int | None = None
+    time: int = 0
+    raw_shape: Sequence[int] | None = None
+    progress: Progress = SILENT
 
-    def check_scene(self, count: int) -> int:
-        return check_choice(self.path, "scene", self.scene, count)
+    def choose_scene(self, count: int, default: int = 0) -> int:
+        if not count:
+            raise NeuraError(f"{self.path} holds no image. Check that it is the right file.")
+        return check_choice(self.path, "scene", default if self.scene is None else self.scene, count)
 
 
 @dataclass
@@ -75,6 +79,7 @@ class Image:
     aspect: Spacing | None = None
     display_unit: Literal["um", "mm"] = "um"
     affine: np.ndarray | None = None
+    scene: int = 0
     scene_names: Sequence[str] = ("",)
     channel_names: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
@@ -91,6 +96,13 @@ def check_choice(path: Path, what: str, index: int, count: int) -> int:
 
 def damaged(path: Path, cause: str) -> NeuraError:
     return NeuraError(f"{path} is damaged or incomplete: {cause}. Copy or export it again.")
+
+
+def missing_plane(path: Path, time: int, channel: int, z: int) -> NeuraError:
+    return NeuraError(
+        f"Slice {z} of channel {channel} at time point {time} is missing from {path}: the recording was "
+        "stopped early, or a file that belongs to it is gone. Restore it, or choose a complete time point."
+    )
 
 
 def require_bytes(path: Path, needed: int) -> None:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gzip
 import logging
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +14,7 @@ from neura_desktop.io.images import orientation
 from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.image import Image, Reader, Request
 from neura_desktop.io.images.packed import unpack
-from neura_desktop.io.images.units import MICROMETRES_PER_MM, lengths, micrometres_per, proportions
-from neura_desktop.io.images.writing import slabs
+from neura_desktop.io.images.writing import slabs, write_stream
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 
@@ -26,7 +23,6 @@ _UNITS = {1: "m", 2: "mm", 3: "um"}
 _UNIT_BITS = 0b111
 _LONGEST_NIFTI1_SIDE = 32767
 _SIDE_TOLERANCE = 0.01
-_FAST_GZIP = 1
 
 # What nibabel would print about odd headers is said in notes and errors instead.
 logging.getLogger("nibabel.global").setLevel(logging.CRITICAL)
@@ -73,21 +69,16 @@ def _calibrate(image: Image, file: Any, header_path: Path) -> None:
         placed = file.header["sform_code"] or file.header["qform_code"]
     else:
         unit, placed = header["vox_units"].item().decode("latin-1").strip(" \0") or "mm", True
-    if placed and orientation.usable(file.affine):
-        image.affine = np.array(file.affine)
-        placed_sides = orientation.sides_of(image.affine)
-        if not np.allclose(sides, placed_sides, rtol=_SIDE_TOLERANCE, atol=0) and sides.all():
+    affine = file.affine if placed and orientation.usable(file.affine) else None
+    if affine is not None and sides.all():
+        placed_sides = orientation.sides_of(affine)
+        if not np.allclose(sides, placed_sides, rtol=_SIDE_TOLERANCE, atol=0):
             image.notes.append(
                 f"The header gives two voxel sizes, {orientation.spelled(sides)} and, in its orientation "
                 f"matrix, {orientation.spelled(placed_sides)}. The second is used; check it."
             )
             sides = placed_sides
-        image.affine[:3] *= (micrometres_per(unit) or MICROMETRES_PER_MM) / MICROMETRES_PER_MM
-    image.spacing, image.aspect = lengths(sides[::-1], unit), proportions(sides[::-1])
-    image.display_unit = "um" if unit == "um" else "mm"
-    image.notes += orientation.shear_notes(image.affine)
-    if unit is None:
-        image.notes += orientation.unitless_notes(sides)
+    orientation.place(image, sides.tolist(), unit, affine)
 
 
 def write(volume: Volume, path: Path, progress: Progress) -> None:
@@ -102,12 +93,7 @@ def write(volume: Volume, path: Path, progress: Progress) -> None:
         if not orientation.is_sheared(affine):
             header.set_qform(affine, "scanner")
     header.set_zooms(orientation.sides_of(affine))
-    packed = path.suffix.lower() == ".gz"
-    with (
-        path.open("wb") as plain,
-        gzip.GzipFile("", "wb", _FAST_GZIP, plain, mtime=0) if packed else nullcontext(plain) as file,
-    ):
-        header.write_to(file)
-        file.write(bytes(header.get_data_offset() - file.tell()))
-        for slab in slabs(volume, path, progress):
-            file.write(slab.data)
+    header.set_data_offset(header.single_vox_offset)
+    with path.open("wb") as file:
+        start = header.binaryblock.ljust(header.single_vox_offset, b"\0")
+        write_stream(file, start, slabs(volume, path, progress), packed=path.suffix.lower() == ".gz")

@@ -5,11 +5,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from neura_desktop.io.images.units import MICROMETRES_PER_MM
+from neura_desktop.io.images.image import Image
+from neura_desktop.io.images.units import MICROMETRES_PER_MM, lengths, micrometres_per, proportions
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 
@@ -40,8 +41,8 @@ def is_sheared(affine: np.ndarray) -> bool:
     return not np.allclose(directions.T @ directions, np.eye(3), atol=_SQUARE_TOLERANCE)
 
 
-def shear_notes(affine: np.ndarray | None) -> list[str]:
-    if affine is None or not is_sheared(affine):
+def _shear_notes(affine: np.ndarray) -> list[str]:
+    if not is_sheared(affine):
         return []
     return [
         "The axes of this image are not at right angles (gantry tilt?), so lengths and volumes measured in "
@@ -72,6 +73,19 @@ def placement(volume: Volume, progress: Progress) -> tuple[np.ndarray, str | Non
     return affine, volume.display_unit
 
 
+def place(image: Image, sides: Sequence[float], unit: str | None, affine: np.ndarray | None) -> None:
+    """Calibrate an image from its header's voxel sides (x, y, z) and affine, which are both in `unit`."""
+    micrometres = micrometres_per(unit)
+    image.spacing, image.aspect = lengths(sides[::-1], unit), proportions(sides[::-1])
+    image.display_unit = "um" if micrometres and micrometres < MICROMETRES_PER_MM else "mm"
+    if affine is not None and usable(affine):
+        image.affine = np.array(affine, dtype=float)
+        image.affine[:3] *= (micrometres or MICROMETRES_PER_MM) / MICROMETRES_PER_MM
+        image.notes += _shear_notes(image.affine)
+    if not micrometres:
+        image.notes += unitless_notes(sides)
+
+
 def unitless_notes(sides: Iterable[float]) -> list[str]:
     """For a header that gives voxel sides (x, y, z) but no unit."""
     sides = list(sides)
@@ -80,7 +94,7 @@ def unitless_notes(sides: Iterable[float]) -> list[str]:
     in_micrometres = " ".join(f"{side * MICROMETRES_PER_MM:.6g}" for side in sides)
     return [
         f"The file gives a voxel size of {spelled(sides)} but no unit, so only its proportions are used. "
-        f"If it is in mm, give --voxel-size {in_micrometres}."
+        f"Give it in µm with --voxel-size; if the file means mm, that is {in_micrometres}."
     ]
 
 

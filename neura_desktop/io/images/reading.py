@@ -42,12 +42,12 @@ def read_image(
     """
     path = Path(path).absolute()
     with ExitStack() as resources, explained(path):
-        _, image = open_scene(Request(path, scene or 0, raw_shape, progress, resources), format)
+        _, image = open_scene(Request(path, resources, scene, time or 0, raw_shape, progress), format)
         source = Source(
             str(path),
             check_choice(path, "channel", channel or 0, image.shape.C),
             check_choice(path, "time point", time or 0, image.shape.T),
-            scene or 0,
+            image.scene,
         )
         file = OpenFile(path, image.load(), resources.pop_all())
         channels, remarks = _channels(file, image, source, progress)
@@ -74,13 +74,14 @@ def inspect_image(
     """What the file's header says, without reading its voxels."""
     path = Path(path).absolute()
     with ExitStack() as resources, explained(path):
-        kind, image = open_scene(Request(path, scene or 0, raw_shape, SILENT, resources), format)
+        kind, image = open_scene(Request(path, resources, scene, raw_shape=raw_shape), format)
     z, y, x = image.spacing
     return ImageInfo(
         format=kind.title,
         shape=image.shape,
         dtype=np.dtype(image.dtype),
         voxel_size=(x, y, z),
+        scene=image.scene,
         scenes=len(image.scene_names),
         scene_names=tuple(image.scene_names),
         channel_names=tuple(image.channel_names),
@@ -93,7 +94,7 @@ def input_files(path: str | Path) -> list[Path]:
     path = Path(path).absolute()
     try:
         with ExitStack() as resources, explained(path):
-            _, image = open_scene(Request(path, 0, None, SILENT, resources))
+            _, image = open_scene(Request(path, resources))
     except NeuraError:
         return [path]
     return list(dict.fromkeys([path, *image.files]))
@@ -108,7 +109,7 @@ def open_scene(request: Request, format: str | None = None) -> tuple[Format, Ima
         raise NeuraError(f"{path} is empty. Copy or export it again.")
     kind = format_to_read(path, format)
     image: Image = kind.function(kind.opener)(request)
-    request.check_scene(len(image.scene_names))
+    request.choose_scene(len(image.scene_names))
     limits.check_shape(path, image.shape)
     image.dtype = _voxel_type(path, np.dtype(image.dtype))
     if image.shape.Z == 1:
@@ -156,15 +157,15 @@ def _channels(
 
 
 def _choices(path: Path, image: Image, channel: int | None, time: int | None, scene: int | None) -> list[str]:
-    def first_of(what: str, names: Sequence[str], option: str) -> str:
-        name = f" ({names[0]})" if names[0] else ""
-        return f"{path.name} has {len(names)} {what}s; {what} 0{name} is used. Choose another with {option}."
+    def chosen(what: str, names: Sequence[str], index: int) -> str:
+        used = f"{what} {index} ({names[index]})" if names[index] else f"{what} {index}"
+        return f"{path.name} has {len(names)} {what}s; {used} is used. Choose another with --{what}."
 
     notes = []
     if scene is None and len(image.scene_names) > 1:
-        notes.append(first_of("scene", image.scene_names, "--scene"))
+        notes.append(chosen("scene", image.scene_names, image.scene))
     if channel is None and image.shape.C > 1:
-        notes.append(first_of("channel", image.channel_names, "--channel"))
+        notes.append(chosen("channel", image.channel_names, 0))
     if time is None and image.shape.T > 1:
         what = "time points" if image.shape.Z > 1 else "time points of one plane each, and is no z-stack"
         notes.append(

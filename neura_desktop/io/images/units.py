@@ -7,11 +7,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from neura_desktop.io.images.image import Sides
 from neura_desktop.volume import Spacing
 
 MICROMETRES_PER_MM = 1e3
-MICROMETRES_PER_METRE = 1e6
 
 _MICROMETRES = {
     "pm": 1e-6, "picometer": 1e-6, "å": 1e-4, "angstrom": 1e-4, "nm": 1e-3, "nanometer": 1e-3,
@@ -23,6 +25,7 @@ _MICRO = re.compile("^(?:Âµ|Î¼|¬µ|µ|μ|\ufffd+|\\?+|&#181;|&#xb5;|&micro;
 _ESCAPE = re.compile(r"\\+(?:u([0-9a-f]{4})|x([0-9a-f]{2}))", re.IGNORECASE)
 # Outside these bounds (1 pm to 1 m) a number is a placeholder, not a voxel side.
 _SMALLEST_SIDE, _LARGEST_SIDE = 1e-6, 1e6
+_EVEN_TOLERANCE = 0.02
 
 
 def micrometres_per(unit: object) -> float | None:
@@ -53,6 +56,13 @@ def length(value: Any, unit: object) -> float | None:
 def lengths(values: Sequence[Any], unit: object) -> Sides:
     z, y, x = (length(value, unit) for value in values)
     return z, y, x
+
+
+def even_step(positions: ArrayLike) -> float | None:
+    """The distance between positions, if they are evenly spaced."""
+    gaps = np.diff(np.asarray(positions, dtype=float))
+    even = gaps.size and np.allclose(gaps, gaps.mean(), rtol=_EVEN_TOLERANCE, atol=0)
+    return positive(gaps.mean()) if even else None
 
 
 def proportions(values: Sequence[Any]) -> Spacing | None:

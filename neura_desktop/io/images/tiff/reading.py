@@ -1,14 +1,202 @@
-from neura_desktop.io.images.access import Axes
-from neura_desktop.io.images.image import Image
-from neura_desktop.io.images.units import lengths
+"""Sorting the pages of a TIFF into scenes, time points, channels and slices."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
 import tifffile
 
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.images.access import Axes, MappedArray
+from neura_desktop.io.images.image import Image, Reader, Request, damaged
+from neura_desktop.io.images.tiff import ome, scanimage
+from neura_desktop.io.images.tiff.calibration import calibrate
+from neura_desktop.io.images.tiff.chain import find_break
+from neura_desktop.io.images.tiff.pages import Pages, file_of, is_missing
+from neura_desktop.io.images.units import length
+from neura_desktop.io.text import read_text
 
-def open_image(request):
-    file = request.resources.enter_context(tifffile.TiffFile(request.path))
-    series = file.series[0]
-    axes = Axes(series.axes.translate(str.maketrans("IQS", "ZZC")), series.shape)
-    meta = file.imagej_metadata or {}
-    x, y = file.pages.first.resolution
-    spacing = lengths((meta.get("spacing"), 1 / y, 1 / x), meta.get("unit"))
-    return Image(axes.shape, series.dtype, lambda: axes.reader(series.asarray()), spacing)
+# tifffile's letters: samples, wavelengths and lifetimes are channels; positions, tiles and angles scenes.
+_AXIS_KINDS = {**{axis: axis for axis in "TCZYX"}, **dict.fromkeys("SEH", "C"), **dict.fromkeys("RMPA", "R")}
+_DESCRIBED_KINDS = ("shaped", "lsm", "ome", "mmstack", "ndtiff", "imagej", "fluoview", "stk")
+_COLOURS = ("red", "green", "blue", "alpha")
+_OLD_SCANIMAGE_BYTES = 2**31
+
+# What tifffile would print about odd files is said in notes and errors instead.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+def open_image(request: Request) -> Image:
+    file, description, notes = _open(request)
+    if file.is_scanimage:
+        image = _from_scanimage(request, file)
+    elif all_series := _described_series(request.path, file):
+        image = _from_series(request, file, all_series, description)
+    else:
+        image = _from_plain_pages(request, file)
+        if description is not None and not notes:
+            notes.append("The OME description does not match the file's pages, so it is ignored.")
+    first = file.pages.first
+    if first.photometric == tifffile.PHOTOMETRIC.RGB and first.samplesperpixel == image.shape.C:
+        image.channel_names = image.channel_names if any(image.channel_names) else _COLOURS[: image.shape.C]
+    image.notes += notes
+    image.files = [Path(file.filehandle.path), *image.files]
+    return image
+
+
+def _open(request: Request) -> tuple[Any, Element | None, list[str]]:
+    """The file that describes the image, which in an OME set need not be the one that was named."""
+    file = _open_whole(request, request.path)
+    description = ome.parse(request.path, file.ome_metadata)
+    main = ome.main_file(request.path, description)
+    if main is None:
+        return file, description, []
+    if not main.is_file():
+        return file, None, [f"This file is part of a set described in {main.name}, which is missing."]
+    if main.suffix.lower() in (".ome", ".xml"):
+        file = _open_whole(request, request.path, omexml=read_text(main))
+    else:
+        file = _open_whole(request, main)
+    return file, ome.parse(main, file.ome_metadata), []
+
+
+def _open_whole(request: Request, path: Path, **options: str) -> Any:
+    broken_at, size = find_break(path), path.stat().st_size
+    file = request.resources.enter_context(tifffile.TiffFile(path, **options))
+    # ScanImage links its last page to the end of the file, and old versions lose count past 2 GB.
+    excused = file.is_scanimage and (
+        broken_at == size or (size > _OLD_SCANIMAGE_BYTES and not file.is_bigtiff)
+    )
+    if (broken_at is not None and not excused) or not file.pages:
+        raise damaged(path, "it ends before the last of its pages")
+    return file
+
+
+def _described_series(path: Path, file: Any) -> list[Any]:
+    """The images of a file whose header says how its pages are arranged."""
+    if not any(getattr(file, f"is_{kind}") for kind in _DESCRIBED_KINDS):
+        return []
+    all_series = file.series[:1] if file.is_lsm else file.series
+    kind = all_series[0].kind
+    if kind not in _DESCRIBED_KINDS and file.is_imagej:
+        raise damaged(path, "it holds fewer slices than its header says")
+    # Scripts often append one plane at a time, each with a header of its own.
+    plane_by_plane = kind == "shaped" and all(series.size == series.keyframe.size for series in all_series)
+    return all_series if kind in _DESCRIBED_KINDS and not (plane_by_plane and len(all_series) > 1) else []
+
+
+def _from_series(request: Request, file: Any, all_series: list[Any], description: Element | None) -> Image:
+    scenes = [
+        (series, axes, position)
+        for series, axes in ((series, _axes_of(series)) for series in all_series)
+        for position in range(axes.scenes)
+    ]
+    scene = request.choose_scene(len(scenes), _scene_holding(request, scenes))
+    series, axes, position = scenes[scene]
+    image = Image(axes.shape, series.dtype, lambda: _load(request, series, axes, position), scene=scene)
+    image.scene_names = [
+        f"{series.name} position {position}".strip() if axes.scenes > 1 else series.name
+        for series, axes, position in scenes
+    ]
+    pages = (page for each in all_series for page in (each if each.is_multifile else [each.keyframe]))
+    image.files = sorted({file_of(page) for page in pages if page is not None})
+    if (
+        sum(
+            axis not in _AXIS_KINDS and size > 1 for axis, size in zip(series.axes, series.shape, strict=True)
+        )
+        > 1
+    ):
+        image.notes.append(
+            f"The file does not name its axes, of sizes {series.shape}. The longest besides x and y is taken "
+            "as z and the others as channels; check that this is right."
+        )
+    if description is not None and series.kind in ("ome", "mmstack"):
+        ome.describe(image, description, all_series, series)
+    else:
+        calibrate(image, file)
+    if series.kind == "mmstack" and image.spacing[0] is None:
+        image.spacing = (
+            length(file.micromanager_metadata["Summary"].get("z-step_um"), "um"),
+            *image.spacing[1:],
+        )
+    return image
+
+
+def _axes_of(series: Any) -> Axes:
+    letters = [_AXIS_KINDS.get(axis) for axis in series.axes]
+    unnamed = [axis for axis, letter in enumerate(letters) if letter is None]
+    if unnamed and "Z" not in letters:
+        letters[max(reversed(unnamed), key=series.shape.__getitem__)] = "Z"
+    return Axes("".join(letter or "C" for letter in letters), series.shape)
+
+
+def _scene_holding(request: Request, scenes: list[tuple[Any, Axes, int]]) -> int:
+    """Where each position has its own files, the one that was named shows which is meant."""
+    named = request.path.resolve()
+    for scene, (series, axes, position) in enumerate(scenes):
+        if not series.is_multifile:
+            pages = [series.keyframe]
+        elif axes.scenes > 1:
+            pages = [Pages(request, series, axes, position).page_at(0, 0, 0)]
+        else:
+            pages = list(series)
+        if any(not is_missing(page) and file_of(page) == named for page in pages):
+            return scene
+    return 0
+
+
+def _load(request: Request, series: Any, axes: Axes, position: int) -> Reader:
+    first = series.keyframe
+    if not series.is_multifile and series.kind != "lsm" and series.dataoffset is not None:
+        stored = series.dtype.newbyteorder(first.parent.byteorder)
+        return axes.reader(MappedArray(file_of(first), series.dataoffset, axes.sizes, stored), position)
+    if axes.letters.rstrip("C").endswith("YX") and axes.shape[3:] == (first.imagelength, first.imagewidth):
+        return Pages(request, list(series), axes, position).load()
+    # The header gives the voxels another shape than the pages have.
+    return axes.reader(series.asarray(), position)
+
+
+def _from_scanimage(request: Request, file: Any) -> Image:
+    file.pages.useframes = True
+    pages = list(file.pages)
+    frames = scanimage.frames_of(file.pages.first, len(pages))
+    image = _from_pages(request, pages, frames.letters, frames.sizes)
+    image.shape = image.shape._replace(Z=frames.slices)
+    calibrate(image, file)
+    image.spacing = frames.z_step, *image.spacing[1:]
+    image.notes += frames.notes
+    return image
+
+
+def _from_plain_pages(request: Request, file: Any) -> Image:
+    """Pages that no header explains are slices. Those of different sizes are different scenes."""
+    file.pages.useframes = False
+    pages = [page.aspage() for page in file.pages]
+    alike: dict[str, list[Any]] = {}
+    for page in [page for page in pages if not page.is_reduced] or pages:
+        colour = f" x {page.samplesperpixel} colours" if page.samplesperpixel > 1 else ""
+        alike.setdefault(f"{page.imagewidth} x {page.imagelength}{colour}, {page.dtype}", []).append(page)
+    if len(alike) > 1 and request.scene is None:
+        examples = " but ".join(f"page {group[0].index} is {size}" for size, group in list(alike.items())[:2])
+        raise NeuraError(
+            f"The pages of {request.path} do not form one stack: {examples}. Export them at one size, or "
+            f"choose the pages of one size with --scene (0 to {len(alike) - 1})."
+        )
+    scene = request.choose_scene(len(alike))
+    chosen = list(alike.values())[scene]
+    if len({page.shaped for page in chosen}) > 1 or chosen[0].dtype is None:
+        raise damaged(request.path, "its pages store their values in different or unknown ways")
+    image = _from_pages(request, chosen, "Z", (len(chosen),))
+    image.scene, image.scene_names = scene, list(alike) if len(alike) > 1 else [""]
+    calibrate(image, file)
+    return image
+
+
+def _from_pages(request: Request, pages: list[Any], letters: str, sizes: Sequence[int]) -> Image:
+    first = pages[0].keyframe
+    axes = Axes(letters + "CZYXC", (*sizes, *first.shaped))
+    return Image(axes.shape, first.dtype, Pages(request, pages, axes).load)

@@ -38,10 +38,10 @@ def write(volume: Volume, path: Path, progress: Progress) -> None:
 
 def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
     sides = dict(zip("ZYX", volume.spacing or (), strict=False))
-    metadata = {f"PhysicalSize{axis}": side for axis, side in sides.items() if side}
+    metadata: dict[str, Any] = {f"PhysicalSize{axis}": side for axis, side in sides.items() if side}
     if not volume.spacing and len(set(volume.steps)) > 1:
         for axis, step in zip("ZYX", volume.steps, strict=True):
-            metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}  # type: ignore[dict-item]
+            metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}
     with tifffile.TiffWriter(path, byteorder="<", ome=True, bigtiff=_is_big(volume)) as file:
         _write_slices(file, volume, _ome_type(volume), path, progress, metadata=metadata)
 
@@ -49,8 +49,6 @@ def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
 def _write_slices(
     file: Any, volume: Volume, dtype: np.dtype, path: Path, progress: Progress, **options: Any
 ) -> None:
-    if volume.affine is not None:
-        progress.note("A TIFF does not keep the image's position in the scanner; NIfTI and NRRD do.")
     options["metadata"]["axes"] = "ZYX"
     planes = (plane for slab in slabs(volume, path, progress, dtype) for plane in slab)
     file.write(planes, shape=volume.shape, dtype=dtype, photometric="minisblack", **options)

@@ -1,0 +1,104 @@
+"""Where each kind of TIFF keeps its voxel size."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from neura_desktop.io.images.image import UNKNOWN_SIDES, Image, Sides
+from neura_desktop.io.images.units import length, lengths, positive, proportions
+
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
+_MICROMETRES_PER_INCH = 25400
+_PRINT_DPI = (
+    1,
+    72,
+    75,
+    96,
+    100,
+    120,
+    144,
+    150,
+    180,
+    200,
+    220,
+    240,
+    300,
+    330,
+    350,
+    400,
+    600,
+    1200,
+    2400,
+    4800,
+)
+# In a TIFF from an unknown program, coarser pixels than this are a print size.
+_COARSEST_PLAIN_UM = 20.0
+
+
+def calibrate(image: Image, file: Any) -> None:
+    """For every kind but OME, whose XML has the say."""
+    if file.is_lsm:
+        header = file.lsm_metadata
+        # In a line scan the second axis is depth or time.
+        planar = header.get("ScanType", 0) in (0, 3, 6)
+        image.spacing = lengths([header[f"VoxelSize{axis}"] for axis in "ZYX"], "m" if planar else None)
+        image.channel_names = (header.get("ChannelColors") or {}).get("ColorNames", ())
+    elif file.is_imagej:
+        _from_imagej(image, file)
+    elif file.is_fluoview:
+        axes = {name: length(step, unit) for name, _, _, step, unit in file.fluoview_metadata["Dimensions"]}
+        image.spacing = axes.get("Z"), axes.get("Y"), axes.get("X")
+    elif file.is_stk:
+        image.spacing = _from_metamorph(file.stk_metadata or {})
+    else:
+        _from_resolution(image, file)
+
+
+def _pixel_sides(file: Any) -> tuple[float | None, float | None]:
+    """(y, x), in the unit of the resolution tags."""
+
+    def side(tag: str) -> float | None:
+        value = file.pages.first.tags.valueof(tag)
+        return positive(value[1] / value[0]) if isinstance(value, tuple) and value[0] else None
+
+    return side("YResolution") or side("XResolution"), side("XResolution")
+
+
+def _from_imagej(image: Image, file: Any) -> None:
+    header = file.imagej_metadata
+    unit = header.get("unit")
+    y, x = _pixel_sides(file)
+    width = length(x, unit)
+    if width and unit in ("inch", "inches", "cm") and _is_print_size(width):
+        return
+    z = header.get("spacing")
+    if not width:
+        image.aspect = proportions((z, y, x)) if unit else None
+        return
+    image.spacing = length(z, header.get("zunit", unit)), length(y, header.get("yunit", unit)), width
+    if z is None and image.shape.Z > 1:
+        image.notes.append(
+            f"The file gives no z step. ImageJ would assume 1 {unit if unit.isalpha() else 'µm'}; "
+            "Neura does not, so give the voxel size to measure lengths."
+        )
+
+
+def _from_metamorph(header: dict[str, Any]) -> Sides:
+    if not header.get("SpatialCalibration"):
+        return UNKNOWN_SIDES
+    unit = header.get("CalibrationUnits")
+    z = length(next(iter(header.get("ZDistance", ())), None), "um")
+    return z, length(header.get("YCalibration"), unit), length(header.get("XCalibration"), unit)
+
+
+def _from_resolution(image: Image, file: Any) -> None:
+    unit = _RESOLUTION_UNITS.get(file.pages.first.resolutionunit)
+    _, y, x = lengths((None, *_pixel_sides(file)), unit)
+    if y and x and not _is_print_size(x) and (x < _COARSEST_PLAIN_UM or unit in ("mm", "um")):
+        image.spacing = None, y, x
+        image.notes.append(f"The pixel size of {x:.4g} µm comes from the TIFF's resolution tag; check it.")
+
+
+def _is_print_size(micrometres: float) -> bool:
+    return any(math.isclose(_MICROMETRES_PER_INCH / micrometres, dpi, rel_tol=1e-3) for dpi in _PRINT_DPI)
