@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from neura_desktop.cli import apply, convert, devices, gui, measure, operators, run, surface
+from neura_desktop.cli import apply, convert, devices, gui, info, measure, operators, run, surface
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.version import __version__
 
@@ -30,6 +30,7 @@ app.command("surface")(surface.surface)
 app.command("apply")(apply.apply)
 app.command("run")(run.run)
 app.command("measure")(measure.measure)
+app.command("info")(info.info)
 app.command("convert")(convert.convert)
 app.command("operators")(operators.operators)
 app.command("devices")(devices.devices)
