@@ -1,6 +1,7 @@
 """`neura measure`."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -20,21 +21,22 @@ def measure(
     if kind == "skeleton":
         from neura_desktop.skeleton import morphometry
 
-        figures = morphometry.summary(dispatch.read(file, kind))
+        skeleton = dispatch.read(file, kind)
+        for note in skeleton.notes:
+            print(note, file=sys.stderr)
+        figures = morphometry.summary(skeleton)
+        lines = [f"{name}: {_shown(value)}" for name, value in figures.items()]
     elif kind == "mesh":
         from neura_desktop.mesh import measures
 
-        figures = measures.summary(dispatch.read(file, kind))
+        mesh = dispatch.read(file, kind)
+        figures, lines = measures.summary(mesh), measures.describe(mesh)
     else:
         raise NeuraError(
             f"{file.name} is neither a tracing (.swc) nor a mesh ({', '.join(meshes.READ_SUFFIXES)}). "
             "For an image, use `neura spines`, `neura trace` or `neura surface`."
         )
-    if as_json:
-        print(json.dumps(figures, indent=2))
-        return
-    for name, value in figures.items():
-        print(f"{name}: {_shown(value)}")
+    print(json.dumps(figures, indent=2) if as_json else "\n".join(lines))
 
 
 def _shown(value: object) -> str:

@@ -21,9 +21,10 @@ from neura_desktop.control.steps import (
     SetVoxelSize,
     Step,
     Write,
-    input_paths,
+    files_read,
     only_writes,
     opens_image,
+    output_paths,
     path_values,
     with_values,
 )
@@ -115,7 +116,7 @@ class Controller:
 
     def run(self, step: Step, progress: Progress = SILENT) -> Workspace:
         steps = (*self.steps, step)
-        inputs = [] if self.settings.overwrite else [path for s in steps for path in input_paths(s)]
+        inputs = files_read(steps) if output_paths(step) and not self.settings.overwrite else []
         context = RunContext(self._engine, progress.part(0, 1, step.title), steps)
         with protecting(inputs):
             result = execute(step, self._workspace, context)

@@ -70,11 +70,9 @@ def _read(step: Read, workspace: Workspace, progress: Progress) -> Workspace:
     content = dispatch.read(step.path, step.kind, progress, **step.options)
     if step.kind == "mesh":
         return workspace.replace(mesh=content, tetrahedra=None)
-    if step.kind == "skeleton":
-        return workspace.replace(skeleton=content)
     for note in content.notes:
         progress.note(note)
-    return Workspace(content)
+    return workspace.replace(skeleton=content) if step.kind == "skeleton" else Workspace(content)
 
 
 def _write(step: Write, workspace: Workspace, progress: Progress) -> Workspace:

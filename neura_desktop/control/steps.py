@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from neura_desktop.io import dispatch
+from neura_desktop.io import dispatch, images
 from neura_desktop.io.dispatch import Kind
 from neura_desktop.operators.base import Operator
 from neura_desktop.operators.parameters import InputFile, OutputFile, OutputFolder
@@ -84,6 +85,12 @@ def opens_image(step: Step) -> bool:
 
 def input_paths(step: Step) -> list[str]:
     return [step.path] if isinstance(step, Read) else list(path_values(step, InputFile).values())
+
+
+def files_read(steps: Iterable[Step]) -> list[str | Path]:
+    """With their companions, such as the slices in a folder or the voxels beside a header."""
+    paths = dict.fromkeys(path for step in steps for path in input_paths(step))
+    return [file for path in paths for file in (path, *images.input_files(path))]
 
 
 def output_paths(step: Step) -> list[str]:
