@@ -1,0 +1,92 @@
+"""Finding the head, its size and a region that is surely brain, with no unit and no atlas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from skimage.filters import threshold_otsu
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.segmenters.grid import blur, cubic_shape, extent_of, filled, largest_part, resize, resize_mask
+from neura_desktop.volume import Spacing
+
+SAMPLES_PER_HEAD = 160
+"""Lengths are counted in these parts of the head's width: about 1 mm in a person."""
+BLANK = "This image is blank, so there is nothing to outline. Check the file and the channel."
+_SURVEY_CELLS = 96**3
+_SKIN_SHARE = 0.1
+_MOST_CORES = 6
+_CORE_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Head:
+    """Masks on a coarse grid over the whole image."""
+
+    outline: np.ndarray
+    """The head with its cavities."""
+    core: np.ndarray
+    """The middle of its largest mass of even tissue, which is the brain."""
+    width: float
+    """Diameter of the largest ball in the outline, in the unit of the steps."""
+    floor: float
+    tissue: float
+    """The grey value of no signal, and that of the core."""
+
+
+def survey(image: np.ndarray, steps: Spacing) -> tuple[np.ndarray, float]:
+    """A small, lightly smoothed copy with cubic cells, and their side."""
+    extent = extent_of(image.shape, steps)
+    sides = extent[np.greater(image.shape, 1)]
+    step = max(min(steps), (sides.prod() / _SURVEY_CELLS) ** (1 / max(len(sides), 1)))
+    return blur(resize(image, cubic_shape(extent, step)), 0.7), float(step)
+
+
+def find_head(image: np.ndarray, steps: Spacing) -> Head:
+    small, step = survey(image, steps)
+    air, top = np.percentile(small, (2, 99.9))
+    if top <= air:
+        raise NeuraError(BLANK)
+    small -= air
+    # The root keeps bright fat from drawing the threshold up into the brain.
+    roots = np.sqrt(np.clip(small, 0, top - air))
+    tissue = roots > threshold_otsu(roots.ravel())
+    outline = between(largest_part(tissue))
+    depth = ndimage.distance_transform_edt(outline) if not outline.all() else np.inf
+    cells = min(2 * float(np.max(depth)), 1.2 * sorted(outline.shape)[1])
+    core = _core(small, tissue & outline, cells)
+    floor = min(float(np.percentile(image[:, ::2, ::2], 1)), float(air))
+    return Head(outline, core, cells * step, floor, float(air + np.median(small[core])))
+
+
+def skin_warning(head: Head, brain: np.ndarray) -> str:
+    """A sentence if `brain` fills the head or reaches the skin, which a brain does only in a stripped image."""
+    inside = resize_mask(brain, head.outline.shape)
+    rim = inside & ~ndimage.binary_erosion(inside, border_value=1)
+    deep = ndimage.binary_erosion(head.outline, iterations=2, border_value=1)
+    reached = np.count_nonzero(rim & ~deep) / max(np.count_nonzero(rim), 1)
+    if reached < _SKIN_SHARE and inside.sum() < _MOST_CORES * filled(head.core).sum():
+        return ""
+    return "The mask fills much of the head or reaches its skin: unless the image was stripped before, the front has leaked."
+
+
+def between(mask: np.ndarray) -> np.ndarray:
+    """What has the mask on both sides along at least two axes."""
+    votes = np.zeros(mask.shape, dtype=np.uint8)
+    for axis in range(3):
+        before = np.logical_or.accumulate(mask, axis)
+        votes += before & np.flip(np.logical_or.accumulate(np.flip(mask, axis), axis), axis)
+    return votes >= 2
+
+
+def _core(small: np.ndarray, tissue: np.ndarray, width: float) -> np.ndarray:
+    sigma = max(width / 80, 0.5)
+    smooth = blur(small, sigma)
+    slope = ndimage.gaussian_gradient_magnitude(small, sigma, mode="nearest") * sigma
+    unevenness = slope / np.maximum(smooth, 1e-3 * smooth.max())
+    plain = tissue & (unevenness <= np.median(unevenness[tissue]))
+    mass = ndimage.gaussian_filter(plain.astype(np.float32), width / 10, mode="constant", truncate=3)
+    core = largest_part(mass >= _CORE_SHARE * mass[plain].max())
+    return core & plain if (core & plain).any() else plain
