@@ -1,0 +1,112 @@
+"""Filling a closed surface with tetrahedra, by TetGen (thesis section 11.2.1).
+
+TetGen runs in a process of its own, because it cannot be interrupted, and can crash on a hard surface.
+"""
+
+from __future__ import annotations
+
+import importlib.util
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.mesh.collisions import collisions
+from neura_desktop.mesh.components import Components
+from neura_desktop.mesh.rays import pierced_below
+from neura_desktop.mesh.surface import Mesh
+from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.progress import SILENT, Progress
+
+MOST_TETRAHEDRA = 50_000_000
+AGREEMENT = 1e-6
+"""How closely the tetrahedra must add up to the volume by Gauss's theorem."""
+_POLL_SECONDS = 0.2
+_NO_FOLD_LIMIT = -2.0
+_REMEDY = "Optimise the surface first (optimise_mesh), which gives it triangles fit for simulation."
+_PROGRAM = """
+import sys
+import numpy as np
+import tetgen
+
+generator = tetgen.TetGen(np.load("vertices.npy"), np.load("triangles.npy"))
+nodes, cells, regions, *_ = generator.tetrahedralize(switches=sys.argv[1])
+np.savez("result.npz", nodes=nodes, cells=cells, regions=regions)
+"""
+
+
+def fill(
+    pieces: Components, quality: float = 2.0, max_volume: float | None = None, progress: Progress = SILENT
+) -> TetrahedralMesh:
+    """Tetrahedra for the material of a surface that has a volume; cavities stay empty.
+
+    `quality` bounds a tetrahedron's circumradius over its shortest edge.
+    """
+    mesh, volume = pieces.mesh.select(np.ones(len(pieces.labels), bool)), pieces.volume or 0.0
+    _check(mesh, volume, max_volume)
+    # TetGen's tolerances and its command line suit numbers near 1.
+    centre, size = mesh.vertices.mean(axis=0), np.ptp(mesh.vertices, axis=0).max()
+    switches = f"pzQAq{quality:.3f}" + (f"a{max_volume / size**3:.25f}" if max_volume else "")
+    nodes, cells, regions = _run_tetgen((mesh.vertices - centre) / size, mesh.triangles, switches, progress)
+    solid = TetrahedralMesh(nodes * size + centre, cells, mesh.unit, mesh.display_unit).upright()
+    solid = _without_cavities(solid, regions.ravel(), mesh)
+    if abs(solid.volumes().sum() - volume) > AGREEMENT * volume:
+        raise NeuraError(f"The tetrahedra do not fill the surface exactly, so they were discarded. {_REMEDY}")
+    return solid
+
+
+def _check(mesh: Mesh, volume: float, max_volume: float | None) -> None:
+    if getattr(sys, "frozen", False) or importlib.util.find_spec("tetgen") is None:
+        raise NeuraError(
+            "Tetrahedra need TetGen, which is not installed: its licence (AGPL) keeps it out of the standard "
+            'install. Add it to a Python install of Neura with: pip install "neura-desktop[tetgen]"'
+        )
+    if max_volume and volume / max_volume > MOST_TETRAHEDRA:
+        raise NeuraError(f"That would make more than {MOST_TETRAHEDRA} tetrahedra. Raise max_volume.")
+    if crossing := int(collisions(mesh.vertices, mesh.triangles, folded=_NO_FOLD_LIMIT).sum()):
+        raise NeuraError(
+            f"The surface passes through itself at {crossing} triangles, so it cannot be filled. Extract it "
+            "from the image again, or repair it in the program that made it."
+        )
+
+
+def _run_tetgen(
+    vertices: np.ndarray, triangles: np.ndarray, switches: str, progress: Progress
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    with tempfile.TemporaryDirectory(prefix="neura-tetgen-") as folder:
+        np.save(Path(folder, "vertices.npy"), vertices)
+        np.save(Path(folder, "triangles.npy"), triangles.astype(np.int32))
+        command, quiet = [sys.executable, "-c", _PROGRAM, switches], subprocess.DEVNULL
+        with subprocess.Popen(command, cwd=folder, stdin=quiet, stdout=quiet, stderr=quiet) as process:
+            try:
+                while not _has_ended(process):
+                    progress.advance(0.5, "Filling with tetrahedra")
+            finally:
+                process.kill()
+        if process.returncode:
+            raise NeuraError(f"TetGen could not fill this surface. {_REMEDY}")
+        with np.load(Path(folder, "result.npz")) as result:
+            return result["nodes"], result["cells"], result["regions"]
+
+
+def _has_ended(process: subprocess.Popen) -> bool:
+    try:
+        process.wait(_POLL_SECONDS)
+    except subprocess.TimeoutExpired:
+        return False
+    return True
+
+
+def _without_cavities(solid: TetrahedralMesh, regions: np.ndarray, surface: Mesh) -> TetrahedralMesh:
+    """TetGen fills every enclosed region. One point of each tells whether it is material."""
+    _, first, region = np.unique(regions, return_index=True, return_inverse=True)
+    weights = np.random.default_rng(0).dirichlet((9, 9, 9, 9))
+    probe, _ = pierced_below(
+        surface.vertices, surface.triangles, weights @ solid.vertices[solid.tetrahedra[first]]
+    )
+    is_material = np.bincount(probe, minlength=len(first)) % 2 == 1
+    used, corners = np.unique(solid.tetrahedra[is_material[region]], return_inverse=True)
+    return TetrahedralMesh(solid.vertices[used], corners.reshape(-1, 4), solid.unit, solid.display_unit)

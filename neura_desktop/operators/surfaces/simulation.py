@@ -1,0 +1,137 @@
+"""Making a surface fit for simulation."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from neura_desktop.operators.base import Context
+from neura_desktop.operators.parameters import AutoFloat, AutoInt, Float, Int
+from neura_desktop.operators.surfaces.common import MeshOperator, with_mesh
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.progress import Progress
+
+if TYPE_CHECKING:
+    from neura_desktop.mesh.components import Components
+    from neura_desktop.mesh.optimisation import Optimised
+
+USUAL_REDUCTION = 5
+NOTABLE_MISS = 1.05
+NOTABLE_AREA_CHANGE = 0.02
+NOTABLE_VOLUME_CHANGE = 0.001
+BYTES_PER_TRIANGLE = 450
+BYTES_PER_CONTROL_POINT = 300
+
+
+class OptimiseMesh(MeshOperator):
+    """Give the surface fewer and better-shaped triangles, keeping its shape, volume and topology.
+
+    Edges are collapsed, swapped and split, and the vertices are fitted to control points on the original
+    surface (Hoppe's method). No triangle is flipped or made to pass through another, and an open rim stays
+    as it is. Say how many triangles you want, or let `c_rep` decide; with neither, a fifth remain.
+    """
+
+    name = "optimise_mesh"
+    index = 106
+    title = "Optimise"
+
+    triangles = AutoInt(minimum=4, help="How many triangles to end with.")
+    control_points = AutoInt(
+        minimum=10,
+        maximum=100_000_000,
+        advanced=True,
+        help="More hold the shape more exactly. Auto is half the number of triangles, and at least three "
+        "for each that remains.",
+    )
+    min_triangles = Int(4, minimum=4, advanced=True, help="Never go below this many triangles.")
+    c_rep = AutoFloat(
+        above=0,
+        maximum=1e6,
+        advanced=True,
+        help="The price of a vertex: one stays only if it saves more error. From 0.0001 (fine) to 0.1 (coarse).",
+    )
+    kappa = Float(
+        0.1,
+        minimum=0,
+        maximum=1000,
+        advanced=True,
+        help="Stiffness of the edges. More gives even, equilateral triangles; less follows the shape closely.",
+    )
+
+    def memory_needed(self, workspace: Workspace) -> int:
+        triangles = len(workspace.require_mesh().triangles)
+        return BYTES_PER_TRIANGLE * triangles + BYTES_PER_CONTROL_POINT * (self.control_points or triangles)
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.mesh.components import components
+        from neura_desktop.mesh.optimisation import optimise
+
+        before, progress = components(workspace.require_mesh()), context.progress
+        wanted = self.triangles or (0 if self.c_rep else len(before.labels) // USUAL_REDUCTION)
+        least = max(wanted, self.min_triangles)
+        result = optimise(before, least, self.c_rep or math.inf, self.kappa, self.control_points, progress)
+        _report(before, result, progress)
+        if not self.c_rep and len(result.mesh.triangles) > NOTABLE_MISS * least + 1:
+            progress.warn(
+                f"{least} triangles could not be reached without spoiling the surface. Every separate piece "
+                "and every tunnel needs some, so remove_blobs may help."
+            )
+        return with_mesh(workspace, result.mesh)
+
+
+class Tetrahedralise(MeshOperator):
+    """Fill the closed surface with tetrahedra, for simulation in UG4 or elsewhere.
+
+    Cavities stay empty. Write the result as .ugx, .vtu or .vtk. It needs the optional TetGen package, and
+    an optimised surface gives far fewer and better tetrahedra.
+    """
+
+    name = "tetrahedralise"
+    index = 107
+    title = "Fill with tetrahedra"
+    produces = "tetrahedra"
+
+    quality = Float(
+        2.0,
+        minimum=1.2,
+        maximum=100,
+        help="The greatest ratio aimed for of a tetrahedron's circumradius to its shortest edge. Less is better "
+        "and makes more tetrahedra.",
+    )
+    max_volume = AutoFloat(
+        above=0,
+        unit="µm³",
+        help="The greatest volume aimed for; auto sets none. In ml for CT and MRI, in voxels if uncalibrated.",
+    )
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.mesh.filling import fill
+        from neura_desktop.mesh.measures import solid_components, warnings
+        from neura_desktop.mesh.units import shown_units
+
+        pieces = solid_components(workspace.require_mesh())
+        unit = shown_units(pieces.mesh).volume
+        solid = fill(pieces, self.quality, self.max_volume and self.max_volume * unit.size, context.progress)
+        context.progress.note(f"{len(solid.tetrahedra)} tetrahedra fill {unit.text(solid.volumes().sum())}.")
+        for warning in warnings(pieces):
+            context.progress.warn(warning)
+        return workspace.replace(tetrahedra=solid)
+
+
+def _report(before: Components, result: Optimised, progress: Progress) -> None:
+    from neura_desktop.mesh.geometry import area, signed_volume
+    from neura_desktop.mesh.units import shown_units
+
+    mesh, length = result.mesh, shown_units(result.mesh).length
+    area_change = area(mesh) / before.areas.sum() - 1
+    volume_change = signed_volume(mesh) / before.volume - 1 if before.volume else 0.0
+    progress.note(
+        f"{len(before.labels)} triangles became {len(mesh.triangles)}. The surface moved by "
+        f"{length.value(result.mean_distance):.2g} {length.symbol} on average, and the control point furthest "
+        f"from it is {length.value(result.greatest_distance):.2g} {length.symbol} away. Area {area_change:+.2%}"
+        + (f", volume {volume_change:+z.3%}." if before.volume else ".")
+    )
+    if abs(area_change) > NOTABLE_AREA_CHANGE or abs(volume_change) > NOTABLE_VOLUME_CHANGE:
+        progress.warn(
+            "The area or the volume changed notably. Measure before optimising, or keep more triangles."
+        )
