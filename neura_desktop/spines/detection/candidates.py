@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.detection.features import describe, head_axes
 from neura_desktop.spines.detection.shafts import Shaft, clearance
 from neura_desktop.spines.detection.stack import Stack
@@ -26,7 +27,16 @@ class Candidates:
     features: np.ndarray
 
 
-def find_candidates(stack: Stack, shaft: Shaft, others: list[Shaft]) -> Candidates:
+def find_candidates(stack: Stack, shafts: list[Shaft], progress: Progress = SILENT) -> Candidates:
+    parts = []
+    for number, shaft in enumerate(shafts):
+        progress.advance(number / len(shafts))
+        parts.append(candidates_beside(stack, shaft, shafts[:number] + shafts[number + 1 :]))
+    columns = zip(*((part.points, part.axes, part.features) for part in parts), strict=True)
+    return Candidates(*map(np.concatenate, columns))
+
+
+def candidates_beside(stack: Stack, shaft: Shaft, others: list[Shaft]) -> Candidates:
     """Those that are nearer to `shaft` than to the `others`."""
     view = Straightened.of(shaft, stack)
     cells = _peaks(view)

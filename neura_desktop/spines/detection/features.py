@@ -19,6 +19,8 @@ SHAFT_PATCH = grid([0], [-0.6, -0.3, 0, 0.3, 0.6], [-0.8, 0, 0.8])
 # Here the second offset is the share of the way to the shaft's centre line.
 NECK_PATCH = grid([-1.2, -0.7, -0.3, 0, 0.3, 0.7, 1.2], [0.2, 0.4, 0.6, 0.8, 1.0, 1.3], [0])
 SCALAR_COUNT = 20
+BUMP_HEIGHT = 7
+"""The column that holds the logarithm of the bump over the shaft's brightness."""
 PATCHES = (HEAD_PATCH, DEPTH_PATCH, NECK_PATCH, IMAGE_PATCH, NECK_PATCH, SHAFT_PATCH)
 
 _FAR = 3.0

@@ -1,0 +1,49 @@
+"""The default method: dendrites in 3D, bumps beside them, and a learned verdict on each bump."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.detection.candidates import candidates_beside, find_candidates
+from neura_desktop.spines.detection.dendrites import find_dendrites
+from neura_desktop.spines.detection.heads import choose_heads
+from neura_desktop.spines.detection.result import Detection
+from neura_desktop.spines.detection.scorer import Scorer
+from neura_desktop.spines.detection.shafts import Shaft, clearance, shafts_of
+from neura_desktop.spines.detection.stack import Stack
+from neura_desktop.volume.volume import Volume
+
+GRAIN = (0.08, 0.1)
+"""Smoothing in µm, in plane and in depth, that is well below any microscope's resolution."""
+SPINY_DENSITY = 0.15  # spines per µm
+SPINY_COUNT = 2
+
+
+def working_stack(volume: Volume, progress: Progress = SILENT) -> Stack:
+    return Stack.of(volume, progress).smoothed(*GRAIN)
+
+
+def dendrites_in(stack: Stack, scorer: Scorer, progress: Progress = SILENT) -> Skeleton:
+    return find_dendrites(stack, partial(_bears_spines, stack, scorer), progress)
+
+
+def spines_on(
+    dendrites: Skeleton, stack: Stack, scorer: Scorer, sensitivity: float, progress: Progress = SILENT
+) -> Detection:
+    shafts = shafts_of(dendrites)
+    if not shafts:
+        return Detection.without_spines(dendrites)
+    heads, confidences = choose_heads(find_candidates(stack, shafts, progress), scorer)
+    kept = confidences >= 1 - sensitivity
+    return Detection(dendrites, stack.clipped(heads[kept]), confidences[kept])
+
+
+def _bears_spines(stack: Stack, scorer: Scorer, shaft: Shaft, others: list[Shaft]) -> bool:
+    """Only heads that stand clear of the fibre count, for an axon's boutons lie on it."""
+    heads, confidences = choose_heads(candidates_beside(stack, shaft, others), scorer)
+    count = np.count_nonzero(clearance([shaft], heads[confidences > 0.5], depth_weight=0) > 0.2)
+    return count >= max(SPINY_COUNT, SPINY_DENSITY * shaft.length)

@@ -1,0 +1,62 @@
+"""Candidates with the right answers."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from neura_desktop.spines.detection.candidates import Candidates
+from neura_desktop.spines.detection.features import BUMP_HEIGHT
+from neura_desktop.spines.detection.heads import SAME_HEAD
+
+MATCH_XY, MATCH_Z = 0.65, 1.5
+STANDS_OUT = 0.15  # µm beyond the shaft's edge, for a head to be seen in a single plane
+FAR = 1e6
+
+
+@dataclass(frozen=True)
+class Examples:
+    features: np.ndarray
+    is_head: np.ndarray
+    shifts: np.ndarray
+    """From the candidate to the true centre; NaN where that is not known."""
+
+    @classmethod
+    def joined(cls, parts: list["Examples"]) -> "Examples":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.is_head)
+
+    def __getitem__(self, rows: np.ndarray) -> "Examples":
+        return Examples(self.features[rows], self.is_head[rows], self.shifts[rows])
+
+
+def matched(found: Candidates, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs each spine with a near and tall bump. `misfit` (candidates, spines) is at most 1 within reach.
+
+    Also returns which candidates are beyond doubt: a second bump on a head is neither right nor wrong.
+    """
+    costs = np.where(misfit <= 1, 2 * misfit - 0.5 * found.features[:, [BUMP_HEIGHT]], FAR)
+    rows, spines = linear_sum_assignment(costs)
+    rows, spines = rows[costs[rows, spines] < FAR], spines[costs[rows, spines] < FAR]
+    apart = np.linalg.norm((found.points[:, None] - found.points[rows]) / SAME_HEAD, axis=-1)
+    clear = apart.min(axis=1, initial=np.inf) > 0.8
+    clear[rows] = True
+    return rows, spines, clear
+
+
+def generated_examples(found: Candidates, spines: tuple, flat: bool) -> Examples:
+    heads = np.array([spine.head for spine in spines]).reshape(-1, 3)
+    offsets = (heads - found.points[:, None]) * (1, 1, not flat)
+    misfit = np.linalg.norm(offsets / (MATCH_XY, MATCH_XY, MATCH_Z), axis=-1)
+    if flat:
+        misfit[:, [not stands_out(spine) for spine in spines]] = FAR
+    rows, columns, clear = matched(found, misfit)
+    shifts = np.full((len(misfit), 3), np.nan, np.float32)
+    shifts[rows] = np.einsum("nj,nij->ni", offsets[rows, columns], found.axes[rows])
+    return Examples(found.features, np.isin(np.arange(len(misfit)), rows), shifts)[clear]
+
+
+def stands_out(spine) -> bool:
+    return np.linalg.norm((spine.head - spine.root)[:2]) > np.linalg.norm(spine.base - spine.root) + STANDS_OUT
