@@ -26,6 +26,10 @@ LEAST_MASS = 1e-7
 """Spread evenly over every window, so that an empty one has moments."""
 LEAST_ANISOTROPY = 1e-5
 """Moments that differ by less than this are taken as equal."""
+VOTE_SQUARINGS = 4
+"""The automatic choice weights each structure by its fit, squared this often: the best all but wins."""
+LEAST_SHARE = 0.1
+"""A fit below this share of the best counts as this, and so for next to nothing."""
 PEDESTAL = 2.0**-10
 """Values are solved for from here to 1 above, which keeps fading tails clear of slow subnormal numbers."""
 

@@ -14,8 +14,10 @@ from neura_desktop.kernels.diffusion_scheme import (
     ISOTROPIC,
     LEAST_ANISOTROPY,
     LEAST_MASS,
+    LEAST_SHARE,
     LINEAR,
     PLANAR,
+    VOTE_SQUARINGS,
 )
 
 _FOURTH_POWERS = 3
@@ -194,15 +196,21 @@ def _diffusion_tensor(moments: Matrix, structure: int, is_plane: bool) -> Matrix
 
 
 @inline
+def _vote(share: Any) -> Any:
+    share = maximum(share, LEAST_SHARE)
+    for _ in range(VOTE_SQUARINGS):
+        share = share * share
+    return share
+
+
+@inline
 def _best_fitting(moments: Matrix, axis: Matrix, normal: Matrix, dimensions: int) -> Matrix:
     """The tensor of whichever of equations 5.14 to 5.16 is largest; a near tie gives a blend."""
     largest, smallest = inner(axis, moments), inner(normal, moments)
     middle = trace(moments) - largest - smallest
     line, sheet, ball = largest - middle, 2 * (middle - smallest), dimensions * smallest
     scale = 1 / maximum(maximum(line, sheet), maximum(ball, LEAST_ANISOTROPY))
-    line, sheet, ball = maximum(line * scale, 0.1), maximum(sheet * scale, 0.1), maximum(ball * scale, 0.1)
-    for _ in range(4):
-        line, sheet, ball = line * line, sheet * sheet, ball * ball
+    line, sheet, ball = _vote(line * scale), _vote(sheet * scale), _vote(ball * scale)
     scale = (1 - EPSILON) / (line + sheet + ball)
     a, b = affine(axis, line * scale, (sheet + ball) * scale + EPSILON), affine(normal, sheet * scale, 0)
     return a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3], a[4] - b[4], a[5] - b[5]

@@ -39,15 +39,15 @@ class Diffusion(Filter):
         minimum=1,
         maximum=50,
         unit="voxels",
-        help="How far to look for the direction: about the diameter of the structures, and more than the gaps.",
+        help="How far to look for the direction: about the structures' diameter, and more than the gaps.",
     )
     tau = Float(1, above=0, maximum=100, help="The length of one time step. Longer steps smooth more.")
     steps = Int(4, minimum=1, maximum=1000, help="The number of time steps. Each finds the directions anew.")
     structure = Choice(
         "linear",
         ("linear", "planar", "isotropic", "auto"),
-        help="linear: dendrites and fibres. planar: membranes, such as a nucleus's. isotropic: every direction "
-        "alike. auto: whichever fits best at each point. In a single plane, planar is the same as linear.",
+        help="linear: dendrites and fibres. planar: membranes. isotropic: all directions. "
+        "auto: whichever fits best at each point. In a single plane, planar is the same as linear.",
     )
 
     kernel_module = "diffusion"

@@ -56,7 +56,7 @@ class Sharpen(Filter):
         0.1,
         minimum=_LEAST_SENSITIVITY,
         maximum=1000,
-        help="Tubes fainter than about this share of the image's range of grey values fade, and noise with them.",
+        help="Tubes and noise fainter than about this share of the image's range of grey values fade.",
     )
     soma_threshold = AutoFloat(
         unit="grey value",
