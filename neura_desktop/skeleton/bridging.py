@@ -27,11 +27,13 @@ def bridge_gaps(forest: Skeleton, max_gap: float) -> Skeleton:
     groups = DisjointSet(forest.roots.tolist())
     bridges = []
     for _, end, other in sorted(_offers(forest, max_gap)):
-        small, large = sorted((end, other), key=lambda row: groups.subset_size(root_of[row]))
         if groups.merge(root_of[end], root_of[other]):
-            walks.reroot(parents, small)
-            parents[small] = large
+            walks.reroot(parents, end)
+            parents[end] = other
             bridges.append((int(forest.ids[end]), int(forest.ids[other])))
+    cable = np.bincount(root_of, forest.edge_lengths)
+    for group in groups.subsets():
+        walks.reroot(parents, max(group, key=cable.item))
     return _without_idle_bridges(forest.with_parents(parents), bridges) if bridges else forest
 
 

@@ -16,12 +16,17 @@ from neura_desktop.skeleton.profiles import cross_section
 
 _SIGMA, _NOISY_SIGMA = 0.7, 1.3
 """In pixels."""
+_Z_BLUR = 2.0
 _CLEAN_SIGNAL_TO_NOISE = 20
 _WORKING_RADIUS = 1.75
 """Fibres at least twice this many pixels in radius are traced on a coarser grid."""
 _BLOCK, _SAMPLING, _WIDEST_OBJECT_BLOCKS = 32, 4, 5
-_SURVEY_NOISES, _SURVEY_SHARE = 5.0, 0.01
+_ONE_DEVIATION = (0.16, 0.5, 0.84)
+_NOISY_BLOCKS_PERCENTILE = 70
+_SURVEY_NOISES, _SURVEY_SHARE = 6.0, 0.01
 _SURVEY_SAMPLES = 1000
+_TYPICAL_SHARE = 0.4
+_SURVEY_ROUNDS, _OUTLINE_SHARE = 2, 0.35
 _DARK_FIBRE_SKEW = 3.0
 
 
@@ -62,7 +67,7 @@ def find_foreground(image: np.ndarray, steps: Sequence[float], progress: Progres
 
 def smoothed(image: np.ndarray, steps: np.ndarray, sigma: float, progress: Progress = SILENT) -> np.ndarray:
     """By `sigma` pixels in the plane, and by as far along z where the slices are that close."""
-    sigmas = np.minimum(sigma * steps[1:].min() / steps, sigma)
+    sigmas = np.minimum(sigma * steps[1:].min() / steps * (_Z_BLUR, 1, 1), sigma)
     return gaussian(image, tuple(sigmas), progress)
 
 
@@ -70,8 +75,7 @@ def _look(
     image: np.ndarray, steps: np.ndarray, origin: np.ndarray, sigma: float, progress: Progress
 ) -> Foreground:
     strength = smoothed(image, steps, sigma, progress.part(0, 0.7))
-    _subtract_background(strength, progress.part(0.7, 1))
-    noise = _noise(strength)
+    noise = _subtract_background(strength, progress.part(0.7, 1))
     return Foreground(strength, steps, origin, noise, *_survey(strength, steps, noise))
 
 
@@ -96,22 +100,23 @@ def _binned(image: np.ndarray, factors: np.ndarray) -> np.ndarray:
     return binned / np.float32(factors.prod())
 
 
-def _subtract_background(image: np.ndarray, progress: Progress) -> None:
-    """In place. The background is each slice's block medians, with whatever is soma-sized levelled."""
+def _subtract_background(image: np.ndarray, progress: Progress) -> float:
+    """Subtract, in place, each slice's block medians with whatever is soma-sized levelled; return the noise."""
     samples = image[:, ::_SAMPLING, ::_SAMPLING]
-    counts = [max(size // _BLOCK, 1) for size in image.shape[1:]]
-    height, width = (size // count for size, count in zip(samples.shape[1:], counts, strict=True))
-    blocks = samples[:, : counts[0] * height, : counts[1] * width].reshape(
-        -1, counts[0], height, counts[1], width
-    )
-    blocks = np.sort(blocks.swapaxes(2, 3).reshape(len(image), *counts, -1))
-    levels = ndimage.grey_opening(blocks[..., height * width // 2], (1, *[_WIDEST_OBJECT_BLOCKS] * 2))
-    down = _interpolation(image.shape[1], counts[0], height * _SAMPLING)
-    across = _interpolation(image.shape[2], counts[1], width * _SAMPLING).T
+    rows, columns = (max(size // _BLOCK, 1) for size in image.shape[1:])
+    height, width = samples.shape[1] // rows, samples.shape[2] // columns
+    blocks = samples[:, : rows * height, : columns * width].reshape(-1, rows, height, columns, width)
+    blocks = np.sort(blocks.swapaxes(2, 3).reshape(len(image), rows, columns, -1))
+    low, middle, high = (blocks[..., int(share * height * width)] for share in _ONE_DEVIATION)
+    levels = ndimage.grey_opening(middle, (1, _WIDEST_OBJECT_BLOCKS, _WIDEST_OBJECT_BLOCKS))
+    down = _interpolation(image.shape[1], rows, height * _SAMPLING)
+    across = _interpolation(image.shape[2], columns, width * _SAMPLING).T
     for z, level in enumerate(levels):
         progress.advance(z / len(levels))
         if level.any():
             image[z] -= down @ level @ across
+    # Fibres widen the bright side of a block's values, and clipping narrows the dark side.
+    return float(np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE))
 
 
 def _interpolation(size: int, count: int, block: int) -> np.ndarray:
@@ -120,26 +125,26 @@ def _interpolation(size: int, count: int, block: int) -> np.ndarray:
     return np.array([np.interp(np.arange(size), middles, one) for one in np.eye(count)], np.float32).T
 
 
-def _noise(strength: np.ndarray) -> float:
-    """One standard deviation, from the bright side of the background: the dark side is often clipped."""
-    stride = _SAMPLING if strength.size > _SAMPLING**2 * 10_000 else 1
-    low, middle, high = np.percentile(strength[:, ::stride, ::stride], [15.87, 50, 84.13])
-    return float(min(high - middle, 2 * (middle - low)))
-
-
 def _survey(strength: np.ndarray, steps: np.ndarray, noise: float) -> tuple[float, float]:
-    """The median brightness and radius along the largest object of the projection."""
+    """The typical brightness and radius along the largest object of the projection."""
     projection = strength.max(axis=0)
-    labels, count = ndimage.label(
-        projection > max(_SURVEY_NOISES * noise, _SURVEY_SHARE * projection.max(), 0), np.ones((3, 3))
-    )
+    level = max(_SURVEY_NOISES * noise, _SURVEY_SHARE * float(projection.max()), 0)
+    for _ in range(_SURVEY_ROUNDS):  # the first outline may be that of the glow around the cell
+        pixels = _axis_of_largest(projection, level)
+        ranked = np.sort(projection[tuple(pixels.T)])
+        # Weighted, so that a maze of lines through faint haze does not outvote the cell.
+        brightness = float(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() * _TYPICAL_SHARE)])
+        level = max(level, _OUTLINE_SHARE * brightness)
+    pixels = pixels[projection[tuple(pixels.T)] >= level][:: len(pixels) // _SURVEY_SAMPLES + 1]
+    sections = np.empty((len(pixels), 5))
+    for (y, x), section in zip(pixels.tolist(), sections, strict=True):
+        cross_section(projection[None], 0, y, x, steps, section)
+    return brightness, float(np.median(sections[:, 3]))
+
+
+def _axis_of_largest(projection: np.ndarray, level: float) -> np.ndarray:
+    labels, count = ndimage.label(projection > level, np.ones((3, 3)))
     if not count:
         raise NeuraError("No fibre stands out from the background of this image. Check the channel.")
     largest = np.argmax(np.bincount(labels.ravel(), np.sqrt(projection.clip(0)).ravel())[1:]) + 1
-    pixels = np.argwhere(skeletonize(labels == largest))
-    pixels = pixels[:: len(pixels) // _SURVEY_SAMPLES + 1]
-    values, sections = projection[tuple(pixels.T)], np.empty((len(pixels), 5))
-    brightness = float(np.median(values))
-    for (y, x), section in zip(pixels.tolist(), sections, strict=True):
-        cross_section(projection[None], 0, y, x, steps, section)
-    return brightness, float(np.median(sections[values >= brightness, 3]))
+    return np.argwhere(skeletonize(labels == largest))

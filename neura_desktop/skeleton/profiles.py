@@ -9,10 +9,13 @@ import numpy as np
 from neura_desktop.kernels.cpu.jit import kernel
 
 _IN_PLANE = np.array([(0, 0, 1), (0, 1, 0), (0, 1, 1), (0, 1, -1)])
+_ALONG_Z = np.array([1, 0, 0])
+_MIDDLE_LEVEL = 0.85
+_MOST_ELONGATION = 3.0
 _FARTHEST = 64
 _CREST_RISE = 1.04
-_CREST_DROP = 0.2
-_VALLEY_RISE = 1.15
+_CREST_DROP = 0.3
+_VALLEY_RISE = 1.2
 
 
 @kernel
@@ -23,14 +26,13 @@ def _value(image: np.ndarray, z: int, y: int, x: int) -> float:
 
 
 @kernel
-def _is_top(image: np.ndarray, z: int, y: int, x: int, dz: int, dy: int, dx: int, contrast: float) -> bool:
+def _is_top(image: np.ndarray, z: int, y: int, x: int, line: np.ndarray, floor: float) -> bool:
     """Whether, both ways along a line, the image falls clearly before it rises."""
     here = image[z, y, x]
-    floor = max(here - max(_CREST_DROP * here, contrast), 0.0)
     for sign in (-1, 1):
         for distance in range(1, _FARTHEST):
             reach = sign * distance
-            value = _value(image, z + reach * dz, y + reach * dy, x + reach * dx)
+            value = _value(image, z + reach * line[0], y + reach * line[1], x + reach * line[2])
             if value <= floor:
                 break
             if value > _CREST_RISE * here or distance == _FARTHEST - 1:
@@ -43,51 +45,60 @@ def mark_crests(
     start: int, stop: int, image: np.ndarray, voxels: np.ndarray, contrast: float, crests: np.ndarray
 ) -> None:
     """A crest voxel is a top across a fibre. The glow beside a bright fibre has none."""
-    zero, one = np.int64(0), np.int64(1)
     for voxel in range(start, stop):
         z, y, x = np.int64(voxels[voxel, 0]), np.int64(voxels[voxel, 1]), np.int64(voxels[voxel, 2])
-        tops = 0
-        for line in _IN_PLANE:
-            tops += _is_top(image, z, y, x, line[0], line[1], line[2], contrast)
-        crests[voxel] = tops == len(_IN_PLANE) or (
-            tops >= 2 and _is_top(image, z, y, x, one, zero, zero, contrast)
-        )
+        here = float(image[z, y, x])
+        floor = max(here - max(_CREST_DROP * here, contrast), 0.0)
+        tops = _tops_in_plane(image, z, y, x, floor)
+        crests[voxel] = tops == len(_IN_PLANE) or (tops >= 2 and _is_top(image, z, y, x, _ALONG_Z, floor))
 
 
 @kernel
-def _half_width(image: np.ndarray, z: int, y: int, x: int, dz: int, dy: int, dx: int) -> float:
-    """Steps to where the image falls to half its value here, or to the valley before the next fibre."""
-    half = image[z, y, x] / 2
-    last = lowest = 2 * half
+def _tops_in_plane(image: np.ndarray, z: int, y: int, x: int, floor: float) -> int:
+    tops = 0
+    for line in _IN_PLANE:
+        tops += _is_top(image, z, y, x, line, floor)
+    return tops
+
+
+@kernel
+def _reach(image: np.ndarray, z: int, y: int, x: int, dz: int, dy: int, dx: int, share: float) -> float:
+    """Steps to where the image falls to `share` of the peak, or to a clear valley before the next fibre."""
+    peak = last = lowest = float(image[z, y, x])
     valley = 0
     for distance in range(1, _FARTHEST):
         value = _value(image, z + distance * dz, y + distance * dy, x + distance * dx)
-        if value <= half:
-            return distance - (half - value) / max(last - value, 1e-30)
+        if value <= peak * share:
+            return distance - (peak * share - value) / max(last - value, 1e-30)
         if value < lowest:
             lowest, valley = value, distance
-        elif value > _VALLEY_RISE * lowest:
-            return max(valley, 0.5)
+        elif min(value, peak) > _VALLEY_RISE * lowest:
+            return valley
+        elif value > peak:
+            peak = lowest = value
         last = value
     return _FARTHEST
 
 
 @kernel
+def _chord(image: np.ndarray, z: int, y: int, x: int, line: np.ndarray, share: float) -> tuple[float, float]:
+    """The offset of the middle, and half the length, in steps along `line`."""
+    ahead = _reach(image, z, y, x, line[0], line[1], line[2], share)
+    behind = _reach(image, z, y, x, -line[0], -line[1], -line[2], share)
+    return (ahead - behind) / 2, (ahead + behind) / 2
+
+
+@kernel
 def cross_section(image: np.ndarray, z: int, y: int, x: int, steps: np.ndarray, section: np.ndarray) -> None:
     """Fill `section` with the middle (z, y, x indices) and the radii in the plane and along z."""
-    zero, one = np.int64(0), np.int64(1)
-    section[3] = np.inf
+    across, section[3] = _IN_PLANE[0], np.inf
     for line in _IN_PLANE:
-        ahead = _half_width(image, z, y, x, zero, line[1], line[2])
-        behind = _half_width(image, z, y, x, zero, -line[1], -line[2])
-        radius = (ahead + behind) / 2 * math.hypot(line[1] * steps[1], line[2] * steps[2])
+        radius = _chord(image, z, y, x, line, 0.5)[1] * math.hypot(line[1] * steps[1], line[2] * steps[2])
         if radius < section[3]:
-            section[1] = y + line[1] * (ahead - behind) / 2
-            section[2] = x + line[2] * (ahead - behind) / 2
-            section[3] = radius
-    below, above = _half_width(image, z, y, x, one, zero, zero), _half_width(image, z, y, x, -one, zero, zero)
-    section[4] = (below + above) / 2 * steps[0]
-    # A chord much longer than the fibre is wide runs along it, and its middle says nothing.
-    longest = max(3 * section[3], 2 * steps[0])
-    section[0] = z + ((below - above) / 2 if section[4] <= longest else 0.0)
-    section[4] = min(section[4], longest)
+            across, section[3] = line, radius
+    # The middle is taken near the top, as the skirts of the microscope's blur are often lopsided.
+    offset = _chord(image, z, y, x, across, _MIDDLE_LEVEL)[0]
+    section[0] = z + _chord(image, z, y, x, _ALONG_Z, _MIDDLE_LEVEL)[0]
+    section[1], section[2] = y + offset * across[1], x + offset * across[2]
+    depth = _chord(image, z, y, x, _ALONG_Z, 0.5)[1] * steps[0]
+    section[4] = min(depth, max(_MOST_ELONGATION * section[3], 2 * steps[0]))

@@ -56,7 +56,13 @@ def _across(skeleton: Skeleton) -> np.ndarray:
 
 def _sample(image: np.ndarray, steps: Sequence[float], points: np.ndarray) -> np.ndarray:
     indices = np.moveaxis(points[..., ::-1] / steps, -1, 0)
-    return ndimage.map_coordinates(image, indices, output=np.float32, order=1, mode="nearest")
+    values = ndimage.map_coordinates(image, indices, output=np.float32, order=1, mode="nearest")
+    inside = np.all(
+        [np.abs(indices[axis] - (image.shape[axis] - 1) / 2) <= image.shape[axis] / 2 for axis in (1, 2)],
+        axis=0,
+    )
+    # Beyond the image a fibre is taken to look as it does on its other side.
+    return np.where(inside, values, values[::-1])
 
 
 def _half_widths(profiles: np.ndarray) -> np.ndarray:

@@ -19,10 +19,10 @@ from neura_desktop.skeleton.soma import find_somata, soma_at
 # Each level is the higher of so many noise deviations and such a share of a typical fibre's brightness.
 _FOREGROUND = (3.5, 0.08)
 _PEAK = (6.0, 0.15)
-_CONTRAST = (3.0, 0.05)
+_CONTRAST = (3.0, 0.08)
 
 # In radii of a typical fibre.
-_SHORTEST_TWIG = 2.0
+_SHORTEST_TWIG = 1.5
 _LONGEST_GAP = 6.0
 _SMOOTHING = 1.0
 

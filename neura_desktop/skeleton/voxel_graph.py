@@ -51,12 +51,16 @@ class VoxelGraph:
         _close_valleys(self.voxels, self.values, self.numbers, allowed, groups, groups.copy())
         return allowed
 
-    def cheapest_paths(self, costs: np.ndarray, allowed: np.ndarray, first: int) -> Paths:
-        """From voxel `first`, and in every part that it does not reach from that part's brightest voxel."""
+    def cheapest_paths(self, costs: np.ndarray, allowed: np.ndarray, first: int, ruler: np.ndarray) -> Paths:
+        """From voxel `first`, and in every part that it does not reach from that part's brightest voxel.
+
+        The paths' lengths are measured with the voxel sides `ruler`.
+        """
         count = len(costs)
         paths = Paths(np.full(count, -1, dtype=np.int32), np.zeros(count), np.zeros(count, dtype=np.int32))
         _grow_paths(
-            self.voxels, self.numbers, self.step_lengths, costs, allowed, first,
+            self.voxels, self.numbers, self.step_lengths, np.linalg.norm(NEIGHBOURS * ruler, axis=1),
+            costs, allowed, first,
             np.full(count, np.inf), paths.previous, paths.lengths, paths.sources,
         )  # fmt: skip
         return paths
@@ -135,6 +139,7 @@ def _grow_paths(
     voxels: np.ndarray,
     numbers: np.ndarray,
     step_lengths: np.ndarray,
+    ruled_lengths: np.ndarray,
     costs: np.ndarray,
     allowed: np.ndarray,
     first: int,
@@ -161,5 +166,5 @@ def _grow_paths(
                 offered = total + step_lengths[direction] * (costs[voxel] + costs[other])
                 if offered < totals[other]:
                     totals[other], previous[other] = offered, voxel
-                    lengths[other] = lengths[voxel] + step_lengths[direction]
+                    lengths[other] = lengths[voxel] + ruled_lengths[direction]
                     heapq.heappush(front, (offered, other))
