@@ -26,7 +26,7 @@ def info(
     """Show an image's size, number type, voxel size, channels and scenes."""
     from neura_desktop.io.images import inspect_image
 
-    facts = inspect_image(file, scene, raw_shape=raw_shape)
+    facts = inspect_image(file, scene, raw_shape=raw_shape, verify=True)
     print(json.dumps(_as_json(facts), indent=2) if as_json else _as_text(facts))
 
 

@@ -43,6 +43,12 @@ def open_image(request: Request) -> Image:
 
     image = Image(axes.shape, dtype, load, files=[path])
     _calibrate(image, header, len(sizes))
+    # A final line end or two after the stream is no contradiction.
+    if 0 < int(header.get("compresseddatasize", 0)) < path.stat().st_size - max(start, skip) - 2:
+        image.notes.append(
+            "The header understates the size of the compressed voxels. Neura reads them all; "
+            "programs that trust the header show the last slices empty."
+        )
     return image
 
 

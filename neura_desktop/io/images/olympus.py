@@ -26,7 +26,7 @@ def open_image(request: Request) -> Image:
     if not planes:
         raise damaged(request.path, "none of its planes is there")
     axes = {
-        axis["AxisCode"]: axis for name, axis in file.mainfile.items() if name.endswith("Parameters Common")
+        part["AxisCode"]: part for part in file.mainfile.values() if "AxisCode" in part and "MaxSize" in part
     }
     times, channels = (sorted({place[axis] for place in planes}) for axis in range(2))
     stacked = "Z" in file.axes[:-2]

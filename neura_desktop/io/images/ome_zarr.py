@@ -9,8 +9,8 @@ import numpy as np
 import zarr
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.images.access import Axes
-from neura_desktop.io.images.image import Image, Request
+from neura_desktop.io.images.access import Axes, require_unchanged, stamp
+from neura_desktop.io.images.image import Image, Reader, Request
 from neura_desktop.io.images.units import length, proportions
 from neura_desktop.io.images.writing import slabs
 from neura_desktop.progress import Progress
@@ -26,11 +26,11 @@ def open_image(request: Request) -> Image:
     folder = request.path if request.path.is_dir() else request.path.parent
     root = zarr.open(store=zarr.storage.LocalStore(folder, read_only=True), mode="r")
     if isinstance(root, zarr.Array):
-        return _plain(request, root)
+        return _plain(folder, root)
     scenes = _image_paths(root)
     scene = request.choose_scene(len(scenes))
     group = root[scenes[scene]] if scenes[scene] else root
-    image = _multiscale(group)
+    image = _multiscale(folder, group)
     image.scene, image.scene_names, image.files = scene, scenes, [folder]
     return image
 
@@ -52,17 +52,17 @@ def _image_paths(group: Any, prefix: str = "", levels: int = 3) -> list[str]:
     ]
 
 
-def _plain(request: Request, array: Any) -> Image:
+def _plain(folder: Path, array: Any) -> Image:
     if not 2 <= array.ndim <= 3:
         raise NeuraError(
-            f"{request.path} is a bare Zarr array with {array.ndim} unnamed axes. Open the OME-Zarr folder "
+            f"{folder} is a bare Zarr array with {array.ndim} unnamed axes. Open the OME-Zarr folder "
             "that holds it, or save an array with the axes z, y, x."
         )
     axes = Axes("ZYX"[-array.ndim :], array.shape)
-    return Image(axes.shape, array.dtype, lambda: axes.reader(array))
+    return Image(axes.shape, array.dtype, lambda: _reader(folder, array, axes))
 
 
-def _multiscale(group: Any) -> Image:
+def _multiscale(folder: Path, group: Any) -> Image:
     attributes = _attributes(group)
     pyramid = attributes["multiscales"][0]
     finest = pyramid["datasets"][0]
@@ -81,13 +81,25 @@ def _multiscale(group: Any) -> Image:
     scale = dict(zip(axes.letters, np.prod(scales, axis=0).tolist(), strict=True)) if scales else {}
     units = {letter: axis.get("unit") for letter, axis in zip(axes.letters, described, strict=True)}
     z, y, x = (length(scale.get(letter), units.get(letter)) for letter in "ZYX")
-    image = Image(axes.shape, array.dtype, lambda: axes.reader(array), (z, y, x))
+    image = Image(axes.shape, array.dtype, lambda: _reader(folder, array, axes), (z, y, x))
     if x is None:
         image.aspect = proportions([scale.get(letter) for letter in "ZYX"])
     image.channel_names = [
         str(entry.get("label", "")) for entry in attributes.get("omero", {}).get("channels", ())
     ]
     return image
+
+
+def _reader(folder: Path, array: Any, axes: Axes) -> Reader:
+    """Zarr takes a missing chunk for an empty one, so a store that has gone would read as black."""
+    description = folder / array.path / ("zarr.json" if array.metadata.zarr_format > 2 else ".zarray")
+    opened, read = stamp(description), axes.reader(array)
+
+    def read_checked(*part: Any) -> np.ndarray:
+        require_unchanged(description, opened)
+        return read(*part)
+
+    return read_checked
 
 
 def _letters(described: list[dict[str, str]]) -> str:

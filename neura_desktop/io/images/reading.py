@@ -70,11 +70,14 @@ def inspect_image(
     *,
     raw_shape: Sequence[int] | None = None,
     format: str | None = None,
+    verify: bool = False,
 ) -> ImageInfo:
-    """What the file's header says, without reading its voxels."""
+    """What the file's header says. `verify` checks that the voxels are there, which may mean unpacking them."""
     path = Path(path).absolute()
     with ExitStack() as resources, explained(path):
         kind, image = open_scene(Request(path, resources, scene, raw_shape=raw_shape), format)
+        if verify:
+            image.load()
     z, y, x = image.spacing
     return ImageInfo(
         format=kind.title,

@@ -64,7 +64,7 @@ class Pages:
         page = self._pages[number]
         path, layout = file_of(page), page.keyframe
         require_unchanged(path, self._stamps[path])
-        if _is_plain(page):
+        if is_plain(page):
             stored = layout.dtype.newbyteorder(page.parent.byteorder)
             return MappedArray(path, page.dataoffsets[0], layout.shaped, stored)[
                 separate, depth, y, x, sample
@@ -81,13 +81,14 @@ class Pages:
         return part
 
 
-def _is_plain(page: Any) -> bool:
+def is_plain(page: Any) -> bool:
     offsets, counts = page.dataoffsets, page.databytecounts
-    return page.keyframe.is_final and offsets[-1] - offsets[0] == sum(counts[:-1])
+    in_one_piece = offsets[-1] - offsets[0] == sum(counts[:-1]) and sum(counts) >= page.keyframe.nbytes
+    return page.keyframe.is_final and in_one_piece
 
 
 def _end_of(page: Any) -> int:
-    if _is_plain(page):
+    if is_plain(page):
         return page.dataoffsets[0] + page.keyframe.nbytes
     if min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(_segment_counts(page.keyframe)):
         raise damaged(file_of(page), "a page holds fewer voxels than its header says")

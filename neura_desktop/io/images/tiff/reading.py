@@ -16,7 +16,7 @@ from neura_desktop.io.images.image import Image, Reader, Request, damaged
 from neura_desktop.io.images.tiff import ome, scanimage
 from neura_desktop.io.images.tiff.calibration import calibrate
 from neura_desktop.io.images.tiff.chain import find_break
-from neura_desktop.io.images.tiff.pages import Pages, file_of, is_missing
+from neura_desktop.io.images.tiff.pages import Pages, file_of, is_missing, is_plain
 from neura_desktop.io.images.units import length
 from neura_desktop.io.text import read_text
 
@@ -31,49 +31,56 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 def open_image(request: Request) -> Image:
-    file, description, notes = _open(request)
-    if file.is_scanimage:
+    file, description, main = _open(request)
+    if _is_scanimage(file):
         image = _from_scanimage(request, file)
     elif all_series := _described_series(request.path, file):
         image = _from_series(request, file, all_series, description)
     else:
         image = _from_plain_pages(request, file)
-        if description is not None and not notes:
-            notes.append("The OME description does not match the file's pages, so it is ignored.")
+        if description is not None:
+            image.notes.append("The OME description does not match the file's pages, so it is ignored.")
     first = file.pages.first
     if first.photometric == tifffile.PHOTOMETRIC.RGB and first.samplesperpixel == image.shape.C:
         image.channel_names = image.channel_names if any(image.channel_names) else _COLOURS[: image.shape.C]
-    image.notes += notes
-    image.files = [Path(file.filehandle.path), *image.files]
+    if main and not main.is_file():
+        image.notes.append(f"This file is part of a set described in {main.name}, which is missing.")
+    image.files = [*filter(None, [main]), *image.files]
     return image
 
 
-def _open(request: Request) -> tuple[Any, Element | None, list[str]]:
+def _open(request: Request) -> tuple[Any, Element | None, Path | None]:
     """The file that describes the image, which in an OME set need not be the one that was named."""
     file = _open_whole(request, request.path)
     description = ome.parse(request.path, file.ome_metadata)
     main = ome.main_file(request.path, description)
     if main is None:
-        return file, description, []
+        return file, description, None
     if not main.is_file():
-        return file, None, [f"This file is part of a set described in {main.name}, which is missing."]
+        return file, None, main
     if main.suffix.lower() in (".ome", ".xml"):
         file = _open_whole(request, request.path, omexml=read_text(main))
     else:
         file = _open_whole(request, main)
-    return file, ome.parse(main, file.ome_metadata), []
+    return file, ome.parse(main, file.ome_metadata), main
 
 
-def _open_whole(request: Request, path: Path, **options: str) -> Any:
+def _open_whole(request: Request, path: Path, **options: Any) -> Any:
     broken_at, size = find_break(path), path.stat().st_size
+    # Old versions of ScanImage lose count of their pages past 2 GB. tifffile then works out where they
+    # lie, but may drop the last one, so it is left to do so only there.
+    overflowed = size > _OLD_SCANIMAGE_BYTES
+    options |= {} if overflowed else {"is_scanimage": False}
     file = request.resources.enter_context(tifffile.TiffFile(path, **options))
-    # ScanImage links its last page to the end of the file, and old versions lose count past 2 GB.
-    excused = file.is_scanimage and (
-        broken_at == size or (size > _OLD_SCANIMAGE_BYTES and not file.is_bigtiff)
-    )
+    # ScanImage links its last page to the end of the file.
+    excused = _is_scanimage(file) and (broken_at == size or (overflowed and not file.is_bigtiff))
     if (broken_at is not None and not excused) or not file.pages:
         raise damaged(path, "it ends before the last of its pages")
     return file
+
+
+def _is_scanimage(file: Any) -> bool:
+    return bool(file.pages) and file.pages.first.is_scanimage and not file.is_imagej and not file.is_ome
 
 
 def _described_series(path: Path, file: Any) -> list[Any]:
@@ -151,7 +158,7 @@ def _scene_holding(request: Request, scenes: list[tuple[Any, Axes, int]]) -> int
 
 def _load(request: Request, series: Any, axes: Axes, position: int) -> Reader:
     first = series.keyframe
-    if not series.is_multifile and series.kind != "lsm" and series.dataoffset is not None:
+    if not series.is_multifile and is_plain(first) and series.dataoffset is not None:
         stored = series.dtype.newbyteorder(first.parent.byteorder)
         return axes.reader(MappedArray(file_of(first), series.dataoffset, axes.sizes, stored), position)
     if axes.letters.rstrip("C").endswith("YX") and axes.shape[3:] == (first.imagelength, first.imagewidth):
