@@ -1,0 +1,137 @@
+"""Analysing the spines of every stack in a folder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtWidgets import QFormLayout, QPlainTextEdit, QProgressBar, QSpinBox, QWidget
+
+from neura_desktop.errors import Cancelled
+from neura_desktop.gui.dialogs.image_options import VoxelSizeEdit
+from neura_desktop.gui.dialogs.questions import FormDialog, confirm
+from neura_desktop.gui.exports import offer_to_open
+from neura_desktop.gui.models.wording import counted, error_text, without_options
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.widgets.basic import Fold, label, say, tooltip
+from neura_desktop.gui.widgets.fields import PathField
+from neura_desktop.gui.widgets.form import OperatorForm
+from neura_desktop.operators import registry
+from neura_desktop.operators.parameters import InputFile, OutputFolder
+from neura_desktop.progress import Progress
+
+_BAR_STEPS = 1000
+_ONLY_FOR_ONE_STACK = ("use_skeleton", "keep_corrections")
+
+
+class BatchDialog(FormDialog):
+    """It has a thread of its own, so the window stays free for other work meanwhile."""
+
+    def __init__(self, parent: QWidget, session: Session) -> None:
+        super().__init__(parent, "Analyse a folder", "Start")
+        self.setMinimumWidth(540)
+        self._worker = session.new_worker()
+        self.stacks, self.results = PathField(OutputFolder(help="")), PathField(OutputFolder(help=""))
+        self.groups = PathField(InputFile("", help="", suffixes=(".csv", ".xlsx")))
+        self.groups.edit.setPlaceholderText("optional")
+        self.channel, self.voxel_size = QSpinBox(), VoxelSizeEdit()
+        self.form = OperatorForm(registry.find("spines"), session.view, without=_ONLY_FOR_ONE_STACK)
+        self.state, self.log = label(role="muted"), QPlainTextEdit(readOnly=True)
+        self.bar = QProgressBar(textVisible=False, maximum=_BAR_STEPS)
+        rows = QFormLayout()
+        for title, widget, tip in (
+            ("Folder of stacks", self.stacks, "Every image in it is analysed alike."),
+            (
+                "Folder for the results",
+                self.results,
+                "Gets a report for each stack, and tables of all together.",
+            ),
+            (
+                "Sheet of groups",
+                self.groups,
+                "A table that gives each file its group, to compare the groups.",
+            ),
+            ("Channel", self.channel, "Counted from 0."),
+            ("Voxel size", self.voxel_size, "Leave it empty to use the voxel size in each file."),
+        ):
+            widget.setToolTip(tooltip(tip))
+            rows.addRow(title, widget)
+        for edit in self.voxel_size.edits:
+            edit.setPlaceholderText("from file")
+        self.set_contents(rows, Fold("Detection options", self.form), self.bar, self.state, self.log)
+        for widget in (self.bar, self.state, self.log):
+            widget.hide()
+        self.stacks.edited.connect(self._suggest_results)
+        self._worker.advanced.connect(self._advanced)
+        self._worker.said.connect(lambda _, text: self.log.appendPlainText(without_options(text)))
+
+    @property
+    def running(self) -> bool:
+        return self._worker.busy
+
+    def accept(self) -> None:
+        parameters, sides = self.form.values(), self.voxel_size.sides
+        if not (self.stacks.value() and self.results.value()):
+            say(self.state, "Choose the folder of stacks, and one for the results.")
+        elif sides is None and not self.voxel_size.untouched:
+            say(self.state, "Give all three sides of the voxel size, or none.")
+        elif parameters is not None and self._may_write(folder := Path(self.results.value()).expanduser()):
+            self._start(Path(self.stacks.value()).expanduser(), folder, parameters, sides)
+
+    def reject(self) -> None:
+        if self.running:
+            self._worker.cancel()
+        else:
+            super().reject()
+
+    def _may_write(self, folder: Path) -> bool:
+        in_use = (folder / "report.html").exists()
+        return not in_use or confirm(self, f"{folder} holds results already.", "Replace them?", "Replace")
+
+    def _suggest_results(self) -> None:
+        if self.stacks.value() and not self.results.edit.isModified():
+            stacks = Path(self.stacks.value())
+            self.results.set_value(str(stacks.parent / f"{stacks.name}_spines"))
+
+    def _start(
+        self, stacks: Path, folder: Path, parameters: dict[str, Any], sides: tuple[float, ...] | None
+    ) -> None:
+        groups, channel = self.groups.value() or None, self.channel.value() or None
+
+        def work(progress: Progress) -> Any:
+            from neura_desktop.studies.batch import Reading, run_study
+
+            reading = Reading(voxel_size=sides, channel=channel)
+            return run_study(
+                [stacks], folder, parameters=parameters, groups=groups, reading=reading, progress=progress
+            )
+
+        self.accept_button.setEnabled(False)
+        self.log.clear()
+        self.bar.show()
+        self.log.show()
+        self._worker.submit(work, self._finished, self._failed)
+
+    def _advanced(self, fraction: float, doing: str) -> None:
+        self.bar.setValue(round(fraction * _BAR_STEPS))
+        say(self.state, doing)
+
+    def _finished(self, result: Any) -> None:
+        failures = f"; {len(result.failed)} could not be, as the list below says" * bool(result.failed)
+        self._end(f"{counted(len(result.done), 'stack')} analysed{failures}.")
+        if result.done:
+            offer_to_open(self, Path(result.report))
+
+    def _failed(self, error: Exception) -> None:
+        self._end("Cancelled." if isinstance(error, Cancelled) else error_text(error))
+
+    def _end(self, text: str) -> None:
+        self.accept_button.setEnabled(True)
+        self.bar.hide()
+        say(self.state, text)
+
+
+def show_batch(window: QWidget, session: Session) -> None:
+    dialog = window.findChild(BatchDialog) or BatchDialog(window, session)
+    dialog.show()
+    dialog.raise_()

@@ -1,0 +1,220 @@
+"""Asking for what a file leaves open: channel, time point, scene, dimensions, voxel size or unit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.gui.dialogs.questions import FormDialog
+from neura_desktop.gui.models.wording import error_text
+from neura_desktop.gui.widgets.basic import fill, label, restyle, row, say
+from neura_desktop.gui.worker import Worker
+from neura_desktop.io.images import ImageInfo
+from neura_desktop.operators.parameters import Float
+from neura_desktop.volume import Volume
+
+Sides = Sequence[float | None]
+_SIDE = Float(above=0, help="")
+_LONGEST_RAW_SIDE = 1_000_000
+_SIZE_CAN_WAIT = (
+    "The file does not give the whole voxel size. You may leave it for later: "
+    "spines and neurons need it, filters and surfaces do not."
+)
+
+
+class VoxelSizeEdit(QWidget):
+    edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._all = [QLineEdit(accessibleName=f"Voxel size along {axis}") for axis in "xyz"]
+        self._z = label("z")
+        x, y, z = self._all
+        fill(self, row(label("x"), x, label("y"), y, self._z, z, label("µm")), 0)
+        x.textEdited.connect(self._copy_to_y)
+        for edit in self._all:
+            edit.textEdited.connect(self._check)
+        self.show_sides((None, None, None), plane=False)
+
+    def show_sides(self, sides: Sides, *, plane: bool) -> None:
+        self.edits = self._all[: 3 - plane]
+        for edit, side in zip(self._all, sides, strict=True):
+            edit.setText("" if side is None else f"{side:.8g}")
+            edit.setCursorPosition(0)
+        for widget in (self._z, self._all[2]):
+            widget.setVisible(not plane)
+        self._given = [edit.text() for edit in self.edits]
+
+    def _copy_to_y(self, text: str) -> None:
+        if self._given[0] == self._given[1] and not self.edits[1].isModified():
+            self.edits[1].setText(text)
+
+    @property
+    def untouched(self) -> bool:
+        return [edit.text().strip() for edit in self.edits] == self._given
+
+    @property
+    def sides(self) -> tuple[float, ...] | None:
+        """x, y, z if all are given. A plane has no z step, so its x stands in."""
+        sides = [side for edit in self.edits if (side := _side(edit)) is not None]
+        return (*sides, *sides)[:3] if len(sides) == len(self.edits) else None
+
+    def _check(self) -> None:
+        for edit in self.edits:
+            restyle(edit, "invalid", bool(edit.text()) and _side(edit) is None)
+        self.edited.emit()
+
+
+class OpenOptions(FormDialog):
+    """Scenes can differ in everything, so the dialog follows the one that is chosen."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        path: Path,
+        info: ImageInfo,
+        worker: Worker,
+        inspect: Callable[[int], ImageInfo],
+    ) -> None:
+        super().__init__(parent, "Open image", "Open")
+        self._worker, self._inspect = worker, inspect
+        self.scene, self.channel, self.time = QComboBox(), QComboBox(), QSpinBox()
+        self.scene.addItems(_numbered(info.scene_names))
+        self.voxel_size = VoxelSizeEdit()
+        self._facts, self._remarks, self._form = label(role="muted"), label(role="muted"), QFormLayout()
+        for title, widget in (
+            ("Scene", self.scene), ("Channel", self.channel), ("Time point", self.time), ("Voxel size", self.voxel_size),
+        ):  # fmt: skip
+            self._form.addRow(title, widget)
+        self._form.setRowVisible(self.scene, info.scenes > 1)
+        self.set_contents(label(path.name, "title"), self._facts, self._form, self._remarks)
+        self._show(info)
+        self.scene.currentIndexChanged.connect(self._look_into)
+        self.voxel_size.edited.connect(self._check)
+        self.finished.connect(lambda _: worker.discard())
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {
+            "scene": self.scene.currentIndex() if self.scene.count() > 1 else None,
+            "channel": self.channel.currentIndex() if self.channel.count() > 1 else None,
+            "time": self.time.value() if self.time.maximum() else None,
+            "voxel_size": None if self.voxel_size.untouched else self.voxel_size.sides,
+        }
+
+    def _look_into(self, scene: int) -> None:
+        self.accept_button.setEnabled(False)
+        self._worker.replace(
+            lambda _: self._inspect(scene), self._show, lambda error: say(self._remarks, error_text(error))
+        )
+
+    def _show(self, info: ImageInfo) -> None:
+        shape, channel = info.shape, self.channel.currentIndex()
+        self._facts.setText(f"{info.format}, {shape.X} × {shape.Y} × {shape.Z} voxels, {info.dtype}")
+        self.channel.clear()
+        self.channel.addItems(_numbered(info.channel_names))
+        self.channel.setCurrentIndex(channel if 0 <= channel < shape.C else 0)
+        self.time.setMaximum(shape.T - 1)
+        self.time.setSuffix(f"  (0 to {shape.T - 1})")
+        self.voxel_size.show_sides(info.voxel_size, plane=shape.Z == 1)
+        unknown = self.voxel_size.sides is None
+        for widget, shown in (
+            (self.channel, shape.C > 1),
+            (self.time, shape.T > 1),
+            (self.voxel_size, unknown),
+        ):
+            self._form.setRowVisible(widget, shown)
+        say(self._remarks, "\n".join([*info.notes, *[_SIZE_CAN_WAIT] * unknown]))
+        self._check()
+
+    def _check(self) -> None:
+        self.accept_button.setEnabled(self.voxel_size.untouched or self.voxel_size.sides is not None)
+
+
+class VoxelSizeDialog(FormDialog):
+    def __init__(self, parent: QWidget, sides: Sides, *, plane: bool, reason: str = "") -> None:
+        super().__init__(parent, "Voxel size", "Set")
+        self.voxel_size = VoxelSizeEdit()
+        self.voxel_size.show_sides(sides, plane=plane)
+        explanation = (
+            "Every length depends on it. Your microscope’s software lists it as pixel size and z step."
+        )
+        self.set_contents(
+            label(reason or "Voxel size", "title"), label(explanation, "muted"), self.voxel_size
+        )
+        self.voxel_size.edited.connect(self._check)
+        self._check()
+
+    def _check(self) -> None:
+        self.accept_button.setEnabled(self.voxel_size.sides is not None)
+
+
+class RawShapeDialog(FormDialog):
+    def __init__(self, parent: QWidget, path: Path) -> None:
+        super().__init__(parent, "Open raw image", "Open")
+        self._bytes = path.stat().st_size
+        self.sides = [QSpinBox(minimum=1, maximum=_LONGEST_RAW_SIDE, prefix=f"{axis}  ") for axis in "xyz"]
+        self._verdict = label(role="muted")
+        self.set_contents(
+            label(path.name, "title"),
+            label("A raw file does not say how many voxels it has along each axis."),
+            row(*self.sides),
+            self._verdict,
+        )
+        for box in self.sides[:2]:
+            box.valueChanged.connect(self._derive_depth)
+        self.sides[2].valueChanged.connect(self._check)
+        self._check()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(box.value() for box in self.sides)
+
+    def _derive_depth(self) -> None:
+        depth, left = divmod(self._bytes, math.prod(self.shape[:2]))
+        if not left:
+            self.sides[2].setValue(depth)
+        self._check()
+
+    def _check(self) -> None:
+        voxels = math.prod(self.shape)
+        self._verdict.setText(f"That is {voxels:,} voxels of one byte; the file has {self._bytes:,} bytes.")
+        self.accept_button.setEnabled(voxels == self._bytes)
+
+
+class SwcUnitDialog(FormDialog):
+    _UNITS = (("As the file says, or else µm", "auto"), ("Voxels of the open image", "voxels"),
+              ("µm", "um"), ("nm", "nm"), ("mm", "mm"))  # fmt: skip
+
+    def __init__(self, parent: QWidget, path: Path) -> None:
+        super().__init__(parent, "Open tracing", "Open")
+        self.units = QComboBox()
+        for text, unit in self._UNITS:
+            self.units.addItem(text, unit)
+        self.set_contents(label(path.name, "title"), label("Which unit are its coordinates in?"), self.units)
+
+
+def ask_voxel_size(parent: QWidget, volume: Volume, reason: str = "") -> tuple[float, ...] | None:
+    dialog = VoxelSizeDialog(
+        parent, (volume.spacing or (None,) * 3)[::-1], plane=volume.is_plane, reason=reason
+    )
+    if dialog.confirmed() and not dialog.voxel_size.untouched:
+        return dialog.voxel_size.sides
+    return None
+
+
+def _numbered(names: Sequence[str]) -> list[str]:
+    return [f"{number}: {name}" if name else str(number) for number, name in enumerate(names)]
+
+
+def _side(edit: QLineEdit) -> float | None:
+    try:
+        return _SIDE.check(edit.text())
+    except NeuraError:
+        return None

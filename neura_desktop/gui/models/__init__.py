@@ -1,0 +1,1 @@
+"""The state of a window, free of Qt. Widgets only show it."""

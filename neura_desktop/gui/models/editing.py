@@ -1,0 +1,186 @@
+"""Selecting and dragging spines and nodes with the mouse."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from neura_desktop.gui.models.events import Value
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, Mark
+from neura_desktop.gui.models.overlays import selected_node_marks, spine_points
+from neura_desktop.gui.models.tools import BoxTool, Pointer, Tool
+from neura_desktop.gui.models.view import ViewState
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.analysis import Spine
+
+_DECIMALS = 4
+_SPINE_REACH_UM = 0.5
+
+
+class Editor(Protocol):
+    """The part of a session that tools need."""
+
+    workspace: Value[Workspace]
+    view: ViewState
+
+    def apply(self, name: str, values: dict[str, Any], done: Callable[[], object] | None = None) -> None: ...
+
+    def apply_later(
+        self, name: str, values: Callable[[], dict[str, Any]], done: Callable[[], object] | None = None
+    ) -> None: ...
+
+
+def typed(point: np.ndarray) -> list[float]:
+    """A clicked position, rounded so that the script stays readable."""
+    return point.round(_DECIMALS).tolist()
+
+
+def visible_spines(editor: Editor) -> tuple[Spine, ...]:
+    analysis = editor.workspace.value.spines
+    shown = editor.view.shows(Layer.SPINES) or editor.view.shows(Layer.OUTLINES)
+    return analysis.spines if analysis and shown else ()
+
+
+def visible_skeleton(editor: Editor) -> Skeleton:
+    skeleton = editor.workspace.value.skeleton
+    return skeleton if skeleton and editor.view.shows(Layer.SKELETON) else Skeleton.empty()
+
+
+def spine_under(editor: Editor, pointer: Pointer) -> Spine | None:
+    spines = visible_spines(editor)
+    points = np.concatenate([spine_points(spines, part) for part in ("head", "tip", "knee")])
+    row = pointer.nearest(points, _SPINE_REACH_UM)
+    return None if row is None else spines[row % len(spines)]
+
+
+def node_under(editor: Editor, pointer: Pointer) -> int | None:
+    """The id of the node under the mouse, or of the nearer end of the edge under it."""
+    skeleton = visible_skeleton(editor)
+    row = pointer.nearest(skeleton.points)
+    if row is None:
+        starts, axes = skeleton.points, pointer.plane.axes
+        spans = starts[skeleton.parents_or_self] - starts
+        squares = np.maximum((spans[:, axes] ** 2).sum(axis=1), np.finfo(float).eps)
+        shares = np.clip(((pointer.point - starts) * spans)[:, axes].sum(axis=1) / squares, 0, 1)
+        row = pointer.nearest(starts + shares[:, np.newaxis] * spans)
+        if row is not None and shares[row] > 0.5:
+            row = skeleton.parents[row]
+    return None if row is None else int(skeleton.ids[row])
+
+
+class HandleDrag(Tool):
+    """Moves the base or the tip of a spine."""
+
+    def __init__(self, editor: Editor, spine: Spine, part: str, start: Pointer) -> None:
+        self._editor, self._spine, self._part, self._start = editor, spine, part, start
+        self._point = np.array(getattr(spine, part))
+
+    def drag(self, pointer: Pointer) -> None:
+        self._point = getattr(self._spine, self._part) + pointer.shift_from(self._start)
+
+    def end_drag(self, pointer: Pointer) -> None:
+        self.drag(pointer)
+        self._editor.apply(f"move_spine_{self._part}", {"id": self._spine.id, "point": typed(self._point)})
+
+    def marks(self, pointer: Pointer | None) -> list[Mark]:
+        other_end = self._spine.tip if self._part == "base" else self._spine.base
+        return [
+            Lines(np.array([[other_end, self._point]]), TOOL_COLOUR, fades=False),
+            Dots(self._point[np.newaxis], TOOL_COLOUR, size=9, fades=False),
+        ]
+
+
+class NodeDrag(Tool):
+    """Moves the selected nodes within the plane of the view."""
+
+    def __init__(self, editor: Editor, start: Pointer) -> None:
+        self._editor, self._start = editor, start
+        self._nodes, self._shift = editor.view.selected_nodes.value, np.zeros(3)
+
+    def drag(self, pointer: Pointer) -> None:
+        self._shift = pointer.shift_from(self._start)
+
+    def end_drag(self, pointer: Pointer) -> None:
+        self.drag(pointer)
+        self._editor.apply("move_nodes", {"nodes": self._nodes, "shift": typed(self._shift)})
+
+    def marks(self, pointer: Pointer | None) -> list[Mark]:
+        return selected_node_marks(visible_skeleton(self._editor), self._nodes, self._shift)
+
+
+class SelectTool(Tool):
+    """Click to select, drag what is selected to move it. With `boxes` or Shift, any other drag is a rubber band."""
+
+    aims = False
+    hint = "Click or drag a box to select; Shift adds. Drag what is selected to move it."
+
+    def __init__(self, editor: Editor, *, boxes: bool) -> None:
+        self._editor, self._view, self._boxes = editor, editor.view, boxes
+        self._band = BoxTool("", self._select_box)
+        self._dragging: Tool | None = None
+
+    def click(self, pointer: Pointer) -> None:
+        view = self._view
+        spines, nodes = map(set, (view.selected_spines.value, view.selected_nodes.value))
+        if spine := spine_under(self._editor, pointer):
+            view.select(spines=spines ^ {spine.id} if pointer.shift else [spine.id])
+            view.move_cursor(np.array(spine.head))
+        elif (node := node_under(self._editor, pointer)) is not None:
+            view.select(nodes=nodes ^ {node} if pointer.shift else [node])
+            skeleton = visible_skeleton(self._editor)
+            view.move_cursor(skeleton.points[skeleton.row(node)])
+        elif not pointer.shift:
+            view.select()
+            view.move_cursor(pointer.point)
+
+    def begin_drag(self, pointer: Pointer) -> bool:
+        self._dragging = None if pointer.shift else self._grab(pointer)
+        if self._dragging is None and (self._boxes or pointer.shift):
+            self._dragging = self._band
+            self._band.begin_drag(pointer)
+        return self._dragging is not None
+
+    def drag(self, pointer: Pointer) -> None:
+        if self._dragging:
+            self._dragging.drag(pointer)
+
+    def end_drag(self, pointer: Pointer) -> None:
+        dragging, self._dragging = self._dragging, None
+        if dragging:
+            dragging.end_drag(pointer)
+
+    def marks(self, pointer: Pointer | None) -> list[Mark]:
+        return self._dragging.marks(pointer) if self._dragging else []
+
+    def _grab(self, pointer: Pointer) -> Tool | None:
+        view = self._view
+        chosen = [
+            spine for spine in visible_spines(self._editor) if (spine.id,) == view.selected_spines.value
+        ]
+        if chosen and (end := pointer.nearest(np.array([chosen[0].tip, chosen[0].base]))) is not None:
+            return HandleDrag(self._editor, chosen[0], ("tip", "base")[end], pointer)
+        skeleton = visible_skeleton(self._editor)
+        if pointer.nearest(skeleton.points[np.isin(skeleton.ids, view.selected_nodes.value)]) is not None:
+            return NodeDrag(self._editor, pointer)
+        if self._boxes and (row := pointer.nearest(skeleton.points)) is not None:
+            view.select(nodes=[skeleton.ids[row]])
+            return NodeDrag(self._editor, pointer)
+        return None
+
+    def _select_box(self, start: Pointer, end: Pointer) -> None:
+        axes, view = start.plane.axes, self._view
+        low, high = np.sort([start.point[axes], end.point[axes]], axis=0)
+
+        def inside(points: np.ndarray) -> np.ndarray:
+            return ((points[:, axes] >= low) & (points[:, axes] <= high)).all(axis=1)
+
+        spines, skeleton = visible_spines(self._editor), visible_skeleton(self._editor)
+        boxed = {spines[row].id for row in np.flatnonzero(inside(spine_points(spines, "head")))}
+        if boxed and not (self._boxes and len(skeleton)):
+            view.select(spines=sorted(boxed.union(view.selected_spines.value * start.shift)))
+        else:
+            before = view.selected_nodes.value * start.shift
+            view.select(nodes=np.union1d(skeleton.ids[inside(skeleton.points)], before))

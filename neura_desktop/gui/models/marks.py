@@ -1,0 +1,69 @@
+"""What is drawn over the image. Positions are points (x, y, z), so every view shows the same marks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+SELECTION_COLOUR = "#ffffff"
+TOOL_COLOUR = "#ffe14d"
+
+
+class Layer(Enum):
+    """What can be switched off."""
+
+    IMAGE = "Image"
+    DENDRITES = "Dendrites"
+    SPINES = "Spines"
+    OUTLINES = "Spine outlines"
+    NUMBERS = "Spine numbers"
+    SKELETON = "Tracing"
+    SURFACE = "Surface"
+    SCALE_BAR = "Scale bar"
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    ends: np.ndarray
+    """(n, 2, 3): the two ends of each line."""
+    colour: str
+    width: float = 1.5
+    fades: bool = True
+    """Whether lines far from the slice on show are drawn faint."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dots:
+    points: np.ndarray
+    colour: str
+    size: float = 6
+    """Diameter in screen pixels."""
+    radii: np.ndarray | None = None
+    """True radii; a dot is drawn at its true size wherever that is larger than `size`."""
+    filled: bool = True
+    fades: bool = True
+    zoomed_in: float = np.inf
+    """The dots appear once a screen pixel is smaller than this, so that they never crowd."""
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    points: np.ndarray
+    texts: tuple[str, ...]
+    colour: str = SELECTION_COLOUR
+
+
+Mark = Lines | Dots | Labels
+
+
+def polyline(points: np.ndarray) -> np.ndarray:
+    """The `Lines.ends` of a path through the points."""
+    return np.stack([points[:-1], points[1:]], axis=1)
+
+
+def box_edges(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """The `Lines.ends` of the box with these opposite corners."""
+    corners = np.where(np.indices((2, 2, 2)).reshape(3, -1).T, last, first)
+    return corners[[(i, i | bit) for i in range(8) for bit in (1, 2, 4) if not i & bit]]

@@ -1,0 +1,118 @@
+"""The marks that stand for the spines, the tracing and the selection."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from neura_desktop.gui.models.events import Value, on_any
+from neura_desktop.gui.models.marks import SELECTION_COLOUR, TOOL_COLOUR, Dots, Labels, Layer, Lines, Mark
+from neura_desktop.gui.models.view import ViewState
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.spines.analysis import Spine
+from neura_desktop.spines.classes import CLASS_COLOURS
+
+DENDRITE_COLOUR = "#ff5c6c"
+TRACING_COLOUR = "#2ee6a6"
+SOMA_COLOUR = TOOL_COLOUR
+UNCERTAIN_COLOUR = "#e08a3c"
+UNCLASSIFIED_COLOUR = "#b8bec8"
+
+_PIXELS_BETWEEN_NODES = 12
+_RING_UM = 0.75
+_MOST_SELECTED_DOTS = 12
+
+
+class Overlays:
+    """Keeps the view's marks and selection in step with the workspace."""
+
+    def __init__(self, workspace: Value[Workspace], view: ViewState) -> None:
+        self._workspace, self._view = workspace, view
+        workspace.connect(self._show_results)
+        on_any(self._show_selection, workspace, view.selected_spines, view.selected_nodes)
+
+    def _show_results(self) -> None:
+        workspace, view = self._workspace.value, self._view
+        analysis, skeleton = workspace.spines, workspace.skeleton
+        spines = analysis.spines if analysis else ()
+        view.select(
+            spines=np.intersect1d(view.selected_spines.value, [spine.id for spine in spines]),
+            nodes=np.intersect1d(view.selected_nodes.value, skeleton.ids if skeleton else []),
+        )
+        shafts = analysis.dendrites if analysis else Skeleton.empty()
+        view.set_marks("dendrites", [Lines(shafts.points[shafts.edges], DENDRITE_COLOUR)], Layer.DENDRITES)
+        view.set_marks("tracing", tracing_marks(skeleton) if skeleton else [], Layer.SKELETON)
+        view.set_marks("spines", list(spine_marks(spines)), Layer.SPINES)
+        numbers = Labels(spine_points(spines, "head"), tuple(str(spine.id) for spine in spines))
+        view.set_marks("numbers", [numbers], Layer.NUMBERS)
+
+    def _show_selection(self) -> None:
+        workspace, view = self._workspace.value, self._view
+        spines = workspace.spines.spines if workspace.spines else ()
+        chosen = [spine for spine in spines if spine.id in view.selected_spines.value]
+        marks = _selected_spine_marks(chosen)
+        if workspace.skeleton:
+            marks += selected_node_marks(workspace.skeleton, view.selected_nodes.value)
+        view.set_marks("selection", marks)
+
+
+def spine_colour(spine: Spine) -> str:
+    return CLASS_COLOURS.get(spine.type or "", UNCLASSIFIED_COLOUR)
+
+
+def spine_points(spines: Sequence[Spine], part: str) -> np.ndarray:
+    return np.array([getattr(spine, part) for spine in spines], float).reshape(-1, 3)
+
+
+def spine_lines(spines: Sequence[Spine]) -> np.ndarray:
+    return np.array([((s.base, s.knee), (s.knee, s.tip)) for s in spines], float).reshape(-1, 2, 3)
+
+
+def spine_marks(spines: Sequence[Spine]) -> Iterator[Mark]:
+    for colour in sorted(set(map(spine_colour, spines))):
+        alike = [spine for spine in spines if spine_colour(spine) == colour]
+        yield Lines(spine_lines(alike), colour)
+        yield Dots(spine_points(alike, "tip"), colour, size=6)
+
+
+def tracing_marks(skeleton: Skeleton) -> list[Mark]:
+    points, edges = skeleton.points, skeleton.edges
+    chosen = skeleton.dendrite[edges].all(axis=1)
+    soma = skeleton.types == SOMA
+    spacing = float(np.median(skeleton.edge_lengths[edges[:, 1]])) if len(edges) else np.inf
+    ends = np.concatenate([skeleton.tips, skeleton.branch_points, skeleton.roots])
+    return [
+        Lines(points[edges[~chosen]], TRACING_COLOUR),
+        Lines(points[edges[chosen]], SOMA_COLOUR),
+        Dots(points, TRACING_COLOUR, size=5, zoomed_in=spacing / _PIXELS_BETWEEN_NODES),
+        Dots(points[ends], TRACING_COLOUR, size=6),
+        Dots(points[soma], SOMA_COLOUR, size=14, radii=skeleton.radii[soma], filled=False),
+        Dots(points[soma], SOMA_COLOUR, size=7),
+        Dots(points[skeleton.uncertain], UNCERTAIN_COLOUR, size=11),
+    ]
+
+
+def selected_node_marks(
+    skeleton: Skeleton, ids: Sequence[int], shift: np.ndarray | None = None
+) -> list[Mark]:
+    """With `shift`, the nodes where a drag would leave them, and the edges that would follow."""
+    chosen = np.isin(skeleton.ids, ids)
+    points = skeleton.points if shift is None else skeleton.points + np.outer(chosen, shift)
+    ends_chosen = chosen[skeleton.edges]
+    edges = skeleton.edges[ends_chosen.all(axis=1) if shift is None else ends_chosen.any(axis=1)]
+    colour = SELECTION_COLOUR if shift is None else TOOL_COLOUR
+    size = 10 if len(ids) <= _MOST_SELECTED_DOTS else 4
+    return [Dots(points[chosen], colour, size, fades=False), Lines(points[edges], colour, 2.5, fades=False)]
+
+
+def _selected_spine_marks(spines: Sequence[Spine]) -> list[Mark]:
+    radii = np.full(len(spines), _RING_UM)
+    marks: list[Mark] = [
+        Dots(spine_points(spines, "head"), TOOL_COLOUR, size=20, radii=radii, filled=False, fades=False)
+    ]
+    if len(spines) == 1:
+        handles = np.array([spines[0].base, spines[0].tip])
+        marks.append(Dots(handles, SELECTION_COLOUR, size=9, fades=False, zoomed_in=_RING_UM / 12))
+    return marks

@@ -1,0 +1,84 @@
+"""What the 3D view shows, prepared as arrays away from the GUI thread."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from neura_desktop.gui.models.colours import rgb
+from neura_desktop.gui.models.overlays import spine_colour
+from neura_desktop.mesh.surface import Mesh, joined
+from neura_desktop.progress import Progress
+from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.volume import Volume
+
+_LONGEST_SIDE = 2048
+"""The largest 3D texture that every graphics card takes."""
+_COLOUR_PERCENTILES = (2, 98)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    values: np.ndarray
+    """float32, (z, y, x)."""
+    factors: np.ndarray
+    """x, y, z: how many voxels each value stands for."""
+    steps: np.ndarray
+    origin: np.ndarray
+
+
+def reduction_factors(volume: Volume, most_voxels: int) -> np.ndarray:
+    """x, y, z. The finest axis is coarsened first, so that voxels become more alike in their sides."""
+    counts, steps = np.array(volume.shape[::-1]), volume.to_points((1, 1, 1))
+    factors = np.ceil(counts / _LONGEST_SIDE).astype(int)
+    while math.prod((sides := np.ceil(counts / factors)).tolist()) > most_voxels:
+        sizes = np.where(sides > 1, factors * steps, np.inf)
+        factors += np.isclose(sizes, sizes.min())
+    return factors
+
+
+def reduce_volume(volume: Volume, most_voxels: int, progress: Progress) -> Reduced:
+    """Each value is the brightest of its block, so that thin neurites survive."""
+    factors = reduction_factors(volume, most_voxels)
+    fx, fy, fz = factors.tolist()
+    values = np.full(-(-np.array(volume.shape) // (fz, fy, fx)), -np.inf, np.float32)
+    for first, slab in volume.slabs():
+        progress.advance(first / volume.shape[0])
+        for z, pixels in enumerate(slab, first):
+            np.fmax(values[z // fz], _row_maxima(_row_maxima(pixels, fy).T, fx).T, out=values[z // fz])
+    finite = np.isfinite(values)
+    if not finite.all():
+        values[~finite] = values[finite].min() if finite.any() else 0
+    steps = volume.to_points((1, 1, 1))
+    return Reduced(values, factors, steps * factors, steps * (factors - 1) / 2)
+
+
+def spines_as_one_mesh(analysis: SpineAnalysis) -> tuple[Mesh, np.ndarray] | None:
+    """With the RGB colour of each vertex."""
+    from neura_desktop.spines.shapes import spine_mesh
+
+    meshes = [spine_mesh(spine) for spine in analysis.spines]
+    if not meshes:
+        return None
+    colours = np.array([rgb(spine_colour(spine)) for spine in analysis.spines], np.uint8)
+    return joined(meshes), np.repeat(colours, [len(mesh.vertices) for mesh in meshes], axis=0)
+
+
+def colour_range(values: np.ndarray) -> tuple[float, float]:
+    """Without outliers, and centred on zero if the values have both signs."""
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, _COLOUR_PERCENTILES) if finite.size else (0.0, 1.0)
+    if low < 0 < high:
+        high = max(-low, high)
+        low = -high
+    return float(low), float(high if high > low else low + 1)
+
+
+def _row_maxima(pixels: np.ndarray, factor: int) -> np.ndarray:
+    maxima = pixels[::factor].copy()
+    for offset in range(1, factor):
+        rows = pixels[offset::factor]
+        np.fmax(maxima[: len(rows)], rows, out=maxima[: len(rows)])
+    return maxima

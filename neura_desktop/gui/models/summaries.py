@@ -1,0 +1,118 @@
+"""The few figures and lines that the panels show of each result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from neura_desktop.control.steps import Apply, Step
+from neura_desktop.gui.models.view import Grid
+from neura_desktop.gui.models.wording import cell_text, without_options
+from neura_desktop.mesh.surface import Mesh
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.table import Table
+from neura_desktop.volume import Volume
+
+_MOST_WORDS = 9
+_LEADING_SPINE_COLUMNS = ("spine_id", "type", "length_um", "volume_um3", "confidence", "reviewed")
+
+
+@dataclass(frozen=True)
+class Summary:
+    figures: dict[str, str]
+    cautions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, figures: dict[str, str], cautions: Iterable[str]) -> Summary:
+        return cls(figures, tuple(map(without_options, cautions)))
+
+    @classmethod
+    def pending(cls, names: Iterable[str]) -> Summary:
+        """The old figures must not stand beside a new result while that is being measured."""
+        return cls(dict.fromkeys(names, "…"))
+
+
+def image_facts(volume: Volume) -> str:
+    grid = Grid(volume)
+    (unit, per_unit), axes = grid.shown_unit, 2 if volume.is_plane else 3
+    sides = " × ".join(f"{side:.3g}" for side in grid.steps[:axes] / per_unit)
+    size = f"Voxel {sides} {unit}" if volume.calibrated else "Voxel size unknown"
+    channel = f"\nChannel {volume.source.channel}" if volume.channels and volume.source else ""
+    return f"{' × '.join(map(str, grid.counts[:axes]))}, {volume.dtype}\n{size}{channel}"
+
+
+def spine_summary(analysis: SpineAnalysis) -> Summary:
+    from neura_desktop.spines.tables import summary
+
+    totals = summary(analysis)
+    figures = {
+        "spines": str(totals["spine_count"]),
+        "spines per µm": cell_text(totals["spines_per_um"]),
+        "mean length": _with_unit(totals["mean_spine_length_um"], "µm"),
+        "reviewed": str(totals["spines_reviewed"]),
+        "dendrite length": _with_unit(totals["dendrite_length_um"], "µm"),
+        "dendrite volume": _with_unit(totals["dendrite_volume_um3"], "µm³"),
+    }
+    return Summary.of(figures, totals["warnings"])
+
+
+def spine_rows(analysis: SpineAnalysis) -> Table:
+    """The exported table, with the columns that matter in a review at the front."""
+    from neura_desktop.spines.tables import spine_table
+
+    table = spine_table(analysis)
+    columns = [
+        *_LEADING_SPINE_COLUMNS,
+        *(name for name in table.columns if name not in _LEADING_SPINE_COLUMNS),
+    ]
+    return Table.from_records(columns, table.records())
+
+
+def tracing_summary(skeleton: Skeleton) -> Summary:
+    from neura_desktop.skeleton.morphometry import summary
+
+    totals, unit = summary(skeleton), Grid(unit=skeleton.unit).shown_unit[0]
+    figures = {
+        "total length": _with_unit(totals[f"total_length_{skeleton.unit}"], unit),
+        "branch points": str(totals["branch_points"]),
+        "tips": str(totals["tips"]),
+        "trees": str(totals["trees"]),
+    }
+    return Summary.of(figures, totals["warnings"])
+
+
+def surface_summary(mesh: Mesh) -> Summary:
+    from neura_desktop.mesh.components import components
+    from neura_desktop.mesh.measures import warnings
+    from neura_desktop.mesh.units import shown_units
+
+    pieces, units = components(mesh), shown_units(mesh)
+    figures = {
+        "area": units.area.text(pieces.areas.sum()),
+        "volume": "–" if pieces.volume is None else units.volume.text(pieces.volume),
+        "pieces": f"{len(pieces):,}",
+        "triangles": f"{len(mesh.triangles):,}",
+    }
+    return Summary.of(figures, warnings(pieces))
+
+
+def step_line(step: Step) -> str:
+    """The title, and which spines it concerned."""
+    values = step.operator.values if isinstance(step, Apply) else {}
+    ids = values.get("ids") or ([values["id"]] if "id" in values else [])
+    return f"{step.title}: {', '.join(map(str, ids[:_MOST_WORDS]))}" if ids else step.title
+
+
+def step_details(step: Step) -> str:
+    if not isinstance(step, Apply):
+        return getattr(step, "path", step.title)
+    lines = [step.title]
+    for parameter in step.operator.parameters():
+        words = parameter.words(step.operator.values[parameter.name])
+        lines.append(f"{parameter.name}: {' '.join(words[:_MOST_WORDS])}{' …' * (len(words) > _MOST_WORDS)}")
+    return "\n".join(lines)
+
+
+def _with_unit(value: float | None, unit: str) -> str:
+    return "–" if value is None else f"{cell_text(value)} {unit}"

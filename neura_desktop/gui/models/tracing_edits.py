@@ -1,0 +1,100 @@
+"""Tracing click by click, and the edits of a tracing that act on the selection."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from neura_desktop.gui.models.editing import Editor, SelectTool, node_under, typed, visible_skeleton
+from neura_desktop.gui.models.tools import ClickTool, Pointer
+
+
+class TracingEdits:
+    def __init__(self, editor: Editor) -> None:
+        self._editor, self._view = editor, editor.view
+        self.select_tool = SelectTool(editor, boxes=True)
+        self.trace_tool = ClickTool(
+            "Click along a neurite; Neura follows it. To branch off, first click the tracing there.",
+            self._trace_to,
+        )
+        self.node_tool = ClickTool(
+            "Click to add a node, joined to the selected one by a straight line.", self._add_node
+        )
+
+    @property
+    def selected(self) -> tuple[int, ...]:
+        return self._view.selected_nodes.value
+
+    @property
+    def position(self) -> np.ndarray | None:
+        """The middle of the selected nodes."""
+        skeleton = self._editor.workspace.value.skeleton
+        rows = np.isin(skeleton.ids, self.selected) if skeleton else np.zeros(0, bool)
+        return skeleton.points[rows].mean(axis=0) if skeleton and rows.any() else None
+
+    def delete(self) -> None:
+        self._editor.apply("delete_nodes", {"nodes": self.selected})
+
+    def move(self, shift: np.ndarray) -> None:
+        self._editor.apply("move_nodes", {"nodes": self.selected, "shift": typed(shift)})
+
+    def nudge(self, voxels: Sequence[int]) -> None:
+        self.move(self._view.grid.value.steps * voxels)
+
+    def set_soma(self) -> None:
+        """At the selected node that is nearest to the middle of the selection."""
+        if (middle := self.position) is not None:
+            chosen = visible_skeleton(self._editor)
+            chosen = chosen.subset(np.isin(chosen.ids, self.selected))
+            self._editor.apply("set_soma", {"node": int(chosen.ids[chosen.nearest(middle)])})
+
+    def toggle_uncertain(self) -> None:
+        """The selected tips; if there are none, the tips beyond the selected nodes."""
+        skeleton = visible_skeleton(self._editor)
+        chosen = np.isin(skeleton.ids, self.selected)
+        if not chosen[skeleton.tips].any():
+            for row, parent in enumerate(skeleton.parents_or_self.tolist()):
+                chosen[row] |= chosen[parent]
+        tips = skeleton.tips[chosen[skeleton.tips]]
+        values = {"nodes": skeleton.ids[tips].tolist(), "uncertain": not skeleton.uncertain[tips].all()}
+        self._editor.apply("mark_uncertain", values)
+
+    def join(self) -> None:
+        self._on_pair("add_edge")
+
+    def cut(self) -> None:
+        self._on_pair("delete_edge")
+
+    def on_first(self, operator: str) -> None:
+        self._editor.apply(operator, {"node": self.selected[0]})
+
+    def on_all(self, operator: str, **values: Any) -> None:
+        self._editor.apply(operator, {"nodes": self.selected, **values})
+
+    def _on_pair(self, operator: str) -> None:
+        self._editor.apply(operator, dict(zip(("first", "second"), self.selected, strict=True)))
+
+    def _trace_to(self, pointer: Pointer) -> None:
+        self._extend(pointer, "trace_to", {"points": [typed(pointer.point)]}, "start")
+
+    def _add_node(self, pointer: Pointer) -> None:
+        self._extend(pointer, "add_node", {"point": typed(pointer.point)}, "parent")
+
+    def _extend(self, pointer: Pointer, operator: str, values: dict[str, Any], anchor: str) -> None:
+        """A click on the tracing chooses where to go on from; any other click goes on to there."""
+        if (node := node_under(self._editor, pointer)) is not None:
+            self._view.select(nodes=[node])
+            return
+        # Read when the step starts, since a quick second click goes on from where the first one ends.
+        self._editor.apply_later(
+            operator,
+            lambda: {**values, anchor: self.selected[0] if len(self.selected) == 1 else None},
+            lambda: self._select_near(pointer.point),
+        )
+
+    def _select_near(self, point: np.ndarray) -> None:
+        skeleton = self._editor.workspace.value.skeleton
+        if skeleton and len(skeleton):
+            self._view.select(nodes=[skeleton.ids[skeleton.nearest(point)]])

@@ -1,0 +1,224 @@
+"""How the data is being looked at. None of this changes a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from neura_desktop.gui.models.events import Event, Value
+from neura_desktop.gui.models.marks import Layer, Mark
+from neura_desktop.gui.models.planes import Histogram, Plane, Projection
+from neura_desktop.gui.models.tools import Pointer, Tool
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.volume import Volume
+
+_CLOSEST_PIXELS_PER_VOXEL = 80
+_FARTHEST_IMAGE_PIXELS = 40
+
+
+class Layout(Enum):
+    SINGLE = "2D"
+    ORTHOGONAL = "Three planes"
+    SPLIT = "2D and 3D"
+    SCENE = "3D"
+
+
+@dataclass(frozen=True)
+class Camera:
+    """Shared by the slice views, which is what links them."""
+
+    centre: tuple[float, ...] = (0.0, 0.0, 0.0)
+    pixel: float = 1.0
+    """The length that one screen pixel stands for."""
+    fitted: bool = True
+    """Whether it keeps the whole image in view when the window is resized."""
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """Shown in the xy view in place of the image."""
+
+    caption: str
+    pixels: np.ndarray
+    contrast: tuple[float, float] | None = None
+    tint: np.ndarray | None = None
+    """RGBA, laid over `pixels`."""
+
+
+class Grid:
+    """Where the voxels lie; everything here is in x, y, z order. Without an image, a box around the data."""
+
+    def __init__(
+        self, volume: Volume | None = None, points: np.ndarray | None = None, unit: str = "um"
+    ) -> None:
+        self.origin = np.zeros(3)
+        self.steps, self.counts = np.ones(3), np.ones(3, int)
+        self.unit = unit
+        if volume is not None:
+            self.steps, self.counts = volume.to_points((1, 1, 1)), np.array(volume.shape[::-1])
+            self.unit = volume.display_unit if volume.calibrated else volume.unit
+        elif points is not None and len(points):
+            self.origin, sides = points.min(axis=0), np.ptp(points, axis=0)
+            self.steps = np.full(3, sides.max() / 256 or 1.0)
+            self.counts = np.ceil(sides / self.steps).astype(int) + 1
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and all(
+            np.array_equal(v, vars(other)[k]) for k, v in vars(self).items()
+        )
+
+    @property
+    def extent(self) -> np.ndarray:
+        return self.counts * self.steps
+
+    @property
+    def corner(self) -> np.ndarray:
+        return self.origin - self.steps / 2
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.corner + self.extent / 2
+
+    def point(self, voxel: Sequence[float] | np.ndarray) -> np.ndarray:
+        return self.origin + np.asarray(voxel) * self.steps
+
+    def voxel(self, point: np.ndarray) -> np.ndarray:
+        """The nearest voxel of the image."""
+        return np.clip(np.rint((point - self.origin) / self.steps), 0, self.counts - 1).astype(int)
+
+    def box(self, start: Pointer, end: Pointer) -> np.ndarray:
+        """The first and the last voxel of a dragged box, which reaches through all slices."""
+        corners = np.sort([self.voxel(start.point), self.voxel(end.point)], axis=0)
+        corners[:, start.plane.depth] = 0, self.counts[start.plane.depth] - 1
+        return corners
+
+    def contains(self, point: np.ndarray) -> bool:
+        return bool(np.all(abs(point - self.centre) <= self.extent / 2))
+
+    @property
+    def shown_unit(self) -> tuple[str, float]:
+        """The unit that a person reads, and how many of the points' units make one."""
+        return {"um": ("µm", 1.0), "mm": ("mm", 1000.0), "voxels": ("voxels", 1.0)}.get(
+            self.unit, ("units", 1.0)
+        )
+
+
+def grid_of(workspace: Workspace) -> Grid:
+    mesh, skeleton = workspace.mesh, workspace.skeleton
+    if workspace.volume is None and mesh is not None:
+        return Grid(points=mesh.vertices, unit=mesh.display_unit if mesh.unit == "um" else mesh.unit)
+    if workspace.volume is None and skeleton is not None:
+        return Grid(points=skeleton.points, unit=skeleton.unit)
+    return Grid(workspace.volume)
+
+
+class ViewState:
+    def __init__(self) -> None:
+        self.grid = Value(Grid())
+        self.cursor: Value[tuple[int, ...]] = Value((0, 0, 0))
+        """The voxel x, y, z at which the three slices meet."""
+        self.camera = Value(Camera())
+        self.layout = Value(Layout.SINGLE)
+        self.projected = Value(True)
+        self.projections: Value[dict[Plane, Projection]] = Value({})
+        self.histogram: Value[Histogram | None] = Value(None)
+        self.contrast = Value((0.0, 1.0))
+        self.gamma = Value(1.0)
+        self.colour_map = Value("Grey")
+        self.surface_colouring = Value("")
+        self.hidden: Value[frozenset[Layer]] = Value(frozenset())
+        self.preview: Value[Preview | None] = Value(None)
+        self.selected_spines: Value[tuple[int, ...]] = Value(())
+        self.selected_nodes: Value[tuple[int, ...]] = Value(())
+        self.pointer: Value[Pointer | None] = Value(None)
+        self.readout = Value("")
+        self.tool: Value[Tool | None] = Value(None)
+        """The tool that the user has taken up; without one, `resting_tool` has the mouse."""
+        self.resting_tool = Tool()
+        self.marks_changed = Event()
+        self.focused = Event()
+        """With a point, and the width around it that should be in view."""
+        self._marks: dict[str, tuple[Layer | None, list[Mark]]] = {}
+
+    @property
+    def active_tool(self) -> Tool:
+        return self.tool.value or self.resting_tool
+
+    def reset(self) -> None:
+        """Forget what belonged to the last file."""
+        self.take_up(None)
+        self.select()
+        self.histogram.set(None)
+        self.hidden.set(self.hidden.value & {Layer.SCALE_BAR})
+
+    def select(self, *, spines: Iterable[int] = (), nodes: Iterable[int] = ()) -> None:
+        """Spines or nodes, never both, so that Delete has one meaning."""
+        chosen_spines, chosen_nodes = tuple(map(int, spines)), tuple(map(int, nodes))
+        self.selected_spines.set(chosen_spines)
+        self.selected_nodes.set(chosen_nodes)
+
+    def take_up(self, tool: Tool | None) -> None:
+        self.tool.set(tool)
+        self.marks_changed.emit()
+
+    def shows(self, layer: Layer | None) -> bool:
+        return layer not in self.hidden.value
+
+    def show_layer(self, layer: Layer, shown: bool) -> None:
+        self.hidden.set(self.hidden.value - {layer} if shown else self.hidden.value | {layer})
+
+    def set_marks(self, name: str, marks: list[Mark], layer: Layer | None = None) -> None:
+        self._marks[name] = layer, marks
+        self.marks_changed.emit()
+
+    def visible_marks(self) -> list[Mark]:
+        kept = [mark for layer, marks in self._marks.values() if self.shows(layer) for mark in marks]
+        return kept + self.active_tool.marks(self.pointer.value)
+
+    def set_grid(self, grid: Grid) -> None:
+        if grid != self.grid.value:
+            # Listeners of either must find a cursor that lies inside the grid.
+            self.cursor.value = tuple((grid.counts // 2).tolist())
+            self.grid.set(grid)
+            self.cursor.emit()
+            self.fit()
+
+    def set_slice(self, plane: Plane, index: int) -> None:
+        cursor = list(self.cursor.value)
+        cursor[plane.depth] = int(np.clip(index, 0, self.grid.value.counts[plane.depth] - 1))
+        self.cursor.set(tuple(cursor))
+
+    def step_slice(self, plane: Plane, slices: int) -> None:
+        self.projected.set(False)
+        self.set_slice(plane, self.cursor.value[plane.depth] + slices)
+
+    def move_cursor(self, point: np.ndarray) -> None:
+        self.cursor.set(tuple(self.grid.value.voxel(point).tolist()))
+
+    def fit(self) -> None:
+        self.camera.value = Camera(tuple(self.grid.value.centre), self.camera.value.pixel)
+        self.camera.emit()
+
+    def pan(self, shift: np.ndarray) -> None:
+        self._aim(np.array(self.camera.value.centre) + shift, self.camera.value.pixel)
+
+    def zoom(self, factor: float, about: np.ndarray | None = None) -> None:
+        """Magnify by `factor`, keeping the point `about` where it is on the screen."""
+        camera, grid = self.camera.value, self.grid.value
+        closest = grid.steps.min() / _CLOSEST_PIXELS_PER_VOXEL
+        pixel = min(max(camera.pixel / factor, closest), grid.extent.max() / _FARTHEST_IMAGE_PIXELS)
+        centre = np.array(camera.centre)
+        self._aim(centre if about is None else about + (centre - about) * pixel / camera.pixel, pixel)
+
+    def look_at(self, point: np.ndarray, width: float | None = None, view_pixels: int = 500) -> None:
+        """Bring a point to the middle of every view, zooming in until `width` fills it."""
+        self.move_cursor(point)
+        pixel = self.camera.value.pixel
+        self._aim(point, min(pixel, width / view_pixels) if width else pixel)
+        self.focused.emit(point, width)
+
+    def _aim(self, centre: np.ndarray, pixel: float) -> None:
+        self.camera.set(Camera(tuple(centre.tolist()), float(pixel), fitted=False))

@@ -1,0 +1,168 @@
+"""Opening images, tracings, meshes and projects, and asking what they leave open."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QWidget
+
+from neura_desktop.control.controller import Controller
+from neura_desktop.gui import settings
+from neura_desktop.gui.dialogs import choosers
+from neura_desktop.gui.dialogs.image_options import OpenOptions, RawShapeDialog, SwcUnitDialog, ask_voxel_size
+from neura_desktop.gui.models.events import Event
+from neura_desktop.gui.models.sample import sample_file
+from neura_desktop.gui.models.view import Layout
+from neura_desktop.gui.saving import PROJECTS, Saving
+from neura_desktop.gui.session import Session
+from neura_desktop.io import dispatch, images, meshes
+from neura_desktop.progress import Progress
+from neura_desktop.project.layout import SUFFIX
+
+_SCRIPT_SUFFIX = ".nsc"
+_KINDS = [
+    ("Images", images.READ_SUFFIXES),
+    *PROJECTS,
+    ("Tracings", (".swc",)),
+    ("Meshes", meshes.READ_SUFFIXES),
+]
+
+
+class Opening:
+    """An image or a project replaces the work, and only once it has been read; a mesh or a tracing joins it."""
+
+    def __init__(self, window: QWidget, session: Session, saving: Saving) -> None:
+        self.script_chosen = Event()
+        self._window, self._session, self._saving = window, session, saving
+
+    def choose(self) -> None:
+        everything = [*(suffix for _, suffixes in _KINDS for suffix in suffixes), _SCRIPT_SUFFIX]
+        if path := choosers.file_to_open(
+            self._window, "Open", [("All that Neura reads", everything), *_KINDS]
+        ):
+            self.open(path)
+
+    def choose_folder(self) -> None:
+        if path := choosers.folder(self._window, "Open a folder of slices"):
+            self.open(path)
+
+    def open_dropped(self, paths: list[Path]) -> None:
+        # Later, because the program that the file is dragged from waits until the drop has returned.
+        QTimer.singleShot(0, self._window, partial(self.open, paths[0], others=len(paths) - 1))
+
+    def open(self, path: Path, others: int = 0) -> None:
+        path = path.expanduser().absolute()
+        kind, workspace = dispatch.kind_to_read(path), self._session.workspace.value
+        if others:
+            advice = (
+                "Drop one file, or a folder of slices. To analyse many stacks, use Spines > Analyse a folder."
+            )
+            self._session.said.emit("warning", f"{others + 1} files were dropped. {advice}")
+        elif path.suffix.lower() == _SCRIPT_SUFFIX:
+            self.script_chosen.emit(path)
+        elif kind != "volume" and workspace.volume is not None:
+            self._join(path, is_tracing=kind == "skeleton")
+        elif self._saving.may_drop(partial(self.open, path)):
+            if path.suffix.lower() == SUFFIX:
+                self._saving.open_project(path)
+            elif kind == "volume":
+                self._inspect(path)
+            else:
+                self._read(path, {})
+
+    def open_sample(self) -> None:
+        if self._saving.may_drop(self.open_sample):
+            self._session.run("Make the sample", lambda _: sample_file(settings.folder()), self._inspect)
+
+    def can_reopen(self) -> bool:
+        volume = self._session.workspace.value.volume
+        return volume is not None and volume.source is not None
+
+    def reopen(self) -> None:
+        volume = self._session.workspace.value.volume
+        if volume and volume.source:
+            self._session.run(
+                "Look into the file",
+                lambda _: images.inspect_image(volume.source.path),  # type: ignore[union-attr]
+                partial(self._reopen_with, Path(volume.source.path)),
+            )
+
+    def ask_voxel_size(self) -> None:
+        volume = self._session.workspace.value.volume
+        if volume and (sides := ask_voxel_size(self._window, volume)):
+            self._session.set_voxel_size(sides)
+
+    def _reopen_with(self, path: Path, info: images.ImageInfo) -> None:
+        if not _offers_choice(info):
+            self._session.said.emit("warning", f"{path.name} has only one channel, time point and scene.")
+        else:
+            self.open(path)
+
+    def _inspect(self, path: Path, raw_shape: tuple[int, ...] | None = None) -> None:
+        def failed(error: Exception) -> None:
+            if not isinstance(error, images.RawShapeNeeded):
+                self._session.report(error)
+            elif (dialog := RawShapeDialog(self._window, path)).confirmed():
+                self._inspect(path, dialog.shape)
+
+        self._session.run(
+            f"Look into {path.name}",
+            lambda _: images.inspect_image(path, raw_shape=raw_shape),
+            partial(self._ask_and_read, path, raw_shape),
+            failed,
+        )
+
+    def _ask_and_read(self, path: Path, raw_shape: tuple[int, ...] | None, info: images.ImageInfo) -> None:
+        uncalibrated = None in info.voxel_size[: 2 if info.shape.Z == 1 else 3]
+        options: dict[str, Any] = {"raw_shape": raw_shape}
+        if uncalibrated or _offers_choice(info):
+            inspect = partial(images.inspect_image, path)
+            dialog = OpenOptions(self._window, path, info, self._session.new_worker(), inspect)
+            if not dialog.confirmed():
+                return
+            options |= dialog.options
+        self._read(path, options)
+
+    def _read(self, path: Path, options: dict[str, Any]) -> None:
+        def read(progress: Progress) -> Controller:
+            controller = Controller()
+            controller.read(path, progress=progress, **options)
+            return controller
+
+        self._session.run(f"Open {path.name}", read, self._remembering(path, self._adopt))
+
+    def _adopt(self, controller: Controller) -> None:
+        self._session.adopt(controller)
+        view, workspace = self._session.view, controller.workspace
+        if workspace.mesh is not None:
+            view.layout.set(Layout.SPLIT)
+        # A head scan means little in projection, and a neuron little in one slice.
+        view.projected.set(workspace.volume is None or workspace.volume.display_unit == "um")
+
+    def _join(self, path: Path, *, is_tracing: bool) -> None:
+        session = self._session
+        joined = self._remembering(path, lambda _: session.opened.emit())
+        if not is_tracing:
+            session.run(
+                f"Open {path.name}", lambda progress: session.controller.read(path, progress=progress), joined
+            )
+        elif (dialog := SwcUnitDialog(self._window, path)).confirmed():
+            session.apply(
+                "load_swc", {"path": path, "unit": dialog.units.currentData()}, lambda: joined(None)
+            )
+
+    @staticmethod
+    def _remembering(path: Path, then: Callable[[Any], object]) -> Callable[[Any], None]:
+        def opened(result: Any) -> None:
+            settings.add_recent_file(path)
+            then(result)
+
+        return opened
+
+
+def _offers_choice(info: images.ImageInfo) -> bool:
+    return max(info.shape.C, info.shape.T, info.scenes) > 1

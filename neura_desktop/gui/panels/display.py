@@ -1,0 +1,117 @@
+"""Contrast, colour map and the overlays that can be switched off."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QSlider, QWidget
+
+from neura_desktop.gui.models.colours import COLOUR_MAPS, SATURATION
+from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.models.summaries import image_facts
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.widgets.basic import button, column, fill, label, row, say, tooltip
+from neura_desktop.gui.widgets.bound import choice_box, layer_box
+from neura_desktop.gui.widgets.plot import Plot
+
+_GAMMA_STEPS_PER_DOUBLING = 10
+_LAYER_SLOTS = {
+    Layer.IMAGE: "volume",
+    Layer.DENDRITES: "spines",
+    Layer.SPINES: "spines",
+    Layer.OUTLINES: "spines",
+    Layer.NUMBERS: "spines",
+    Layer.SKELETON: "skeleton",
+    Layer.SURFACE: "mesh",
+}
+
+
+class ContrastEditor(QWidget):
+    """The histogram, with black and white levels that can be dragged or typed."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._view = view = session.view
+        self.plot = Plot(axes=False)
+        self.plot.setFixedHeight(64)
+        self.plot.setToolTip(tooltip("Drag the two lines to set black and white. No result depends on them."))
+        self._bars = pg.PlotCurveItem(fillLevel=0, brush="#8893a5", pen=None)
+        self.plot.box.addItem(self._bars)
+        self.levels = pg.LinearRegionItem(
+            brush="#3c85e622", hoverBrush="#3c85e633", pen=pg.mkPen("#3c85e6", width=2), swapMode="block"
+        )
+        self.plot.box.addItem(self.levels, ignoreBounds=True)
+        self.black, self.white = QLineEdit(toolTip="Black level"), QLineEdit(toolTip="White level")
+        self.auto = button("Auto", self.set_automatically, tip="Choose the contrast from the histogram.")
+        fill(self, column(self.plot, row(self.black, self.white, self.auto)), 0)
+        self.levels.sigRegionChanged.connect(lambda: self._set(*self.levels.getRegion()))
+        for edit in (self.black, self.white):
+            edit.editingFinished.connect(self._typed)
+        view.histogram.connect(self._show_histogram)
+        view.contrast.connect(self._show_levels)
+
+    def set_automatically(self) -> None:
+        if self._view.histogram.value:
+            self._view.contrast.set(self._view.histogram.value.contrast)
+
+    def _show_histogram(self) -> None:
+        if histogram := self._view.histogram.value:
+            self._bars.setData(histogram.edges, np.log1p(histogram.counts), stepMode="center")
+            self.plot.box.setXRange(*histogram.limits, padding=0.04)
+            self._show_levels()
+
+    def _show_levels(self) -> None:
+        with QSignalBlocker(self.levels):
+            self.levels.setRegion(self._view.contrast.value)
+        for edit, level in zip((self.black, self.white), self._view.contrast.value, strict=True):
+            edit.setText(f"{level:.0f}" if abs(level) >= 100 else f"{level:.3g}")
+
+    def _typed(self) -> None:
+        try:
+            if self.black.isModified() or self.white.isModified():
+                self._set(*(float(edit.text().replace(",", ".")) for edit in (self.black, self.white)))
+        except ValueError:
+            pass
+        self._show_levels()
+
+    def _set(self, black: float, white: float) -> None:
+        if -math.inf < black < white < math.inf:
+            self._view.contrast.set((black, white))
+
+
+class DisplayPanel(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, view = session, session.view
+        self.facts = label(role="muted")
+        self.contrast = ContrastEditor(session)
+        self.colours = choice_box(view.colour_map, [*COLOUR_MAPS, SATURATION])
+        self.gamma = QSlider(
+            Qt.Orientation.Horizontal, toolTip="To the right, faint structures grow brighter"
+        )
+        self.gamma.setRange(-_GAMMA_STEPS_PER_DOUBLING, 2 * _GAMMA_STEPS_PER_DOUBLING)
+        self.gamma.valueChanged.connect(
+            lambda step: view.gamma.set(0.5 ** (step / _GAMMA_STEPS_PER_DOUBLING))
+        )
+        self._gamma_name = label("Gamma 1.00", wrap=False)
+        view.gamma.connect(lambda: self._gamma_name.setText(f"Gamma {view.gamma.value:.2f}"))
+        look = QFormLayout()
+        look.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        look.addRow("Colours", self.colours)
+        look.addRow(self._gamma_name, self.gamma)
+        self.layers = {layer: layer_box(view, layer) for layer in Layer}
+        boxes = column(*self.layers.values())
+        boxes.setSpacing(3)
+        fill(self, column(self.facts, self.contrast, look, label("Show", "heading"), boxes, None))
+        session.workspace.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        workspace = self._session.workspace.value
+        say(self.facts, image_facts(workspace.volume) if workspace.volume else "")
+        for widget in (self.contrast, self.colours, self.gamma):
+            widget.setEnabled(workspace.volume is not None)
+        for layer, slot in _LAYER_SLOTS.items():
+            self.layers[layer].setVisible(getattr(workspace, slot) is not None)

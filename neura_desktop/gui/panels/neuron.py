@@ -1,0 +1,199 @@
+"""The neuron workflow: trace, edit, measure, export."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QTabWidget, QWidget
+
+from neura_desktop.gui.exports import Exports
+from neura_desktop.gui.models.charts import TreeCharts, tree_charts
+from neura_desktop.gui.models.events import on_any
+from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.models.summaries import Summary, tracing_summary
+from neura_desktop.gui.models.tracing_edits import TracingEdits
+from neura_desktop.gui.panels.spinelab import SpineLabPreview
+from neura_desktop.gui.panels.tree_plots import BranchTable, DendrogramPlot, ShollPlot
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row
+from neura_desktop.gui.widgets.bound import tool_button
+from neura_desktop.gui.widgets.step_box import StepBox, with_voxel_size
+from neura_desktop.gui.widgets.summary import SummaryCard
+from neura_desktop.skeleton.graph import Skeleton
+
+_INTRODUCTION = (
+    "Traces a whole neuron in 3D. Where cells overlap, trace the one you want click by click instead.\n\n"
+    "The SpineLab method, with its threshold and zeta sliders, is under Options."
+)
+_FARTHEST = 1e7
+
+
+class NodePosition(QWidget):
+    """x, y and z of the selected nodes; changing one moves them."""
+
+    def __init__(self, session: Session, edits: TracingEdits) -> None:
+        super().__init__()
+        self._edits, self._view = edits, session.view
+        self.boxes = [
+            QDoubleSpinBox(prefix=f"{axis} ", minimum=-_FARTHEST, maximum=_FARTHEST, keyboardTracking=False)
+            for axis in "xyz"
+        ]
+        self._shown = np.zeros(3)
+        for box in self.boxes:
+            box.setMinimumWidth(60)
+            box.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+            box.valueChanged.connect(self._move)
+        fill(self, row(*self.boxes), 0)
+        self.setToolTip(
+            "Where the selected nodes are. Alt + arrows and Alt + Page Up or Down also move them."
+        )
+        on_any(self._refresh, session.workspace, self._view.selected_nodes)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        position = self._edits.position
+        self.setEnabled(position is not None)
+        for axis, box in enumerate(self.boxes):
+            with QSignalBlocker(box):
+                box.setValue(0 if position is None else position[axis])
+                box.setSingleStep(self._view.grid.value.steps[axis])
+            self._shown[axis] = box.value()
+
+    def _move(self) -> None:
+        before, self._shown = self._shown, np.array([box.value() for box in self.boxes])
+        self._edits.move(self._shown - before)
+
+
+class NeuronPanel(QWidget):
+    def __init__(self, session: Session, exports: Exports) -> None:
+        super().__init__()
+        self._session, self._view = session, session.view
+        self._skeleton: Skeleton | None = None
+        self._charter = session.new_worker()
+        self.edits = edits = TracingEdits(session)
+        self.tracing = StepBox(
+            session,
+            "trace",
+            "Trace automatically",
+            "neuron",
+            primary=True,
+            needs_voxel_size=True,
+            done=self._traced,
+        )
+        self.spinelab = SpineLabPreview(session, self.tracing.form)
+        self.tracing.extras.addWidget(self.spinelab)
+        self.tools = {
+            "trace": tool_button(self._view, edits.trace_tool, "trace", "Click by click"),
+            "node": tool_button(self._view, edits.node_tool, "node", "Add nodes"),
+            "select": tool_button(self._view, edits.select_tool, "region", "Select"),
+        }
+        self.tools["trace"].clicked.connect(self._ask_voxel_size)
+        self.commands = {
+            "soma": icon_button("soma", "Make the selected node the soma (S)", edits.set_soma),
+            "uncertain": icon_button(
+                "uncertain",
+                "Mark the selected tips as uncertain, or as certain again (U)",
+                edits.toggle_uncertain,
+            ),
+            "join": icon_button("link", "Join the two selected nodes", edits.join),
+            "cut": icon_button("cut", "Cut the edge between the two selected nodes", edits.cut),
+            "delete": icon_button("delete", "Delete the selected nodes (Del)", edits.delete),
+        }
+        self.more = self._more_menu()
+        self.position = NodePosition(session, edits)
+        self.summary = SummaryCard(columns=4)
+        self.dendrogram, self.sholl, self.branches = (
+            DendrogramPlot(self._view),
+            ShollPlot(self._view),
+            BranchTable(self._view),
+        )
+        self.charts = QTabWidget(documentMode=True)
+        self.export = button("Export the report…", exports.tracing_report, "export")
+        self._lay_out(exports)
+        session.workspace.connect(self._refresh)
+        self._view.selected_nodes.connect(self._enable)
+        self._refresh()
+
+    def trace(self) -> None:
+        self.tracing.run()
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._view.show_layer(Layer.SKELETON, True)
+
+    def _lay_out(self, exports: Exports) -> None:
+        for chart, title in (
+            (self.dendrogram, "Dendrogram"),
+            (self.sholl, "Sholl"),
+            (self.branches, "Branches"),
+        ):
+            self.charts.addTab(chart, title)
+        self.charts.setMinimumHeight(170)
+        more = button("More", lambda: None)
+        more.setMenu(self.more)
+        selection = frame(column(row(*self.commands.values(), None, more), self.position), "card", 6)
+        files = row(
+            self.export,
+            icon_button("print", "Print the dendrogram", exports.print_dendrogram),
+            None,
+            button("Save as SWC…", exports.tracing),
+        )
+        results = column(selection, self.summary, self.charts, files)
+        results.setStretchFactor(self.charts, 1)
+        self._introduction, self._results = frame(column(label(_INTRODUCTION, "muted"), None)), frame(results)
+        layout = column(self.tracing, row(*self.tools.values()), self._introduction, self._results)
+        layout.setStretchFactor(self._introduction, 1)
+        layout.setStretchFactor(self._results, 1)
+        fill(self, layout)
+
+    def _more_menu(self) -> QMenu:
+        menu, edits, apply = QMenu("M&ore edits", self), self.edits, self._session.apply
+        for text, act, least in (
+            ("Delete the node and all beyond it", partial(edits.on_first, "delete_branch"), 1),
+            ("Delete the nodes and close the gap", partial(edits.on_all, "delete_nodes", reconnect=True), 1),
+            ("Keep only this tree", partial(edits.on_first, "keep_tree"), 1),
+            ("Choose the dendrite through the selected nodes", partial(edits.on_all, "choose_dendrite"), 0),
+            ("Fit the radii to the image", partial(apply, "fit_radii", {}), 0),
+            ("Delete the whole tracing", partial(apply, "clear_skeleton", {}), 0),
+        ):
+            action = menu.addAction(text, act)
+            update = partial(
+                lambda a, n: a.setEnabled(bool(self._skeleton) and len(edits.selected) >= n), action, least
+            )
+            menu.aboutToShow.connect(update)
+        return menu
+
+    def _ask_voxel_size(self) -> None:
+        if self._view.tool.value is self.edits.trace_tool:
+            with_voxel_size(self, self._session, lambda: None)
+
+    def _traced(self) -> None:
+        self._view.show_layer(Layer.SKELETON, True)
+        self.tracing.options.heading.setChecked(False)
+
+    def _enable(self) -> None:
+        count = len(self.edits.selected)
+        for name, command in self.commands.items():
+            command.setEnabled(count == 2 if name in ("join", "cut") else count > 0)
+
+    def _refresh(self) -> None:
+        workspace = self._session.workspace.value
+        before, skeleton = self._skeleton, workspace.skeleton
+        self._skeleton = skeleton
+        self._introduction.setVisible(skeleton is None)
+        self._results.setVisible(skeleton is not None)
+        self.tools["trace"].setEnabled(workspace.volume is not None)
+        self.tools["select"].setEnabled(skeleton is not None)
+        self._enable()
+        if skeleton is not before:
+            if self.isVisible():
+                self._view.show_layer(Layer.SKELETON, True)
+            shown = skeleton or Skeleton.empty()
+            self._charter.replace(lambda _: (tracing_summary(shown), tree_charts(shown)), self._show)
+
+    def _show(self, results: tuple[Summary, TreeCharts]) -> None:
+        self.summary.show_summary(results[0])
+        for chart in (self.dendrogram, self.sholl, self.branches):
+            chart.show_charts(results[1])

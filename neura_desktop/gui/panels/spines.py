@@ -1,0 +1,162 @@
+"""The spine workflow: detect, review, correct, export."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QMenu, QWidget
+
+from neura_desktop.gui.dialogs.batch import show_batch
+from neura_desktop.gui.exports import Exports
+from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.models.review import Review
+from neura_desktop.gui.models.spine_edits import SpineEdits
+from neura_desktop.gui.models.summaries import Summary, spine_rows, spine_summary
+from neura_desktop.gui.panels.spine_decisions import Decisions
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row
+from neura_desktop.gui.widgets.bound import tool_button
+from neura_desktop.gui.widgets.step_box import StepBox
+from neura_desktop.gui.widgets.summary import SummaryCard
+from neura_desktop.gui.widgets.table import TableView
+from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.spines.classes import CLASS_COLOURS
+from neura_desktop.table import Table
+
+_INTRODUCTION = (
+    "Finds the dendrites and their spines in 3D, and measures each one. No setting is needed.\n\n"
+    "You can then review the spines, correct them, and export the report."
+)
+_TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Confi-\ndence", "reviewed": "Kept"}
+
+
+class SpinePanel(QWidget):
+    def __init__(self, session: Session, exports: Exports) -> None:
+        super().__init__()
+        self._session, self._view = session, session.view
+        self._analysis: SpineAnalysis | None = None
+        self._tabulator = session.new_worker()
+        self.review, self.edits = Review(session), SpineEdits(session)
+        self.detection = StepBox(
+            session,
+            "spines",
+            "Detect spines",
+            "spines",
+            primary=True,
+            needs_voxel_size=True,
+            done=self._detected,
+        )
+        self.summary, self.decisions = SummaryCard(), Decisions(session, self.review)
+        self.table = TableView(_TITLES, CLASS_COLOURS)
+        self.table.setMinimumHeight(110)
+        self.table.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.start_review = button(
+            "Review", self._toggle_review, "review", "Step through the spines, least confident first (R)."
+        )
+        self.start_review.setCheckable(True)
+        self.add = tool_button(self._view, self.edits.add_tool, "add", "Add")
+        self.more = self._more_menu()
+        more = button("More", lambda: None)
+        more.setMenu(self.more)
+        self.export = button(
+            "Export the report…",
+            exports.spine_report,
+            "export",
+            "Write the report, the tables and the label image.",
+        )
+        self.print = icon_button("print", "Print the report", exports.print_report)
+        batch = button(
+            "Analyse a folder…", lambda: show_batch(self.window(), session), tip="Analyse many stacks alike."
+        )
+        self._introduction = frame(column(label(_INTRODUCTION, "muted"), None))
+        results = column(self.summary, row(self.start_review, self.add, more), self.decisions, self.table)
+        results.setStretchFactor(self.table, 1)
+        self._results = frame(results)
+        layout = column(
+            self.detection, self._introduction, self._results, row(self.export, self.print, None, batch)
+        )
+        layout.setStretchFactor(self._introduction, 1)
+        layout.setStretchFactor(self._results, 1)
+        fill(self, layout)
+        self._connect()
+        self._refresh()
+
+    def detect(self) -> None:
+        self.detection.run()
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._hide_tracing_of_dendrites()
+
+    def _hide_tracing_of_dendrites(self) -> None:
+        """Detection also makes the dendrites the tracing, whose nodes would get in the way here."""
+        if self._analysis and self._analysis.dendrites is self._session.workspace.value.skeleton:
+            self._view.show_layer(Layer.SKELETON, False)
+
+    def _connect(self) -> None:
+        self.table.chosen.connect(self._chosen_in_table)
+        self.table.customContextMenuRequested.connect(self._show_more)
+        self._session.workspace.connect(self._refresh)
+        self._session.opened.connect(self.review.stop)
+        self._view.selected_spines.connect(lambda: self.table.select_keys(self._view.selected_spines.value))
+        self.review.changed.connect(lambda: self.start_review.setChecked(self.review.active))
+        self.review.finished.connect(self._view.fit)
+
+    def _more_menu(self) -> QMenu:
+        menu, edits, view = QMenu("&More corrections", self), self.edits, self._view
+        for text, act, least in (
+            ("Split into two spines", edits.split, 1),
+            ("Merge the selected spines", edits.merge, 2),
+            ("Leave out of the length analysis", partial(edits.count_length, False), 1),
+            ("Take into the length analysis", partial(edits.count_length, True), 1),
+            ("Let Neura choose the class again", partial(self.review.classify, "auto"), 1),
+            ("Brighten a dim region", partial(view.take_up, edits.brighten_tool), 0),
+            ("Erase a disturbing region", partial(view.take_up, edits.erase_tool), 0),
+        ):
+            action = menu.addAction(text, act)
+            update = partial(
+                lambda a, n: a.setEnabled(bool(self._analysis) and len(view.selected_spines.value) >= n),
+                action,
+                least,
+            )
+            menu.aboutToShow.connect(update)
+        return menu
+
+    def _show_more(self, position: QPoint) -> None:
+        self.more.popup(self.table.viewport().mapToGlobal(position))
+
+    def _toggle_review(self) -> None:
+        if self.review.active:
+            self.review.stop()
+        else:
+            self.review.start()
+        self.start_review.setChecked(self.review.active)
+
+    def _detected(self) -> None:
+        self.review.stop()
+        self._view.show_layer(Layer.SPINES, True)
+
+    def _chosen_in_table(self, ids: tuple[int, ...]) -> None:
+        if len(ids) == 1:
+            self.review.show(ids[0])
+        else:
+            self._view.select(spines=ids)
+
+    def _refresh(self) -> None:
+        before, analysis = self._analysis, self._session.workspace.value.spines
+        self._analysis = analysis
+        self._introduction.setVisible(analysis is None)
+        for widget in (self._results, self.export, self.print):
+            widget.setVisible(analysis is not None)
+        if analysis is None:
+            self._tabulator.discard()
+            self._show((Summary.pending(self.summary.figures), Table((), ())))
+        elif analysis is not before:
+            self._hide_tracing_of_dendrites()
+            self._tabulator.replace(lambda _: (spine_summary(analysis), spine_rows(analysis)), self._show)
+
+    def _show(self, results: tuple[Summary, Table]) -> None:
+        self.summary.show_summary(results[0])
+        self.table.show_table(results[1])
+        self.table.select_keys(self._view.selected_spines.value)

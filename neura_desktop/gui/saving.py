@@ -1,0 +1,173 @@
+"""The project file, the autosave, and the question before work is dropped."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QWidget
+
+from neura_desktop.control.controller import Controller
+from neura_desktop.control.history import Entry
+from neura_desktop.control.steps import Step
+from neura_desktop.gui import settings
+from neura_desktop.gui.dialogs import choosers
+from neura_desktop.gui.dialogs.questions import CANCEL, ask
+from neura_desktop.gui.session import Session
+from neura_desktop.progress import Progress
+from neura_desktop.project.layout import SUFFIX
+from neura_desktop.project.recovery import Autosave, Recovery, recoverable
+
+PROJECTS = [("Neura projects", (SUFFIX,))]
+_AUTOSAVE_MS = 2000
+
+
+class Saving:
+    def __init__(self, window: QWidget, session: Session) -> None:
+        self.autosave = Autosave()
+        self._window, self._session, self._document = window, session, session.document
+        self._autosaver = session.new_worker()
+        self._history: tuple[list[Entry], int] = ([], 0)
+        self._recovered: Recovery | None = None
+        self._warned = False
+        self._timer = QTimer(window, singleShot=True, interval=_AUTOSAVE_MS)
+        self._timer.timeout.connect(self._write_autosave)
+        self._document.changed.connect(self._follow_document)
+
+    def save(self, then: Callable[[], object] | None = None) -> None:
+        if self._document.path:
+            self._save_to(self._document.path, then)
+        else:
+            self.save_as(then)
+
+    def save_as(self, then: Callable[[], object] | None = None) -> None:
+        if path := choosers.file_to_save(
+            self._window, "Save the project", self._document.stem + SUFFIX, PROJECTS
+        ):
+            self._save_to(path, then)
+
+    def may_drop(self, after_saving: Callable[[], object]) -> bool:
+        """Whether the work may go now. If the user saves it first, `after_saving` tries again."""
+        jobs = self._session.jobs
+        if not self._document.steps or not (self._document.modified or jobs.busy):
+            return True
+        state = f"is still being worked on ({jobs.title})" if jobs.busy else "has changes that are not saved"
+        answer = ask(
+            self._window, f"{self._document.name} {state}.", "Save it as a project first?", "Save", "Discard"
+        )
+        if answer == "Save":
+            self.save(after_saving)
+        elif answer == "Discard":
+            jobs.cancel()
+        return answer == "Discard"
+
+    def open_project(self, path: Path, image: Path | None = None, recovery: Recovery | None = None) -> None:
+        def read(progress: Progress) -> Controller:
+            from neura_desktop.project.opening import open_project
+
+            return open_project(path, image=image, progress=progress)
+
+        def opened(controller: Controller) -> None:
+            self._recovered = recovery
+            if recovery is None:
+                settings.add_recent_file(path)
+            project = recovery.project if recovery else path
+            self._session.adopt(controller, project, saved=recovery is None and image is None)
+
+        title = f"Recover {recovery.title}" if recovery else f"Open {path.name}"
+        self._session.run(title, read, opened, partial(self._project_failed, path, recovery))
+
+    def offer_recovery(self, new_window: Callable[[], Saving]) -> None:
+        """Each piece of work that a crash left behind goes into this window if it is free, else into a new one."""
+        free = not (self._document.steps or self._session.jobs.busy)
+        for recovery in recoverable():
+            statement = (
+                f"Neura closed while {recovery.title} had unsaved work ({recovery.saved:%d %B, %H:%M})."
+            )
+            answer = ask(self._window, statement, "Recover it?", "Recover", "Discard", "Later")
+            if answer == "Recover":
+                (self if free else new_window()).open_project(recovery.path, recovery=recovery)
+                free = False
+            elif answer == "Discard":
+                recovery.discard()
+
+    def close(self) -> None:
+        self._timer.stop()
+        self._discard_autosaves(self._recovered)
+
+    def _project_failed(self, path: Path, recovery: Recovery | None, error: Exception) -> None:
+        from neura_desktop.project.opening import ImageMissing
+
+        if not isinstance(error, ImageMissing):
+            self._session.report(error)
+            return
+        answer = ask(
+            self._window,
+            str(error),
+            "The results and corrections are safe.",
+            "Find the file…",
+            "Find the folder…",
+        )
+        if answer == CANCEL:
+            return
+        title = "Where is the project’s image?"
+        as_file = answer == "Find the file…"
+        if (
+            image := choosers.file_to_open(self._window, title, [])
+            if as_file
+            else choosers.folder(self._window, title)
+        ):
+            self.open_project(path, image, recovery)
+
+    def _save_to(self, path: Path, then: Callable[[], object] | None) -> None:
+        def write(progress: Progress) -> tuple[Step, ...]:
+            from neura_desktop.project.saving import save_project
+
+            save_project(self._session.controller, path, progress)
+            progress.note(f"Saved {path}.")
+            return self._session.controller.steps
+
+        def written(steps: tuple[Step, ...]) -> None:
+            self._document.mark_saved(path, steps)
+            settings.add_recent_file(path)
+            if then:
+                then()
+
+        self._session.run(f"Save {path.name}", write, written)
+
+    def _follow_document(self) -> None:
+        # No step runs at this moment, so the copy is consistent; the autosave then holds up no edit.
+        history = self._session.controller.history
+        self._history = [copy.copy(entry) for entry in history.entries], history.position
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def _write_autosave(self) -> None:
+        (entries, position), project = self._history, self._document.path
+        modified, recovered = self._document.modified, self._recovered
+        self._history, self._recovered = ([], 0), None
+
+        def write(_progress: Progress) -> None:
+            if not modified:
+                self._discard_autosaves(recovered)
+                return
+            with Controller() as snapshot:
+                snapshot.restore(entries, position)
+                self.autosave.save(snapshot, project)
+            if recovered:
+                recovered.discard()
+
+        self._autosaver.replace(write, lambda _: None, self._autosave_failed, let_finish=True)
+
+    def _discard_autosaves(self, recovered: Recovery | None) -> None:
+        self.autosave.discard()
+        if recovered:
+            recovered.discard()
+
+    def _autosave_failed(self, error: Exception) -> None:
+        if not self._warned:
+            self._warned = True
+            self._session.said.emit("warning", f"The autosave failed, so save your project yourself. {error}")

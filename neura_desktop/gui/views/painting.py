@@ -1,0 +1,133 @@
+"""Drawing marks, captions and the scale bar over a slice, in screen pixels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyqtgraph.Qt.internals import PrimitiveArray
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPen
+
+from neura_desktop.gui.models.marks import Dots, Labels, Lines, Mark
+from neura_desktop.gui.models.planes import Plane, round_length
+
+_FAINT = 0.22
+_MANY_LINES = 2500
+"""Beyond this, lines are drawn one pixel wide, which Qt does far faster."""
+_MOST_DOTS = 1500
+_LABEL_CELL = (24, 15)
+_LABEL_OFFSET = 13
+_MARGIN = 10
+_PLATE = QColor(0, 0, 0, 150)
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """The map between points and the pixels of one view."""
+
+    plane: Plane
+    centre: np.ndarray
+    pixel: float
+    size: np.ndarray
+    depth: float
+    near: float
+    """How far from `depth` a mark is drawn in full."""
+
+    def to_pixels(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.centre)[..., self.plane.axes] / self.pixel + self.size / 2
+
+    def to_point(self, x: float, y: float) -> np.ndarray:
+        point = np.full(3, self.depth)
+        point[self.plane.axes] = self.centre[self.plane.axes] + ((x, y) - self.size / 2) * self.pixel
+        return point
+
+    def is_near(self, points: np.ndarray) -> np.ndarray:
+        return abs(points[..., self.plane.depth] - self.depth) <= self.near
+
+
+def paint_mark(painter: QPainter, screen: Screen, mark: Mark) -> None:
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    if isinstance(mark, Lines):
+        _paint_lines(painter, screen, mark)
+    elif isinstance(mark, Dots):
+        _paint_dots(painter, screen, mark)
+    else:
+        _paint_labels(painter, screen, mark)
+    painter.restore()
+
+
+def paint_caption(painter: QPainter, text: str) -> None:
+    box = QRectF(painter.fontMetrics().boundingRect(text)).adjusted(-6, -2, 6, 2)
+    box.moveTo(_MARGIN / 2, _MARGIN / 2)
+    _paint_plate(painter, box)
+    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+
+
+def paint_scale_bar(painter: QPainter, screen: Screen, unit: str, per_unit: float) -> None:
+    width, height = screen.size
+    length = round_length(min(width / 4, 140) * screen.pixel / per_unit)
+    pixels = length * per_unit / screen.pixel
+    text = f"{length:g} {unit}"
+    metrics = painter.fontMetrics()
+    box = QRectF(0, 0, max(pixels, metrics.horizontalAdvance(text)) + 12, metrics.height() + 12)
+    box.moveBottomRight(QPointF(width - _MARGIN, height - _MARGIN))
+    _paint_plate(painter, box)
+    painter.drawText(box.adjusted(0, 1, 0, 0), Qt.AlignmentFlag.AlignHCenter, text)
+    painter.fillRect(QRectF(box.center().x() - pixels / 2, box.bottom() - 8, pixels, 3), Qt.GlobalColor.white)
+
+
+def _paint_plate(painter: QPainter, box: QRectF) -> None:
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(_PLATE)
+    painter.drawRoundedRect(box, 3, 3)
+    painter.setPen(Qt.GlobalColor.white)
+
+
+def _paint_lines(painter: QPainter, screen: Screen, lines: Lines) -> None:
+    pixels = screen.to_pixels(lines.ends)
+    starts, ends = pixels[:, 0], pixels[:, 1]
+    inside = ((np.maximum(starts, ends) >= 0) & (np.minimum(starts, ends) <= screen.size)).all(axis=1)
+    near = screen.is_near(lines.ends).any(axis=1) if lines.fades else inside
+    width = lines.width if inside.sum() < _MANY_LINES else 0
+    for chosen, opacity in ((inside & ~near, _FAINT), (inside & near, 1.0)):
+        if chosen.any():
+            primitives = PrimitiveArray(QLineF, 4)
+            primitives.resize(int(chosen.sum()))
+            primitives.ndarray()[:] = pixels[chosen].reshape(-1, 4)
+            painter.setOpacity(opacity)
+            painter.setPen(QPen(QColor(lines.colour), width))
+            painter.drawLines(*primitives.drawargs())
+
+
+def _paint_dots(painter: QPainter, screen: Screen, dots: Dots) -> None:
+    if screen.pixel > dots.zoomed_in:
+        return
+    pixels = screen.to_pixels(dots.points)
+    radii = np.maximum(
+        dots.size / 2, (np.zeros(len(pixels)) if dots.radii is None else dots.radii) / screen.pixel
+    )
+    inside = np.flatnonzero((abs(pixels - screen.size / 2) <= screen.size / 2 + radii[:, None]).all(axis=1))
+    inside = inside[:: len(inside) // _MOST_DOTS + 1]
+    near = screen.is_near(dots.points) | (not dots.fades)
+    painter.setPen(QPen(QColor(0, 0, 0, 160), 1) if dots.filled else QPen(QColor(dots.colour), 1.5))
+    painter.setBrush(QColor(dots.colour) if dots.filled else Qt.BrushStyle.NoBrush)
+    for row in inside:
+        painter.setOpacity(1.0 if near[row] else _FAINT)
+        painter.drawEllipse(QPointF(*pixels[row]), radii[row], radii[row])
+
+
+def _paint_labels(painter: QPainter, screen: Screen, labels: Labels) -> None:
+    """Labels that would overlap an earlier one are left out until the view is zoomed in."""
+    pixels = screen.to_pixels(labels.points) - (0, _LABEL_OFFSET)
+    inside = ((pixels >= 0) & (pixels <= screen.size)).all(axis=1) & screen.is_near(labels.points)
+    placed = np.empty((0, 2))
+    for row in np.flatnonzero(inside):
+        if (abs(placed - pixels[row]) < _LABEL_CELL).all(axis=1).any():
+            continue
+        placed = np.vstack([placed, pixels[row]])
+        box = QRectF(pixels[row, 0] - 30, pixels[row, 1] - 10, 60, 20)
+        for offset, colour in ((1, "#000000"), (0, labels.colour)):
+            painter.setPen(QColor(colour))
+            painter.drawText(box.translated(offset, offset), Qt.AlignmentFlag.AlignCenter, labels.texts[row])

@@ -1,0 +1,121 @@
+"""The results as VTK data. Nothing here touches Qt or OpenGL, so it runs on a worker thread."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from vtkmodules.vtkFiltersCore import vtkTriangleMeshPointNormals, vtkTubeFilter
+
+from neura_desktop.gui.models.colours import rgb
+from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.models.overlays import SOMA_COLOUR, TRACING_COLOUR, UNCERTAIN_COLOUR
+from neura_desktop.gui.models.scene import reduce_volume, spines_as_one_mesh
+from neura_desktop.mesh.surface import Mesh
+from neura_desktop.progress import Progress
+from neura_desktop.skeleton.graph import SOMA, Skeleton
+
+COLOURS = "colours"
+"""The name of the array that holds a colour for each point."""
+_THINNEST_SHARE = 1 / 900
+"""A tube's least radius, as a share of the tracing's size."""
+_TUBE_SIDES = 8
+_TRIANGLES_PER_VOXEL = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    data: Any
+    note: str = ""
+
+
+def build_part(layer: Layer, source: Any, most_voxels: int, progress: Progress) -> Part | None:
+    if layer is Layer.IMAGE:
+        return _image(source, most_voxels, progress)
+    if layer is Layer.SURFACE:
+        return _surface(source, int(most_voxels * _TRIANGLES_PER_VOXEL))
+    if layer is Layer.SPINES:
+        found = spines_as_one_mesh(source)
+        return _shaded(_polygons(found[0], {COLOURS: found[1]})) if found else None
+    return _tubes(source, coloured=layer is Layer.SKELETON)
+
+
+def _image(volume: Any, most_voxels: int, progress: Progress) -> Part:
+    reduced = reduce_volume(volume, most_voxels, progress)
+    # VTK draws nothing of a volume that is one voxel thick.
+    values = np.pad(reduced.values, [(0, int(side == 1)) for side in reduced.values.shape], mode="edge")
+    image = pv.ImageData(dimensions=values.shape[::-1], spacing=reduced.steps, origin=reduced.origin)
+    image.point_data["values"] = values.ravel()
+    image.GetScalarRange()  # VTK remembers it, which saves the GUI thread a pass
+    note = "image reduced {} × {} × {}".format(*reduced.factors) if reduced.factors.max() > 1 else ""
+    return Part(image, note)
+
+
+def _surface(mesh: Mesh, most_triangles: int) -> Part | None:
+    if len(mesh.triangles) <= most_triangles:
+        return _shaded(_polygons(mesh, mesh.scalars))
+    coarse = _coarsened(mesh, np.sqrt(len(mesh.triangles) / most_triangles))
+    return _shaded(_polygons(coarse, coarse.scalars), "surface simplified")
+
+
+def _coarsened(mesh: Mesh, factor: float) -> Mesh:
+    """One vertex stands for all in its cell of a grid. Crude, but quick on millions of triangles."""
+    sample = mesh.vertices[mesh.triangles[:: len(mesh.triangles) // 1000 + 1]]
+    side = factor * np.linalg.norm(sample[:, 0] - sample[:, 1], axis=1).mean()
+    cells = ((mesh.vertices - mesh.vertices.min(axis=0)) / side).astype(np.int64)
+    keys = np.ravel_multi_index(tuple(cells.T), tuple(cells.max(axis=0) + 1))
+    _, kept, renumbered = np.unique(keys, return_index=True, return_inverse=True)
+    triangles = renumbered[mesh.triangles]
+    triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+    return Mesh(mesh.vertices[kept], triangles, scalars={name: v[kept] for name, v in mesh.scalars.items()})
+
+
+def _polygons(mesh: Mesh, arrays: dict[str, np.ndarray]) -> Any:
+    if not len(mesh.triangles):
+        return pv.PolyData()
+    data = pv.PolyData.from_regular_faces(mesh.vertices.astype(np.float32), mesh.triangles.astype(np.int64))
+    for name, values in arrays.items():
+        data.point_data[name] = np.array(values)
+    return data
+
+
+def _shaded(data: Any, note: str = "") -> Part | None:
+    return Part(_filtered(vtkTriangleMeshPointNormals(), data), note) if data.n_points else None
+
+
+def _tubes(skeleton: Skeleton, *, coloured: bool) -> Part | None:
+    if not len(skeleton):
+        return None
+    soma = skeleton.types == SOMA
+    radii = np.maximum(skeleton.radii, _THINNEST_SHARE * (np.ptp(skeleton.points, axis=0).max() or 1))
+    # Each edge has its own two points, so that one that leaves the soma can be thin at both ends.
+    edges = skeleton.edges[skeleton.edge_lengths[skeleton.edges[:, 1]] > 0]
+    thick_as = np.where(soma[edges] & ~soma[edges[:, ::-1]], edges[:, ::-1], edges).ravel()
+    lines = pv.line_segments_from_points(skeleton.points[edges.ravel()]) if len(edges) else pv.PolyData()
+    nodes = pv.PolyData(skeleton.points)
+    nodes.point_data["radius"] = radii
+    colours = np.tile(np.array(rgb(TRACING_COLOUR), np.uint8), (len(skeleton), 1))
+    colours[soma | skeleton.dendrite], colours[skeleton.uncertain] = rgb(SOMA_COLOUR), rgb(UNCERTAIN_COLOUR)
+    if coloured:
+        nodes.point_data[COLOURS] = colours
+    ball = pv.Sphere(radius=1, theta_resolution=_TUBE_SIDES, phi_resolution=_TUBE_SIDES - 2)
+    ends = np.flatnonzero((skeleton.child_counts != 1) | soma | (skeleton.parents < 0))
+    shapes = nodes.extract_points(ends).glyph(scale="radius", orient=False, geom=ball)
+    if len(edges):
+        lines.point_data["radius"] = radii[thick_as]
+        if coloured:
+            lines.point_data[COLOURS] = colours[thick_as]
+        lines.set_active_scalars("radius")
+        tubes = vtkTubeFilter()
+        tubes.SetNumberOfSides(_TUBE_SIDES)
+        tubes.SetVaryRadiusToVaryRadiusByAbsoluteScalar()
+        shapes = shapes.append_polydata(_filtered(tubes, lines))
+    return Part(shapes)
+
+
+def _filtered(algorithm: Any, data: Any) -> Any:
+    algorithm.SetInputData(data)
+    algorithm.Update()
+    return pv.wrap(algorithm.GetOutput())

@@ -1,0 +1,188 @@
+"""The 3D pane. It loads VTK when it is first shown, or says why it cannot."""
+
+from __future__ import annotations
+
+import importlib
+from functools import partial
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QPointF, Qt, QTimer
+from PySide6.QtGui import QGuiApplication, QShowEvent
+from PySide6.QtWidgets import QWidget
+
+from neura_desktop.gui import opengl
+from neura_desktop.gui.models.colours import lookup_table
+from neura_desktop.gui.models.editing import visible_skeleton, visible_spines
+from neura_desktop.gui.models.events import Value, on_any
+from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.models.overlays import spine_points
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.widgets.basic import column, fill, frame, label, row
+from neura_desktop.gui.widgets.bound import choice_box
+
+NO_OPENGL = (
+    "The 3D view needs OpenGL 3.2, which this computer or remote session does not offer. "
+    "Everything else works without it. A newer graphics driver may help."
+)
+_MOST_VOXELS = {True: 4_000_000, False: 48_000_000}
+"""With and without software rendering."""
+_PICK_PIXELS = 14
+_SPINE_HALO_UM = 0.8
+_MOST_HALOS = 400
+_BRIGHTEST, _SHADED = "Brightest", "Shaded"
+
+
+class ScenePane(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.canvas: Any = None
+        self.message = label("Starting the 3D view…", "muted")
+        self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.message.setMargin(8)
+        self._session, self._view = session, session.view
+        self._builder = session.new_worker()
+        self._started = self._software = False
+        self._sources: dict[Layer, object] = {}
+        self._notes: dict[Layer, str] = {}
+        self._rendering = Value(_BRIGHTEST)
+        self._note = label(role="muted", wrap=False)
+        self._note.setMinimumWidth(1)
+        mode = choice_box(self._rendering, (_BRIGHTEST, _SHADED))
+        mode.setToolTip("How the image is drawn in 3D")
+        self._strip = frame(row(mode, self._note, None), margin=2)
+        self._layout = column(self.message, self._strip)
+        self._layout.setSpacing(0)
+        fill(self, self._layout, 0)
+        self._strip.hide()
+        self.setMinimumSize(110, 90)
+        self._soon = QTimer(self, singleShot=True, interval=0)
+        self._soon.timeout.connect(self._refresh)
+
+    def shut_down(self) -> None:
+        self._soon.stop()
+        if self.canvas is not None:
+            self.canvas.close()
+            self.canvas = None
+
+    def look_at_all(self) -> None:
+        if self.canvas is not None:
+            self.canvas.show_box(self._view.grid.value.corner, self._view.grid.value.extent)
+            self.canvas.look_at_all()
+            self._soon.start()
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._soon.start()
+        if not self._started:
+            self._started = True
+            platform = QGuiApplication.platformName()
+            self._builder.submit(lambda _: _load_vtk(platform), self._start, self._give_up)
+
+    def _give_up(self, error: Exception | None = None) -> None:
+        self.message.setText(NO_OPENGL)
+        if error:
+            self._session.said.emit("detail", f"The 3D view did not start: {error}")
+
+    def _start(self, renderer: str | None) -> None:
+        if renderer is None:
+            self._give_up()
+            return
+        from neura_desktop.gui.views.scene_view import SceneView
+
+        self._software, view = opengl.is_software(renderer), self._view
+        self.canvas = SceneView(self, software=self._software)
+        self.canvas.clicked.connect(self._pick)
+        self.message.hide()
+        self._layout.insertWidget(0, self.canvas, 1)
+        self.canvas.show()
+        self._strip.show()
+        self._layout.activate()
+        looks = (view.contrast, view.gamma, view.colour_map, view.surface_colouring, self._rendering)
+        selections = (view.selected_spines, view.selected_nodes)
+        on_any(self._soon.start, self._session.workspace, view.hidden, *looks, *selections)
+        view.grid.connect(self.look_at_all)
+        view.focused.connect(self._look_at)
+        self.look_at_all()
+
+    def _look_at(self, point: np.ndarray, width: float | None) -> None:
+        self.canvas.look_at(point, width)
+        self._soon.start()
+
+    def _refresh(self) -> None:
+        if self.canvas is None or not self.isVisible():
+            return
+        view = self._view
+        self._build_what_changed()
+        for layer, actor in self.canvas.parts.items():
+            actor.SetVisibility(view.shows(layer))
+        table = lookup_table(view.colour_map.value, view.gamma.value)
+        self.canvas.set_look(view.contrast.value, table, shaded=self._rendering.value == _SHADED)
+        self.canvas.colour_surface(view.surface_colouring.value)
+        self._show_selection()
+        self._note.setText(
+            ", ".join(note for layer, note in self._notes.items() if note and view.shows(layer))
+        )
+        self.canvas.renderer.ResetCameraClippingRange()
+        self.canvas.update()
+
+    def _build_what_changed(self) -> None:
+        """One part at a time, so that a burst of edits builds only the last state."""
+        from neura_desktop.gui.views.scene_data import build_part
+
+        workspace = self._session.workspace.value
+        wanted = {
+            Layer.SPINES: workspace.spines,
+            Layer.DENDRITES: workspace.spines and workspace.spines.dendrites,
+            Layer.SKELETON: workspace.skeleton,
+            Layer.SURFACE: workspace.mesh,
+            Layer.IMAGE: workspace.volume,
+        }
+        for layer, source in wanted.items():
+            if source is self._sources.get(layer):
+                continue
+            if source is None:
+                self._sources[layer] = None
+                self._show_part(layer, None)
+            elif self._view.shows(layer) and not self._builder.busy:
+                self._sources[layer] = source
+                work = partial(build_part, layer, source, _MOST_VOXELS[self._software])
+                self._builder.submit(work, partial(self._show_part, layer))
+
+    def _show_part(self, layer: Layer, part: Any) -> None:
+        part = part if self._sources[layer] is not None else None
+        self._notes[layer] = part.note if part else ""
+        self.canvas.show_part(layer, part)
+        self._soon.start()
+
+    def _show_selection(self) -> None:
+        view, skeleton = self._view, visible_skeleton(self._session)
+        spines = [spine for spine in visible_spines(self._session) if spine.id in view.selected_spines.value]
+        rows = np.flatnonzero(np.isin(skeleton.ids, view.selected_nodes.value))
+        if len(rows):
+            radius = max(2 * np.median(skeleton.radii[rows]), view.grid.value.extent.max() / 200)
+            self.canvas.show_selection(skeleton.points[rows[:: len(rows) // _MOST_HALOS + 1]], radius)
+        else:
+            self.canvas.show_selection(spine_points(spines, "head"), _SPINE_HALO_UM)
+
+    def _pick(self, position: QPointF, adding: bool) -> None:
+        view, spines, skeleton = self._view, visible_spines(self._session), visible_skeleton(self._session)
+        points = np.concatenate([spine_points(spines, "head"), skeleton.points])
+        distances = np.linalg.norm(self.canvas.to_pixels(points) - (position.x(), position.y()), axis=1)
+        if distances.min(initial=np.inf) > _PICK_PIXELS:
+            view.select()
+            return
+        nearest = int(distances.argmin())
+        if nearest < len(spines):
+            view.select(spines={spines[nearest].id} ^ set(view.selected_spines.value * adding))
+        else:
+            view.select(nodes={skeleton.ids[nearest - len(spines)]} ^ set(view.selected_nodes.value * adding))
+        view.move_cursor(points[nearest])
+        if not view.camera.value.fitted:
+            view.pan(points[nearest] - view.camera.value.centre)
+
+
+def _load_vtk(platform: str) -> str | None:
+    renderer = opengl.find_renderer(platform)
+    if renderer is not None:
+        importlib.import_module("neura_desktop.gui.views.scene_view")
+    return renderer

@@ -1,0 +1,203 @@
+"""The OpenGL widget of the 3D view."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtGui import QKeyEvent, QMouseEvent
+from pyvistaqt import QtInteractor
+from vtkmodules.vtkCommonCore import vtkLookupTable
+from vtkmodules.vtkCommonDataModel import vtkPiecewiseFunction
+from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
+from vtkmodules.vtkRenderingCore import vtkActor, vtkColorTransferFunction, vtkPolyDataMapper, vtkVolume
+from vtkmodules.vtkRenderingVolumeOpenGL2 import vtkOpenGLGPUVolumeRayCastMapper
+
+from neura_desktop.gui.models.colours import DIVERGING, SEQUENTIAL, blend, rgb
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Layer
+from neura_desktop.gui.models.outlines import SURFACE_COLOUR
+from neura_desktop.gui.models.scene import colour_range
+from neura_desktop.gui.models.wording import heading
+from neura_desktop.gui.views.scene_data import COLOURS, Part
+from neura_desktop.gui.views.slice_view import BACKGROUND
+
+_SHAFT_COLOUR = "#c9ced8"
+_BOX_COLOUR = "#4a5260"
+_CLICK_PIXELS = 4
+_OBLIQUE = (0.25, 0.45, -1.0)
+"""Where the camera starts: nearly as in the xy view, with x to the right and y down."""
+_TRANSFER_STOPS = np.linspace(0, 255, 18).astype(int)
+_OPACITY_POWER = 2
+
+
+class SceneView(QtInteractor):
+    clicked = Signal(QPointF, bool)
+    """With the position, and whether Shift was held."""
+
+    def __init__(self, parent: Any, *, software: bool) -> None:
+        super().__init__(parent, auto_update=False, multi_samples=0 if software else 4, off_screen=False)
+        self.parts: dict[Layer, Any] = {}
+        self._software = software
+        self._pressed_at = QPointF()
+        self.setAcceptDrops(False)
+        self.set_background(BACKGROUND)
+        self.renderer.enable_parallel_projection()
+        self._box, self._selection = (
+            self._add(_solid(None, _BOX_COLOUR)),
+            self._add(_solid(None, TOOL_COLOUR)),
+        )
+        self._box.GetProperty().LightingOff()
+        self._selection.GetProperty().SetOpacity(0.45)
+        self._legend = self._add(_legend())
+        self.add_axes(color="#c9ced8", viewport=(0, 0, 0.18, 0.18))
+
+    def show_part(self, layer: Layer, part: Part | None) -> None:
+        if (old := self.parts.pop(layer, None)) is not None:
+            self.renderer.RemoveViewProp(old)
+        if part is not None and layer is Layer.IMAGE:
+            self.parts[layer] = self._add(self._volume(part.data))
+        elif part is not None:
+            colour = SURFACE_COLOUR if layer is Layer.SURFACE else _SHAFT_COLOUR
+            self.parts[layer] = self._add(_solid(part.data, colour))
+
+    def show_box(self, corner: np.ndarray, extent: np.ndarray) -> None:
+        bounds = np.stack([corner, corner + extent], axis=1).ravel()
+        self._box.GetMapper().SetInputData(pv.Box(bounds).outline())
+
+    def show_selection(self, points: np.ndarray, radius: float) -> None:
+        ball = pv.Sphere(radius, theta_resolution=12, phi_resolution=10)
+        balls = (
+            pv.PolyData(points).glyph(geom=ball, scale=False, orient=False) if len(points) else pv.PolyData()
+        )
+        self._selection.GetMapper().SetInputData(balls)
+
+    def set_look(self, contrast: tuple[float, float], table: np.ndarray, *, shaded: bool) -> None:
+        """Dark voxels are clear and bright ones opaque."""
+        if (volume := self.parts.get(Layer.IMAGE)) is None:
+            return
+        colours, opacity = vtkColorTransferFunction(), vtkPiecewiseFunction()
+        for stop in _TRANSFER_STOPS:
+            value = contrast[0] + (contrast[1] - contrast[0]) * stop / 255
+            colours.AddRGBPoint(value, *table[stop] / 255)
+            opacity.AddPoint(value, (stop / 255) ** _OPACITY_POWER if shaded else min(stop / 64, 1))
+        volume.GetProperty().SetColor(colours)
+        volume.GetProperty().SetScalarOpacity(opacity)
+        volume.GetProperty().SetShade(shaded)
+        mapper = volume.GetMapper()
+        mapper.SetBlendMode(mapper.COMPOSITE_BLEND if shaded else mapper.MAXIMUM_INTENSITY_BLEND)
+
+    def colour_surface(self, name: str) -> None:
+        actor = self.parts.get(Layer.SURFACE)
+        values = pv.wrap(actor.GetMapper().GetInput()).point_data.get(name) if actor and name else None
+        self._legend.SetVisibility(bool(actor and values is not None and actor.GetVisibility()))
+        if actor:
+            actor.GetMapper().SetScalarVisibility(values is not None)
+        if actor and values is not None:
+            table = _lookup_table(*colour_range(np.asarray(values)))
+            actor.GetMapper().SelectColorArray(name)
+            actor.GetMapper().SetColorModeToMapScalars()
+            actor.GetMapper().SetLookupTable(table)
+            actor.GetMapper().UseLookupTableScalarRangeOn()
+            self._legend.SetLookupTable(table)
+            self._legend.SetTitle(heading(name))
+
+    def look_at_all(self) -> None:
+        camera = self.renderer.GetActiveCamera()
+        camera.SetFocalPoint(0, 0, 0)
+        camera.SetPosition(*_OBLIQUE)
+        camera.SetViewUp(0, -1, 0)
+        self.renderer.ResetCamera(self._box.GetBounds())
+        corners = np.array(np.meshgrid(*np.reshape(self._box.GetBounds(), (3, 2)))).reshape(3, -1).T
+        reach = np.ptp(self.to_pixels(corners), axis=0) / (self.width(), self.height())
+        camera.Zoom(0.92 / reach.max())
+
+    def look_at(self, point: np.ndarray, width: float | None) -> None:
+        camera = self.renderer.GetActiveCamera()
+        camera.SetPosition(*np.add(camera.GetPosition(), point - camera.GetFocalPoint()))
+        camera.SetFocalPoint(*point)
+        if width:
+            camera.SetParallelScale(
+                min(camera.GetParallelScale(), width / 2 * max(self.height() / self.width(), 1))
+            )
+        self.renderer.ResetCameraClippingRange()
+
+    def to_pixels(self, points: np.ndarray) -> np.ndarray:
+        size = np.array([self.width(), self.height()])
+        matrix = self.renderer.GetActiveCamera().GetCompositeProjectionTransformMatrix(
+            size[0] / size[1], 0, 1
+        )
+        clip = np.column_stack([points, np.ones(len(points))]) @ pv.array_from_vtkmatrix(matrix).T
+        return (clip[:, :2] / clip[:, 3:] * (1, -1) + 1) / 2 * size
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._pressed_at = event.position()
+        super().mousePressEvent(event)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        still = (event.position() - self._pressed_at).manhattanLength() < _CLICK_PIXELS
+        if still and event.button() == Qt.MouseButton.LeftButton:
+            self.clicked.emit(event.position(), bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        event.ignore()  # VTK's own keys would close the view or turn it into stereo
+
+    def _add(self, actor: Any) -> Any:
+        self.renderer.AddViewProp(actor)
+        return actor
+
+    def _volume(self, image: Any) -> Any:
+        mapper, volume = vtkOpenGLGPUVolumeRayCastMapper(), vtkVolume()
+        mapper.SetInputData(image)
+        mapper.SetAutoAdjustSampleDistances(False)
+        mapper.SetSampleDistance(float(np.mean(image.spacing)) / (1 if self._software else 2))
+        mapper.SetUseJittering(True)
+        volume.SetMapper(mapper)
+        volume.GetProperty().SetInterpolationTypeToLinear()
+        volume.GetProperty().SetScalarOpacityUnitDistance(min(image.spacing))
+        volume.GetProperty().SetAmbient(0.35)
+        return volume
+
+
+def _solid(data: Any, colour: str) -> Any:
+    mapper, actor = vtkPolyDataMapper(), vtkActor()
+    mapper.SetInputData(pv.PolyData() if data is None else data)
+    mapper.SetScalarModeToUsePointFieldData()
+    mapper.SelectColorArray(COLOURS)
+    mapper.SetScalarVisibility(data is not None and COLOURS in data.point_data)
+    actor.SetMapper(mapper)
+    look = actor.GetProperty()
+    look.SetColor(*np.divide(rgb(colour), 255))
+    look.SetAmbient(0.15)
+    look.SetSpecular(0.15)
+    look.SetSpecularPower(25)
+    return actor
+
+
+def _lookup_table(low: float, high: float) -> Any:
+    table = vtkLookupTable()
+    table.SetNumberOfTableValues(256)
+    for row, colour in enumerate(blend(DIVERGING if low == -high else SEQUENTIAL) / 255):
+        table.SetTableValue(row, *colour, 1)
+    table.SetTableRange(low, high)
+    table.SetNanColor(0.4, 0.4, 0.4, 1)
+    return table
+
+
+def _legend() -> Any:
+    legend = vtkScalarBarActor()
+    legend.SetOrientationToHorizontal()
+    legend.SetPosition(0.3, 0.03)
+    legend.SetWidth(0.55)
+    legend.SetHeight(0.1)
+    legend.SetMaximumHeightInPixels(52)
+    legend.SetNumberOfLabels(3)
+    legend.SetUnconstrainedFontSize(True)
+    legend.VisibilityOff()
+    for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
+        text.SetFontSize(13)
+        text.BoldOff()
+        text.ItalicOff()
+    return legend

@@ -1,0 +1,233 @@
+"""One plane through the image, or its projection, with the marks on top."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QRectF, Qt
+from PySide6.QtGui import QMouseEvent, QPainter, QResizeEvent, QShowEvent, QWheelEvent
+
+from neura_desktop.gui.models.colours import lookup_table
+from neura_desktop.gui.models.events import on_any
+from neura_desktop.gui.models.marks import Layer, Lines, Mark
+from neura_desktop.gui.models.outlines import outlines
+from neura_desktop.gui.models.planes import Plane, read_slice
+from neura_desktop.gui.models.tools import NEAR_SLICES, Pointer
+from neura_desktop.gui.models.view import Layout, Preview
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.views.mouse import MouseControl
+from neura_desktop.gui.views.painting import Screen, paint_caption, paint_mark, paint_scale_bar
+
+BACKGROUND = "#0d0f12"
+_CROSSHAIR = "#80ffe14d"
+_SMOOTH_BELOW_PIXELS_PER_VOXEL = 2
+
+
+class SliceView(pg.GraphicsView):
+    def __init__(self, session: Session, plane: Plane) -> None:
+        super().__init__(background=BACKGROUND)
+        self.plane = plane
+        self.pixels: np.ndarray | None = None
+        """The values on show."""
+        self.captioned = True
+        self._session, self._view = session, session.view
+        self._outlines: list[Mark] = []
+        self._reader, self._outliner = session.new_worker(), session.new_worker()
+        self._mouse = MouseControl(session.view, self._pointer_at)
+        self._image, self._tint = pg.ImageItem(axisOrder="row-major"), pg.ImageItem(axisOrder="row-major")
+        self._shown: tuple[object, ...] = ()
+        self.addItem(self._image)
+        self.addItem(self._tint)
+        self.setMinimumSize(110, 90)
+        self.setAcceptDrops(False)
+        self.setAccessibleName(f"{plane.name} view")
+        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        view = self._view
+        content = (session.workspace, view.cursor, view.projected, view.hidden)
+        on_any(self._load, *content, view.projections, view.preview)
+        on_any(self._load_outlines, *content)
+        on_any(self._colour, view.contrast, view.gamma, view.colour_map)
+        on_any(self._aim, view.camera)
+        on_any(self._redraw, view.marks_changed, view.cursor, view.hidden, view.layout, view.projected)
+        on_any(self._follow_mouse, view.pointer)
+
+    @property
+    def screen_map(self) -> Screen:
+        view, depth = self._view, self.plane.depth
+        camera, grid = view.camera.value, view.grid.value
+        near = np.inf if self._projected else NEAR_SLICES * grid.steps.max()
+        size = np.array([self.width(), self.height()], float)
+        here = grid.point(view.cursor.value)[depth]
+        return Screen(self.plane, np.array(camera.centre), camera.pixel, size, here, near)
+
+    @property
+    def _preview(self) -> Preview | None:
+        return self._view.preview.value if self.plane is Plane.XY else None
+
+    @property
+    def _projected(self) -> bool:
+        return self._view.projected.value or self._session.workspace.value.volume is None
+
+    def _load(self) -> None:
+        volume, view = self._session.workspace.value.volume, self._view
+        index = view.cursor.value[self.plane.depth]
+        projection = view.projections.value.get(self.plane) if self._projected else None
+        source = self._preview or projection or index
+        wanted = (volume, source, view.shows(Layer.IMAGE))
+        if not self.isVisible() or wanted == self._shown:
+            return
+        self._shown = wanted
+        if volume is None or not view.shows(Layer.IMAGE):
+            self._reader.discard()
+            self._show(None)
+        elif isinstance(source, int):
+            self._reader.replace(lambda _: read_slice(volume, self.plane, index), self._show, let_finish=True)
+        else:
+            self._reader.discard()
+            self._show(source.pixels)
+
+    def _show(self, pixels: np.ndarray | None) -> None:
+        self.pixels = pixels
+        grid, axes = self._view.grid.value, self.plane.axes
+        for item, values in ((self._image, pixels), (self._tint, self._preview and self._preview.tint)):
+            item.setVisible(values is not None)
+            if values is not None:
+                item.setImage(values, autoLevels=False)
+                item.setRect(QRectF(*grid.corner[axes], *grid.extent[axes]))
+        self._colour()
+
+    def _colour(self) -> None:
+        view = self._view
+        self._image.setLookupTable(lookup_table(view.colour_map.value, view.gamma.value))
+        self._image.setLevels((self._preview and self._preview.contrast) or view.contrast.value)
+        self._redraw()
+
+    def _load_outlines(self) -> None:
+        if self.isVisible():
+            workspace, hidden = self._session.workspace.value, self._view.hidden.value
+            depth = None if self._projected else self.screen_map.depth
+            self._outliner.replace(
+                lambda _: outlines(workspace, self.plane, depth, hidden), self._show_outlines, let_finish=True
+            )
+
+    def _show_outlines(self, marks: list[Mark]) -> None:
+        self._outlines = marks
+        self._redraw()
+
+    def _aim(self) -> None:
+        screen = self.screen_map
+        corner = screen.to_point(0, 0)[self.plane.axes]
+        self.setRange(QRectF(*corner, *screen.size * screen.pixel), padding=0, disableAutoPixel=True)
+        voxel_pixels = self._view.grid.value.steps[self.plane.axes].min() / screen.pixel
+        smooth = bool(voxel_pixels < _SMOOTH_BELOW_PIXELS_PER_VOXEL)
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, smooth)
+        self._redraw()
+
+    def _redraw(self) -> None:
+        aims = self._view.active_tool.aims
+        self.viewport().setCursor(Qt.CursorShape.CrossCursor if aims else Qt.CursorShape.ArrowCursor)
+        self.viewport().update()
+
+    def _follow_mouse(self) -> None:
+        if self._view.active_tool.follows_mouse:
+            self._redraw()
+
+    def drawForeground(self, painter: QPainter, _rect: Any) -> None:
+        painter.save()
+        painter.resetTransform()
+        painter.setFont(self.font())
+        screen, view = self.screen_map, self._view
+        for mark in (*self._crosshair(), *self._outlines, *view.visible_marks()):
+            paint_mark(painter, screen, mark)
+        if self.captioned:
+            paint_caption(painter, self._caption())
+        if view.shows(Layer.SCALE_BAR) and self.plane is Plane.XY:
+            paint_scale_bar(painter, screen, *view.grid.value.shown_unit)
+        painter.restore()
+
+    def _crosshair(self) -> list[Mark]:
+        if self._view.layout.value is not Layout.ORTHOGONAL or not self.captioned:
+            return []
+        grid = self._view.grid.value
+        ends = np.tile(grid.point(self._view.cursor.value), (2, 2, 1))
+        for line, axis in zip(ends, self.plane.axes, strict=True):
+            line[:, axis] = grid.corner[axis], grid.corner[axis] + grid.extent[axis]
+        return [Lines(ends, _CROSSHAIR, width=1, fades=False)]
+
+    def _caption(self) -> str:
+        view, name = self._view, self.plane.name.lower()
+        if self._preview:
+            return self._preview.caption
+        if self._session.workspace.value.volume is None or view.grid.value.counts[self.plane.depth] == 1:
+            return name
+        if self._projected:
+            return f"{name}  projection" + ("" if view.projections.value else " (on its way…)")
+        return f"{name}  {'xyz'[self.plane.depth]} = {view.cursor.value[self.plane.depth]}"
+
+    def _pointer_at(self, event: Any) -> Pointer:
+        screen, grid = self.screen_map, self._view.grid.value
+        point = screen.to_point(event.position().x(), event.position().y())
+        if self._projected and (projection := self._view.projections.value.get(self.plane)):
+            depth = self.plane.depth
+            point[depth] = projection.depth_at(*grid.voxel(point)[self.plane.axes]) * grid.steps[depth]
+        pointer = Pointer(point, self.plane, screen.pixel, self._projected)
+        return replace(pointer, shift=bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
+
+    def _read_out(self, pointer: Pointer) -> str:
+        grid = self._view.grid.value
+        if not grid.contains(pointer.point):
+            return ""
+        unit, per_unit = grid.shown_unit
+        voxel = grid.voxel(pointer.point)
+        parts = ["x {:.2f}  y {:.2f}  z {:.2f} {}".format(*pointer.point / per_unit, unit)] * (
+            unit != "voxels"
+        )
+        if self.pixels is not None and self.pixels.shape == tuple(grid.counts[self.plane.axes][::-1]):
+            value = self.pixels[tuple(voxel[self.plane.axes][::-1])]
+            shown = f"{value:.6g}" if self.pixels.dtype.kind == "f" else str(value)
+            parts += ["voxel {}, {}, {}".format(*voxel), f"value {shown}"]
+        return "   ·   ".join(parts)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._mouse.press(event)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """The second click of a double click must not add a second point."""
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self._mouse.move(event)
+        pointer = self._pointer_at(event)
+        self._view.pointer.set(pointer)
+        self._view.readout.set(self._read_out(pointer))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._mouse.release(event)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self._mouse.wheel(event)
+
+    def viewportEvent(self, event: Any) -> bool:
+        if (
+            event.type() == QEvent.Type.NativeGesture
+            and event.gestureType() == Qt.NativeGestureType.ZoomNativeGesture
+        ):
+            self._mouse.zoom(1 + event.value(), self._pointer_at(event))
+            return True
+        return super().viewportEvent(event)
+
+    def leaveEvent(self, _event: QEvent) -> None:
+        self._view.pointer.set(None)
+        self._view.readout.set("")
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        if event is not None:  # pyqtgraph calls this with None while it is being built
+            self._aim()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._aim()
+        self._load()
+        self._load_outlines()

@@ -1,0 +1,124 @@
+"""The middle of the window: the linked views, and the slice slider beneath them."""
+
+from __future__ import annotations
+
+import numpy as np
+from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
+from PySide6.QtGui import QImage
+from PySide6.QtWidgets import QGridLayout, QSlider, QSpinBox, QWidget
+
+from neura_desktop.gui.models.events import on_any
+from neura_desktop.gui.models.planes import Plane
+from neura_desktop.gui.models.view import Camera, Layout
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.views.scene_pane import ScenePane
+from neura_desktop.gui.views.slice_view import SliceView
+from neura_desktop.gui.widgets.basic import button, column, fill, frame, label, row
+
+_FIT_MARGIN = 1.03
+_SIDE_VIEW_SHARE = (0.25, 0.5)
+"""The least and the most of the width or height that a side view gets."""
+
+
+class SliceBar(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._view = view = session.view
+        self.projection = button(
+            "Projection",
+            lambda: view.projected.set(not view.projected.value),
+            "projection",
+            "Show the brightest value of all slices at once (P).",
+        )
+        self.projection.setCheckable(True)
+        self.slider = QSlider(
+            Qt.Orientation.Horizontal, toolTip="Slice (Page Up, Page Down, or Ctrl + wheel)"
+        )
+        self.number = QSpinBox(prefix="z ", keyboardTracking=False)
+        self.number.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self._last = label(role="muted", wrap=False)
+        fill(self, row(self.projection, self.slider, self.number, self._last), 5)
+        self.slider.valueChanged.connect(self._go_to)
+        self.number.valueChanged.connect(self._go_to)
+        on_any(self._refresh, view.grid, view.cursor, view.projected)
+
+    def _go_to(self, z: int) -> None:
+        self._view.set_slice(Plane.XY, z)
+        self._view.projected.set(False)
+
+    def _refresh(self) -> None:
+        last = int(self._view.grid.value.counts[2]) - 1
+        self.projection.setChecked(self._view.projected.value)
+        self._last.setText(f"of 0–{last}")
+        for control in (self.slider, self.number):
+            with QSignalBlocker(control):
+                control.setRange(0, last)
+                control.setValue(self._view.cursor.value[2])
+
+
+class Viewer(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self._view = session, session.view
+        self.slices = {plane: SliceView(session, plane) for plane in Plane}
+        self.scene = ScenePane(session)
+        self.bar = SliceBar(session)
+        self._grid = QGridLayout(spacing=3)
+        self._grid.addWidget(self.slices[Plane.XY], 0, 0)
+        self._grid.addWidget(self.slices[Plane.YZ], 0, 1)
+        self._grid.addWidget(self.slices[Plane.XZ], 1, 0)
+        self._views = frame(self._grid)
+        layout = column(self._views, self.bar)
+        layout.setSpacing(0)
+        layout.setStretch(0, 1)
+        fill(self, layout, 0)
+        for view in self.slices.values():
+            view.installEventFilter(self)
+        on_any(self._arrange, self._view.layout, self._view.grid)
+        session.workspace.connect(self._show_bar)
+        self._view.camera.connect(self._keep_fitted)
+        self._arrange()
+
+    def picture(self) -> QImage:
+        """The views as they are on the screen, without their captions."""
+        for view in self.slices.values():
+            view.captioned = False
+        picture = self._views.grab().toImage()
+        for view in self.slices.values():
+            view.captioned = True
+        return picture
+
+    def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize:
+            self._keep_fitted()
+        return False
+
+    def _arrange(self) -> None:
+        layout, extent = self._view.layout.value, self._view.grid.value.extent
+        self.slices[Plane.XY].setVisible(layout is not Layout.SCENE)
+        for plane in (Plane.XZ, Plane.YZ):
+            self.slices[plane].setVisible(layout is Layout.ORTHOGONAL)
+        self._grid.removeWidget(self.scene)
+        self._grid.addWidget(self.scene, int(layout is Layout.ORTHOGONAL), 1)
+        self.scene.setVisible(layout is not Layout.SINGLE)
+        across, down = np.clip(extent[2] / (extent[:2] + extent[2]), *_SIDE_VIEW_SHARE)
+        if layout is not Layout.ORTHOGONAL:
+            across, down = {Layout.SINGLE: 0, Layout.SPLIT: 0.5, Layout.SCENE: 1}[layout], 0
+        for index in (0, 1):
+            self._grid.setColumnStretch(index, round(100 * (across if index else 1 - across)))
+            self._grid.setRowStretch(index, round(100 * (down if index else 1 - down)))
+        self._show_bar()
+        self._keep_fitted()
+
+    def _show_bar(self) -> None:
+        volume = self._session.workspace.value.volume
+        self.bar.setVisible(
+            bool(volume and not volume.is_plane and self._view.layout.value is not Layout.SCENE)
+        )
+
+    def _keep_fitted(self) -> None:
+        grid = self._view.grid.value
+        shown = [view for view in self.slices.values() if not view.isHidden()]
+        if self._view.camera.value.fitted and shown:
+            pixel = max((grid.extent[v.plane.axes] / (v.width(), v.height())).max() for v in shown)
+            self._view.camera.set(Camera(tuple(grid.centre), pixel * _FIT_MARGIN))

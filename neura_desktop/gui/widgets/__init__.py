@@ -1,0 +1,1 @@
+"""Small building blocks that panels and dialogs share."""

@@ -1,0 +1,47 @@
+"""A card with the totals of a result, and the cautions that go with them."""
+
+from __future__ import annotations
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
+
+from neura_desktop.gui.models.summaries import Summary
+from neura_desktop.gui.models.wording import counted
+from neura_desktop.gui.widgets.basic import Fold, column, fill, label, restyle
+
+
+class SummaryCard(QFrame):
+    def __init__(self, columns: int = 3) -> None:
+        super().__init__()
+        self.setProperty("role", "card")
+        self.figures: dict[str, str] = {}
+        self._columns = columns
+        self._grid = QGridLayout(verticalSpacing=0)
+        self._cells: list[tuple[QLabel, QLabel]] = []
+        self.cautions = label(role="warning")
+        self._fold = Fold("", self.cautions)
+        restyle(self._fold.heading, "caution", True)
+        layout = column(self._grid, self._fold)
+        layout.setSpacing(2)
+        fill(self, layout)
+
+    def show_summary(self, summary: Summary) -> None:
+        self.figures = summary.figures
+        while len(self._cells) < len(self.figures):
+            self._add_cell()
+        texts = [*self.figures.items(), *[("", "")] * len(self._cells)]
+        for (name, value), (name_text, value_text) in zip(self._cells, texts, strict=False):
+            name.setText(name_text)
+            value.setText(value_text)
+        self.cautions.setText("\n\n".join(summary.cautions))
+        self._fold.set_title(f"{counted(len(summary.cautions), 'caution')} about these figures")
+        self._fold.setVisible(bool(summary.cautions))
+
+    def _add_cell(self) -> None:
+        line, place = divmod(len(self._cells), self._columns)
+        value, name = label(role="figure", wrap=False), label(role="muted", wrap=False)
+        value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        value.setContentsMargins(0, 5 * bool(line), 0, 0)
+        self._grid.addWidget(value, 2 * line, place)
+        self._grid.addWidget(name, 2 * line + 1, place)
+        self._cells.append((name, value))

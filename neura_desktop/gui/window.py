@@ -1,0 +1,201 @@
+"""The main window: it puts the parts together and remembers where they were."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import ClassVar
+
+from PySide6.QtCore import QByteArray, Qt
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QStackedWidget, QTabWidget, QWidget
+
+from neura_desktop.gui import settings
+from neura_desktop.gui.exports import Exports
+from neura_desktop.gui.menus import Menus
+from neura_desktop.gui.models.editing import SelectTool
+from neura_desktop.gui.opening import Opening
+from neura_desktop.gui.panels.display import DisplayPanel
+from neura_desktop.gui.panels.history import HistoryPanel
+from neura_desktop.gui.panels.log import LogPanel
+from neura_desktop.gui.panels.measurements import MeasurementsPanel
+from neura_desktop.gui.panels.neuron import NeuronPanel
+from neura_desktop.gui.panels.script import ScriptPanel
+from neura_desktop.gui.panels.spines import SpinePanel
+from neura_desktop.gui.panels.surface import SurfacePanel
+from neura_desktop.gui.panels.welcome import Welcome
+from neura_desktop.gui.panels.workbench import Workbench
+from neura_desktop.gui.saving import Saving
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.views.viewer import Viewer
+from neura_desktop.gui.widgets.basic import scrolling
+from neura_desktop.gui.widgets.notices import Notices
+from neura_desktop.gui.widgets.status import StatusBar
+
+_FIRST_SIZE = (1500, 920)
+_DOCK_WIDTHS = [215, 365]
+_LAYOUT_VERSION = 1
+_Area = Qt.DockWidgetArea
+
+
+class MainWindow(QMainWindow):
+    all: ClassVar[list[MainWindow]] = []
+    """The open windows. Being listed here is what keeps them alive."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.session = session = Session(self)
+        session.view.resting_tool = SelectTool(session, boxes=False)
+        self.saving = Saving(self, session)
+        self.files = Opening(self, session, self.saving)
+        self.exports = Exports(self, session)
+        self.docks: dict[str, QDockWidget] = {}
+        self._closing_confirmed = False
+        self._build_middle()
+        self._build_docks()
+        self.status = StatusBar(session)
+        self.setStatusBar(self.status)
+        self.menus = Menus(self)
+        self.setAcceptDrops(True)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._restore_layout()
+        session.document.changed.connect(self._follow_document)
+        session.opened.connect(self._show_fitting_task)
+        self._follow_document()
+        MainWindow.all.append(self)
+
+    def open_another(self) -> MainWindow:
+        window = MainWindow()
+        window.move(self.pos().x() + 30, self.pos().y() + 30)
+        window.show()
+        return window
+
+    def show_dock(self, name: str) -> None:
+        self.docks[name].show()
+        self.docks[name].raise_()
+
+    def show_task(self, panel: QWidget) -> None:
+        self.show_dock("Analysis")
+        self.tasks.setCurrentIndex(self._task_panels.index(panel))
+
+    def reset_layout(self) -> None:
+        self.restoreState(self._first_layout, _LAYOUT_VERSION)
+        self._size_docks()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        event.acceptProposedAction()
+        self.files.open_dropped(
+            [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        )
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self._closing_confirmed or (self.script.may_drop() and self.saving.may_drop(self.close)):
+            self._shut_down()
+        else:
+            event.ignore()
+
+    def close_without_asking(self) -> None:
+        self._closing_confirmed = True
+        self.close()
+
+    def _shut_down(self) -> None:
+        if self in MainWindow.all:
+            MainWindow.all.remove(self)
+            settings.write("geometry", self.saveGeometry())
+            if self._working_layout is None:
+                settings.write("docks", self.saveState(_LAYOUT_VERSION))
+            self.hide()
+            self.viewer.scene.shut_down()
+            self.session.close()
+            self.saving.close()
+
+    def _build_middle(self) -> None:
+        self.viewer = Viewer(self.session)
+        self.welcome = Welcome(self.files)
+        self._middle = QStackedWidget()
+        self._middle.addWidget(self.welcome)
+        self._middle.addWidget(self.viewer)
+        self.setCentralWidget(self._middle)
+        self.notices = Notices(self._middle, self.session)
+
+    def _build_docks(self) -> None:
+        session = self.session
+        self.display, self.history = DisplayPanel(session), HistoryPanel(session, self.exports)
+        self.spines, self.neuron = SpinePanel(session, self.exports), NeuronPanel(session, self.exports)
+        self.surface, self.workbench = SurfacePanel(session, self.exports), Workbench(session)
+        self.log, self.script = LogPanel(session), ScriptPanel(session)
+        self.measurements = MeasurementsPanel(session, self.exports)
+        self.tasks = QTabWidget(documentMode=True)
+        self._task_panels: list[QWidget] = [self.spines, self.neuron, self.surface, self.workbench]
+        for panel, name in zip(self._task_panels, ("Spines", "Neuron", "Surface", "Operators"), strict=True):
+            self.tasks.addTab(scrolling(panel), name)
+        self.tasks.currentChanged.connect(lambda _: session.view.take_up(None))
+        self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
+        self.setCorner(Qt.Corner.BottomLeftCorner, _Area.LeftDockWidgetArea)
+        self._add_dock("Display", scrolling(self.display), _Area.LeftDockWidgetArea)
+        self._add_dock("History", self.history, _Area.LeftDockWidgetArea)
+        self._add_dock("Analysis", self.tasks, _Area.RightDockWidgetArea)
+        for name, panel in (("Log", self.log), ("Measurements", self.measurements), ("Script", self.script)):
+            self._add_dock(name, panel, _Area.BottomDockWidgetArea).hide()
+            if name != "Log":
+                self.tabifyDockWidget(self.docks["Log"], self.docks[name])
+        self.workbench.measured.connect(lambda: self.show_dock("Measurements"))
+        self.surface.measured.connect(lambda: self.show_dock("Measurements"))
+        self.files.script_chosen.connect(self._open_script)
+
+    def _add_dock(self, name: str, contents: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
+        dock = self.docks[name] = QDockWidget(name, self, objectName=name)
+        dock.setWidget(contents)
+        self.addDockWidget(area, dock)
+        return dock
+
+    def _open_script(self, path: Path) -> None:
+        self.show_dock("Script")
+        self.script.open(path)
+
+    def _size_docks(self) -> None:
+        self.resizeDocks(
+            [self.docks["Display"], self.docks["Analysis"]], _DOCK_WIDTHS, Qt.Orientation.Horizontal
+        )
+        self.resizeDocks([self.docks["Display"], self.docks["History"]], [410, 230], Qt.Orientation.Vertical)
+
+    def _restore_layout(self) -> None:
+        if not self.restoreGeometry(settings.read("geometry", QByteArray())):
+            room = QGuiApplication.primaryScreen().availableSize()
+            self.resize(min(_FIRST_SIZE[0], room.width()), min(_FIRST_SIZE[1], room.height()))
+        self._size_docks()
+        self._first_layout = self.saveState(_LAYOUT_VERSION)
+        # The welcome page has the window to itself; the docks come when there is something to work on.
+        self._working_layout: QByteArray | None = settings.read("docks", QByteArray())
+        for dock in self.docks.values():
+            dock.hide()
+
+    def _follow_document(self) -> None:
+        document = self.session.document
+        self.setWindowTitle(
+            f"{document.name.replace('[*]', '[*][*]')}[*] – Neura" if document.steps else "Neura[*]"
+        )
+        self.setWindowModified(document.modified)
+        if document.steps and self._working_layout is not None:
+            layout, self._working_layout = self._working_layout, None
+            opened = [name for name, dock in self.docks.items() if not dock.isHidden()]
+            if not self.restoreState(layout, _LAYOUT_VERSION):
+                self.reset_layout()
+            for name in opened:
+                self.show_dock(name)
+            self._middle.setCurrentWidget(self.viewer)
+            self.notices.raise_()
+
+    def _show_fitting_task(self) -> None:
+        workspace = self.session.workspace.value
+        for result, panel in (
+            (workspace.spines, self.spines),
+            (workspace.skeleton, self.neuron),
+            (workspace.mesh, self.surface),
+        ):
+            if result is not None:
+                self.show_task(panel)
+                break
