@@ -11,7 +11,19 @@ from typing import Annotated
 
 import typer
 
-from neura_desktop.cli import apply, convert, devices, gui, info, measure, operators, run, surface
+from neura_desktop.cli import (
+    apply,
+    convert,
+    demo,
+    devices,
+    gui,
+    info,
+    measure,
+    operators,
+    run,
+    spines,
+    surface,
+)
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.version import __version__
 
@@ -26,6 +38,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 app.command("gui")(gui.gui)
+app.command("demo")(demo.demo)
+app.command("spines")(spines.spines)
 app.command("surface")(surface.surface)
 app.command("apply")(apply.apply)
 app.command("run")(run.run)

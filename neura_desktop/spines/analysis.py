@@ -36,6 +36,10 @@ class Mark:
     reviewed: bool = False
     """Kept or corrected by the user, so that a second detection leaves it alone."""
 
+    @property
+    def heads(self) -> tuple[Point, ...]:
+        return self.head, *self.merged_heads
+
     def as_mark(self, **changes: Any) -> Mark:
         return Mark(**{entry.name: getattr(self, entry.name) for entry in fields(Mark)} | changes)
 
@@ -49,7 +53,7 @@ class Spine(Mark):
     knee: Point
     """The centre line runs from the base through here to the tip."""
     tip: Point
-    length: float | None
+    length: float
     volume: float | None
     fluorescence_volume: float | None
     area: float | None
@@ -76,7 +80,7 @@ class Spine(Mark):
     @property
     def in_length_analysis(self) -> bool:
         chosen = self.chosen_in_length_analysis
-        return self.length is not None and (self.length_is_reliable if chosen is None else chosen)
+        return self.length_is_reliable if chosen is None else chosen
 
     def __repr__(self) -> str:
         return f"Spine(id={self.id}, type={self.type}, length={self.length})"
@@ -133,7 +137,7 @@ class Settings:
     """Full width at half maximum in µm; `None` takes it from the image."""
     steepest: float = 60.0
     rules: ClassRules = field(default_factory=ClassRules)
-    used_skeleton: bool = False
+    use_skeleton: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,7 +156,7 @@ class SpineAnalysis:
     """Heads that the user deleted or replaced, and that a second detection must not bring back."""
     retouches: tuple[Retouch, ...] = ()
     notes: tuple[str, ...] = ()
-    """Warnings that arose during detection."""
+    """What reading and detection had to say."""
 
     def __post_init__(self) -> None:
         ids = [spine.id for spine in self.spines]
@@ -169,6 +173,10 @@ class SpineAnalysis:
     @property
     def is_plane(self) -> bool:
         return self.shape[0] == 1
+
+    @property
+    def is_corrected(self) -> bool:
+        return bool(self.rejected or self.retouches) or any(spine.reviewed for spine in self.spines)
 
     def spine(self, spine_id: int) -> Spine:
         for spine in self.spines:
@@ -189,6 +197,17 @@ class SpineAnalysis:
 
     def replace(self, **changes: Any) -> SpineAnalysis:
         return replace(self, **changes)
+
+    def relabelled(self, ids: Iterable[int], **choices: Any) -> SpineAnalysis:
+        """These spines marked as reviewed, with choices that need no measuring."""
+        return self.with_spines(replace(self.spine(number), reviewed=True, **choices) for number in ids)
+
+    def without(self, ids: Iterable[int]) -> SpineAnalysis:
+        gone = {number: self.spine(number) for number in ids}
+        return self.replace(
+            spines=tuple(spine for spine in self.spines if spine.id not in gone),
+            rejected=(*self.rejected, *(head for spine in gone.values() for head in spine.heads)),
+        )
 
     def with_spines(self, spines: Iterable[Spine]) -> SpineAnalysis:
         """These spines added, each in place of the one with its id."""

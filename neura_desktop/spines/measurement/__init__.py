@@ -63,7 +63,7 @@ def measure_again(
     if not marks:
         return analysis
     footing = tubes.Footing(analysis.shafts)
-    heads = [point for mark in marks for point in (mark.head, *mark.merged_heads, mark.chosen_base) if point]
+    heads = [point for mark in marks for point in (*mark.heads, mark.chosen_base) if point]
     feet = analysis.dendrites.points[[footing.nearest(np.array(head)) for head in heads]]
     margin = _SURROUNDINGS + 3 * np.array([analysis.optics.lateral] * 2 + [analysis.optics.axial])
     scene = Scene.of(volume, analysis.retouches, box_around(np.vstack([heads, feet]), margin, volume))

@@ -106,7 +106,7 @@ def body_rods(body: np.ndarray) -> np.ndarray:
 def draw(
     images: np.ndarray, origin: np.ndarray, steps: np.ndarray, bodies: np.ndarray, binning: np.ndarray
 ) -> None:
-    """Add each body to its own image. `binning` is the variance, in the plane and along z, of joined voxels."""
+    """Add each body to its own image. `binning` is the variance (lateral, axial) of joined voxels."""
     for n in range(len(bodies)):
         rods = body_rods(bodies[n])
         for rod in rods:

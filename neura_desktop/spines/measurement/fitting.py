@@ -85,7 +85,7 @@ def fit_spines(
 
 def _heads_and_bases(mark: Mark) -> list[tuple[np.ndarray, np.ndarray | None]]:
     base = None if mark.chosen_base is None else np.array(mark.chosen_base)
-    return [(np.array(head), base) for head in (mark.head, *mark.merged_heads)]
+    return [(np.array(head), base) for head in mark.heads]
 
 
 def _blur_of_heads(bodies: Bodies, optics: Optics) -> float | None:

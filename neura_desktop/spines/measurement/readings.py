@@ -18,7 +18,7 @@ from neura_desktop.spines.measurement.scene import Scene
 from neura_desktop.volume import Box
 
 _SHORTEST_NECK = 0.25
-_SHORTEST_SPINE = 0.15
+_SHORTEST_SPINE, _LONGEST_SPINE = 0.15, 6.0
 _FAINT = 4.0
 """A head's light, in standard errors."""
 _SMOOTHING = 0.5
@@ -103,15 +103,14 @@ class Reader:
             "steep": elevation is not None and elevation > self.settings.steepest,
             "faint": not is_seen or body[b.HEAD_LIGHT] < _FAINT * body[b.LIGHT_ERROR],
             "within_shaft": self.footing.clearance(course.head) < 0 or length < _SHORTEST_SPINE,
+            "far_from_shaft": length > _LONGEST_SPINE,
             "neck_not_seen": has_neck and not neck_is_seen,
             "neck_below_resolution": neck_is_seen
             and neck is not None
             and neck < FWHM_PER_SIGMA * self.optics.lateral,
             "retouched": (own.gains[own.fitted > 2 * _TERRITORY * level] != 1).any(),
         }
-        doubted = (
-            raised["steep"] or raised["cut_by_border"] or (raised["within_shaft"] and not mark.chosen_tip)
-        )
+        doubted = any(raised[flag] for flag in ("steep", "cut_by_border", "within_shaft", "far_from_shaft"))
         return Spine(
             **vars(mark.as_mark()),
             dendrite_id=int(self.dendrite_ids[row]),

@@ -46,7 +46,7 @@ def evenly_spaced(skeleton: Skeleton) -> Skeleton:
             last = len(nodes) - 1
         placed[run[-1]] = last
     table = np.reshape(nodes, (-1, 4))
-    spaced = Skeleton.build(table[:, :3], parents, table[:, 3], dendrite=True, unit="um")
+    spaced = Skeleton.build(table[:, :3], parents, table[:, 3], unit="um")
     return spaced.subset((spaced.parents != NO_PARENT) | (spaced.child_counts > 0)).renumbered()
 
 

@@ -1,0 +1,44 @@
+"""`neura demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neura_desktop.cli import options
+from neura_desktop.cli.spines import print_analysis
+from neura_desktop.cli.terminal import print_table, terminal_progress
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="Folder for the results.")
+    ] = Path("neura-demo"),
+    seed: Annotated[int, typer.Option(min=0, help="Another number gives another dendrite.")] = 0,
+    device: options.Device = None,
+    memory: options.Memory = None,
+    cluster: options.Cluster = None,
+) -> None:
+    """Generate a spiny dendrite, analyse it, and print the true values beside the measured ones."""
+    from neura_desktop.files import atomic_files
+    from neura_desktop.io.images import write_image
+    from neura_desktop.io.tables import write_table
+    from neura_desktop.spines.phantom import Recipe, generate
+    from neura_desktop.spines.phantom.comparison import Comparison
+    from neura_desktop.studies.batch import Reading, analyse_stack, require_uncorrected
+
+    settings = options.make_settings(device, memory, cluster)
+    require_uncorrected(output, settings)
+    with terminal_progress() as progress:
+        progress.advance(0, "Generating a dendrite")
+        truth = generate(Recipe(seed=seed, branches=1, photons=300))
+        with atomic_files(output) as staging:
+            write_image(truth.volume, staging / "demo_stack.tif")
+            write_table(truth.spine_table(), staging / "true_spines.csv")
+            write_table(truth.dendrite_table(), staging / "true_dendrites.csv")
+        analysis = analyse_stack(
+            output / "demo_stack.tif", output, {}, Reading(), settings, progress.part(0.1, 1)
+        )
+    print_table(Comparison.of(truth, analysis).table())
+    print()
+    print_analysis(analysis, output)

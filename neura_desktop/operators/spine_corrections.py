@@ -1,0 +1,220 @@
+"""Correcting a spine analysis by hand. Each correction undoes, replays and survives a second detection."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.operators.base import Category, Context, Operator
+from neura_desktop.operators.parameters import AUTO, Choice, Flag, Float, Int, Ints, Point, Points, Region
+from neura_desktop.operators.workspace import Slot, Workspace
+from neura_desktop.spines.classes import CLASSES
+
+if TYPE_CHECKING:
+    from neura_desktop.spines.analysis import SpineAnalysis
+    from neura_desktop.volume import Volume
+
+
+def _ids() -> Ints:
+    return Ints(minimum=1, help="The spine_id of each spine.")
+
+
+def _id() -> Int:
+    return Int(minimum=1, help="The spine_id.")
+
+
+class Correction(Operator):
+    category = Category.SPINES
+    needs: ClassVar[tuple[Slot, ...]] = ("volume", "spines")
+    produces = "spines"
+
+    def validate(self) -> None:
+        if self.values.get("ids") == ():
+            raise NeuraError("give the id of at least one spine.")
+        if "region" in self.values and self.values["region"] is None:
+            raise NeuraError("give the region, as voxel indices x0,y0,z0,x1,y1,z1.")
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        return workspace.replace(spines=self.correct(workspace.require_spines(), workspace.require_volume()))
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        raise NotImplementedError
+
+
+class KeepSpines(Correction):
+    """Accept spines as they are. They count as reviewed, and a second detection keeps them."""
+
+    name = "keep_spines"
+    index = 175
+    title = "Keep spines"
+
+    ids = _ids()
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        return analysis.relabelled(self.ids)
+
+
+class DeleteSpines(Correction):
+    """Remove spines. A second detection does not bring them back."""
+
+    name = "delete_spines"
+    index = 176
+    title = "Delete spines"
+
+    ids = _ids()
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        return analysis.without(self.ids)
+
+
+class AddSpine(Correction):
+    """Add a spine that was missed, by pointing at its tip.
+
+    It is measured like the others, so the point need not be exact. To fix the tip at a point, move it.
+    """
+
+    name = "add_spine"
+    index = 177
+    title = "Add spine"
+
+    tip = Point(unit="µm", help="The end of the spine that is furthest from the shaft.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import add
+
+        return add(analysis, volume, self.tip)
+
+
+class SplitSpine(Correction):
+    """Make several spines of one. The first keeps the id, and they share the light between them."""
+
+    name = "split_spine"
+    index = 178
+    title = "Split spine"
+
+    id = _id()
+    heads = Points(
+        (), unit="µm", help="A point on each head, or only on the second. With none, the spine is halved."
+    )
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import split
+
+        return split(analysis, volume, self.id, self.heads)
+
+
+class MergeSpines(Correction):
+    """Make one spine of several.
+
+    The lowest id stays. The volumes add up, and the head that reaches furthest gives length and class.
+    """
+
+    name = "merge_spines"
+    index = 179
+    title = "Merge spines"
+
+    ids = _ids()
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import merge
+
+        return merge(analysis, volume, self.ids)
+
+
+class MoveSpineBase(Correction):
+    """Say where a spine leaves its shaft. Its length then starts exactly there."""
+
+    name = "move_spine_base"
+    index = 180
+    title = "Move spine base"
+
+    id = _id()
+    point = Point(unit="µm", help="The new base, on the surface of a shaft.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import move_base
+
+        return move_base(analysis, volume, self.id, self.point)
+
+
+class MoveSpineTip(Correction):
+    """Say where a spine ends. Its length then ends exactly there."""
+
+    name = "move_spine_tip"
+    index = 181
+    title = "Move spine tip"
+
+    id = _id()
+    point = Point(unit="µm", help="The new tip.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import move_tip
+
+        return move_tip(analysis, volume, self.id, self.point)
+
+
+class ClassifySpines(Correction):
+    """Set the class of spines, whatever their measures say."""
+
+    name = "classify_spines"
+    index = 182
+    title = "Change spine class"
+
+    ids = _ids()
+    type = Choice(None, (*CLASSES, AUTO), help="The class; auto leaves it to the measures again.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        return analysis.relabelled(self.ids, chosen_type=None if self.type == AUTO else self.type)
+
+
+class LengthAnalysis(Correction):
+    """Leave spines out of the mean and summed length, or take them in. They are counted either way."""
+
+    name = "length_analysis"
+    index = 183
+    title = "Leave out of length analysis"
+
+    ids = _ids()
+    include = Flag(False, help="Take them in instead.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        return analysis.relabelled(self.ids, chosen_in_length_analysis=self.include)
+
+
+class BrightenSpines(Correction):
+    """Brighten a region, so that a dark neck joins its spine's outline or a second detection finds more.
+
+    The image is not changed. Outlines, and with them mesh volume and area, follow the brightening;
+    lengths, diameters and fluorescence volumes still come from the true grey values.
+    """
+
+    name = "brighten_spines"
+    index = 184
+    title = "Brighten region for spines"
+
+    region = Region(help="The box to brighten.")
+    factor = Float(2, minimum=1, maximum=10, help="How many times brighter it becomes.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import retouch
+
+        return retouch(analysis, volume, self.region or (), self.factor)
+
+
+class EraseSpines(Correction):
+    """Hide a region, such as a speck or a passing axon, from the spines.
+
+    The image is not changed. Spines whose heads lie in the region are deleted, and those that reach
+    into it are measured again without it.
+    """
+
+    name = "erase_spines"
+    index = 185
+    title = "Erase region for spines"
+
+    region = Region(help="The box to erase.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import retouch
+
+        return retouch(analysis, volume, self.region or (), 0.0)

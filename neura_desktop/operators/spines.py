@@ -1,0 +1,144 @@
+"""Detecting, measuring and reporting spines."""
+
+from __future__ import annotations
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.operators.base import Category, Context, Operator
+from neura_desktop.operators.parameters import AutoFloat, Choice, Flag, Float, OutputFile, OutputFolder
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.spines.classes import ClassRules
+
+_SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip")
+
+
+class Spines(Operator):
+    """Find the dendrites and their spines, and measure both.
+
+    A calibrated image needs no setting. Use it as it came from the microscope: volumes and diameters
+    rest on its brightness, which filters change. The dendrites also become the skeleton, so that you can
+    edit them and detect again with use_skeleton. Spines that you kept, corrected or deleted stay so.
+    """
+
+    name = "spines"
+    index = 170
+    title = "Detect spines"
+    category = Category.SPINES
+    produces = "spines"
+    by_products = ("skeleton",)
+    bytes_per_voxel = 16
+
+    method = Choice(
+        "default",
+        ("default", "spinelab"),
+        help="default works in 3D; spinelab follows SpineLab on the projection.",
+    )
+    sensitivity = Float(
+        0.5, minimum=0, maximum=1, help="Higher finds fainter spines, and more that are none."
+    )
+    use_skeleton = Flag(False, help="Take the present skeleton as the dendrites instead of finding them.")
+    keep_corrections = Flag(True, help="Keep the corrections made since an earlier detection.")
+    resolution_xy = AutoFloat(
+        minimum=0.02,
+        maximum=3,
+        unit="µm",
+        advanced=True,
+        help="Width of a tiny bead's image at half its height. By default it is read from the spine heads.",
+    )
+    steepest = Float(
+        60,
+        minimum=0,
+        maximum=90,
+        unit="°",
+        advanced=True,
+        help="Spines that rise from the image plane more steeply are left out of the length analysis.",
+    )
+    neck_ratio = Float(
+        ClassRules.neck_ratio, minimum=1, advanced=True, help="A head is this many times wider than its neck."
+    )
+    mushroom_head = Float(
+        ClassRules.mushroom_head,
+        above=0,
+        unit="µm",
+        advanced=True,
+        help="The narrowest head of a mushroom spine.",
+    )
+    thin_ratio = Float(
+        ClassRules.thin_ratio,
+        above=0,
+        advanced=True,
+        help="Without a neck, a spine this many times longer than wide is thin, and a shorter one stubby.",
+    )
+    filopodium_length = Float(
+        ClassRules.filopodium_length,
+        above=0,
+        unit="µm",
+        advanced=True,
+        help="A spine without a head is a filopodium if it is longer than this.",
+    )
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.spines.analysis import Settings
+        from neura_desktop.spines.pipeline import analyse
+
+        volume = workspace.require_volume()
+        volume.require_calibration("measuring spines")
+        rules = ClassRules(self.neck_ratio, self.mushroom_head, self.thin_ratio, self.filopodium_length)
+        settings = Settings(
+            self.method, self.sensitivity, self.resolution_xy, self.steepest, rules, self.use_skeleton
+        )
+        dendrites = workspace.require_skeleton() if self.use_skeleton else None
+        previous = workspace.spines if self.keep_corrections else None
+        analysis = analyse(volume, settings, dendrites, previous, context.progress)
+        return workspace.replace(spines=analysis, skeleton=analysis.dendrites)
+
+
+class SpineReport(Operator):
+    """Write the report, the tables and all other results of the spine analysis into a folder.
+
+    The files are report.html, report.pdf, spines.csv, dendrites.csv, spines.xlsx, summary.json,
+    skeleton.swc, spine_labels.tif, spine_rois.zip (for ImageJ), and replay.nsc, which repeats the
+    analysis with every correction. All are written, or none.
+    """
+
+    name = "spine_report"
+    index = 171
+    title = "Export spine report"
+    category = Category.SPINES
+    needs = ("volume", "spines")
+    produces = None
+
+    folder = OutputFolder(help="Where the files go. It is made if need be.")
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.reports.spine_files import write_folder
+
+        analysis, volume = workspace.require_spines(), workspace.require_volume()
+        write_folder(analysis, volume, self.folder, context.replay_script(), context.progress)
+        return workspace
+
+
+class SaveSpines(Operator):
+    """Save one result of the spine analysis, chosen by the end of the file's name.
+
+    .csv is the table of spines, .xlsx the workbook with the dendrites too, .html and .pdf the report,
+    .tif the labels, and .zip the outlines as ImageJ ROIs.
+    """
+
+    name = "save_spines"
+    index = 172
+    title = "Save spines"
+    category = Category.SPINES
+    needs = ("volume", "spines")
+    produces = None
+
+    path = OutputFile(suffixes=_SAVED_AS, help="The file to write.")
+
+    def validate(self) -> None:
+        if not self.path.lower().endswith(_SAVED_AS):
+            raise NeuraError(f"end the name in one of {', '.join(_SAVED_AS)}.")
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.reports.spine_files import write_file
+
+        write_file(workspace.require_spines(), workspace.require_volume(), self.path)
+        return workspace

@@ -1,0 +1,76 @@
+"""Every file that a spine analysis can be saved as."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from neura_desktop.files import atomic_files, write_text
+from neura_desktop.io.images import write_image
+from neura_desktop.io.rois import Outline, write_rois
+from neura_desktop.io.swc import write_swc
+from neura_desktop.io.tables import write_table, write_workbook
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.reports.spine_methods import methods
+from neura_desktop.reports.spine_page import spine_page
+from neura_desktop.reports.spine_pdf import write_views
+from neura_desktop.reports.spine_views import SpineViews
+from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.spines.shapes import label_volume
+from neura_desktop.table import Table
+from neura_desktop.volume import Volume
+
+
+def write_folder(
+    analysis: SpineAnalysis, volume: Volume, folder: str | Path, replay: str, progress: Progress = SILENT
+) -> None:
+    views = SpineViews(analysis, volume)
+    with atomic_files(folder) as staging:
+        for number, (name, write) in enumerate(_WRITERS.items()):
+            progress.advance(number / len(_WRITERS), "Writing the report")
+            write(views, staging / name)
+        write_table(views.dendrites, staging / "dendrites.csv")
+        write_text(staging / "summary.json", json.dumps(views.summary, indent=2, allow_nan=False) + "\n")
+        write_swc(analysis.dendrites, staging / "skeleton.swc")
+        write_text(staging / "replay.nsc", replay)
+        progress.check()
+
+
+def write_file(analysis: SpineAnalysis, volume: Volume, path: str | Path) -> None:
+    """The one of the folder's files that ends as `path` does."""
+    (write,) = (write for name, write in _WRITERS.items() if str(path).lower().endswith(Path(name).suffix))
+    write(SpineViews(analysis, volume), Path(path))
+
+
+def _write_workbook(views: SpineViews, path: Path) -> None:
+    notes = [("image", views.subtitle), ("methods", methods(views.summary))]
+    notes += [("warning", text) for text in views.summary["warnings"]]
+    write_workbook([views.spines, views.dendrites, Table(("kind", "text"), tuple(notes), "Notes")], path)
+
+
+def _write_labels(views: SpineViews, path: Path) -> None:
+    write_image(Volume(label_volume(views.analysis), views.volume.spacing), path)
+
+
+def _write_rois(views: SpineViews, path: Path) -> None:
+    step, *pixel = views.volume.steps
+    slices = np.rint([spine.head[2] / step for spine in views.analysis.spines]).clip(
+        0, views.volume.shape[0] - 1
+    )
+    found = zip(views.analysis.spines, views.outlines, slices, strict=True)
+    write_rois(
+        path, [Outline(f"spine_{spine.id}", line[:-1] / pixel[::-1], int(z)) for spine, line, z in found]
+    )
+
+
+_WRITERS: dict[str, Callable[[SpineViews, Path], None]] = {
+    "spines.csv": lambda views, path: write_table(views.spines, path),
+    "spines.xlsx": _write_workbook,
+    "spine_labels.tif": _write_labels,
+    "spine_rois.zip": _write_rois,
+    "report.html": lambda views, path: write_text(path, spine_page(views)),
+    "report.pdf": write_views,
+}

@@ -1,0 +1,47 @@
+"""The methods paragraph, from the summary of an analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def methods(summary: Mapping[str, Any]) -> str:
+    """What a study's stacks do not share (voxel size, resolution) may be missing from `summary`."""
+    chosen = summary["parameters"]
+    voxel, resolution = summary.get("voxel_size_um"), summary.get("resolution_um") or {}
+    plane = voxel is not None and voxel["z"] is None
+    sides = " × ".join(f"{side:.4g}" for side in (voxel or {}).values() if side)
+    how = "the SpineLab method (Jungblut 2012)" if chosen["method"] == "spinelab" else "the default method"
+    sentences = [
+        f"{'Spines on supplied centre lines' if chosen['use_skeleton'] else 'Dendrites and spines'} were detected "
+        f"with Neura {summary['version']} by {how} at a sensitivity of {chosen['sensitivity']:g}"
+        + (
+            f", in {'a single plane with pixels' if plane else 'a stack with voxels'} of {sides} µm."
+            if voxel
+            else "."
+        ),
+        "The result was corrected by hand." if summary["corrected"] else "No manual corrections were made.",
+        "Shafts were modelled as tubes and spines as a ball on a neck, blurred by a Gaussian point spread function "
+        f"({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
+        "Spine length runs from the shaft’s surface to the tip. Spines cut by the border"
+        + ("" if plane else f" or steeper than {chosen['steepest']:g}° to the image plane")
+        + " were counted but left out of the length analysis.",
+        ""
+        if plane
+        else "Fluorescence volume is a spine’s summed signal divided by that of a unit volume of the adjacent shaft; "
+        "mesh volume is enclosed by the surface at half the spine’s peak.",
+        f"After Rodriguez et al. (2008), spines with a head more than {chosen['neck_ratio']:g} times as wide as the "
+        f"neck were classed as mushroom if the head was at least {chosen['mushroom_head']:g} µm wide and otherwise as "
+        f"thin; the others as filopodia if longer than {chosen['filopodium_length']:g} µm, as thin if more than "
+        f"{chosen['thin_ratio']:g} times as long as wide, and otherwise as stubby.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _blur(given: float | None, estimated: float | None) -> str:
+    if given:
+        return f"lateral full width at half maximum set to {given:g} µm"
+    if estimated:
+        return f"lateral full width at half maximum {estimated:.2f} µm, estimated from the image"
+    return "its width estimated from each image"

@@ -1,0 +1,82 @@
+"""The spine report as one HTML page."""
+
+from __future__ import annotations
+
+import io
+
+import numpy as np
+from PIL import Image
+
+from neura_desktop.reports import figures
+from neura_desktop.reports.html import data_uri, render
+from neura_desktop.reports.spine_methods import methods
+from neura_desktop.reports.spine_views import SHAFT_COLOUR, SpineViews, caption, colour_of, selected
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.cautions import SPINE_FLAGS
+from neura_desktop.spines.classes import CLASS_COLOURS
+
+_SHOWN_COLUMNS = (
+    *("spine_id", "dendrite_id", "type", "position_um", "length_um", "in_length_analysis"),
+    *(
+        "fluorescence_volume_um3",
+        "volume_um3",
+        "head_diameter_um",
+        "neck_diameter_um",
+        "confidence",
+        "warnings",
+    ),
+)
+_LARGEST_IMAGE = 4096
+_LARGEST_TILE = 128
+
+
+def spine_page(views: SpineViews) -> str:
+    width, height = views.field
+    half_pixel = np.array(views.volume.steps[:0:-1]) / 2
+    skeleton = views.analysis.dendrites
+    return render(
+        "spines.html",
+        title="Spine report",
+        subtitle=views.subtitle,
+        views=views,
+        projection=_image_uri(views.projection, _LARGEST_IMAGE),
+        frame={"x": -half_pixel[0], "y": -half_pixel[1], "width": width, "height": height},
+        scale_bar=figures.round_length(width / 6),
+        shafts=_path(skeleton),
+        distributions=_distributions(views) if views.analysis.spines else "",
+        spine_table=selected(views.spines, _SHOWN_COLUMNS),
+        methods=methods(views.summary),
+        flags=SPINE_FLAGS,
+        colours=CLASS_COLOURS | {"dendrite": SHAFT_COLOUR},
+        colour_of=colour_of,
+        caption=caption,
+        points=_points,
+        tile_uri=lambda tile: _image_uri(tile.grey, _LARGEST_TILE),
+    )
+
+
+def _distributions(views: SpineViews) -> str:
+    figure = figures.new_figure(11, 2.4)
+    views.draw_distributions(figure, left=0.06, right=0.99, top=0.93, bottom=0.2)
+    return figures.figure_uri(figure)
+
+
+def _image_uri(grey: np.ndarray, largest: int) -> str:
+    image, content = Image.fromarray(grey), io.BytesIO()
+    image.thumbnail((largest, largest))
+    image.save(content, "png", compress_level=1)
+    return data_uri(content.getvalue())
+
+
+def _points(points: np.ndarray) -> str:
+    return " ".join(f"{x:.2f},{y:.2f}" for x, y in np.asarray(points)[:, :2].tolist())
+
+
+def _path(skeleton: Skeleton) -> str:
+    places = _points(skeleton.points).split()
+    return "".join(
+        ("" if parent == row - 1 else f"M{places[parent]}") + f"L{places[row]}"
+        if parent >= 0
+        else f"M{places[row]}"
+        for row, parent in enumerate(skeleton.parents.tolist())
+    )

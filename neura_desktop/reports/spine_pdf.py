@@ -1,0 +1,124 @@
+"""The spine report as a PDF."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from neura_desktop.reports import figures
+from neura_desktop.reports.pdf import MARGIN, SOFT, WIDTH, Pages, pdf_pages
+from neura_desktop.reports.spine_methods import methods
+from neura_desktop.reports.spine_views import SHAFT_COLOUR, SpineViews, Tile, caption, colour_of, selected
+from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.spines.classes import CLASS_COLOURS
+from neura_desktop.volume import Volume
+
+_DENDRITE_COLUMNS = (
+    *("dendrite_id", "length_um", "volume_um3", "mean_diameter_um", "spine_count", "spines_per_um"),
+    *("mean_spine_length_um", "total_spine_length_um"),
+)
+_TALLEST_OVERVIEW = 6.4
+_COLUMNS = 8
+_TILE, _CELL_WIDTH, _CELL_HEIGHT = 80, 86, 100
+"""In pixels of the gallery's mosaic."""
+_CENTRE_LINE_COLOUR = "#ff4d4d"
+
+
+def write_pdf(analysis: SpineAnalysis, volume: Volume, path: str | Path) -> None:
+    write_views(SpineViews(analysis, volume), path)
+
+
+def write_views(views: SpineViews, path: str | Path) -> None:
+    with pdf_pages(path, views.name) as pages:
+        pages.paragraph("Spine report", 18, weight="bold")
+        pages.paragraph(views.subtitle, color=SOFT)
+        pages.headlines(views.headlines)
+        _overview(pages, views)
+        if views.analysis.spines:
+            margins = pages.margins(2.0)
+            views.draw_distributions(pages.figure, **margins)
+        if cautions := views.summary["warnings"]:
+            pages.heading("Warnings")
+            for text in cautions:
+                pages.paragraph(text)
+        if views.dendrites.rows:
+            pages.heading("Dendrites", 1.0)
+            pages.table(selected(views.dendrites, _DENDRITE_COLUMNS))
+        pages.heading("Methods")
+        pages.paragraph(methods(views.summary))
+        _gallery(pages, views.tiles)
+
+
+def _overview(pages: Pages, views: SpineViews) -> None:
+    width, height = views.field * min(np.array([WIDTH, _TALLEST_OVERVIEW]) / views.field)
+    box = pages.box(height, width)
+    axes = pages.figure.add_axes(box)
+    figures.draw_projection(axes, views.projection, views.volume)
+    skeleton, spines = views.analysis.dendrites, views.analysis.spines
+    axes.add_collection(
+        LineCollection(list(skeleton.points[skeleton.edges][..., :2]), colors=SHAFT_COLOUR, lw=0.5)
+    )
+    lines = [np.array([spine.base, spine.knee, spine.tip])[:, :2] for spine in spines]
+    axes.add_collection(LineCollection(lines, colors=[colour_of(spine) for spine in spines], lw=0.7))
+    size = 3.5 if len(spines) > 150 else 5.5
+    for spine in spines:
+        axes.text(
+            *views.label_place(spine), str(spine.id), color="white", size=size, ha="center", va="center"
+        )
+    for number, place in enumerate(views.dendrite_places, 1):
+        axes.text(
+            *place, f"D{number}", color=SHAFT_COLOUR, size=7, weight="bold", path_effects=figures.ON_IMAGE
+        )
+    keys = [
+        Line2D([], [], color=c, label=name)
+        for name, c in (CLASS_COLOURS | {"dendrite": SHAFT_COLOUR}).items()
+    ]
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, box[1])}
+    pages.figure.legend(handles=keys, ncols=len(keys), fontsize=7, frameon=False, **place)
+    pages.top += 0.3
+
+
+def _gallery(pages: Pages, tiles: list[Tile]) -> None:
+    inch = WIDTH / (_COLUMNS * _CELL_WIDTH)
+    if tiles:
+        pages.heading("Gallery", 1.5)
+        pages.paragraph(
+            "Each crop has its own contrast, and a bar of 1 µm. Steep spines have no outline and are seen from the "
+            "side. A length in brackets is left out of the length analysis.",
+            7.5,
+            color=SOFT,
+        )
+    while tiles:
+        if pages.room < _CELL_HEIGHT * inch:
+            pages.turn()
+        count = _COLUMNS * int(pages.room / (_CELL_HEIGHT * inch))
+        _mosaic(pages, tiles[:count], inch)
+        tiles = tiles[count:]
+
+
+def _mosaic(pages: Pages, tiles: list[Tile], inch: float) -> None:
+    """One image and one set of lines for the page, since axes for every crop would take many seconds."""
+    rows = -(-len(tiles) // _COLUMNS)
+    mosaic, top = Image.new("L", (_COLUMNS * _CELL_WIDTH, rows * _CELL_HEIGHT), "white"), pages.top
+    lines, colours = [], []
+    for number, tile in enumerate(tiles):
+        corner = np.array([number % _COLUMNS * _CELL_WIDTH, number // _COLUMNS * _CELL_HEIGHT])
+        scale = _TILE / max(tile.size)
+        width, height = np.maximum(np.rint(np.multiply(tile.size, scale)), 1).astype(int).tolist()
+        mosaic.paste(
+            Image.fromarray(tile.grey).resize((width, height), Image.Resampling.BILINEAR), corner.tolist()
+        )
+        bar = np.add(tile.size, [[-1.2, -0.2], [-0.2, -0.2]])
+        lines += [corner + scale * line for line in (tile.outline, tile.centre_line, bar)]
+        colours += [colour_of(tile.spine), _CENTRE_LINE_COLOUR, "white"]
+        text = f"{tile.spine.id} {tile.spine.type or ''} {caption(tile)}"
+        pages.write(text, MARGIN + corner[0] * inch, top + (corner[1] + _TILE + 9) * inch, 4.6)
+    axes = pages.figure.add_axes(pages.box(mosaic.height * inch - 1e-6))
+    extent = (0, mosaic.width, mosaic.height, 0)
+    axes.imshow(np.asarray(mosaic), cmap="gray", vmin=0, vmax=255, extent=extent, interpolation="none")
+    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.6), autolim=False)
+    axes.set_axis_off()

@@ -1,0 +1,163 @@
+"""What the page and the PDF of a spine report both show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from neura_desktop.reports import figures
+from neura_desktop.reports.html import shown, storable
+from neura_desktop.spines import shapes, tables
+from neura_desktop.spines.analysis import Spine, SpineAnalysis
+from neura_desktop.spines.classes import CLASS_COLOURS, CLASSES
+from neura_desktop.table import Cell, Table
+from neura_desktop.volume import Volume
+
+TILE_SIDE = 4.5
+"""In µm."""
+SHAFT_COLOUR = "#f0e442"
+_UNCLASSED_COLOUR = "#bbbbbb"
+_SLAB_MARGIN = 0.4
+_LABEL_GAP = 0.012
+"""Between a tip and its number, as a share of the field."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """A crop of one spine. Its lines are in µm from the crop's corner."""
+
+    spine: Spine
+    grey: np.ndarray
+    size: tuple[float, float]
+    centre_line: np.ndarray
+    outline: np.ndarray
+    from_the_side: bool
+
+
+def colour_of(spine: Spine) -> str:
+    return CLASS_COLOURS.get(spine.type or "", _UNCLASSED_COLOUR)
+
+
+class SpineViews:
+    """Computes each thing once, however many files show it."""
+
+    def __init__(self, analysis: SpineAnalysis, volume: Volume) -> None:
+        analysis.require_fit(volume)
+        self.analysis, self.volume = analysis, volume
+        self.name = storable(Path(volume.source.path).name) if volume.source else "Image"
+        self.spines, self.dendrites = tables.spine_table(analysis), tables.dendrite_table(analysis)
+        self.summary: dict[str, Any] = tables.summary(analysis)
+        self.summary["source"] = vars(volume.source) if volume.source else None
+
+    @property
+    def subtitle(self) -> str:
+        sides = " × ".join(f"{side:.4g}" for side in self.summary["voxel_size_um"].values() if side)
+        voxels = " × ".join(map(str, self.volume.shape[::-1]))
+        channel = (
+            f", channel {self.volume.source.channel}" if self.volume.source and self.volume.channels else ""
+        )
+        return f"{self.name}{channel} · {voxels} voxels of {sides} µm"
+
+    @property
+    def headlines(self) -> list[tuple[str, Cell]]:
+        return [
+            ("spines", self.summary["spine_count"]),
+            ("spines per µm", self.summary["spines_per_um"]),
+            ("µm of dendrite", self.summary["dendrite_length_um"]),
+            ("µm³ of dendrite", self.summary["dendrite_volume_um3"]),
+            ("µm mean spine length", self.summary["mean_spine_length_um"]),
+            ("µm summed spine length", self.summary["total_spine_length_um"]),
+        ]
+
+    @cached_property
+    def projection(self) -> np.ndarray:
+        return figures.grey_levels(figures.maximum_projection(self.volume))
+
+    @cached_property
+    def outlines(self) -> list[np.ndarray]:
+        return [shapes.outline(spine, self.analysis) for spine in self.analysis.spines]
+
+    @cached_property
+    def tiles(self) -> list[Tile]:
+        return [self._tile(*pair) for pair in zip(self.analysis.spines, self.outlines, strict=True)]
+
+    @property
+    def field(self) -> np.ndarray:
+        """Width and height in µm."""
+        return np.multiply(self.volume.shape, self.volume.steps)[:0:-1]
+
+    def label_place(self, spine: Spine) -> np.ndarray:
+        outward = np.subtract(spine.tip, spine.base)[:2]
+        length, gap = float(np.linalg.norm(outward)), _LABEL_GAP * self.field.max()
+        place = spine.tip[:2] + gap * (outward / length if length > 1e-3 else np.array([0, -1]))
+        return np.clip(place, gap / 2, np.maximum(self.field - gap, gap / 2))
+
+    @property
+    def dendrite_places(self) -> np.ndarray:
+        """Where the number of each dendrite goes: at its root, from which positions are counted."""
+        skeleton = self.analysis.dendrites
+        return skeleton.points[skeleton.roots, :2].clip(0.02 * self.field, 0.96 * self.field)
+
+    def draw_distributions(self, figure: Figure, **margins: float) -> None:
+        spines = self.analysis.spines
+        volumes = ("Fluorescence volume (µm³)", [spine.fluorescence_volume for spine in spines])
+        spacing = ("Nearest neighbour (µm)", self.spines.column("nearest_neighbour_um"))
+        panels: list[tuple[str, Any]] = [
+            ("Length (µm)", [spine.length for spine in spines if spine.in_length_analysis]),
+            ("Head diameter (µm)", [spine.head_diameter for spine in spines]),
+            spacing if self.analysis.is_plane else volumes,
+        ]
+        *histograms, classes = figure.subplots(1, 4, gridspec_kw={"wspace": 0.3} | margins)
+        for number, (axes, (label, values)) in enumerate(zip(histograms, panels, strict=True)):
+            figures.draw_histogram(
+                axes, [v for v in values if v is not None], label, "" if number else "Spines"
+            )
+        counts = list(self.summary["spines_by_type"].values())
+        bars = classes.bar(
+            ["stubby", "thin", "mush.", "filop."], counts, color=[CLASS_COLOURS[c] for c in CLASSES]
+        )
+        classes.bar_label(bars, fontsize=8)
+        figures.style_axes(classes, "Class")
+        classes.spines["left"].set_visible(False)
+        classes.set_yticks([])
+
+    def _tile(self, spine: Spine, outline: np.ndarray) -> Tile:
+        """A projection through the spine alone: from above, or from the side if it points along z."""
+        line, steps = np.array([spine.base, spine.knee, spine.tip]), np.array(self.volume.steps[::-1])
+        through = self._line_of_sight(spine)
+        kept = [axis for axis in range(3) if axis != through]
+        low, high = line.min(axis=0), line.max(axis=0)
+        half = np.full(3, max(TILE_SIDE, 1.2 * (high - low)[kept].max()) / 2)
+        half[through] = (high - low)[through] / 2 + _SLAB_MARGIN
+        sizes = np.array(self.volume.shape[::-1])
+        counts = np.clip(np.rint(2 * half / steps) + (np.arange(3) == through), 1, sizes).astype(int)
+        first = np.clip(np.rint((low + high) / 2 / steps - (counts - 1) / 2), 0, sizes - counts).astype(int)
+        box = tuple(slice(start, start + count) for start, count in zip(first, counts, strict=True))[::-1]
+        image = np.fmax.reduce(self.volume.read(box), axis=2 - through)
+        corner, size = ((first - 0.5) * steps)[kept], (counts * steps)[kept]
+        drawn = outline - corner if through == 2 else np.empty((0, 2))
+        return Tile(
+            spine, figures.grey_levels(image), tuple(size), line[:, kept] - corner, drawn, through != 2
+        )
+
+    def _line_of_sight(self, spine: Spine) -> int:
+        if "steep" not in spine.flags:
+            return 2
+        skeleton = self.analysis.dendrites
+        row = max(skeleton.nearest(spine.base), 1)
+        along = np.abs(skeleton.points[row] - skeleton.points[skeleton.parents_or_self[row]])
+        return int(along[0] > along[1])
+
+
+def caption(tile: Tile) -> str:
+    length = f"{shown(tile.spine.length)} µm"
+    return length if tile.spine.in_length_analysis else f"({length})"
+
+
+def selected(table: Table, columns: tuple[str, ...]) -> Table:
+    return Table.from_records(columns, table.records(), table.title)

@@ -1,0 +1,87 @@
+"""When a number cannot be trusted, and why."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from neura_desktop.spines.analysis import FWHM_PER_SIGMA, SpineAnalysis
+
+SPINE_FLAGS = {
+    "saturated": "the head is saturated, so its volumes and intensities may be too low",
+    "shaft_saturated": "the shaft beside it is saturated, and fluorescence volume and diameters rest on the shaft",
+    "cut_by_border": "it is cut by the border of the image and left out of the length analysis",
+    "steep": "it points along z, too steeply for its length to count",
+    "faint": "it barely stands out from the noise, so its size and class are uncertain or missing",
+    "within_shaft": "its head does not stand clear of the shaft, so its length does not count",
+    "far_from_shaft": "it lies more than 6 µm from the nearest dendrite, so its length does not count",
+    "neck_not_seen": "its neck is too faint to measure",
+    "neck_below_resolution": "its neck is finer than the resolution, so the diameter comes from brightness alone",
+    "retouched": "it was brightened or partly erased, which changes its mesh volume and area",
+}
+
+NO_DENDRITE = (
+    "No dendrite was found, so there are no spines to report. Check the channel and the voxel size, "
+    "or trace the dendrite yourself and detect with use_skeleton."
+)
+
+_COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
+"""In µm: about half a head, in the plane, and two heads along z."""
+_UNRESOLVED_RADIUS = 1.2
+"""In sigmas of the blur."""
+
+
+def warnings(analysis: SpineAnalysis) -> list[str]:
+    if not len(analysis.dendrites):
+        return [NO_DENDRITE, *_about_the_image(analysis), *analysis.notes]
+    counts = Counter(flag for spine in analysis.spines for flag in spine.flags)
+    flagged = [
+        f"{counts[flag]} of {len(analysis.spines)} spines marked {flag}: {meaning}."
+        for flag, meaning in SPINE_FLAGS.items()
+        if counts[flag]
+    ]
+    none = [] if analysis.spines else ["No spine was found on the dendrites."]
+    return [*none, *_about_the_image(analysis), *_about_the_shafts(analysis), *flagged, *analysis.notes]
+
+
+def _about_the_image(analysis: SpineAnalysis) -> list[str]:
+    step, *pixel = analysis.steps
+    found = []
+    if analysis.is_plane:
+        found.append(
+            "This is a single plane: no volume or area is given, and lengths are those in the plane."
+        )
+    if max(pixel) > _COARSEST_PIXEL:
+        found.append(
+            f"Pixels of {max(pixel):.3g} µm are too coarse for spines: small ones are missed and diameters "
+            f"are unreliable. Image at {_COARSEST_PIXEL:g} µm or finer."
+        )
+    if not analysis.is_plane and step > 1.001 * _COARSEST_STEP:
+        found.append(
+            f"A z step of {step:.3g} µm is too coarse for spines: they can fall between slices, and volumes "
+            f"are unreliable. Image at {_COARSEST_STEP:g} µm or finer."
+        )
+    return found
+
+
+def _about_the_shafts(analysis: SpineAnalysis) -> list[str]:
+    optics, shafts, found = analysis.optics, analysis.shafts, []
+    if shafts.saturated.any():
+        found.append(
+            f"{max(shafts.saturated.mean(), 0.01):.0%} of the shaft length is saturated at {optics.ceiling:g}. "
+            "Its brightness there is inferred from its flanks, so diameters and volumes are less certain."
+        )
+    if optics.origin == "shafts":
+        found.append(
+            f"There are too few clear spine heads to tell the resolution, so {FWHM_PER_SIGMA * optics.lateral:.2f} "
+            "µm was taken from the shafts. Diameters and volumes depend on it: give resolution_xy if you know it."
+        )
+    if np.median(shafts.skeleton.radii) < _UNRESOLVED_RADIUS * optics.lateral:
+        found.append(
+            "The shafts are hardly wider than the blur, so their diameters and volumes, and the fluorescence "
+            "volumes that rest on them, are uncertain."
+        )
+    if not analysis.is_plane and (analysis.shape[0] - 1) * analysis.steps[0] < 3 * optics.axial:
+        found.append("The stack is hardly deeper than the blur along z, so depths and volumes are uncertain.")
+    return found

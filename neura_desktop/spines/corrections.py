@@ -1,0 +1,166 @@
+"""The corrections that need measuring. Only the spines that one touches are measured again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.spines.analysis import Mark, Point, Retouch, Spine, SpineAnalysis, as_point
+from neura_desktop.spines.measurement import body, measure_again
+from neura_desktop.spines.measurement.tubes import Footing
+from neura_desktop.volume import Volume
+
+FARTHEST = 10.0
+"""In µm: no spine reaches further from its shaft."""
+_HEAD_RADIUS = 0.25
+_CLOSEST_HEADS = 0.15
+_FARTHEST_PARTS = 4.0
+
+
+def add(analysis: SpineAnalysis, volume: Volume, tip: Point) -> SpineAnalysis:
+    """The tip says which spine is meant. It is then measured like any other, so that lengths compare."""
+    head = _head_behind(analysis, _checked(analysis, volume, tip))
+    for spine in analysis.spines:
+        if any(_apart(analysis, head, other) < _CLOSEST_HEADS for other in spine.heads):
+            raise NeuraError(f"Spine {spine.id} is already there. Move its tip, or split it, instead.")
+    mark = Mark(id=analysis.next_id, head=head, reviewed=True)
+    return _centred(_measured(analysis, volume, [mark]), [mark.id])
+
+
+def split(analysis: SpineAnalysis, volume: Volume, number: int, heads: Sequence[Point]) -> SpineAnalysis:
+    """The first part keeps the id. With one head given, the present head is the other."""
+    spine = analysis.spine(number)
+    heads = [as_point(_checked(analysis, volume, head)) for head in heads]
+    if len(heads) < 2:
+        heads = [spine.head, *heads] if heads else _two_heads(spine, volume)
+    _require_near(spine, heads)
+    if any(_apart(analysis, a, b) < _CLOSEST_HEADS / 2 for n, a in enumerate(heads) for b in heads[:n]):
+        raise NeuraError(f"The heads for splitting spine {number} coincide. Give a point on each head.")
+    ids = [number, *range(analysis.next_id, analysis.next_id + len(heads) - 1)]
+    marks = [Mark(id=new, head=head, reviewed=True) for new, head in zip(ids, heads, strict=True)]
+    return _centred(_measured(analysis.without([number]), volume, marks), ids)
+
+
+def merge(analysis: SpineAnalysis, volume: Volume, ids: Sequence[int]) -> SpineAnalysis:
+    """The lowest id stays. Volumes add up, and the head that reaches furthest gives the length."""
+    parts = sorted(
+        (analysis.spine(number) for number in set(ids)), key=lambda spine: (-spine.length, spine.id)
+    )
+    if len(parts) < 2:
+        raise NeuraError("Merging needs at least two different spines. Give their ids.")
+    first, *others = (head for part in parts for head in part.heads)
+    _require_near(parts[0], others)
+    mark = Mark(id=min(ids), head=first, merged_heads=tuple(others), reviewed=True)
+    return measure_again(analysis.without(ids), volume, [mark])
+
+
+def move_base(analysis: SpineAnalysis, volume: Volume, number: int, point: Point) -> SpineAnalysis:
+    spine, base = analysis.spine(number), as_point(_checked(analysis, volume, point))
+    _require_near(spine, [base], FARTHEST)
+    return measure_again(analysis, volume, [spine.as_mark(chosen_base=base, reviewed=True)])
+
+
+def move_tip(analysis: SpineAnalysis, volume: Volume, number: int, point: Point) -> SpineAnalysis:
+    """The length then ends exactly there. A tip that leaves its head behind takes the head with it."""
+    spine, tip = analysis.spine(number), _checked(analysis, volume, point)
+    _require_near(spine, [as_point(tip)], FARTHEST)
+    mark = spine.as_mark(chosen_tip=as_point(tip), reviewed=True)
+    if _apart(analysis, mark.head, as_point(tip)) > (spine.head_diameter or 0) / 2 + 2 * _HEAD_RADIUS:
+        mark = mark.as_mark(head=_head_behind(analysis, tip))
+        analysis = analysis.replace(rejected=(*analysis.rejected, spine.head))
+    return measure_again(analysis, volume, [mark])
+
+
+def retouch(analysis: SpineAnalysis, volume: Volume, region: Sequence[int], factor: float) -> SpineAnalysis:
+    """Brighten a box, or with a factor of 0 erase it and the spines whose heads are in it."""
+    analysis.require_fit(volume)
+    low, high = np.array(region[2::-1]), np.minimum(region[:2:-1], np.subtract(volume.shape, 1))
+    if (low > high).any():
+        raise NeuraError("The region lies outside the image. Give voxel indices x0,y0,z0,x1,y1,z1 within it.")
+
+    def inside(indices: np.ndarray) -> bool:
+        return bool(((indices >= low) & (indices <= high)).all(axis=1).any())
+
+    clipped = tuple(np.concatenate([low[::-1], high[::-1]]).tolist())
+    analysis = analysis.replace(retouches=(*analysis.retouches, Retouch(clipped, factor)))
+    if factor == 0:
+        erased = [spine.id for spine in analysis.spines if inside(np.rint(volume.to_indices([spine.head])))]
+        analysis = analysis.without(erased)
+    for spine in analysis.spines:
+        axis = np.rint(volume.to_indices(np.linspace(spine.base, spine.tip, 10)))
+        if inside(spine.voxels) or inside(axis):
+            analysis = measure_again(analysis, volume, [spine.as_mark()])
+    return analysis
+
+
+def _apart(analysis: SpineAnalysis, first: Point, second: Point) -> float:
+    """A distance in which z counts for as much less as it is more blurred."""
+    flattening = min(analysis.optics.lateral / analysis.optics.axial, 1)
+    return float(np.linalg.norm(np.subtract(first, second) * (1, 1, flattening)))
+
+
+def _checked(analysis: SpineAnalysis, volume: Volume, point: Point) -> np.ndarray:
+    analysis.require_fit(volume)
+    if not len(analysis.dendrites):
+        raise NeuraError(
+            "There is no dendrite for a spine to stand on. Trace one, then detect with use_skeleton."
+        )
+    place = np.array(point, dtype=float) * (1, 1, not volume.is_plane)
+    named = "The point " + ", ".join(f"{value:g}" for value in point)
+    indices = volume.to_indices(place)
+    if (indices < -0.5).any() or (indices > np.subtract(volume.shape, 0.5)).any():
+        extent = " × ".join(f"{side:.4g}" for side in volume.to_points(np.subtract(volume.shape, 1)))
+        raise NeuraError(f"{named} lies outside the image, which spans {extent} µm. Give x, y, z in µm.")
+    if Footing(analysis.shafts).clearance(place) > FARTHEST:
+        raise NeuraError(f"{named} is more than {FARTHEST:g} µm from every dendrite. Check it, and its z.")
+    return place
+
+
+def _require_near(spine: Spine, points: Sequence[Point], reach: float = _FARTHEST_PARTS) -> None:
+    if any(np.hypot(*np.subtract(point, spine.head)[:2]) > reach for point in points):
+        raise NeuraError(f"That is more than {reach:g} µm from spine {spine.id}. Check the ids and points.")
+
+
+def _head_behind(analysis: SpineAnalysis, tip: np.ndarray) -> Point:
+    footing = Footing(analysis.shafts)
+    clearance = float(footing.clearance(tip))
+    if clearance <= 0:
+        raise NeuraError(
+            "That tip lies inside the shaft. Choose a point, and a slice, on the spine's far end."
+        )
+    inward = analysis.dendrites.points[footing.nearest(tip)] - tip
+    return as_point(tip + inward / np.linalg.norm(inward) * min(_HEAD_RADIUS, clearance / 2))
+
+
+def _two_heads(spine: Spine, volume: Volume) -> list[Point]:
+    """Those that were merged, or else two along the longest extent of the spine's projection."""
+    if spine.merged_heads:
+        return list(spine.heads)
+    points = volume.to_points(spine.voxels)
+    offsets = (points - points.mean(axis=0))[:, :2]
+    along = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
+    if not along.min() < 0 < along.max():
+        raise NeuraError(f"Spine {spine.id} is too small to be split unaided. Give a point on each head.")
+    return sorted(as_point(points[half].mean(axis=0)) for half in (along < 0, along >= 0))
+
+
+def _measured(analysis: SpineAnalysis, volume: Volume, marks: list[Mark]) -> SpineAnalysis:
+    """With the spines whose heads they touch, as these may have taken some of their light."""
+    reach = _HEAD_RADIUS + analysis.optics.lateral
+    touched = [
+        spine.as_mark()
+        for spine in analysis.spines
+        if any(
+            _apart(analysis, mark.head, spine.head) < reach + (spine.head_diameter or 0) / 2 for mark in marks
+        )
+    ]
+    return measure_again(analysis, volume, [*touched, *marks])
+
+
+def _centred(analysis: SpineAnalysis, ids: Sequence[int]) -> SpineAnalysis:
+    """A head that the user pointed at is reported where the fit found its centre."""
+    spines = map(analysis.spine, ids)
+    return analysis.with_spines(replace(spine, head=as_point(spine.bodies[0, body.HEAD])) for spine in spines)

@@ -1,0 +1,144 @@
+"""From an image to measured spines, keeping what the user has corrected before."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.analysis import Mark, Retouch, Settings, SpineAnalysis, as_point
+from neura_desktop.spines.detection import Detection, detect
+from neura_desktop.spines.measurement import measure
+from neura_desktop.spines.measurement.scene import retouch_gains
+from neura_desktop.volume import Volume, numbers
+
+_SAME_SPINE = 0.5
+"""In µm, in the plane. Along z it is as much again as the blur is."""
+
+
+def analyse(
+    volume: Volume,
+    settings: Settings | None = None,
+    dendrites: Skeleton | None = None,
+    previous: SpineAnalysis | None = None,
+    progress: Progress = SILENT,
+) -> SpineAnalysis:
+    """Given `dendrites`, only spines are sought. `previous` lends its corrections and its ids."""
+    volume.require_calibration("measuring spines")
+    settings = settings or Settings()
+    if previous and not previous.fits(volume):
+        if previous.is_corrected:
+            progress.warn(
+                "The image has another size or voxel size now, so the earlier corrections do not apply."
+            )
+        previous = None
+    if dendrites is not None:
+        dendrites = _checked(dendrites, volume)
+    retouches = previous.retouches if previous else ()
+    found = detect(
+        _retouched(volume, retouches),
+        method=cast(Any, settings.method),
+        sensitivity=settings.sensitivity,
+        dendrites=dendrites,
+        progress=progress.part(0, 0.6, "Finding dendrites and spines"),
+    )
+    notes = (*volume.notes, *found.dendrites.notes)
+    marks = _marks(found, previous)
+    analysis = measure(
+        volume, found.dendrites, marks, settings, retouches, progress.part(0.6, 1, "Measuring")
+    )
+    if previous is None:
+        return analysis.replace(notes=notes)
+    if not len(analysis.dendrites) and any(spine.reviewed for spine in previous.spines):
+        raise NeuraError(
+            "No dendrite was found this time, so your corrected spines would be lost. Nothing was changed. "
+            "Detect with use_skeleton, or switch keep_corrections off."
+        )
+    return analysis.replace(
+        next_id=max(analysis.next_id, previous.next_id), rejected=previous.rejected, notes=notes
+    )
+
+
+def _checked(skeleton: Skeleton, volume: Volume) -> Skeleton:
+    """The chosen dendrite of a skeleton, or all of it if none was chosen."""
+    if skeleton.unit != "um":
+        raise NeuraError(
+            "The skeleton is in voxels, and spines need µm. Load or trace it on the calibrated image."
+        )
+    if skeleton.dendrite.any():
+        skeleton = skeleton.subset(skeleton.dendrite)
+    if volume.is_plane:
+        skeleton = skeleton.replace(points=skeleton.points * (1, 1, 0))
+    indices = volume.to_indices(skeleton.points)
+    inside = ((indices >= -1) & (indices <= volume.shape)).all(axis=1)
+    if not skeleton.subset(inside).edge_lengths.any() or inside.mean() < 0.5:
+        raise NeuraError(
+            "The skeleton is empty or lies mostly outside the image. Check its unit, or switch use_skeleton off."
+        )
+    return skeleton.subset(inside)
+
+
+def _retouched(volume: Volume, retouches: tuple[Retouch, ...]) -> Volume:
+    if not retouches:
+        return volume
+    original = volume.read()
+    image, background = original.copy(), float(np.nanmedian(original[:, ::4, ::4]))
+    for retouch in retouches:
+        box = tuple(
+            slice(low, high + 1)
+            for low, high in zip(retouch.region[2::-1], retouch.region[:2:-1], strict=True)
+        )
+        values = (original[box].astype(np.float32) - background) * retouch_gains(retouches, box) + background
+        image[box] = numbers.cast(values, image.dtype)
+    return volume.with_data(image)
+
+
+def _marks(found: Detection, previous: SpineAnalysis | None) -> list[Mark]:
+    """The reviewed spines as they are, and every find that is neither one of them nor one that was rejected."""
+    marks = [spine.as_mark() for spine in previous.spines if spine.reviewed] if previous else []
+    next_id = previous.next_id if previous else 1
+    earlier = _earlier_ids(found.heads, previous) if previous else {}
+    for row in _along_the_dendrites(found):
+        if row not in earlier:
+            earlier[row], next_id = next_id, next_id + 1
+        if (number := earlier[row]) is not None:
+            marks.append(
+                Mark(
+                    id=number,
+                    head=as_point(found.heads[row]),
+                    confidence=float(found.confidences[row]),
+                    chosen_base=None if found.bases is None else as_point(found.bases[row]),
+                    chosen_tip=None if found.tips is None else as_point(found.tips[row]),
+                )
+            )
+    return sorted(marks, key=lambda mark: mark.id)
+
+
+def _along_the_dendrites(found: Detection) -> list[int]:
+    if not len(found.dendrites):
+        return []
+    nodes = np.array([found.dendrites.nearest(head) for head in found.heads], dtype=int)
+    return np.lexsort((nodes, found.dendrites.root_of[nodes])).tolist()
+
+
+def _earlier_ids(heads: np.ndarray, previous: SpineAnalysis) -> dict[int, int | None]:
+    """For the heads that were known: the id to take over, or `None` if the user has decided on that spot."""
+    known = [(point, None) for point in previous.rejected] + [
+        (point, None if spine.reviewed else spine.id) for spine in previous.spines for point in spine.heads
+    ]
+    if not known or not len(heads):
+        return {}
+    reach = _SAME_SPINE + np.array([0, 0, previous.optics.axial])
+    distances = cdist(heads / reach, np.array([point for point, _ in known]) / reach)
+    # One to one, so that a rejected find cannot take a good neighbour with it.
+    pairs = zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True)
+    ids = {int(row): known[column][1] for row, column in pairs if distances[row, column] < 1}
+    for row, column in enumerate(distances.argmin(axis=1)):
+        if distances[row, column] < 1 and known[column][1] is None:
+            ids.setdefault(row, None)
+    return ids

@@ -1,0 +1,77 @@
+"""Matching the rows of a group sheet to the stacks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.group_sheet import Membership, folded, read_group_sheet
+from neura_desktop.studies.inputs import Stack, stem
+
+
+def assign(sheet: str | Path, stacks: Sequence[Stack]) -> tuple[dict[str, Membership], list[str]]:
+    """The membership of each stack by its name, in the sheet's order, and warnings."""
+    members: dict[str, Membership] = {}
+    warnings = []
+    places = [_parts(str(stack.path)) for stack in stacks]
+    for entry in read_group_sheet(sheet):
+        wanted = _parts(entry.file)
+        scores = [_agreement(wanted, place) for place in places]
+        best = [stack for stack, score in zip(stacks, scores, strict=True) if score == max(scores) > 0]
+        if not best:
+            warnings.append(
+                f"Line {entry.line} of the group sheet names {entry.file}, which is not among the images."
+            )
+            continue
+        if len(best) > 1:
+            raise NeuraError(
+                f"{sheet}, line {entry.line}: {entry.file} could be {best[0].name} or {best[1].name}. "
+                "Write it with its folder and its ending."
+            )
+        earlier = members.setdefault(best[0].name, entry)
+        if (earlier.group, earlier.animal) != (entry.group, entry.animal):
+            raise NeuraError(
+                f"{sheet}: lines {earlier.line} and {entry.line} both name {best[0].name}, but with different "
+                "groups or animals. Keep one of them."
+            )
+    if not members:
+        raise NeuraError(
+            f"No file in {sheet} is among the images, such as {stacks[0].name}. Check the file column."
+        )
+    warnings += [
+        f"{stack.name} is not in the group sheet, so it is left out of the comparison."
+        for stack in stacks
+        if stack.name not in members
+    ]
+    return members, warnings + _shared_animals(members)
+
+
+def _parts(path: str) -> list[str]:
+    """From the file's name back to the drive."""
+    return [
+        folded(part) for part in reversed(path.replace("\\", "/").split("/")) if part not in ("", ".", "..")
+    ]
+
+
+def _agreement(wanted: list[str], place: list[str]) -> int:
+    """How well the ends of two paths agree; 0 if the files' names do not."""
+    if not wanted or wanted[0] not in (place[0], stem(place[0])):
+        return 0
+    shared = 1
+    while shared < min(len(wanted), len(place)) and wanted[shared] == place[shared]:
+        shared += 1
+    return 2 * shared + (wanted[0] == place[0])
+
+
+def _shared_animals(members: dict[str, Membership]) -> list[str]:
+    groups: dict[str, set[str]] = {}
+    for member in members.values():
+        groups.setdefault(member.animal, set()).add(member.group)
+    shared = [animal for animal, found in groups.items() if len(found) > 1]
+    if not shared:
+        return []
+    return [
+        f"More than one group has an animal called {', '.join(shared)}. They are compared as different animals; "
+        "if they are the same ones, use animals.csv for a paired test."
+    ]
