@@ -74,6 +74,10 @@ def volume_surface(
             "The object reaches the edge of the image and is closed there by a flat cut. The area "
             "includes the cut, and whatever lies beyond it is missing from the volume."
         )
+    if volume.affine is not None and np.linalg.det(volume.affine[:3, :3]) < 0:
+        progress.note(
+            "The mesh follows the image's axes, which in this file are a mirror image of the scanner's."
+        )
     return Mesh(_placed(positions, volume.steps), crossings.triangles, volume.unit, volume.display_unit)
 
 

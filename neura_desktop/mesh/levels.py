@@ -13,8 +13,8 @@ from neura_desktop.volume import Volume, value_range
 from neura_desktop.volume.histogram import histogram
 
 FEW_VALUES = 12
-LEAST_CONTRAST = 3.5
-"""In standard deviations of the background. Pure noise, cut in two, reaches 2.7."""
+LEAST_CONTRAST = 3.0
+"""In standard deviations of the background. Pure noise, cut in two, reaches 2.2."""
 NOISE_SAMPLE = 4 << 20
 SIGMA_FOR_NOISE = ((0.3, 1.5), (0.1, 1.0), (0.03, 0.7))
 """Noise as a share of the contrast, and the smoothing for it. Noise of 3% adds about 1% to an area."""
@@ -30,7 +30,7 @@ class GreyLevels:
     distinct: int
     background: float
     foreground: float
-    """The means of Otsu's two classes."""
+    """The medians of Otsu's two classes. Their means would be drawn towards the blurred edge between."""
     background_spread: float
 
     @property
@@ -79,11 +79,14 @@ def denoising_sigma(volume: Volume, grey: GreyLevels) -> float:
 
 
 def _two_classes(values: np.ndarray, counts: np.ndarray) -> tuple[float, float, float]:
-    """The means of the dark and the bright class, and the dark one's standard deviation."""
+    """The medians of the dark and the bright class, and the dark one's standard deviation."""
     from skimage.filters import threshold_otsu
 
-    dark = values <= threshold_otsu(hist=(counts, values))
-    background, foreground = (float(np.average(values[part], weights=counts[part])) for part in (dark, ~dark))
+    dark = values <= threshold_otsu(hist=(counts.astype(float), values))
+    background, foreground = (
+        float(np.quantile(values[part], 0.5, weights=counts[part], method="inverted_cdf"))
+        for part in (dark, ~dark)
+    )
     return (
         background,
         foreground,

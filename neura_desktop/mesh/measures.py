@@ -63,7 +63,7 @@ def why_no_volume(pieces: Components) -> str | None:
     if pieces.closed:
         return "The surface has no volume: a part of it is flat or one-sided, and so has no inside."
     return (
-        f"The surface is open, so it has no inside and no volume: at {counted(pieces.open_edges.sum(), 'edge')} "
+        f"The surface is open, so it has no inside and no volume: at {pieces.open_edges.sum()} edges "
         "a triangle has no neighbour. Close the holes, or extract the surface from the image again."
     )
 

@@ -84,7 +84,7 @@ def dendrite():
 
 
 def jar(radius, wall, mouth, steps=(1, 1, 1)):
-    """The mask of a hollow ball that is cut open near the height `mouth` above its centre, and its capacity."""
+    """The mask of a hollow ball that is cut open at about `mouth` above its centre, and its capacity."""
     z, y, x = grid(radius + wall, steps, shift=(0.5, 0.2, 0.3))
     mouth = round(mouth / steps[0]) * steps[0]
     distance = np.sqrt(x**2 + y**2 + z**2)

@@ -44,7 +44,7 @@ def write_mesh(mesh: Mesh | TetrahedralMesh, path: str | Path) -> None:
     suffix = checked_suffix(path)
     if isinstance(mesh, TetrahedralMesh) and suffix not in TETRAHEDRAL_SUFFIXES:
         raise NeuraError(
-            f"A {suffix} file cannot hold tetrahedra. End the name in one of {', '.join(TETRAHEDRAL_SUFFIXES)}."
+            f"A {suffix} file cannot hold tetrahedra. Choose one of {', '.join(TETRAHEDRAL_SUFFIXES)}."
         )
     if not len(mesh.triangles if isinstance(mesh, Mesh) else mesh.tetrahedra):
         raise NeuraError(f"The mesh is empty, so {path.name} was not written. Extract a surface first.")

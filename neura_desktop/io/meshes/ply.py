@@ -14,9 +14,9 @@ from neura_desktop.io.text import decode
 from neura_desktop.mesh.surface import Mesh
 
 _TYPES = {
-    "char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I", "float": "f", "double": "d",
-    "int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I", "int64": "q",
-    "uint64": "Q", "float32": "f", "float64": "d",
+    "char": "b", "uchar": "B", "short": "h", "ushort": "H", "int": "i", "uint": "I", "float": "f",
+    "double": "d", "int8": "b", "uint8": "B", "int16": "h", "uint16": "H", "int32": "i", "uint32": "I",
+    "int64": "q", "uint64": "Q", "float32": "f", "float64": "d",
 }  # fmt: skip
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _MOST_HEADER_BYTES = 1 << 20
@@ -63,7 +63,8 @@ def read(path: Path) -> Mesh:
 def write(mesh: Mesh, path: Path, comment: str) -> None:
     names = ["x", "y", "z", *(re.sub(r"\W", "_", name, flags=re.ASCII) for name in mesh.scalars)]
     header = [
-        "ply", "format binary_little_endian 1.0", f"comment {comment}", f"element vertex {len(mesh.vertices)}",
+        "ply", "format binary_little_endian 1.0", f"comment {comment}",
+        f"element vertex {len(mesh.vertices)}",
         *(f"property double {name}" for name in names),
         f"element face {len(mesh.triangles)}", "property list uchar int vertex_indices", "end_header\n",
     ]  # fmt: skip

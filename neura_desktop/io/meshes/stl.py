@@ -46,7 +46,7 @@ def write(mesh: Mesh, path: Path, comment: str) -> None:
     typical_edge = np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1).mean()
     if np.abs(facets["corners"] - corners).max() > _MOST_ROUNDING * typical_edge:
         raise NeuraError(
-            "The mesh lies too far from the origin for the few digits that STL keeps. Write it as .ply or .obj."
+            "The mesh lies too far from the origin for the few digits that STL keeps. Write it as .ply."
         )
     normals = area_vectors(mesh)
     facets["normal"] = normals / np.maximum(

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.operators.base import Category, Context, Operator, TiledOperator
+from neura_desktop.operators.base import Category, Context, Operator
+from neura_desktop.operators.filters.smoothing import blurred
 from neura_desktop.operators.parameters import AutoFloat, Flag, OutputFile, Triple
 from neura_desktop.operators.surfaces.common import announce, with_mesh
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
-from neura_desktop.volume import Index3, Subimage, Volume
+from neura_desktop.volume import Volume
 
 if TYPE_CHECKING:
     from neura_desktop.mesh.components import Components
@@ -134,6 +135,10 @@ class Surface(Operator):
         progress.advance(0.8, "Measuring the surface")
         pieces = self._without_specks(components(mesh), float(np.prod(volume.steps)), progress)
         announce(pieces, progress)
+        if (~pieces.is_inner).sum() > 1:
+            progress.note(
+                "If separate pieces belong together, a lower level may join them where they are faint."
+            )
         return with_mesh(workspace, pieces.mesh).replace(table=total_table(pieces))
 
     def _denoised(self, volume: Volume, context: Context, progress: Progress) -> Volume:
@@ -146,7 +151,8 @@ class Surface(Operator):
                 progress.note(f"The image is noisy, so it was smoothed first (sigma {sigma:g} voxels).")
         if not sigma:
             return volume
-        return context.map_tiles(_Denoising(volume, sigma), volume, progress.part(0.3, 1, "Smoothing"))
+        # Not rounded, as steps of one grey value would show in the surface.
+        return blurred(self, volume, sigma, np.float32, context, progress.part(0.3, 1, "Smoothing"))
 
     def _without_specks(self, pieces: Components, voxel: float, progress: Progress) -> Components:
         from neura_desktop.mesh.components import components
@@ -159,26 +165,3 @@ class Surface(Operator):
         if not small.any():
             return pieces
         return components(without_small(pieces, small, f"under {least:.3g} voxels", progress))
-
-
-class _Denoising(TiledOperator):
-    """A Gaussian whose result is not rounded, as steps of one grey value would show in the surface."""
-
-    _REACH = 4
-
-    def __init__(self, volume: Volume, sigma: float) -> None:
-        super().__init__()
-        self.__dict__["name"] = Surface.name
-        self._sigmas = tuple(sigma * min(volume.steps[1:]) / step for step in volume.steps)
-
-    def halo(self, volume: Volume) -> Index3:
-        z, y, x = (int(self._REACH * sigma) + 1 for sigma in self._sigmas)
-        return z, y, x
-
-    def output_dtype(self, volume: Volume) -> np.dtype:
-        return np.dtype(np.float32)
-
-    def cpu(self, tile: Subimage, progress: Progress) -> np.ndarray:
-        from neura_desktop.kernels.cpu.gaussian import gaussian
-
-        return gaussian(tile.data, self._sigmas, progress)

@@ -48,14 +48,14 @@ class OptimiseMesh(MeshOperator):
         above=0,
         maximum=1e6,
         advanced=True,
-        help="The price of a vertex: one stays only if it saves more error. From 0.0001 (fine) to 0.1 (coarse).",
+        help="The price of a vertex: one stays only if it saves more error. 0.0001 is fine, 0.1 coarse.",
     )
     kappa = Float(
         0.1,
         minimum=0,
         maximum=1000,
         advanced=True,
-        help="Stiffness of the edges. More gives even, equilateral triangles; less follows the shape closely.",
+        help="Stiffness of the edges. More gives even triangles; less follows the shape more closely.",
     )
 
     def memory_needed(self, workspace: Workspace) -> int:
@@ -95,13 +95,13 @@ class Tetrahedralise(MeshOperator):
         2.0,
         minimum=1.2,
         maximum=100,
-        help="The greatest ratio aimed for of a tetrahedron's circumradius to its shortest edge. Less is better "
-        "and makes more tetrahedra.",
+        help="The greatest ratio aimed for of a tetrahedron's circumradius to its shortest edge. "
+        "Less is better and makes more tetrahedra.",
     )
     max_volume = AutoFloat(
         above=0,
         unit="µm³",
-        help="The greatest volume aimed for; auto sets none. In ml for CT and MRI, in voxels if uncalibrated.",
+        help="The greatest volume aimed for, if any. In ml for CT and MRI, in voxels if uncalibrated.",
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
@@ -127,8 +127,8 @@ def _report(before: Components, result: Optimised, progress: Progress) -> None:
     volume_change = signed_volume(mesh) / before.volume - 1 if before.volume else 0.0
     progress.note(
         f"{len(before.labels)} triangles became {len(mesh.triangles)}. The surface moved by "
-        f"{length.value(result.mean_distance):.2g} {length.symbol} on average, and the control point furthest "
-        f"from it is {length.value(result.greatest_distance):.2g} {length.symbol} away. Area {area_change:+.2%}"
+        f"{length.value(result.mean_distance):.2g} {length.symbol} on average, and by up to "
+        f"{length.value(result.greatest_distance):.2g} at the control points. Area {area_change:+.2%}"
         + (f", volume {volume_change:+z.3%}." if before.volume else ".")
     )
     if abs(area_change) > NOTABLE_AREA_CHANGE or abs(volume_change) > NOTABLE_VOLUME_CHANGE:
