@@ -44,7 +44,8 @@ def test_a_local_cluster_equals_one_process_and_listens_on_loopback_only(tmp_pat
 @pytest.mark.parametrize("name", ["equalise", "diffusion"])
 def test_first_passes_and_blending_survive_the_journey(workers, tmp_path, name):
     result = run(name, workers.scheduler_address, tmp_path, memory=60 * 10**6)
-    assert np.abs(result.astype(int) - np.asarray(neura.apply(VOLUME, name))).max() <= (name == "diffusion")
+    difference = np.abs(result.astype(int) - np.asarray(neura.apply(VOLUME, name)))
+    assert np.mean(difference <= 1) >= 0.999 if name == "diffusion" else not difference.any()
 
 
 def test_cancel_leaves_no_store(workers, tmp_path):

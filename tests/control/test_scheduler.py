@@ -5,7 +5,6 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from neura_desktop.kernels.cuda.devices import GpuReport
 from scipy import ndimage
 
 import neura_desktop as neura
@@ -14,6 +13,7 @@ from neura_desktop.control.controller import Controller
 from neura_desktop.control.engine import Engine
 from neura_desktop.control.settings import Settings, parse_memory
 from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.kernels.cuda.devices import GpuReport
 from neura_desktop.operators.base import TiledOperator
 from neura_desktop.progress import Progress
 

@@ -145,8 +145,9 @@ def test_what_we_write_reads_back(folder, name, triple, channel):
 def test_every_default_reads_back(operator):
     try:
         built = operator()
-    except neura.NeuraError:
-        pytest.skip("needs one of its optional parameters")
+    except neura.NeuraError as error:
+        assert "give" in str(error).lower()  # it needs one of its optional parameters
+        return
     [(_, step)] = parse_script(log.to_script([Apply(built)])).steps
     assert step.operator.values == built.values
 

@@ -49,6 +49,7 @@ class CuttingPlane(TiledOperator):
         centre = self.point[::-1] if self.point else np.array(tile.whole_shape) // 2
         indices = np.indices(tile.data.shape, sparse=True)
         height = sum((indices[axis] + tile.origin[axis] - centre[axis]) * normal[axis] for axis in range(3))
+        height = np.round(height, 9)  # rounding errors must not drop the voxels on both faces
         half = self.thickness / 2
         result = tile.data.copy()
         result[(height >= -half) & ((height < half) | (self.fill == "side"))] = self.value

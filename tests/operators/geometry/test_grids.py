@@ -81,6 +81,6 @@ def test_refusals(name, values, cause):
 
 
 def test_results_on_the_old_grid_are_put_aside():
-    workspace = neura.apply(neura.Workspace(VOLUME), "marching_cubes")
+    workspace = neura.apply(neura.Workspace(neura.Volume(np.pad(IMAGE, 2))), "marching_cubes", level=50)
     with pytest.warns(UserWarning, match="no longer fit"):
         assert neura.apply(workspace, "mirror").mesh is None
