@@ -23,6 +23,7 @@ from neura_desktop.cli import (
     run,
     spines,
     surface,
+    trace,
 )
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.version import __version__
@@ -40,6 +41,7 @@ app = typer.Typer(
 app.command("gui")(gui.gui)
 app.command("demo")(demo.demo)
 app.command("spines")(spines.spines)
+app.command("trace")(trace.trace)
 app.command("surface")(surface.surface)
 app.command("apply")(apply.apply)
 app.command("run")(run.run)

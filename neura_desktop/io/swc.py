@@ -11,7 +11,8 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import write_text
 from neura_desktop.io.text import read_text
-from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton
+from neura_desktop.skeleton.cautions import shape_cautions
+from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
 from neura_desktop.version import __version__
 
 MAX_BYTES = 256 << 20
@@ -86,7 +87,7 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
         unit="voxels" if unit == "voxels" else "um",
         loops=loops,
     )
-    return skeleton.replace(notes=(*notes, *_shape_notes(skeleton)))
+    return skeleton.replace(notes=(*notes, *shape_cautions(skeleton)))
 
 
 def _node_table(text: str) -> tuple[np.ndarray, np.ndarray]:
@@ -216,21 +217,6 @@ def _open_cycles(parents: np.ndarray, ids: np.ndarray) -> tuple[tuple[int, int],
 def _pairs(numbers: list[int], ids: np.ndarray) -> tuple[tuple[int, int], ...]:
     pairs = np.array(numbers[: len(numbers) // 2 * 2], dtype=np.int64).reshape(-1, 2)
     return tuple((first, second) for first, second in pairs[np.isin(pairs, ids).all(axis=1)].tolist())
-
-
-def _shape_notes(skeleton: Skeleton) -> list[str]:
-    notes = []
-    if skeleton.loops:
-        first, second = skeleton.loops[0]
-        notes.append(
-            f"Cycles were opened ({len(skeleton.loops)}, the first between nodes {first} and {second}). The "
-            "edges that closed them count towards the total length but belong to no branch."
-        )
-    if len(skeleton.roots) > 1:
-        notes.append(f"The file holds {len(skeleton.roots)} separate trees; each is measured from its root.")
-    if skeleton.soma is not None and skeleton.types[skeleton.root_of[skeleton.soma]] != SOMA:
-        notes.append("The soma is not the root of its tree. Set the soma to measure from it.")
-    return notes
 
 
 def _whole_numbers(words: list[str]) -> list[int]:

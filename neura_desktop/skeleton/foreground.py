@@ -37,6 +37,8 @@ class Foreground:
     steps: np.ndarray
     origin: np.ndarray
     """Where (x, y, z) the middle of the first voxel of `strength` lies."""
+    background: float
+    """Its median grey value."""
     noise: float
     brightness: float
     """Of a typical fibre, above the background."""
@@ -75,8 +77,8 @@ def _look(
     image: np.ndarray, steps: np.ndarray, origin: np.ndarray, sigma: float, progress: Progress
 ) -> Foreground:
     strength = smoothed(image, steps, sigma, progress.part(0, 0.7))
-    noise = _subtract_background(strength, progress.part(0.7, 1))
-    return Foreground(strength, steps, origin, noise, *_survey(strength, steps, noise))
+    background, noise = _subtract_background(strength, progress.part(0.7, 1))
+    return Foreground(strength, steps, origin, background, noise, *_survey(strength, steps, noise))
 
 
 def _require_bright_fibres(image: np.ndarray) -> None:
@@ -100,8 +102,8 @@ def _binned(image: np.ndarray, factors: np.ndarray) -> np.ndarray:
     return binned / np.float32(factors.prod())
 
 
-def _subtract_background(image: np.ndarray, progress: Progress) -> float:
-    """Subtract, in place, each slice's block medians with whatever is soma-sized levelled; return the noise."""
+def _subtract_background(image: np.ndarray, progress: Progress) -> tuple[float, float]:
+    """Subtract in place each slice's block medians, somata levelled. Returns their median and the noise."""
     samples = image[:, ::_SAMPLING, ::_SAMPLING]
     rows, columns = (max(size // _BLOCK, 1) for size in image.shape[1:])
     height, width = samples.shape[1] // rows, samples.shape[2] // columns
@@ -116,7 +118,9 @@ def _subtract_background(image: np.ndarray, progress: Progress) -> float:
         if level.any():
             image[z] -= down @ level @ across
     # Fibres widen the bright side of a block's values, and clipping narrows the dark side.
-    return float(np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE))
+    return float(np.median(levels)), float(
+        np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE)
+    )
 
 
 def _interpolation(size: int, count: int, block: int) -> np.ndarray:

@@ -13,12 +13,11 @@ import numpy as np
 from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
-from neura_desktop.skeleton.profiles import cross_section
+from neura_desktop.skeleton.profiles import section_on_path
 from neura_desktop.skeleton.voxel_graph import Paths, VoxelGraph, number_at
 
 _CLAIM_MARGIN = 0.5
-_HEADING_REACH = 3
-"""Both in voxels."""
+"""In voxels."""
 _CANDIDATES_PER_CALL = 200_000
 
 
@@ -87,10 +86,7 @@ def _add_branches(
                 continue
         for place in range(size - 1, tip - 1, -1):
             voxel = path[place]
-            z, y, x = np.int64(voxels[voxel, 0]), np.int64(voxels[voxel, 1]), np.int64(voxels[voxel, 2])
-            cross_section(strength, z, y, x, steps, sections[nodes])
-            before, after = path[min(place + _HEADING_REACH, size - 1)], path[max(place - _HEADING_REACH, 0)]
-            _keep_abreast(sections[nodes], voxels[voxel], voxels[before], voxels[after], steps)
+            section_on_path(strength, voxels, path[:size], place, steps, sections[nodes])
             _claim(sections[nodes], nodes, sources[voxel], steps, numbers, sources, owners, nearness)
             owners[voxel], parents[nodes] = nodes, parent
             if parent != NO_PARENT:
@@ -113,20 +109,6 @@ def _best_tip(
         if support > best:
             tip, best = place, support
     return tip, best
-
-
-@kernel
-def _keep_abreast(
-    section: np.ndarray, voxel: np.ndarray, before: np.ndarray, after: np.ndarray, steps: np.ndarray
-) -> None:
-    """Let the section's middle leave the voxel only across the path: a chord along it has no true middle."""
-    along = norm = 0.0
-    for axis in range(3):
-        heading = (after[axis] - before[axis]) * steps[axis]
-        along += (section[axis] - voxel[axis]) * steps[axis] * heading
-        norm += heading * heading
-    for axis in range(3):
-        section[axis] -= along / max(norm, 1e-30) * (after[axis] - before[axis])
 
 
 @kernel

@@ -12,7 +12,8 @@ _IN_PLANE = np.array([(0, 0, 1), (0, 1, 0), (0, 1, 1), (0, 1, -1)])
 _ALONG_Z = np.array([1, 0, 0])
 _MIDDLE_LEVEL = 0.85
 _MOST_ELONGATION = 3.0
-_FARTHEST = 64
+_FARTHEST, _HEADING_REACH = 64, 3
+"""In voxels."""
 _CREST_RISE = 1.04
 _CREST_DROP = 0.3
 _VALLEY_RISE = 1.2
@@ -102,3 +103,28 @@ def cross_section(image: np.ndarray, z: int, y: int, x: int, steps: np.ndarray, 
     section[1], section[2] = y + offset * across[1], x + offset * across[2]
     depth = _chord(image, z, y, x, _ALONG_Z, 0.5)[1] * steps[0]
     section[4] = min(depth, max(_MOST_ELONGATION * section[3], 2 * steps[0]))
+
+
+@kernel
+def section_on_path(
+    image: np.ndarray,
+    voxels: np.ndarray,
+    path: np.ndarray,
+    place: int,
+    steps: np.ndarray,
+    section: np.ndarray,
+) -> None:
+    """As `cross_section`, but the middle moves only across the path: a chord along it has no true middle."""
+    voxel = voxels[path[place]]
+    before, after = (
+        voxels[path[max(place - _HEADING_REACH, 0)]],
+        voxels[path[min(place + _HEADING_REACH, len(path) - 1)]],
+    )
+    cross_section(image, np.int64(voxel[0]), np.int64(voxel[1]), np.int64(voxel[2]), steps, section)
+    along = norm = 0.0
+    for axis in range(3):
+        heading = (after[axis] - before[axis]) * steps[axis]
+        along += (section[axis] - voxel[axis]) * steps[axis] * heading
+        norm += heading * heading
+    for axis in range(3):
+        section[axis] -= along / max(norm, 1e-30) * (after[axis] - before[axis])

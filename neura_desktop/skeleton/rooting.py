@@ -35,10 +35,6 @@ def one_tree(forest: Skeleton, somata: Sequence[Soma], given: bool, max_gap: flo
         tree = _grown_from(tree, homes[0][0], int(forest.ids[homes[0][1]]))
     else:
         tree = edits.rooted_at(tree, _stem_end(tree))
-        notes.append(
-            "No soma was found, so orders, path distances and the Sholl profile start from the free end of "
-            "the largest terminal branch. If the cell starts elsewhere, set the soma."
-        )
     if sum(root_of[row] == root for _, row in homes) > 1:
         notes.append(
             "The tracing passes through more than one body that looks like a soma, and may join several "

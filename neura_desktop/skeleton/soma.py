@@ -60,7 +60,7 @@ def _body_at(found: Foreground, y: int, x: int, reach: float) -> tuple[Soma, boo
     level = _BODY_LEVEL * max(column.max(), found.brightness)
     depths = _depths(found.strength[round(z), rows, columns], level, found)
     offsets = (np.indices(depths.shape).T + np.array([rows.start - y, columns.start - x])) * found.steps[1:]
-    near = np.where(np.linalg.norm(offsets, axis=-1).T <= reach, depths, 0)
+    near = np.where(reach >= np.linalg.norm(offsets, axis=-1).T, depths, 0)
     radius = float(near.max())
     parts, _ = ndimage.label(depths >= _MIDDLE_DEPTH * radius, np.ones((3, 3)))
     middle = np.argwhere(parts == parts.ravel()[np.argmax(near)]) + np.array([rows.start, columns.start])

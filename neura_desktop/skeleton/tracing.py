@@ -1,4 +1,4 @@
-"""The automatic 3D tracer. Its scales come from the image: the noise, and a typical fibre's look."""
+"""The automatic tracers. The 3D one takes its scales from the image: its noise and a typical fibre."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import refine
 from neura_desktop.skeleton.centrelines import centre_lines
+from neura_desktop.skeleton.edits import choose_dendrite
 from neura_desktop.skeleton.foreground import Foreground, find_foreground
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.radii import fit_radii
 from neura_desktop.skeleton.rooting import one_tree, tidy
-from neura_desktop.skeleton.soma import find_somata, soma_at
+from neura_desktop.skeleton.soma import Soma, find_somata, soma_at
+from neura_desktop.skeleton.spinelab import join_islands, spinelab_skeleton
 
 # Each level is the higher of so many noise deviations and such a share of a typical fibre's brightness.
 _FOREGROUND = (3.5, 0.08)
@@ -37,10 +39,14 @@ def trace_neuron(
     max_gap: float | None = None,
     progress: Progress = SILENT,
 ) -> Skeleton:
-    """One tree in µm from a (z, y, x) image of bright fibres. `threshold` counts from the background."""
+    """One tree in µm from a (z, y, x) image of bright fibres."""
     found = find_foreground(image, steps, progress.part(0, 0.3, "Measuring background and noise"))
     somata = find_somata(found) if soma is None else [soma_at(found, soma)]
-    level = _level(found, _FOREGROUND) if threshold is None else threshold
+    level = _level(found, _FOREGROUND) if threshold is None else threshold - found.background
+    if level <= 0:
+        raise NeuraError(
+            f"The threshold must lie above the background, which is about {found.background:.4g}."
+        )
     min_length = _SHORTEST_TWIG * found.radius if min_length is None else min_length
     max_gap = _LONGEST_GAP * found.radius if max_gap is None else max_gap
     forest = centre_lines(
@@ -50,7 +56,7 @@ def trace_neuron(
         min_length=min_length,
         max_gap=max_gap,
         contrast=min(_level(found, _CONTRAST), level),
-        least_peak=_level(found, _PEAK) if threshold is None else threshold,
+        least_peak=_level(found, _PEAK) if threshold is None else level,
         start=found.voxel(somata[0].centre).tolist() if somata else None,
         progress=progress.part(0.3, 0.9, "Following the fibres"),
     )
@@ -61,9 +67,40 @@ def trace_neuron(
     tree = refine.prune(tree, min_length)
     step = float(found.steps[1:].min())
     tree = refine.resample(refine.smooth(refine.resample(tree, step), _SMOOTHING * found.radius), 1.5 * step)
-    used = {"threshold": level, "min_length": min_length, "max_gap": max_gap}
+    used = {"threshold": level + found.background, "min_length": min_length, "max_gap": max_gap}
     return tidy(fit_radii(tree, image, steps), "auto3d", used)
 
 
 def _level(found: Foreground, rule: tuple[float, float]) -> float:
     return max(rule[0] * found.noise, rule[1] * found.brightness)
+
+
+def trace_spinelab(
+    image: np.ndarray,
+    steps: Sequence[float],
+    *,
+    soma: Sequence[float] | None = None,
+    threshold: float | None = None,
+    min_length: float | None = None,
+    max_gap: float | None = None,
+    zeta: float = 10.0,
+    median: int = 1,
+    background_sigma: float = 0.0,
+) -> Skeleton:
+    """One tree in µm by SpineLab's method, with its longest path chosen as the dendrite."""
+    forest, _ = spinelab_skeleton(image, steps, threshold, zeta, median, background_sigma)
+    if not len(forest.edges):
+        raise NeuraError("No fibre was found in the projection. Lower the threshold or zeta.")
+    max_gap = _LONGEST_GAP * float(np.median(forest.radii)) if max_gap is None else max_gap
+    somata = []
+    if soma is not None:
+        # The projection has the soma's z only roughly, so the node under the point stands for it.
+        row = forest.replace(points=forest.points * (1, 1, 0)).nearest((*soma[:2], 0))
+        somata.append(Soma(np.array([*soma[:2], forest.points[row, 2]]), float(forest.radii[row])))
+    tree = refine.prune(
+        one_tree(join_islands(forest, max_gap), somata, bool(somata), max_gap), min_length or 0
+    )
+    used = {"max_gap": max_gap, "min_length": min_length or 0, "zeta": zeta, "median": median}
+    return tidy(
+        choose_dendrite(tree), "spinelab", {**forest.provenance, **used, "background_sigma": background_sigma}
+    )

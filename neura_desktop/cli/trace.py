@@ -1,0 +1,80 @@
+"""`neura trace`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neura_desktop.cli import options
+from neura_desktop.cli.terminal import terminal_progress
+from neura_desktop.errors import NeuraError
+
+
+def trace(
+    stack: Annotated[Path, typer.Argument(help="A stack or plane that shows one neuron, bright on dark.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
+    ],
+    soma: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(
+            metavar="X Y Z", help="The soma's middle in µm, if it is not found or there are several."
+        ),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="auto3d|spinelab", help="In 3D, or on the projection as SpineLab does.")
+    ] = "auto3d",
+    threshold: Annotated[float | None, typer.Option(help="Grey value above which a fibre may lie.")] = None,
+    min_length: Annotated[
+        float | None, typer.Option(help="Drop twigs shorter than this, in µm; 3 removes most spines.")
+    ] = None,
+    max_gap: Annotated[float | None, typer.Option(help="Bridge gaps up to this length, in µm.")] = None,
+    zeta: Annotated[float, typer.Option(help="SpineLab's sensitivity; lower gives more arms.")] = 10,
+    sholl_step: Annotated[
+        float | None, typer.Option(help="Distance between the Sholl spheres, in µm.")
+    ] = None,
+    voxel_size: options.VoxelSize = None,
+    channel: options.Channel = None,
+    time: options.Time = None,
+    scene: options.Scene = None,
+    raw_shape: options.RawShape = None,
+    device: options.Device = None,
+    memory: options.Memory = None,
+    cluster: options.Cluster = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Trace a whole neuron, and measure its branches."""
+    from neura_desktop.control.steps import Apply
+    from neura_desktop.io import dispatch
+    from neura_desktop.operators.skeletons.results import TraceReport
+    from neura_desktop.operators.skeletons.tracing import Trace
+    from neura_desktop.skeleton.morphometry import summary
+
+    if dispatch.kind_to_read(stack) != "volume" and not raw_shape:
+        raise NeuraError(f"{stack.name} is not an image. To measure a tracing, use `neura measure`.")
+    steps = (
+        Trace(
+            method=method, soma=soma, threshold=threshold, min_length=min_length, max_gap=max_gap, zeta=zeta
+        ),
+        TraceReport(folder=output, sholl_step=sholl_step),
+    )
+    with (
+        options.make_controller(device, memory, cluster, overwrite) as controller,
+        terminal_progress() as progress,
+    ):
+        controller.read(
+            stack,
+            channel=channel,
+            time=time,
+            scene=scene,
+            voxel_size=voxel_size,
+            raw_shape=raw_shape,
+            progress=progress,
+        )
+        for step in steps:
+            controller.run(Apply(step), progress)
+    totals = summary(controller.workspace.require_skeleton())
+    print(
+        f"{totals['total_length_um']:.1f} µm of fibre, {totals['branch_points']} branch points, {totals['tips']} tips"
+    )
+    print(f"Report: {output / 'report.html'}")

@@ -1,0 +1,1 @@
+"""Tracing, editing and measuring skeletons."""

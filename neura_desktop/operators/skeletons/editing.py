@@ -1,0 +1,242 @@
+"""Operators that correct a skeleton. Nodes are named by their ids, which no edit changes."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from neura_desktop.operators.base import Category, Context, Operator
+from neura_desktop.operators.parameters import AutoFloat, AutoInt, Flag, Float, Int, Ints, Point, Triple
+from neura_desktop.operators.workspace import Slot, Workspace
+from neura_desktop.skeleton import edits
+from neura_desktop.skeleton.cautions import without_shape_notes
+from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.skeleton.refine import prune
+
+
+class Edit(Operator):
+    category = Category.SKELETON
+    needs: ClassVar[tuple[Slot, ...]] = ("skeleton",)
+    produces = "skeleton"
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        raise NotImplementedError
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        skeleton = workspace.skeleton or Skeleton.empty(workspace.volume.unit if workspace.volume else "um")
+        skeleton = self.edit(without_shape_notes(skeleton))
+        return workspace.replace(
+            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True})
+        )
+
+
+class AddNode(Edit):
+    """Add a node, joined to another by a straight edge or as the start of a new tree."""
+
+    name = "add_node"
+    index = 140
+    title = "Add node"
+    needs = ()
+
+    point = Point(unit="µm", help="Where it goes.")
+    parent = AutoInt(minimum=0, help="The node to join it to; without one it starts a tree.")
+    radius = AutoFloat(minimum=0, unit="µm", help="By default its parent's, or 0 (unknown).")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        radius = self.radius
+        if radius is None and self.parent is not None:
+            row = skeleton.row(self.parent)
+            radius = None if skeleton.types[row] == SOMA else float(skeleton.radii[row])
+        return edits.add_path(skeleton, self.point, radius or 0.0, self.parent)
+
+
+class InsertNode(Edit):
+    """Divide an edge with a new node."""
+
+    name = "insert_node"
+    index = 141
+    title = "Insert node"
+
+    node = Int(minimum=0, help="The edge is the one from this node to its parent.")
+    point = Point(unit="µm", help="Where the new node goes.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.insert_node(skeleton, self.node, self.point)
+
+
+class MoveNode(Edit):
+    """Move a node to a point."""
+
+    name = "move_node"
+    index = 142
+    title = "Move node"
+
+    node = Int(minimum=0, help="The node to move.")
+    point = Point(unit="µm", help="Where it goes.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.move_node(skeleton, self.node, self.point)
+
+
+class MoveNodes(Edit):
+    """Shift a selection of nodes."""
+
+    name = "move_nodes"
+    index = 143
+    title = "Move nodes"
+
+    nodes = Ints(minimum=0, help="The nodes to move.")
+    shift = Triple(unit="µm", help="How far along x, y and z.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.move_nodes(skeleton, self.nodes, self.shift)
+
+
+class DeleteNodes(Edit):
+    """Delete a selection of nodes. What hung on them becomes a tree of its own."""
+
+    name = "delete_nodes"
+    index = 144
+    title = "Delete nodes"
+
+    nodes = Ints(minimum=0, help="The nodes to delete.")
+    reconnect = Flag(False, help="Close the gap with a straight edge instead.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.delete_nodes(skeleton, self.nodes, self.reconnect)
+
+
+class DeleteBranch(Edit):
+    """Delete a node and everything beyond it."""
+
+    name = "delete_branch"
+    index = 145
+    title = "Delete branch"
+
+    node = Int(minimum=0, help="The first node to go.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.delete_branch(skeleton, self.node)
+
+
+class AddEdge(Edit):
+    """Join two trees with an edge. An edge that would close a loop is refused."""
+
+    name = "add_edge"
+    index = 146
+    title = "Join nodes"
+
+    first = Int(minimum=0, help="The node at one end.")
+    second = Int(minimum=0, help="The node at the other end.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.add_edge(skeleton, self.first, self.second)
+
+
+class DeleteEdge(Edit):
+    """Cut the edge between two neighbouring nodes, which leaves two trees."""
+
+    name = "delete_edge"
+    index = 147
+    title = "Cut edge"
+
+    first = Int(minimum=0, help="The node at one end.")
+    second = Int(minimum=0, help="The node at the other end.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.delete_edge(skeleton, self.first, self.second)
+
+
+class SetSoma(Edit):
+    """Make a node the soma, from which orders, path distances and the Sholl profile are measured."""
+
+    name = "set_soma"
+    index = 148
+    title = "Set soma"
+
+    node = Int(minimum=0, help="The node in the middle of the soma.")
+    radius = AutoFloat(minimum=0, unit="µm", help="If given, the nodes within it merge into the soma.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.set_soma(skeleton, self.node, self.radius)
+
+
+class ChooseDendrite(Edit):
+    """Mark which part of the skeleton is the dendrite; its length is then reported separately."""
+
+    name = "choose_dendrite"
+    index = 149
+    title = "Choose dendrite"
+
+    nodes = Ints((), minimum=0, help="Each end of the dendrite. With none it is the longest path.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.choose_dendrite(skeleton, self.nodes)
+
+
+class MarkUncertain(Edit):
+    """Mark tips whose true end cannot be seen, which leaves their branches out of the length analysis."""
+
+    name = "mark_uncertain"
+    index = 150
+    title = "Mark uncertain tips"
+
+    nodes = Ints(minimum=0, help="The tips. Other nodes among them are passed over.")
+    uncertain = Flag(True, help="Switch off to count them again.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.mark_uncertain(skeleton, self.nodes, self.uncertain)
+
+
+class SetRadius(Edit):
+    """Give a selection of nodes a radius."""
+
+    name = "set_radius"
+    index = 151
+    title = "Set radius"
+
+    nodes = Ints(minimum=0, help="The nodes to change.")
+    radius = Float(minimum=0, unit="µm", help="Half the width of the fibre.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.set_radius(skeleton, self.nodes, self.radius)
+
+
+class KeepTree(Edit):
+    """Delete every tree but one."""
+
+    name = "keep_tree"
+    index = 152
+    title = "Keep one tree"
+
+    node = Int(minimum=0, help="Any node of the tree to keep.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.keep_tree(skeleton, self.node)
+
+
+class PruneSkeleton(Edit):
+    """Delete the short twigs, such as spines and spurs."""
+
+    name = "prune_skeleton"
+    index = 153
+    title = "Prune twigs"
+
+    length = Float(2, minimum=0, unit="µm", help="Twigs that stand out less than this from their fibre go.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return prune(skeleton, self.length)
+
+
+class ClearSkeleton(Operator):
+    """Delete the whole tracing."""
+
+    name = "clear_skeleton"
+    index = 154
+    title = "Delete tracing"
+    category = Category.SKELETON
+    needs = ("skeleton",)
+    produces = "skeleton"
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        unit = (workspace.volume or workspace.require_skeleton()).unit
+        return workspace.replace(skeleton=Skeleton.empty(unit))

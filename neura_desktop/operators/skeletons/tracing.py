@@ -1,0 +1,179 @@
+"""Operators that make a skeleton from the image."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from neura_desktop.operators.base import Category, Context, Operator
+from neura_desktop.operators.parameters import AutoFloat, AutoInt, AutoPoint, Choice, Float, Int, Points
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.skeleton.cautions import cautions
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.placing import require_inside, require_same_unit
+from neura_desktop.volume import Volume
+
+_BYTES_PER_PROJECTED_PIXEL = 150
+
+
+class ProjectionOperator(Operator):
+    """The parameters of SpineLab's medial axis."""
+
+    category = Category.SKELETON
+
+    zeta = Float(
+        10,
+        minimum=2,
+        unit="voxels",
+        help="SpineLab's sensitivity: a bump gets its own arm if its outline is longer than this.",
+    )
+    median = Int(
+        1,
+        minimum=0,
+        maximum=20,
+        unit="voxels",
+        help="SpineLab: radius of the median that cleans the projection.",
+    )
+    background_sigma = Float(
+        0,
+        minimum=0,
+        maximum=1000,
+        unit="voxels",
+        advanced=True,
+        help="SpineLab: if not 0, subtract a background blurred this much (60 to 100) before the threshold.",
+    )
+
+
+class Trace(ProjectionOperator):
+    """Trace a whole neuron as one tree, rooted in its soma.
+
+    The default method works in 3D and needs no setting: it bridges gaps, keeps fibres that cross at
+    different depths apart, fits radii and looks for the soma. The spinelab method takes the medial axis of
+    the thresholded projection, and the depth from the grey values. Where cells touch, use trace_to.
+    """
+
+    name = "trace"
+    index = 130
+    title = "Trace neuron"
+    produces = "skeleton"
+    bytes_per_voxel = 16
+
+    method = Choice("auto3d", ("auto3d", "spinelab"), help="auto3d works in 3D, spinelab on the projection.")
+    soma = AutoPoint(unit="µm", help="The middle of the soma, or the place where the tree is to start.")
+    threshold = AutoFloat(help="The grey value above which a voxel may belong to a fibre.")
+    min_length = AutoFloat(
+        minimum=0,
+        unit="µm",
+        help="Drop twigs that stand out less than this from their fibre. 3 removes most spines.",
+    )
+    max_gap = AutoFloat(
+        minimum=0,
+        maximum=100,
+        unit="µm",
+        help="Bridge gaps up to this length; auto3d goes twice as far straight ahead of a fibre's end.",
+    )
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.skeleton.tracing import trace_neuron, trace_spinelab
+
+        volume = workspace.require_volume()
+        volume.require_calibration("tracing")
+        if self.soma is not None:
+            require_inside(self.soma, volume)
+        shared = {name: self.values[name] for name in ("soma", "threshold", "min_length", "max_gap")}
+        if self.method == "auto3d":
+            skeleton = trace_neuron(volume.read(), volume.steps, **shared, progress=context.progress)
+        else:
+            projecting = {name: self.values[name] for name in ("zeta", "median", "background_sigma")}
+            skeleton = trace_spinelab(volume.read(), volume.steps, **shared, **projecting)
+        skeleton = skeleton.replace(provenance={**skeleton.provenance, "soma": self.soma})
+        for text in cautions(skeleton):
+            context.progress.warn(text)
+        return workspace.replace(skeleton=skeleton)
+
+
+class MedialAxis(ProjectionOperator):
+    """Reduce the objects of a plane, or of a stack's projection, to lines one voxel wide.
+
+    This is the augmented fast marching method of SpineLab. The axis runs round holes, and even the smallest
+    island keeps one point. The result is a plane of 0 and 255.
+    """
+
+    name = "medial_axis"
+    index = 131
+    title = "Medial axis"
+
+    threshold = AutoFloat(help="The objects are what is brighter than this.")
+
+    def memory_needed(self, workspace: Workspace) -> int:
+        _, height, width = workspace.require_volume().shape
+        return _BYTES_PER_PROJECTED_PIXEL * height * width
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.skeleton.medial_axis import march
+        from neura_desktop.skeleton.projection import automatic_threshold, project
+
+        volume = workspace.require_volume()
+        brightest = np.array(volume.read((slice(0, 1),)))
+        for _, slab in volume.slabs():
+            context.progress.check()
+            np.maximum(brightest, slab.max(axis=0), out=brightest)
+        projection, level = project(brightest, self.median, self.background_sigma), self.threshold
+        if level is None:
+            level = automatic_threshold(projection)
+            context.progress.note(f"The threshold is {level:.4g}.")
+        axis = march(projection > level).axis(self.zeta)
+        return workspace.replace(volume=Volume(axis, volume.spacing, volume.aspect, volume.display_unit))
+
+
+class TraceTo(Operator):
+    """Extend the tracing along the brightest path to a point.
+
+    Click the soma and then each tip to pick one cell out of several. If there is no tracing yet, the first
+    point starts it. Where a path takes a wrong turn, undo it and go in shorter steps.
+    """
+
+    name = "trace_to"
+    index = 132
+    title = "Trace to point"
+    category = Category.SKELETON
+    produces = "skeleton"
+
+    points = Points(unit="µm", help="The points to reach, one after the other.")
+    start = AutoInt(minimum=0, help="The node to go from to the first point; otherwise whichever is best.")
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.skeleton.guided import trace_to
+
+        volume = workspace.require_volume()
+        skeleton = workspace.skeleton or Skeleton.empty(volume.unit)
+        require_same_unit(skeleton, volume)
+        for point in self.points:
+            require_inside(point, volume)
+        for number, point in enumerate(self.points):
+            context.progress.advance(number / len(self.points))
+            skeleton = trace_to(skeleton, volume, point, None if number else self.start, context.progress)
+        return workspace.replace(
+            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True})
+        )
+
+
+class FitRadii(Operator):
+    """Measure the radius of every node again, as half the fibre's width at half its brightness.
+
+    The width is taken in the image plane and includes the microscope's blur. The soma keeps its radius.
+    """
+
+    name = "fit_radii"
+    index = 133
+    title = "Fit radii"
+    category = Category.SKELETON
+    needs = ("volume", "skeleton")
+    produces = "skeleton"
+    bytes_per_voxel = 5
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.skeleton.radii import fit_radii
+
+        volume, skeleton = workspace.require_volume(), workspace.require_skeleton()
+        require_same_unit(skeleton, volume)
+        return workspace.replace(skeleton=fit_radii(skeleton, volume.read(), volume.steps))

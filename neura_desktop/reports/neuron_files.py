@@ -1,0 +1,70 @@
+"""The folder of results for a traced neuron."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.files import atomic_files, write_text
+from neura_desktop.io.swc import write_swc
+from neura_desktop.io.tables import write_table
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.reports.dendrogram import dendrogram_figure, save_figure
+from neura_desktop.reports.neuron_page import neuron_page
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.morphometry import branch_table, summary
+from neura_desktop.skeleton.sholl import sholl_table
+from neura_desktop.table import Table
+from neura_desktop.version import __version__
+from neura_desktop.volume import Volume
+
+
+def write_folder(
+    skeleton: Skeleton,
+    volume: Volume | None,
+    folder: str | Path,
+    replay: str,
+    sholl_step: float | None = None,
+    progress: Progress = SILENT,
+) -> None:
+    if not len(skeleton):
+        raise NeuraError("The tracing is empty, so there is nothing to report. Trace the neuron first.")
+    volume = volume if volume and volume.unit == skeleton.unit else None
+    progress.advance(0, "Writing the report")
+    branches, sholl, dendrogram = (
+        branch_table(skeleton),
+        sholl_table(skeleton, sholl_step),
+        dendrogram_figure(skeleton),
+    )
+    totals = _totals(skeleton, volume, sholl)
+    with atomic_files(folder) as staging:
+        write_swc(skeleton, staging / "neuron.swc")
+        write_table(branches, staging / "branches.csv")
+        write_table(sholl, staging / "sholl.csv")
+        write_text(staging / "summary.json", json.dumps(totals, indent=2, allow_nan=False) + "\n")
+        write_text(staging / "replay.nsc", replay)
+        for fraction, name in ((0.2, "dendrogram.svg"), (0.4, "dendrogram.pdf")):
+            progress.advance(fraction)
+            save_figure(dendrogram, staging / name)
+        progress.advance(0.6)
+        write_text(
+            staging / "report.html", neuron_page(skeleton, volume, totals, branches, sholl, dendrogram)
+        )
+        progress.check()
+
+
+def _totals(skeleton: Skeleton, volume: Volume | None, sholl: Table) -> dict[str, Any]:
+    totals = summary(skeleton)
+    radius, crossings = max(sholl.rows, key=lambda row: row[1] or 0, default=(None, None))
+    spacing = volume.spacing if volume and volume.spacing else (None, None, None)
+    return {
+        **totals,
+        "warnings": [*(volume.notes if volume else ()), *totals["warnings"]],
+        "sholl_max_crossings": crossings,
+        f"sholl_max_radius_{skeleton.unit}": radius,
+        "voxel_size_um": dict(zip("xyz", spacing[::-1], strict=True)),
+        "version": __version__,
+        "parameters": {**skeleton.provenance, "sholl_step": sholl.rows[0][0] if sholl.rows else None},
+    }

@@ -1,0 +1,169 @@
+"""Guided tracing: from the tree to a point along the brightest way, searched only near the two."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.skeleton import edits, refine
+from neura_desktop.skeleton.brightest_path import brightest_path
+from neura_desktop.skeleton.foreground import smoothed
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.profiles import section_on_path
+from neura_desktop.skeleton.radii import fit_radii
+from neura_desktop.volume import Volume
+
+MOST_VOXELS = 100_000_000
+
+# In pixels.
+_SIGMA, _LEAST_MARGIN, _SNAP_REACH, _NODE_SPACING = 0.8, 24, 2, 1.5
+_MARGINS = (0.5, 1.5)
+"""Around the two ends, as shares of their distance. The wider is tried if the path is cramped."""
+_SNAP_GAIN = 1.5
+_DARK_SHARE, _DARK_NOISES = 0.02, 2.0
+_MUCH_DARKNESS = 0.1
+_BACKGROUND_SAMPLES = 20_000
+_DECIMALS = 4
+
+
+@dataclass(frozen=True)
+class _Surroundings:
+    """A box of the image, in which points are counted from the box's first voxel."""
+
+    image: np.ndarray
+    strength: np.ndarray
+    steps: np.ndarray
+    origin: np.ndarray
+    background: float
+    floor: float
+
+    @classmethod
+    def of(cls, volume: Volume, points: np.ndarray, margin: float) -> _Surroundings:
+        steps, indices = np.array(volume.steps), volume.to_indices(points)
+        reach = np.maximum(max(margin, _LEAST_MARGIN * steps[2]) / steps, 2)
+        first = np.clip(indices.min(axis=0) - reach, 0, np.array(volume.shape) - 1).astype(int)
+        last = np.clip(indices.max(axis=0) + reach + 1, 1, volume.shape).astype(int)
+        if math.prod((last - first).tolist()) > MOST_VOXELS:
+            raise NeuraError("That point is too far from the tracing. Go there in several steps.")
+        image = volume.read(tuple(map(slice, first, last)))
+        strength = smoothed(
+            np.nan_to_num(image, posinf=0, neginf=0) if image.dtype.kind == "f" else image, steps, _SIGMA
+        )
+        sample = strength.ravel()[:: strength.size // _BACKGROUND_SAMPLES | 1]
+        low, background = np.percentile(sample, [15.87, 50]).tolist()
+        strength -= background
+        floor = max(_DARK_NOISES * (background - low), _DARK_SHARE * float(strength.max()))
+        return cls(image, strength, steps, volume.to_points(first), background, floor or 1.0)
+
+    def voxels(self, points: np.ndarray) -> np.ndarray:
+        return np.rint((points - self.origin)[..., ::-1] / self.steps).astype(int)
+
+    def snapped(self, point: np.ndarray) -> np.ndarray:
+        """The voxel at the point, or a much brighter one right beside it."""
+        voxel = np.clip(self.voxels(point), 0, np.array(self.strength.shape) - 1)
+        first = np.maximum(voxel - (1, _SNAP_REACH, _SNAP_REACH), 0)
+        near = self.strength[tuple(map(slice, first, voxel + np.array([1, _SNAP_REACH, _SNAP_REACH]) + 1))]
+        if near.max() > _SNAP_GAIN * max(self.strength[tuple(voxel)], self.floor):
+            return first + np.unravel_index(np.argmax(near), near.shape)
+        return voxel
+
+    def claimed(self, skeleton: Skeleton, rows: np.ndarray) -> np.ndarray:
+        """True within the radius of each of these nodes, and at least one voxel around it."""
+        claimed, shape = np.zeros(self.strength.shape, dtype=bool), np.array(self.strength.shape)
+        voxels = self.voxels(skeleton.points[rows])
+        inside = ((voxels >= 0) & (voxels < shape)).all(axis=1)
+        reaches = np.maximum(skeleton.radii[rows, None] / math.sqrt(2) / self.steps, 1).astype(int)
+        for first, last in zip(
+            np.maximum(voxels - reaches, 0)[inside].tolist(),
+            (voxels + reaches + 1)[inside].tolist(),
+            strict=True,
+        ):
+            claimed[tuple(map(slice, first, last))] = True
+        return claimed
+
+
+def trace_to(
+    skeleton: Skeleton,
+    volume: Volume,
+    point: Sequence[float],
+    start: int | None = None,
+    progress: Progress = SILENT,
+) -> Skeleton:
+    """With a new branch to `point`, whose last node has the highest id. An empty skeleton starts there.
+
+    The path heads for the node `start`, or else for any node, and ends where it first meets the skeleton.
+    """
+    target = np.array(point, dtype=float)
+    if not len(skeleton):
+        around = _Surroundings.of(volume, target[None], 0)
+        first = _centred(around, around.snapped(target)[None])
+        return edits.add_path(skeleton, first.points + around.origin, first.radii, None)
+    anchor = skeleton.nearest(target) if start is None else skeleton.row(start)
+    ends = np.array([target, skeleton.points[anchor]])
+    for share in _MARGINS:
+        around = _Surroundings.of(volume, ends, share * float(np.linalg.norm(ends[1] - ends[0])))
+        path = _path(around, skeleton, target, anchor, start is not None, progress)
+        darkness = float(np.mean(around.strength[tuple(path.T)] <= around.floor))
+        if around.strength.size == volume.size or 8 * around.strength.size > MOST_VOXELS:
+            break
+        if darkness < _MUCH_DARKNESS and not _touches_side(path, around, volume):
+            break
+    if len(path) == 1:
+        progress.note("That point already lies on the tracing.")
+        return skeleton
+    if darkness >= _MUCH_DARKNESS:
+        progress.warn(f"{darkness:.0%} of the new path runs where no fibre is visible. Check it.")
+    return _grafted(skeleton, around, path[::-1])
+
+
+def _path(
+    around: _Surroundings,
+    skeleton: Skeleton,
+    target: np.ndarray,
+    anchor: int,
+    forced: bool,
+    progress: Progress,
+) -> np.ndarray:
+    claimed = around.claimed(skeleton, np.arange(len(skeleton)))
+    goals = around.claimed(skeleton, np.array([anchor])) if forced else claimed
+    if not goals.any():
+        raise NeuraError("The tracing lies outside the image. Check that it was loaded in the right unit.")
+    path = brightest_path(
+        around.strength, around.floor, around.steps, around.snapped(target), goals, progress
+    )
+    return path[: np.argmax(claimed[tuple(path.T)]) + 1]
+
+
+def _touches_side(path: np.ndarray, around: _Surroundings, volume: Volume) -> bool:
+    in_image = path + np.rint(volume.to_indices(around.origin))
+    on_side = (path == 0) | (path == np.array(around.strength.shape) - 1)
+    return bool(np.any(on_side & (in_image > 0) & (in_image < np.array(volume.shape) - 1)))
+
+
+def _centred(around: _Surroundings, path: np.ndarray) -> Skeleton:
+    voxels, sections = np.ascontiguousarray(path, dtype=np.int32), np.empty((len(path), 5))
+    order = np.arange(len(path))
+    for place, section in enumerate(sections):
+        if around.strength[tuple(path[place])] > around.floor:
+            section_on_path(around.strength, voxels, order, place, around.steps, section)
+        else:
+            section[:] = *path[place], around.steps[2], 0
+    return Skeleton.build((sections[:, :3] * around.steps)[:, ::-1], order - 1, sections[:, 3])
+
+
+def _grafted(skeleton: Skeleton, around: _Surroundings, path: np.ndarray) -> Skeleton:
+    chain = _centred(around, path)
+    parent = skeleton.nearest(chain.points[0] + around.origin)
+    chain = chain.replace(points=np.vstack([skeleton.points[parent] - around.origin, chain.points[1:]]))
+    pixel = float(around.steps[1:].min())
+    chain = refine.smooth(refine.resample(chain, pixel), max(float(np.median(chain.radii)), 2 * pixel))
+    chain = fit_radii(
+        refine.resample(chain, _NODE_SPACING * pixel), around.image, around.steps.tolist(), around.background
+    )
+    points, radii = (chain.points[1:] + around.origin).round(_DECIMALS), chain.radii[1:].round(_DECIMALS)
+    return edits.add_path(skeleton, points, radii, int(skeleton.ids[parent]))
