@@ -5,16 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_path
-from neura_desktop.io.meshes import obj, off, ply, stl, txt, ugx, vtk_files
+from neura_desktop.io.meshes import obj, off, ply, stl, txt, ugx, vtk_legacy, vtk_xml
 from neura_desktop.io.meshes.common import MOST_BYTES, Damaged, unit_comment
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 from neura_desktop.mesh.units import shown_vertices, unit_name
 
 _FORMATS = {
-    ".obj": obj, ".stl": stl, ".ply": ply, ".vtk": vtk_files, ".vtu": vtk_files, ".vtp": vtk_files,
+    ".obj": obj, ".stl": stl, ".ply": ply, ".vtk": vtk_legacy, ".vtu": vtk_xml, ".vtp": vtk_xml,
     ".txt": txt, ".ugx": ugx, ".off": off,
 }  # fmt: skip
 READ_SUFFIXES = WRITE_SUFFIXES = tuple(_FORMATS)
@@ -27,7 +29,8 @@ def read_mesh(path: str | Path) -> Mesh:
     suffix = checked_suffix(path)
     try:
         _check_file(path)
-        mesh = _FORMATS[suffix].read(path)
+        with np.errstate(all="ignore"):  # damaged numbers are found by the checks
+            mesh = _FORMATS[suffix].read(path)
         if not len(mesh.triangles):
             raise Damaged("It holds no triangles.")
     except Damaged as error:

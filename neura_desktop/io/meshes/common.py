@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from typing import TextIO
+from xml.etree import ElementTree
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.text import parse_number, split_fields
+from neura_desktop.io.text import decode, parse_number, split_fields
 from neura_desktop.mesh.polygons import triangulated
 from neura_desktop.mesh.surface import Mesh, checked_vertices
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
@@ -66,6 +68,31 @@ def whole(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "f" and not ((np.abs(values) < 2**53) & (values == np.rint(values))).all():
         raise Damaged("A vertex number or a count is not a whole number.")
     return values.astype(np.int64)
+
+
+def narrow_text(data: bytes) -> bytes:
+    """For formats that may be text or binary: UTF-16 text as UTF-8, and no byte-order mark."""
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or 0 in data[:2]
+    return (decode(data).encode(errors="replace") if is_wide else data).removeprefix(codecs.BOM_UTF8)
+
+
+def number_list(text: bytes) -> np.ndarray:
+    """Numbers with white space between them. A comma can only be a decimal one."""
+    try:
+        return np.fromstring(text.replace(b",", b".").rstrip(b"\x1a").strip(), sep=" ")
+    except ValueError:
+        raise Damaged("There is other text among its numbers.") from None
+
+
+def xml_elements(text: str) -> ElementTree.Element:
+    """An element that holds those at the top of the text, of which UG4 may write several."""
+    if "<!DOCTYPE" in text:
+        raise Damaged("It declares a document type, which no mesh file does.")
+    content = re.sub(r"^\s*<\?xml[^>]*>", "", text)
+    try:
+        return ElementTree.fromstring(f"<file>{content}</file>")
+    except ElementTree.ParseError as error:
+        raise Damaged(f"Its XML is cut off or damaged in line {error.position[0]}.") from None
 
 
 def content_lines(text: str) -> Iterator[Line]:

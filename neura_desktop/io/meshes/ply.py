@@ -9,7 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from neura_desktop.io.meshes.common import CUT_OFF, Damaged, build, whole, wrong_line
+from neura_desktop.io.meshes.common import (
+    CUT_OFF,
+    Damaged,
+    build,
+    narrow_text,
+    number_list,
+    whole,
+    wrong_line,
+)
 from neura_desktop.io.text import decode
 from neura_desktop.mesh.surface import Mesh
 
@@ -21,7 +29,6 @@ _TYPES = {
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _MOST_HEADER_BYTES = 1 << 20
 _HEADER_END = re.compile(rb"end_header[ \t]*(\r\n|\n|\r)", re.I)
-_WIDE_TEXT_MARKS = (b"\xff\xfe", b"\xfe\xff", b"p\0", b"\0p")
 
 
 @dataclass
@@ -37,16 +44,18 @@ _Columns = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 def read(path: Path) -> Mesh:
-    data = path.read_bytes()
-    if data.startswith(_WIDE_TEXT_MARKS):
-        data = decode(data).encode(errors="replace")
+    data = narrow_text(path.read_bytes())
     if not (end := _HEADER_END.search(data, 0, _MOST_HEADER_BYTES)):
         raise Damaged("It has no complete PLY header.")
-    header = decode(data[: end.start()]).lstrip("\ufeff")
+    header = decode(data[: end.start()])
     order, elements = _header(header)
     body = data[end.end() :]
-    if not order:
-        body, order, elements = _as_doubles(body), "=", [_with_doubles(element) for element in elements]
+    if not order:  # text is read as binary data in which every value is a double
+        body, order, elements = (
+            number_list(body).tobytes(),
+            "=",
+            [_with_doubles(element) for element in elements],
+        )
     found: dict[str, _Columns] = {}
     position = 0
     for element in elements:
@@ -96,14 +105,6 @@ def _header(text: str) -> tuple[str, list[_Element]]:
     if order is None:
         raise Damaged("Its header names no format.")
     return order, [element for element in elements if element.properties]
-
-
-def _as_doubles(body: bytes) -> bytes:
-    """Text is read as binary data in which every value is a double."""
-    try:
-        return np.fromstring(body.replace(b",", b".").rstrip(b"\x1a"), sep=" ").tobytes()
-    except ValueError:
-        raise Damaged("There is something other than numbers after its header.") from None
 
 
 def _with_doubles(element: _Element) -> _Element:

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TextIO
 from xml.etree import ElementTree
 
 import numpy as np
 
-from neura_desktop.io.meshes.common import MOST_BYTES, Damaged, build, build_boundary, write_rows
+from neura_desktop.io.meshes.common import (
+    MOST_BYTES,
+    Damaged,
+    build,
+    build_boundary,
+    write_rows,
+    xml_elements,
+)
 from neura_desktop.io.text import read_text
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
@@ -21,14 +27,7 @@ _COLOURS = {"Inner": "0.6 0.6 1 1", "Boundary": "1 0.6 0.2 1"}
 
 def read(path: Path) -> Mesh:
     text = read_text(path, MOST_BYTES)
-    if "<!DOCTYPE" in text:
-        raise Damaged("It declares a document type, which no UG4 grid does.")
-    try:
-        # UG4 itself may put several elements at the top.
-        content = re.sub(r"^\s*<\?xml[^>]*>", "", text)
-        grid = ElementTree.fromstring(f"<file>{content}</file>").find("grid")
-    except ElementTree.ParseError as error:
-        raise Damaged(f"Its XML is cut off or damaged in line {error.position[0]}.") from None
+    grid = xml_elements(text).find("grid")
     if grid is None or any(entry.get("coords") != "3" for entry in grid.findall("vertices")):
         raise Damaged("It holds no grid in three dimensions.")
     if any(entry.tag in _OTHER_SOLIDS or entry.tag.startswith("constrain") for entry in grid):

@@ -30,6 +30,7 @@ TEXTS = {
     ".obj": "# Zellkörper\nv 0 0 0\nv 1.5 0 0\nv 0 2 0 1 1 1\nv 0 0 4\nvn 0 0 1\ng a\n"
     "f 1//1 3//1 2//1\nf 1/1 2/1 4/1\nf -3 -2 -1\nf 1 4 3\n",
     ".ply": PLY_HEADER.format("ascii", 4, 4) + CORNERS + FACES,
+    ".vtk": VTK_HEADER + "POINTS 4 float\n" + CORNERS + "POLYGONS 4 16\n" + FACES,
     ".stl": "solid a\n"
     + "".join(
         "facet normal 0 0 0\nouter loop\n"
@@ -87,6 +88,26 @@ def test_scalars_reach_paraview(tmp_path, suffix):
     assert np.array_equal(pyvista.read(tmp_path / f"a{suffix}")["height"], heights)
 
 
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZ4", "LZMA"])
+@pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended", "Raw"])
+def test_every_way_that_paraview_stores_arrays_is_read(tmp_path, mode, compressor):
+    import pyvista
+    from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+
+    writer = vtkXMLPolyDataWriter()
+    writer.SetInputData(pyvista.PolyData.from_regular_faces(LOPSIDED.vertices, LOPSIDED.triangles))
+    writer.SetFileName(str(tmp_path / "a.vtp"))
+    getattr(writer, f"SetDataModeTo{mode.replace('Raw', 'Appended')}")()
+    getattr(writer, f"SetCompressorTypeTo{compressor}")()
+    writer.SetEncodeAppendedData(mode != "Raw")
+    writer.SetBlockSize(64)
+    for order, header in (("LittleEndian", "UInt32"), ("BigEndian", "UInt64")):
+        getattr(writer, f"SetByteOrderTo{order}")()
+        getattr(writer, f"SetHeaderTypeTo{header}")()
+        writer.Write()
+        assert signed_volume(read_mesh(tmp_path / "a.vtp")) == pytest.approx(signed_volume(LOPSIDED))
+
+
 def two_tetrahedra():
     points = np.array([(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 6), (0, 0, -3)])
     return TetrahedralMesh(points, np.array([[0, 1, 2, 3], [0, 2, 1, 4]]), "um")
@@ -97,6 +118,10 @@ def test_tetrahedra_read_back_as_their_boundary(tmp_path, suffix):
     write_mesh(two_tetrahedra(), tmp_path / f"a{suffix}")
     back = read_mesh(tmp_path / f"a{suffix}")
     assert (len(back.triangles), signed_volume(back), back.unit) == (6, pytest.approx(1.5), "um")
+    if suffix != ".ugx":
+        import pyvista
+
+        assert pyvista.read(tmp_path / f"a{suffix}").volume == pytest.approx(1.5)
 
 
 def test_every_element_of_a_ugx_solid_is_in_one_subset(tmp_path):
