@@ -1,0 +1,53 @@
+# PyInstaller recipe for the double-click application. Run it through packaging/build.
+
+import sys
+from pathlib import Path
+
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy_metadata
+
+root = Path(SPECPATH).parent
+package = root / "neura_desktop"
+
+# Operators, formats and kernels are imported by name, which PyInstaller cannot follow.
+own_modules = [
+    ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
+    for path in package.rglob("*.py")
+]
+own_files = [
+    (str(path), str(path.parent.relative_to(root)))
+    for path in package.rglob("*")
+    if path.is_file() and path.suffix != ".py" and "__pycache__" not in path.parts
+]
+
+analysis = Analysis(
+    [str(root / "packaging" / "launcher.py")],
+    pathex=[str(root)],
+    hiddenimports=[
+        *own_modules,
+        *collect_submodules("imagecodecs"),
+        *collect_submodules("numcodecs", filter=lambda name: "tests" not in name),
+        *collect_submodules("pyvista", filter=lambda name: not {"trame", "ext", "examples", "demos"} & set(name.split("."))),
+        *(f"matplotlib.backends.backend_{name}" for name in ("agg", "pdf", "svg")),
+    ],
+    datas=[
+        *own_files,
+        (str(root / "resources" / "examples" / "*.nsc"), "neura_desktop/examples"),
+        (str(root / "LICENSE"), "."),
+        *collect_data_files("pyvista", includes=["**/*.pyi"]),
+        *copy_metadata("zarr", recursive=True),
+    ],
+    # The extras stay out: CuPy must match the user's driver, and TetGen is under the AGPL.
+    excludes=[
+        *("cupy", "cupyx", "nvidia", "distributed", "tetgen"),
+        *("SimpleITK", "diplib", "neurom", "sklearn", "pandas", "pytest", "hypothesis", "mypy"),
+        *("tkinter", "IPython"),
+    ],
+    # Numba finds its cache of compiled kernels by their source files.
+    module_collection_mode={"neura_desktop": "py"},
+)
+program = EXE(
+    PYZ(analysis.pure), analysis.scripts, exclude_binaries=True, name="neura", console=sys.platform == "linux"
+)
+folder = COLLECT(program, analysis.binaries, analysis.datas, name="neura")
+if sys.platform == "darwin":
+    BUNDLE(folder, name="Neura.app", info_plist={"NSHighResolutionCapable": True})
