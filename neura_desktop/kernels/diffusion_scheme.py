@@ -9,9 +9,14 @@ see. So A is symmetric, conserves mass and is never stored. The image is mirrore
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+
+from neura_desktop.kernels.weights import box_taps
+from neura_desktop.progress import Progress
 
 LINEAR, PLANAR, ISOTROPIC, AUTOMATIC = range(4)
 STRUCTURES = {"linear": LINEAR, "planar": PLANAR, "isotropic": ISOTROPIC, "auto": AUTOMATIC}
@@ -24,14 +29,18 @@ LEAST_DAMPING = 0.12
 """Share of the full penalty on alternating patterns where D is oblique. There the penalty also blurs."""
 LEAST_MASS = 1e-7
 """Spread evenly over every window, so that an empty one has moments."""
-LEAST_ANISOTROPY = 1e-5
-"""Moments that differ by less than this are taken as equal."""
+LEAST_ANISOTROPY = 1e-2
+"""Added to the spread of the moments, so that those within about 0.1% of each other choose no direction."""
+ISOTROPIC_WEIGHT = 0.45
+"""Of the smallest moment in the automatic choice. Equation 5.16 has 3, which takes any dendrite that is
+more than a third as wide as the window for a ball, and blurs it."""
 VOTE_SQUARINGS = 4
 """The automatic choice weights each structure by its fit, squared this often: the best all but wins."""
 LEAST_SHARE = 0.1
 """A fit below this share of the best counts as this, and so for next to nothing."""
 PEDESTAL = 2.0**-10
 """Values are solved for from here to 1 above, which keeps fading tails clear of slow subnormal numbers."""
+_REPAY_RADIUS = 2
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,27 @@ class Scheme:
             before, ratio = ratio, 1 / (2 * centre / radius - ratio)
             factors.append((ratio * before, 2 * ratio / radius))
         return [(np.float32(momentum), np.float32(gain)) for momentum, gain in factors]
+
+    def to_grey_values(self, xp: Any, values: Any, smooth: Callable[..., Any], progress: Progress) -> Any:
+        """The result, from the solver's values less the pedestal, in place. `xp` is NumPy or CuPy.
+
+        Beside sharp oblique edges the solution rings a little beyond the image's range. Clipping alone would
+        change the mass, so the voxels nearby make up for it, each in proportion to the room that it has.
+        `smooth(array, taps, progress=)` is the device's separable filter.
+        """
+        taps = [box_taps(_REPAY_RADIUS)] * 3
+        for limit, inward in ((0, 1), (1, -1)):
+            room = (values - limit) * inward
+            if float(room.min()) >= 0:
+                continue
+            debt = xp.maximum(-room, 0)
+            room += debt
+            rate = debt / xp.maximum(smooth(room, taps, progress=progress.part(0, 0)), debt + LEAST_MASS)
+            debt -= room * smooth(rate, taps, progress=progress.part(0, 0))
+            values += debt * inward
+        values *= self.span
+        values += self.darkest
+        return xp.clip(values, self.darkest, self.brightest, out=values)
 
     def _largest_eigenvalue(self, shape: tuple[int, ...]) -> float:
         """Of A: at most four times the trace of D in voxel units, over the axes that have a length."""

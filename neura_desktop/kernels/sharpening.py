@@ -40,11 +40,11 @@ class Sharpening:
     def scales(self) -> Iterator[tuple[list[np.ndarray], np.ndarray]]:
         """For each sigma its taps (z, y, x), and the factors that turn differences into Hessian entries.
 
-        Entries are in the order zz, yy, xx, zy, zx, yx. They are weighted by sigma², so that thick and thin
-        tubes of one brightness respond alike; sigmas below one voxel count as one.
+        Entries are in the order zz, yy, xx, zy, zx, yx. Each derivative is taken per sigma, so that thick and
+        thin tubes of one brightness respond alike, or per voxel if that is longer: differences see no finer.
+        Otherwise slices that lie far apart would turn every tube into a sheet.
         """
-        z, y, x = self.sides
-        spacings = np.array([z * z, y * y, x * x, 4 * z * y, 4 * z * x, 4 * y * x])
         for sigma in self.sigmas:
-            taps = [gaussian_taps(sigma / side) for side in self.sides]
-            yield taps, (max(sigma, 1) ** 2 / spacings).astype(np.float32)
+            z, y, x = (max(sigma / side, 1) for side in self.sides)
+            factors = np.array([z * z, y * y, x * x, z * y / 4, z * x / 4, y * x / 4], np.float32)
+            yield [gaussian_taps(sigma / side) for side in self.sides], factors

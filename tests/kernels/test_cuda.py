@@ -97,6 +97,11 @@ def test_declared_memory_covers_the_device(emulated_cupy, name):
     assert image.nbytes < emulated_cupy.gpu.peak <= registry.find(name).bytes_per_voxel * image.size
 
 
+def test_diffusion_of_a_mask_matches_the_cpus(cupy):
+    mask = np.float32(255) * (noisy_tubes((7, 9, 33)) > 60)
+    np.testing.assert_allclose(*on_both(mask, "diffusion", rho=3, steps=1), atol=0.02)
+
+
 def test_diffusion_stays_on_the_device_between_steps(emulated_cupy):
     diffusion.diffuse(noise(THIN), Scheme(2, 1, 3, "linear", (1, 1, 1), 0, 255, 0))
     assert emulated_cupy.gpu.launches > 30

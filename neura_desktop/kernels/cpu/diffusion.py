@@ -13,6 +13,7 @@ from neura_desktop.kernels.cpu.diffusion_sweep import sweep
 from neura_desktop.kernels.cpu.diffusion_tensors import fill_tensors
 from neura_desktop.kernels.cpu.jit import in_slabs
 from neura_desktop.kernels.cpu.lanes import FLOATS
+from neura_desktop.kernels.cpu.separable import filter_axes
 from neura_desktop.kernels.diffusion_scheme import PEDESTAL, Scheme
 from neura_desktop.progress import SILENT, Progress
 
@@ -25,12 +26,9 @@ _STEPS_PER_VOXEL = 100
 
 def diffuse(array: np.ndarray, scheme: Scheme, progress: Progress = SILENT) -> np.ndarray:
     """The (z, y, x) array after all of the scheme's steps, as float32."""
-    values = _working_copy(array, scheme)
-    values = _take_steps(values, array.shape, scheme, progress)
-    result = values[:, :, 1 : array.shape[2] + 1] - np.float32(PEDESTAL)
-    result *= np.float32(scheme.span)
-    result += np.float32(scheme.darkest)
-    return result
+    values = _take_steps(_working_copy(array, scheme), array.shape, scheme, progress)
+    values = values[:, :, 1 : array.shape[2] + 1] - np.float32(PEDESTAL)
+    return scheme.to_grey_values(np, values, filter_axes, progress.part(1, 1))
 
 
 def _working_copy(array: np.ndarray, scheme: Scheme) -> np.ndarray:

@@ -12,6 +12,7 @@ from neura_desktop.kernels.cpu.symmetric import Matrix, affine, inner, standardi
 from neura_desktop.kernels.diffusion_scheme import (
     EPSILON,
     ISOTROPIC,
+    ISOTROPIC_WEIGHT,
     LEAST_ANISOTROPY,
     LEAST_MASS,
     LEAST_SHARE,
@@ -192,7 +193,7 @@ def _diffusion_tensor(moments: Matrix, structure: int, is_plane: bool) -> Matrix
     normal = _leading_projector(standard, np.intp(-1))
     if structure == PLANAR:
         return affine(normal, EPSILON - 1, 1)
-    return _best_fitting(moments, _leading_projector(standard, np.intp(1)), normal, 2 if is_plane else 3)
+    return _best_fitting(moments, _leading_projector(standard, np.intp(1)), normal)
 
 
 @inline
@@ -204,12 +205,12 @@ def _vote(share: Any) -> Any:
 
 
 @inline
-def _best_fitting(moments: Matrix, axis: Matrix, normal: Matrix, dimensions: int) -> Matrix:
+def _best_fitting(moments: Matrix, axis: Matrix, normal: Matrix) -> Matrix:
     """The tensor of whichever of equations 5.14 to 5.16 is largest; a near tie gives a blend."""
     largest, smallest = inner(axis, moments), inner(normal, moments)
     middle = trace(moments) - largest - smallest
-    line, sheet, ball = largest - middle, 2 * (middle - smallest), dimensions * smallest
-    scale = 1 / maximum(maximum(line, sheet), maximum(ball, LEAST_ANISOTROPY))
+    line, sheet, ball = largest - middle, 2 * (middle - smallest), ISOTROPIC_WEIGHT * smallest
+    scale = 1 / maximum(maximum(line, sheet), maximum(ball, LEAST_MASS))
     line, sheet, ball = _vote(line * scale), _vote(sheet * scale), _vote(ball * scale)
     scale = (1 - EPSILON) / (line + sheet + ball)
     a, b = affine(axis, line * scale, (sheet + ball) * scale + EPSILON), affine(normal, sheet * scale, 0)

@@ -18,13 +18,14 @@ from neura_desktop.kernels.cuda.launch import (
     upload_floats,
     wait,
 )
+from neura_desktop.kernels.cuda.separable import filter_on_device
 from neura_desktop.kernels.diffusion_scheme import PEDESTAL, Scheme
 from neura_desktop.progress import SILENT, Progress
 
 _MARCH = 16
 """Slices that a block of the sweep works through."""
 _SWEEPS_BETWEEN_WAITS = 32
-_REALS = ("EPSILON", "LEAST_ANISOTROPY", "LEAST_DAMPING", "LEAST_MASS", "LEAST_SHARE")
+_REALS = ("EPSILON", "ISOTROPIC_WEIGHT", "LEAST_ANISOTROPY", "LEAST_DAMPING", "LEAST_MASS", "LEAST_SHARE")
 _INTEGERS = ("LINEAR", "PLANAR", "ISOTROPIC", "VOTE_SQUARINGS")
 CONSTANTS = {
     "MARCH": _MARCH,
@@ -52,10 +53,9 @@ def diffuse(array: np.ndarray, scheme: Scheme, progress: Progress = SILENT) -> n
         _solve(
             values, scheme, tensors, scratch, progress.part(step / scheme.steps, (step + 1) / scheme.steps)
         )
+    del tensors, scratch
     values -= PEDESTAL
-    values *= scheme.span
-    values += scheme.darkest
-    return download(values)
+    return download(scheme.to_grey_values(cupy, values, filter_on_device, progress.part(1, 1)))
 
 
 def _fill_tensors(

@@ -73,11 +73,11 @@ HELPER float vote(float share) {
 }
 
 // The tensor of whichever of equations 5.14 to 5.16 is largest; a near tie gives a blend.
-HELPER Symmetric best_fitting(Symmetric moments, Symmetric axis, Symmetric normal, int dimensions) {
+HELPER Symmetric best_fitting(Symmetric moments, Symmetric axis, Symmetric normal) {
     const float largest = inner(axis, moments), smallest = inner(normal, moments);
     const float middle = trace(moments) - largest - smallest;
-    float line = largest - middle, sheet = 2 * (middle - smallest), ball = dimensions * smallest;
-    const float most = fmaxf(fmaxf(line, sheet), fmaxf(ball, LEAST_ANISOTROPY));
+    float line = largest - middle, sheet = 2 * (middle - smallest), ball = ISOTROPIC_WEIGHT * smallest;
+    const float most = fmaxf(fmaxf(line, sheet), fmaxf(ball, LEAST_MASS));
     line = vote(line / most), sheet = vote(sheet / most), ball = vote(ball / most);
     const float scale = (1 - EPSILON) / (line + sheet + ball);
     const Symmetric a = affine(axis, line * scale, (sheet + ball) * scale + EPSILON);
@@ -93,7 +93,7 @@ HELPER Symmetric diffusion_tensor(Symmetric m, int structure, bool is_plane) {
     if (structure == LINEAR) return affine(leading_projector(standard, 1), 1 - EPSILON, EPSILON);
     const Symmetric normal = leading_projector(standard, -1);
     if (structure == PLANAR) return affine(normal, EPSILON - 1, 1);
-    return best_fitting(m, leading_projector(standard, 1), normal, is_plane ? 2 : 3);
+    return best_fitting(m, leading_projector(standard, 1), normal);
 }
 
 // per_z, per_y and per_x are the inverse voxel sides: tensors are stored in voxel units.

@@ -8,12 +8,14 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import DTypeLike
 
+from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Operator, TiledOperator
 from neura_desktop.operators.parameters import AutoInt
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Index3, Spacing, Subimage, Volume
 
 MOST_RADIUS = 50
+_MOST_FLATNESS = 100
 
 
 class Filter(TiledOperator):
@@ -66,7 +68,12 @@ class Pass(TiledOperator):
         return self.dtype
 
 
-def voxel_sides(steps: Spacing) -> Spacing:
-    """(z, y, x) in voxel widths, the unit of every sigma."""
-    z, y, x = steps
-    return z / x, y / x, 1.0
+def voxel_sides(steps: Spacing, shape: Index3) -> Spacing:
+    """(z, y, x) in voxel widths, the unit of every sigma. Along an axis of one voxel it is 1."""
+    z, y, x = (step / steps[2] if size > 1 else 1.0 for step, size in zip(steps, shape, strict=True))
+    if min(z, y) * _MOST_FLATNESS < 1:
+        raise NeuraError(
+            f"The voxels are over {_MOST_FLATNESS} times as wide (x) as they are high (y) or deep (z), which "
+            "this filter cannot work with. Check the voxel size."
+        )
+    return z, y, x

@@ -7,7 +7,6 @@ from types import ModuleType
 
 import numpy as np
 
-from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.filters.base import Filter, voxel_sides
 from neura_desktop.operators.parameters import Choice, Float, Int
@@ -17,7 +16,6 @@ from neura_desktop.volume import Index3, Subimage, Volume
 _OVERLAP = 16
 _SPREADS = 3
 """Standard deviations of the distance that brightness diffuses, which a tile's overlap must cover."""
-_MOST_ELONGATION = 100
 
 
 class Diffusion(Filter):
@@ -55,12 +53,7 @@ class Diffusion(Filter):
     def prepare(self, volume: Volume, context: Context) -> None:
         from neura_desktop.kernels.diffusion_scheme import Scheme
 
-        sides = voxel_sides(volume.steps)
-        if any(side * _MOST_ELONGATION < 1 < size for side, size in zip(sides, volume.shape, strict=True)):
-            raise NeuraError(
-                f"The voxels are over {_MOST_ELONGATION} times as wide as they are deep or high, which "
-                "diffusion cannot work with. Check the voxel size."
-            )
+        sides = voxel_sides(volume.steps, volume.shape)
         darkest, brightest, total = math.inf, -math.inf, 0.0
         for _, slab in volume.slabs():
             context.progress.check()
@@ -75,7 +68,8 @@ class Diffusion(Filter):
     def halo(self, volume: Volume) -> Index3:
         reach = self.rho + _SPREADS * math.sqrt(2 * self.tau * self.steps)
         z, y, x = (
-            max(_OVERLAP, math.ceil(reach / side) + self.blend // 2) for side in voxel_sides(volume.steps)
+            max(_OVERLAP, math.ceil(reach / side) + self.blend // 2)
+            for side in voxel_sides(volume.steps, volume.shape)
         )
         return z, y, x
 

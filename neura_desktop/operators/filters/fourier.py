@@ -43,6 +43,6 @@ class FourierLowpass(Operator):
         for z, slab in volume.slabs():
             context.progress.check()
             values[z : z + len(slab)] = slab
-        wavelengths = [self.wavelength / side for side in voxel_sides(volume.steps)]
+        wavelengths = [self.wavelength / side for side in voxel_sides(volume.steps, volume.shape)]
         lowpass(values, wavelengths, self.order, context.progress)
         return workspace.replace(volume=volume.with_data(cast(values, volume.dtype)))

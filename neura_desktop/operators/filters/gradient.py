@@ -28,4 +28,4 @@ class GradientMagnitude(Filter):
         return 1, 1, 1
 
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
-        return kernels.gradient_magnitude(tile.data, voxel_sides(tile.steps), progress)
+        return kernels.gradient_magnitude(tile.data, voxel_sides(tile.steps, tile.whole_shape), progress)

@@ -82,7 +82,7 @@ class Sharpen(Filter):
                 f"soma_threshold is a grey value, and this image's run from {darkest:g} to {brightest:g}. At "
                 f"{self.soma_threshold:g}, most of the image may turn white."
             )
-        sides = voxel_sides(volume.steps)
+        sides = voxel_sides(volume.steps, volume.shape)
         self._settings = Sharpening(self.sigmas, self.alpha, self.beta, self.gamma, sides, darkest, brightest)
 
     def halo(self, volume: Volume) -> Index3:

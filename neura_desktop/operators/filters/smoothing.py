@@ -12,7 +12,7 @@ from neura_desktop.operators.filters.base import MOST_RADIUS, BoxFilter, Filter,
 from neura_desktop.operators.parameters import Float, Int
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
-from neura_desktop.volume import Index3, Subimage, Volume
+from neura_desktop.volume import Index3, Spacing, Subimage, Volume
 
 MOST_SIGMA = 1000
 _ROOM_FOR_ONE_TILE = 0.5
@@ -41,10 +41,12 @@ class Gaussian(Filter):
     kernel_module = "gaussian"
 
     def halo(self, volume: Volume) -> Index3:
-        return _halo(_sigmas(self.sigma, volume.steps), volume)
+        return _halo(_sigmas(self.sigma, volume.steps, volume.shape), volume)
 
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
-        return kernels.gaussian(tile.data, _sigmas(self.sigma, tile.steps), progress, tile.data.dtype)
+        return kernels.gaussian(
+            tile.data, _sigmas(self.sigma, tile.steps, tile.whole_shape), progress, tile.data.dtype
+        )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         volume = workspace.require_volume()
@@ -76,7 +78,7 @@ def blurred(
     """
     from neura_desktop.kernels.weights import WIDE_SIGMA
 
-    sigmas = _sigmas(sigma, volume.steps)
+    sigmas = _sigmas(sigma, volume.steps, volume.shape)
     if max(sigmas) < WIDE_SIGMA or volume.size * _Blur.bytes_per_voxel <= _ROOM_FOR_ONE_TILE * context.memory:
         return context.map_tiles(_Blur(owner, sigmas, dtype), volume, progress)
     axes = (2, 1) if volume.is_plane else (2, 1, 0)
@@ -87,8 +89,8 @@ def blurred(
     return volume
 
 
-def _sigmas(sigma: float, steps: tuple[float, float, float]) -> list[float]:
-    return [sigma / side for side in voxel_sides(steps)]
+def _sigmas(sigma: float, steps: Spacing, shape: Index3) -> list[float]:
+    return [sigma / side for side in voxel_sides(steps, shape)]
 
 
 def _halo(sigmas: list[float], volume: Volume) -> Index3:

@@ -86,6 +86,12 @@ class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
     def astype(self, dtype, copy=True):
         return self._machine.run(np.ndarray.astype, self, dtype, copy=copy)
 
+    def min(self):
+        return self._machine.run(np.min, self)
+
+    def __float__(self):
+        return float(self.on_current_gpu())
+
     def reshape(self, *shape):
         return self._machine.run(np.ndarray.reshape, self, *shape)
 
