@@ -36,7 +36,7 @@ def launch(path: str | None) -> int:
     window.show()
     if path:
         window.files.open(Path(path))
-    QTimer.singleShot(0, lambda: window.saving.offer_recovery(lambda: window.open_another().saving))
+    QTimer.singleShot(0, window.offer_recovery)
     return application.exec()
 
 

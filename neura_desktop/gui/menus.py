@@ -48,7 +48,8 @@ class Menus:
         self._menu = QMenu()
         for title, build in (
             ("&File", self._file), ("&Edit", self._edit), ("&View", self._look), ("&Image", self._image),
-            ("&Spines", self._spines), ("&Neuron", self._neuron), ("S&urface", self._surface), ("&Help", self._help),
+            ("&Spines", self._spines), ("&Neuron", self._neuron), ("S&urface", self._surface),
+            ("&Help", self._help),
         ):  # fmt: skip
             self._menu = window.menuBar().addMenu(title)
             self._menu.aboutToShow.connect(self.refresh)

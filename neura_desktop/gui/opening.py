@@ -33,7 +33,7 @@ _KINDS = [
 
 
 class Opening:
-    """An image or a project replaces the work, and only once it has been read; a mesh or a tracing joins it."""
+    """An image or a project replaces the work once it has been read; a mesh or a tracing joins it."""
 
     def __init__(self, window: QWidget, session: Session, saving: Saving) -> None:
         self.script_chosen = Event()

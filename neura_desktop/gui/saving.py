@@ -81,7 +81,7 @@ class Saving:
         self._session.run(title, read, opened, partial(self._project_failed, path, recovery))
 
     def offer_recovery(self, new_window: Callable[[], Saving]) -> None:
-        """Each piece of work that a crash left behind goes into this window if it is free, else into a new one."""
+        """What a crash left behind goes into this window if it is free, and otherwise into a new one."""
         free = not (self._document.steps or self._session.jobs.busy)
         for recovery in recoverable():
             statement = (

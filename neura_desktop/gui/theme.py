@@ -6,13 +6,14 @@ from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, Qt
+from PySide6.QtCore import QByteArray, QRectF, QSize, Qt
 from PySide6.QtGui import QAction, QColor, QIcon, QPainter, QPalette, QPixmap
 from PySide6.QtSvg import QSvgRenderer
-from PySide6.QtWidgets import QAbstractButton, QApplication
+from PySide6.QtWidgets import QAbstractButton, QApplication, QPushButton
 
 ICONS = Path(__file__).parent / "icons"
-_ICON_PIXELS = (16, 20, 32, 40, 60)
+_ICON_PIXELS = (16, 18, 20, 32, 36, 40, 60)
+_BUTTON_ICON = QSize(20, 16)
 _ICON_PROPERTY = "iconName"
 
 
@@ -72,7 +73,12 @@ def set_icon(target: QAction | QAbstractButton, name: str) -> None:
     """Give a button or an action an icon that is recoloured whenever the theme changes."""
     theme = current_theme()
     target.setProperty(_ICON_PROPERTY, name)
-    target.setIcon(_icon(name, "#ffffff" if target.property("primary") else theme.text, theme.disabled))
+    colour = "#ffffff" if target.property("primary") else theme.text
+    # Qt sets the text of a push button hard against its icon, so the gap is part of the icon.
+    aspect = _BUTTON_ICON.width() / _BUTTON_ICON.height() if isinstance(target, QPushButton) else 1
+    target.setIcon(_icon(name, colour, theme.disabled, aspect))
+    if isinstance(target, QPushButton):
+        target.setIconSize(_BUTTON_ICON)
 
 
 def application_icon() -> QIcon:
@@ -80,16 +86,16 @@ def application_icon() -> QIcon:
 
 
 @cache
-def _icon(name: str, colour: str, disabled: str) -> QIcon:
+def _icon(name: str, colour: str, disabled: str, aspect: float) -> QIcon:
     drawing = (ICONS / f"{name}.svg").read_text(encoding="utf-8")
     icon = QIcon()
     for mode, ink in ((QIcon.Mode.Normal, colour), (QIcon.Mode.Disabled, disabled)):
         renderer = QSvgRenderer(QByteArray(drawing.replace("currentColor", ink).encode()))
         for side in _ICON_PIXELS:
-            pixmap = QPixmap(side, side)
+            pixmap = QPixmap(round(side * aspect), side)
             pixmap.fill(Qt.GlobalColor.transparent)
             with QPainter(pixmap) as painter:
-                renderer.render(painter)
+                renderer.render(painter, QRectF(0, 0, side, side))
             icon.addPixmap(pixmap, mode)
     return icon
 

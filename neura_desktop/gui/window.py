@@ -27,7 +27,7 @@ from neura_desktop.gui.panels.workbench import Workbench
 from neura_desktop.gui.saving import Saving
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.views.viewer import Viewer
-from neura_desktop.gui.widgets.basic import scrolling
+from neura_desktop.gui.widgets.basic import Scrolling
 from neura_desktop.gui.widgets.notices import Notices
 from neura_desktop.gui.widgets.status import StatusBar
 
@@ -68,6 +68,9 @@ class MainWindow(QMainWindow):
         window.move(self.pos().x() + 30, self.pos().y() + 30)
         window.show()
         return window
+
+    def offer_recovery(self) -> None:
+        self.saving.offer_recovery(lambda: self.open_another().saving)
 
     def show_dock(self, name: str) -> None:
         self.docks[name].show()
@@ -131,11 +134,11 @@ class MainWindow(QMainWindow):
         self.tasks = QTabWidget(documentMode=True)
         self._task_panels: list[QWidget] = [self.spines, self.neuron, self.surface, self.workbench]
         for panel, name in zip(self._task_panels, ("Spines", "Neuron", "Surface", "Operators"), strict=True):
-            self.tasks.addTab(scrolling(panel), name)
+            self.tasks.addTab(Scrolling(panel), name)
         self.tasks.currentChanged.connect(lambda _: session.view.take_up(None))
         self.setCorner(Qt.Corner.BottomRightCorner, _Area.RightDockWidgetArea)
         self.setCorner(Qt.Corner.BottomLeftCorner, _Area.LeftDockWidgetArea)
-        self._add_dock("Display", scrolling(self.display), _Area.LeftDockWidgetArea)
+        self._add_dock("Display", Scrolling(self.display), _Area.LeftDockWidgetArea)
         self._add_dock("History", self.history, _Area.LeftDockWidgetArea)
         self._add_dock("Analysis", self.tasks, _Area.RightDockWidgetArea)
         for name, panel in (("Log", self.log), ("Measurements", self.measurements), ("Script", self.script)):

@@ -89,7 +89,8 @@ class OpenOptions(FormDialog):
         self.voxel_size = VoxelSizeEdit()
         self._facts, self._remarks, self._form = label(role="muted"), label(role="muted"), QFormLayout()
         for title, widget in (
-            ("Scene", self.scene), ("Channel", self.channel), ("Time point", self.time), ("Voxel size", self.voxel_size),
+            ("Scene", self.scene), ("Channel", self.channel), ("Time point", self.time),
+            ("Voxel size", self.voxel_size),
         ):  # fmt: skip
             self._form.addRow(title, widget)
         self._form.setRowVisible(self.scene, info.scenes > 1)

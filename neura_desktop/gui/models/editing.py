@@ -112,7 +112,7 @@ class NodeDrag(Tool):
 
 
 class SelectTool(Tool):
-    """Click to select, drag what is selected to move it. With `boxes` or Shift, any other drag is a rubber band."""
+    """A click selects, and a drag moves what is selected. With `boxes` or Shift, other drags select."""
 
     aims = False
     hint = "Click or drag a box to select; Shift adds. Drag what is selected to move it."

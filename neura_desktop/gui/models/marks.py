@@ -52,7 +52,8 @@ class Dots:
 class Labels:
     points: np.ndarray
     texts: tuple[str, ...]
-    colour: str = SELECTION_COLOUR
+    directions: np.ndarray
+    """Each text stands a little way from its point, in this direction."""
 
 
 Mark = Lines | Dots | Labels

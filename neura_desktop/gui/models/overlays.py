@@ -45,7 +45,8 @@ class Overlays:
         view.set_marks("dendrites", [Lines(shafts.points[shafts.edges], DENDRITE_COLOUR)], Layer.DENDRITES)
         view.set_marks("tracing", tracing_marks(skeleton) if skeleton else [], Layer.SKELETON)
         view.set_marks("spines", list(spine_marks(spines)), Layer.SPINES)
-        numbers = Labels(spine_points(spines, "head"), tuple(str(spine.id) for spine in spines))
+        tips = spine_points(spines, "tip")
+        numbers = Labels(tips, tuple(str(spine.id) for spine in spines), tips - spine_points(spines, "base"))
         view.set_marks("numbers", [numbers], Layer.NUMBERS)
 
     def _show_selection(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -15,6 +15,7 @@ HISTOGRAM_BINS = 128
 _SAMPLED_SLICES = 24
 _SAMPLES_PER_SLICE = 1 << 17
 _CONTRAST_PERCENTILES = (1.0, 99.9)
+_PROJECTION_WHITE_PERCENTILE = 99.7
 _DEPTH_REACH = 2
 _RANGE_SLACK = 0.15
 
@@ -106,13 +107,19 @@ def sample_histogram(volume: Volume, progress: Progress) -> Histogram:
     """From evenly spread voxels, so that it takes no longer on a huge stack."""
     depth, height, width = volume.shape
     stride = math.ceil(math.sqrt(height * width / _SAMPLES_PER_SLICE))
-    samples = []
+    samples, brightest = [], None
     for z in np.unique(np.linspace(0, depth - 1, _SAMPLED_SLICES).round().astype(int)):
         progress.check()
         pixels = volume.read((slice(z, z + 1),))[0]
         # The extremes are added because a stride can miss all of a thin neurite.
         samples += [pixels[::stride, ::stride].ravel(), np.array([pixels.min(), pixels.max()])]
-    return histogram_of(np.concatenate(samples))
+        brightest = samples[-2] if brightest is None else np.fmax(brightest, samples[-2])
+    histogram = histogram_of(np.concatenate(samples))
+    # A neuron can fill so little of a stack that only the projection shows how bright it is.
+    seen = np.empty(0) if brightest is None else brightest[np.isfinite(brightest)]
+    black, white = histogram.contrast
+    white = max(white, float(np.percentile(seen, _PROJECTION_WHITE_PERCENTILE))) if seen.size else white
+    return replace(histogram, contrast=(black, white))
 
 
 def histogram_of(values: np.ndarray) -> Histogram:

@@ -73,13 +73,16 @@ def tracing_summary(skeleton: Skeleton) -> Summary:
     from neura_desktop.skeleton.morphometry import summary
 
     totals, unit = summary(skeleton), Grid(unit=skeleton.unit).shown_unit[0]
+    cautions = list(totals["warnings"])
     figures = {
         "total length": _with_unit(totals[f"total_length_{skeleton.unit}"], unit),
         "branch points": str(totals["branch_points"]),
         "tips": str(totals["tips"]),
         "trees": str(totals["trees"]),
     }
-    return Summary.of(figures, totals["warnings"])
+    if left_out := totals[f"uncertain_length_{skeleton.unit}"]:
+        cautions.append(f"The length leaves out {_with_unit(left_out, unit)} of uncertain ends.")
+    return Summary.of(figures, cautions)
 
 
 def surface_summary(mesh: Mesh) -> Summary:

@@ -81,6 +81,7 @@ class NeuronPanel(QWidget):
             "neuron",
             primary=True,
             needs_voxel_size=True,
+            main=("method", "soma", "threshold", "zeta"),
             done=self._traced,
         )
         self.spinelab = SpineLabPreview(session, self.tracing.form)

@@ -12,7 +12,7 @@ from neura_desktop.gui.models.tools import BrushTool
 from neura_desktop.gui.models.view import Preview
 from neura_desktop.gui.models.wording import error_text
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import Fold, button, column, fill, frame, label, row, say, scrolling
+from neura_desktop.gui.widgets.basic import Fold, Scrolling, button, column, fill, frame, label, row, say
 from neura_desktop.gui.widgets.bound import tool_button
 from neura_desktop.gui.widgets.form import OperatorForm
 from neura_desktop.operators.base import Operator
@@ -48,7 +48,7 @@ class OperatorPage(QWidget):
         more = [Fold("More about it", label(details.replace("`", ""), "muted"))] if details else []
         defaults = button("Defaults", self.form.reset)
         buttons = row(self.preview, None, defaults, self.apply)
-        contents = scrolling(frame(column(*described, self.form, *more, None), margin=2))
+        contents = Scrolling(frame(column(*described, self.form, *more, None), margin=2))
         fill(self, column(contents, self.problem, buttons), 0)
         self.preview.setVisible(operator.previewable)
         defaults.setVisible(bool(self.form.fields))

@@ -32,6 +32,7 @@ class SpineLabPreview(QWidget):
 
     def _refresh(self) -> None:
         chosen = self._form.fields["method"].value() == "spinelab"
+        self._form.fields["zeta"].setEnabled(chosen)
         say(self._explanation, _EXPLANATION * chosen)
         projection, values = self._view.projections.value.get(Plane.XY), self._form.values(complain=False)
         if chosen and self.isVisible() and projection and values:

@@ -16,8 +16,9 @@ _FAINT = 0.22
 _MANY_LINES = 2500
 """Beyond this, lines are drawn one pixel wide, which Qt does far faster."""
 _MOST_DOTS = 1500
-_LABEL_CELL = (24, 15)
-_LABEL_OFFSET = 13
+_LABEL_GAP = 4
+_LABEL_OFFSET = np.array([15, 12])
+_LABEL_SCALE = 0.85
 _MARGIN = 10
 _PLATE = QColor(0, 0, 0, 150)
 
@@ -120,14 +121,21 @@ def _paint_dots(painter: QPainter, screen: Screen, dots: Dots) -> None:
 
 def _paint_labels(painter: QPainter, screen: Screen, labels: Labels) -> None:
     """Labels that would overlap an earlier one are left out until the view is zoomed in."""
-    pixels = screen.to_pixels(labels.points) - (0, _LABEL_OFFSET)
+    if screen.plane is not Plane.XY:
+        return  # seen from the side, they would lie in heaps
+    directions = labels.directions[:, screen.plane.axes] + (0, -1e-9)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    pixels = screen.to_pixels(labels.points) + _LABEL_OFFSET * directions
     inside = ((pixels >= 0) & (pixels <= screen.size)).all(axis=1) & screen.is_near(labels.points)
-    placed = np.empty((0, 2))
+    font = painter.font()
+    font.setPointSizeF(font.pointSizeF() * _LABEL_SCALE)
+    painter.setFont(font)
+    metrics, placed = painter.fontMetrics(), np.empty((0, 2))
     for row in np.flatnonzero(inside):
-        if (abs(placed - pixels[row]) < _LABEL_CELL).all(axis=1).any():
+        width, height = metrics.horizontalAdvance(labels.texts[row]) + 3, metrics.ascent() + 1
+        if (abs(placed - pixels[row]) < (width + _LABEL_GAP, height + _LABEL_GAP)).all(axis=1).any():
             continue
         placed = np.vstack([placed, pixels[row]])
-        box = QRectF(pixels[row, 0] - 30, pixels[row, 1] - 10, 60, 20)
-        for offset, colour in ((1, "#000000"), (0, labels.colour)):
-            painter.setPen(QColor(colour))
-            painter.drawText(box.translated(offset, offset), Qt.AlignmentFlag.AlignCenter, labels.texts[row])
+        box = QRectF(pixels[row, 0] - width / 2, pixels[row, 1] - height / 2, width, height)
+        _paint_plate(painter, box)
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, labels.texts[row])

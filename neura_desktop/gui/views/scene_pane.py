@@ -46,11 +46,11 @@ class ScenePane(QWidget):
         self._sources: dict[Layer, object] = {}
         self._notes: dict[Layer, str] = {}
         self._rendering = Value(_BRIGHTEST)
-        self._note = label(role="muted", wrap=False)
-        self._note.setMinimumWidth(1)
+        self.note = label(role="muted", wrap=False)
+        self.note.setMinimumWidth(1)
         mode = choice_box(self._rendering, (_BRIGHTEST, _SHADED))
         mode.setToolTip("How the image is drawn in 3D")
-        self._strip = frame(row(mode, self._note, None), margin=2)
+        self._strip = frame(row(mode, self.note, None), margin=2)
         self._layout = column(self.message, self._strip)
         self._layout.setSpacing(0)
         fill(self, self._layout, 0)
@@ -103,6 +103,8 @@ class ScenePane(QWidget):
         view.grid.connect(self.look_at_all)
         view.focused.connect(self._look_at)
         self.look_at_all()
+        if not (camera := view.camera.value).fitted:
+            self._look_at(np.array(camera.centre), camera.pixel * self.width())
 
     def _look_at(self, point: np.ndarray, width: float | None) -> None:
         self.canvas.look_at(point, width)
@@ -119,7 +121,7 @@ class ScenePane(QWidget):
         self.canvas.set_look(view.contrast.value, table, shaded=self._rendering.value == _SHADED)
         self.canvas.colour_surface(view.surface_colouring.value)
         self._show_selection()
-        self._note.setText(
+        self.note.setText(
             ", ".join(note for layer, note in self._notes.items() if note and view.shows(layer))
         )
         self.canvas.renderer.ResetCameraClippingRange()

@@ -23,13 +23,14 @@ from neura_desktop.gui.models.wording import heading
 from neura_desktop.gui.views.scene_data import COLOURS, Part
 from neura_desktop.gui.views.slice_view import BACKGROUND
 
-_SHAFT_COLOUR = "#c9ced8"
+_SHAFT_COLOUR = "#aab4c4"
 _BOX_COLOUR = "#4a5260"
 _CLICK_PIXELS = 4
 _OBLIQUE = (0.25, 0.45, -1.0)
 """Where the camera starts: nearly as in the xy view, with x to the right and y down."""
 _TRANSFER_STOPS = np.linspace(0, 255, 18).astype(int)
 _OPACITY_POWER = 2
+_HAZE = {False: 0.3, True: 0.06}
 
 
 class SceneView(QtInteractor):
@@ -51,7 +52,7 @@ class SceneView(QtInteractor):
         self._box.GetProperty().LightingOff()
         self._selection.GetProperty().SetOpacity(0.45)
         self._legend = self._add(_legend())
-        self.add_axes(color="#c9ced8", viewport=(0, 0, 0.18, 0.18))
+        self.add_axes(color="#c9ced8", viewport=(0, 0, 0.24, 0.24), xlabel="x", ylabel="y", zlabel="z")
 
     def show_part(self, layer: Layer, part: Part | None) -> None:
         if (old := self.parts.pop(layer, None)) is not None:
@@ -67,21 +68,24 @@ class SceneView(QtInteractor):
         self._box.GetMapper().SetInputData(pv.Box(bounds).outline())
 
     def show_selection(self, points: np.ndarray, radius: float) -> None:
-        ball = pv.Sphere(radius, theta_resolution=12, phi_resolution=10)
+        ball = pv.Sphere(radius=radius, theta_resolution=12, phi_resolution=10)
         balls = (
             pv.PolyData(points).glyph(geom=ball, scale=False, orient=False) if len(points) else pv.PolyData()
         )
         self._selection.GetMapper().SetInputData(balls)
 
     def set_look(self, contrast: tuple[float, float], table: np.ndarray, *, shaded: bool) -> None:
-        """Dark voxels are clear and bright ones opaque."""
+        """Dark voxels are clear and bright ones opaque, but no more than a haze around results."""
         if (volume := self.parts.get(Layer.IMAGE)) is None:
             return
         colours, opacity = vtkColorTransferFunction(), vtkPiecewiseFunction()
+        veils = any(part.GetVisibility() for part in self.parts.values() if part is not volume)
+        strength = _HAZE[shaded] if veils else 1
         for stop in _TRANSFER_STOPS:
             value = contrast[0] + (contrast[1] - contrast[0]) * stop / 255
             colours.AddRGBPoint(value, *table[stop] / 255)
-            opacity.AddPoint(value, (stop / 255) ** _OPACITY_POWER if shaded else min(stop / 64, 1))
+            solidity = (stop / 255) ** _OPACITY_POWER if shaded else min(stop / 64, 1)
+            opacity.AddPoint(value, strength * solidity)
         volume.GetProperty().SetColor(colours)
         volume.GetProperty().SetScalarOpacity(opacity)
         volume.GetProperty().SetShade(shaded)

@@ -21,7 +21,7 @@ from neura_desktop.gui.session import Session
 from neura_desktop.gui.views.mouse import MouseControl
 from neura_desktop.gui.views.painting import Screen, paint_caption, paint_mark, paint_scale_bar
 
-BACKGROUND = "#0d0f12"
+BACKGROUND = "#14171c"
 _CROSSHAIR = "#80ffe14d"
 _SMOOTH_BELOW_PIXELS_PER_VOXEL = 2
 

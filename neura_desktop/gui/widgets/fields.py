@@ -18,6 +18,7 @@ from neura_desktop.operators import parameters as kinds
 
 _SLIDER_STEPS = 255
 _WIDEST_SLIDER_RANGE = 1000
+_USUAL_RANGES: dict[str, tuple[float | None, float | None]] = {"zeta": (2, 100)}
 _GREY_VALUE_NAMES = ("level", "threshold")
 
 
@@ -167,7 +168,7 @@ def make_field(parameter: kinds.Parameter, view: ViewState) -> Field:
     if isinstance(parameter, kinds.Numeric) and parameter.arity == 1:
         if "grey" in parameter.unit or parameter.name in _GREY_VALUE_NAMES:
             return _grey_value_field(parameter, view)
-        low, high = parameter.minimum, parameter.maximum
+        low, high = _USUAL_RANGES.get(parameter.name, (parameter.minimum, parameter.maximum))
         if low is not None and high is not None and 0 < high - low <= _WIDEST_SLIDER_RANGE:
             return SliderField(parameter, low, high)
     return TextField(parameter)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from PySide6.QtCore import QEvent, Signal
@@ -20,7 +20,7 @@ _WIDEST_LABEL = 135
 
 
 class OperatorForm(QWidget):
-    """`only` and `without` narrow it to some parameters; the others keep their defaults."""
+    """Parameters in `without` are left out. If `main` names some, all others count as advanced."""
 
     edited = Signal()
 
@@ -29,19 +29,18 @@ class OperatorForm(QWidget):
         operator: type[Operator],
         view: ViewState,
         *,
-        only: Collection[str] | None = None,
+        main: Sequence[str] = (),
         without: Collection[str] = (),
     ) -> None:
         super().__init__()
         self.operator = operator
         self.fields: dict[str, Field] = {}
         self._view = view
-        self._parameters = [
-            p for p in operator.parameters() if p.name not in without and (only is None or p.name in only)
-        ]
-        advanced = [p for p in self._parameters if p.advanced and only is None]
+        self._parameters = [p for p in operator.parameters() if p.name not in without]
+        usual = [getattr(operator, name) for name in main] or [p for p in self._parameters if not p.advanced]
+        advanced = [p for p in self._parameters if p not in usual]
         self.problem = label(role="error")
-        layout = column(self._rows([p for p in self._parameters if p not in advanced]))
+        layout = column(self._rows(usual))
         if advanced:
             layout.addWidget(Fold("Advanced", self._rows(advanced)))
         layout.addWidget(self.problem)

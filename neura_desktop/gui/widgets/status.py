@@ -11,6 +11,7 @@ from neura_desktop.gui.widgets.basic import button, frame, row
 
 _QUICK_MS = 200
 """Steps shorter than this show no progress bar, which would only flicker."""
+_PASSING_NOTE = "Compiling"
 _BAR_STEPS = 1000
 
 
@@ -58,7 +59,7 @@ class StatusBar(QStatusBar):
 
     def _said(self, level: str, text: str) -> None:
         if level == "note":
-            self._note = text
+            self._note = "" if text.startswith(_PASSING_NOTE) else text
             self.message.setText(text)
 
     def _started(self) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from PySide6.QtWidgets import QSizePolicy, QWidget
@@ -25,7 +25,7 @@ class StepBox(QWidget):
         *,
         primary: bool = False,
         needs_voxel_size: bool = False,
-        without: Collection[str] = (),
+        main: Sequence[str] = (),
         done: Callable[[], object] | None = None,
     ) -> None:
         super().__init__()
@@ -33,7 +33,7 @@ class StepBox(QWidget):
         self._needs_voxel_size, self._done = needs_voxel_size, done
         self.button = button(text, self.run, icon, self._operator.summary(), primary=primary)
         self.button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self.form = OperatorForm(self._operator, session.view, without=without)
+        self.form = OperatorForm(self._operator, session.view, main=main)
         self.extras = column()
         """For controls that belong with the options."""
         self.options = Fold("Options", frame(column(self.form, self.extras), "card", 8))

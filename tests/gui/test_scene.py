@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import QPointF
+from PySide6.QtGui import QGuiApplication
+
+from neura_desktop.gui import opengl
+from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.views import scene_pane
+from tests.gui.samples import BALL_CENTRE, SPECK_CENTRE
+from tests.gui.user import picture_of
+
+
+@pytest.fixture
+def with_opengl(application):
+    if opengl.find_renderer(QGuiApplication.platformName()) is None:
+        pytest.skip("no OpenGL here; run under Xvfb with Mesa")
+
+
+def colours_at(canvas, *points):
+    columns, rows = canvas.to_pixels(np.array(points)).round().astype(int).T
+    return picture_of(canvas)[rows, columns]
+
+
+def test_without_opengl_the_pane_says_so_and_all_else_works(at_ball, monkeypatch):
+    monkeypatch.setattr(opengl, "find_renderer", lambda platform: None)
+    at_ball.press("Ctrl+U")
+    pane = at_ball.window.viewer.scene
+    assert pane.message.isVisible() and "needs OpenGL" in pane.message.text()
+    assert at_ball.window.surface.summary.figures["pieces"] == "2"
+
+
+def test_a_probe_that_dies_means_no_opengl():
+    assert opengl.find_renderer("a platform that Qt aborts on") is None
+
+
+def test_image_and_surface_coincide_in_3d_also_at_reduced_resolution(with_opengl, at_ball, monkeypatch):
+    monkeypatch.setattr(scene_pane, "_MOST_VOXELS", {True: 30_000, False: 30_000})
+    user = at_ball
+    user.press("Ctrl+4")
+    pane = user.window.viewer.scene
+    assert "image reduced" in pane.note.text()
+    nothing = (15, 2, 6)
+    assert (colours_at(pane.canvas, BALL_CENTRE, SPECK_CENTRE, nothing).min(axis=1) > 200).tolist() == [
+        1,
+        1,
+        0,
+    ]
+    glowing = picture_of(pane.canvas).min(axis=2) > 127
+
+    user.press("Ctrl+U")
+    user.click(user.window.display.layers[Layer.IMAGE])
+    red, _, blue = np.moveaxis(picture_of(pane.canvas), 2, 0)
+    solid = red > blue + 20
+    assert (solid & glowing).sum() / (solid | glowing).sum() > 0.8
+
+
+def test_a_click_in_3d_selects_the_spine_everywhere(with_opengl, user, stacks):
+    user.open(stacks / "dendrite.tif")
+    user.press("Ctrl+D", "Ctrl+3")
+    canvas, spine = user.window.viewer.scene.canvas, user.workspace.spines.spines[2]
+    user.click(canvas, QPointF(*canvas.to_pixels(np.array([spine.head]))[0]).toPoint())
+    assert user.window.spines.table.selected_keys == user.view.selected_spines.value == (spine.id,)
