@@ -108,13 +108,19 @@ def _load(
             require_bytes(request.path, segment.data_offset + segment.data_size)
             for channel, z in product(block.along("C"), block.along("Z")):
                 planes[channel, z].append(block)
-    for (channel, stored_channel), (z, stored_z) in product(enumerate(places["C"]), enumerate(places["Z"])):
-        if (stored_channel, stored_z) not in planes:
-            raise missing_plane(request.path, request.time, channel * samples, z)
     cache = Cache()
 
-    def read_part(_: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
+    def locate(channel: int, z: int) -> dict[str, int]:
         at = {"T": time, "C": places["C"][channel // samples], "Z": places["Z"][z]}
+        if (at["C"], at["Z"]) not in planes:
+            raise missing_plane(request.path, request.time, channel, z)
+        return at
+
+    for z in range(len(places["Z"])):
+        locate(request.channel, z)
+
+    def read_part(_: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
+        at = locate(channel, z)
         rows, columns = places["Y"][y], places["X"][x]
         part = np.zeros((len(rows), len(columns)), dtype)
         for block in planes[at["C"], at["Z"]]:

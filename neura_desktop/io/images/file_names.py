@@ -11,6 +11,7 @@ from neura_desktop.errors import NeuraError
 
 # A minus counts only where it cannot be a hyphen, as in z_-1.5.
 _NUMBER = re.compile(r"((?:(?<![^_= ])-)?[0-9]+(?:\.[0-9]+)?)")
+_SKIPPING_STEP = 1.5
 _LAST_WORD = re.compile(r"([a-z]*)[-_ =]*$")
 _AXIS_OF_WORD = {
     **dict.fromkeys(("c", "ch", "channel", "w"), "C"),
@@ -57,15 +58,15 @@ def arrange(files: list[Path]) -> Arrangement:
         other = arranged.files.setdefault((ranks[0][time], ranks[1][channel], ranks[2][z]), path)
         if other != path:
             raise NeuraError(
-                f"The names {other.name} and {path.name} in {path.parent} do not show which slice comes first, "
-                "or they belong to different stacks. Put each stack in its own folder and number its slices."
+                f"The names {other.name} and {path.name} in {path.parent} do not show which slice comes "
+                "first, or belong to different stacks. Number the slices of each stack in its own folder."
             )
     steps = [(round(after - before, 6), before, after) for before, after in pairwise(ranks[2])]
-    if steps and max(steps)[0] > 1.5 * min(steps)[0]:
+    if steps and max(steps)[0] > _SKIPPING_STEP * min(steps)[0]:
         _, before, after = max(steps)
         arranged.notes.append(
-            f"The slice numbers jump from {before:.12g} to {after:.12g}. If files are missing, distances along z "
-            "will be too short."
+            f"The slice numbers jump from {before:.12g} to {after:.12g}. If files are missing, distances "
+            "along z will be too short."
         )
     return arranged
 

@@ -95,8 +95,8 @@ def _open_slice(path: Path, resources: ExitStack) -> Image:
 def _require_alike(first_path: Path, first: Image, path: Path, image: Image) -> None:
     if _description(image) != _description(first):
         raise NeuraError(
-            f"The slices in {path.parent} differ: {first_path.name} has {_description(first)}, but {path.name} "
-            f"has {_description(image)}. Move the files that do not belong out of the folder."
+            f"The slices in {path.parent} differ: {first_path.name} has {_description(first)}, but "
+            f"{path.name} has {_description(image)}. Move the files that do not belong out of the folder."
         )
 
 

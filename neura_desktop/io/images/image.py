@@ -58,6 +58,7 @@ class Request:
     """Open files go here; they are closed once no volume reads from them."""
     scene: int | None = None
     time: int = 0
+    channel: int = 0
     raw_shape: Sequence[int] | None = None
     progress: Progress = SILENT
 

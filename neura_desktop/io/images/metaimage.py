@@ -11,13 +11,12 @@ from neura_desktop.io.images import orientation
 from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.image import Image, Reader, Request, damaged
 from neura_desktop.io.images.packed import unpack
-from neura_desktop.io.text import decode
+from neura_desktop.io.images.text_header import header_lines
 
 _TYPES = {
     "CHAR": "i1", "UCHAR": "u1", "SHORT": "i2", "USHORT": "u2", "INT": "i4", "UINT": "u4", "LONG": "i4",
     "ULONG": "u4", "LONG_LONG": "i8", "ULONG_LONG": "u8", "FLOAT": "f4", "DOUBLE": "f8",
 }  # fmt: skip
-_MOST_HEADER_BYTES = 1 << 20
 
 
 def open_image(request: Request) -> Image:
@@ -54,12 +53,11 @@ def open_image(request: Request) -> Image:
 
 def _read_header(path: Path) -> tuple[dict[str, str], int]:
     header = {}
-    with path.open("rb") as file:
-        while line := file.readline(_MOST_HEADER_BYTES - file.tell()):
-            key, _, value = decode(line).partition("=")
-            header[key.strip("\ufeff \t").lower()] = value.strip()
-            if "elementdatafile" in header:
-                return header, file.tell()
+    for line, end in header_lines(path):
+        key, _, value = line.partition("=")
+        header[key.strip().lower()] = value.strip()
+        if "elementdatafile" in header:
+            return header, end
     raise damaged(path, "its header has no ElementDataFile line")
 
 

@@ -14,9 +14,9 @@ from neura_desktop.io.images import limits, orientation
 from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.image import Image, Reader, Request
 from neura_desktop.io.images.packed import Packing, unpack
+from neura_desktop.io.images.text_header import MOST_HEADER_BYTES, header_lines
 from neura_desktop.io.images.units import MICROMETRES_PER_MM, micrometres_per
 from neura_desktop.io.images.writing import slabs, write_stream
-from neura_desktop.io.text import decode
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 
@@ -28,7 +28,6 @@ _SPACES = {
     "left-posterior-superior": "lps",
 }
 _SIGNS = {"ras": (1, 1, 1, 1), "las": (-1, 1, 1, 1), "lps": (-1, -1, 1, 1)}
-_MOST_HEADER_BYTES = 16 << 20
 _TYPE_NAMES = {"float32": "float", "float64": "double"}
 
 
@@ -49,12 +48,12 @@ def open_image(request: Request) -> Image:
 
 def _read_header(path: Path) -> tuple[dict[str, Any], int]:
     """The fields and where they end. pynrrd alone would drop the µ of a unit and so turn µm into m."""
-    lines = []
-    with path.open("rb") as file:
-        while (line := file.readline(_MOST_HEADER_BYTES - file.tell())).strip():
-            text = decode(line)
-            lines.append(text.replace("µ", "u").replace("μ", "u") if "units" in text else text)
-        return nrrd.read_header(lines), file.tell()
+    lines, end = [], 0
+    for line, end in header_lines(path):  # noqa: B007
+        if not line:
+            break
+        lines.append(line.replace("µ", "u").replace("μ", "u") if "units" in line else line)
+    return nrrd.read_header(lines), end
 
 
 def _letters(header: dict[str, Any]) -> str:
@@ -111,7 +110,7 @@ def _load(
             return axes.reader(nrrd.read_data(header, file, str(request.path), index_order="C"))
     with path.open("rb") as file:
         file.seek(start)
-        for _ in range(min(header.get("line skip", header.get("lineskip", 0)), _MOST_HEADER_BYTES)):
+        for _ in range(min(header.get("line skip", header.get("lineskip", 0)), MOST_HEADER_BYTES)):
             file.readline()
         start = file.tell()
     if encoding in _PACKINGS:

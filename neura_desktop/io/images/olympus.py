@@ -13,6 +13,7 @@ import tifffile
 
 from neura_desktop.io.images.access import by_planes
 from neura_desktop.io.images.image import Image, Reader, Request, Shape, Sides, damaged, missing_plane
+from neura_desktop.io.images.tiff.complaints import decoding_strictly
 from neura_desktop.io.images.units import length
 
 # As in s_C001Z012T003.tif; reference pictures have a hyphen in their names.
@@ -34,8 +35,9 @@ def open_image(request: Request) -> Image:
     with file.open_file(next(iter(planes.values()))) as stream, tifffile.TiffFile(stream) as first:
         (height, width), dtype = first.pages.first.shape, first.pages.first.dtype
 
+    @decoding_strictly()
     def read_plane(time: int, channel: int, z: int) -> np.ndarray:
-        plane = file.asarray(planes[times[time], channels[channel], z + 1])
+        plane = file.asarray(planes[times[time], channels[channel], z + 1], maxworkers=1)
         return plane.reshape(height, width)
 
     def load() -> Reader:

@@ -42,7 +42,8 @@ def read_image(
     """
     path = Path(path).absolute()
     with ExitStack() as resources, explained(path):
-        _, image = open_scene(Request(path, resources, scene, time or 0, raw_shape, progress), format)
+        request = Request(path, resources, scene, time or 0, channel or 0, raw_shape, progress)
+        _, image = open_scene(request, format)
         source = Source(
             str(path),
             check_choice(path, "channel", channel or 0, image.shape.C),
@@ -50,7 +51,11 @@ def read_image(
             image.scene,
         )
         file = OpenFile(path, image.load(), resources.pop_all())
-        channels, remarks = _channels(file, image, source, progress)
+        try:
+            channels, remarks = _channels(file, image, source, progress)
+        except BaseException:
+            file.close()
+            raise
     volume = Volume(
         channels[source.channel],
         spacing=image.spacing,
@@ -58,10 +63,13 @@ def read_image(
         display_unit=image.display_unit,
         affine=image.affine,
         source=source,
-        channels=channels if len(channels) > 1 else (),
+        channels=tuple(channels.values()) if len(channels) == image.shape.C > 1 else (),
         notes=(*_choices(path, image, channel, time, scene), *image.notes, *remarks),
     )
-    return _with_fitting_unit(volume if voxel_size is None else _recalibrated(volume, voxel_size))
+    if voxel_size is not None:
+        return _with_fitting_unit(_recalibrated(volume, voxel_size))
+    # A mask overlays its image in every viewer only if both are in the same unit.
+    return _with_fitting_unit(volume) if volume.affine is None else volume
 
 
 def inspect_image(
@@ -72,7 +80,7 @@ def inspect_image(
     format: str | None = None,
     verify: bool = False,
 ) -> ImageInfo:
-    """What the file's header says. `verify` checks that the voxels are there, which may mean unpacking them."""
+    """What the file's header says. `verify` also checks that the voxels are there, unpacking them."""
     path = Path(path).absolute()
     with ExitStack() as resources, explained(path):
         kind, image = open_scene(Request(path, resources, scene, raw_shape=raw_shape), format)
@@ -134,29 +142,32 @@ def _voxel_type(path: Path, stored: np.dtype) -> np.dtype:
 
 def _channels(
     file: OpenFile, image: Image, source: Source, progress: Progress
-) -> tuple[tuple[Voxels, ...], list[str]]:
-    """Every channel, in memory as far as it is small, and what there is to say about their values."""
-    dtype, shape = np.dtype(image.dtype), image.shape
-    stacks = [LazyStack(file, source.time, channel, shape[2:], dtype) for channel in range(shape.C)]
-    if stacks[0].nbytes > limits.READ_AT_ONCE_BYTES:
+) -> tuple[dict[int, Voxels], list[str]]:
+    """The channels that can be read, in memory as far as they are small, and what to say about them."""
+    dtype, count = np.dtype(image.dtype), image.shape.C
+    stacks = [LazyStack(file, source.time, channel, image.shape[2:], dtype) for channel in range(count)]
+    channels: dict[int, Voxels] = dict(enumerate(stacks))
+    chosen = stacks[source.channel]
+    if chosen.nbytes > limits.READ_AT_ONCE_BYTES:
         # A file that cannot be decoded is refused now rather than in the middle of the work.
-        stacks[source.channel][-1, -1, -1]
+        chosen[-1, -1, -1]
         unchecked = f"This image is too large to search for undefined voxels first. Any {_MENDING}"
-        return tuple(stacks), [unchecked] if dtype.kind == "f" else []
-    channels: list[Voxels] = list(stacks)
-    all_small = stacks[0].nbytes * shape.C <= limits.READ_AT_ONCE_BYTES
-    remarks = []
-    try:
-        for channel in range(shape.C) if all_small else [source.channel]:
-            part = progress.part(channel / shape.C, (channel + 1) / shape.C) if all_small else progress
-            channels[channel], mended = stacks[channel].load(part)
-            if mended:
-                where = f" of channel {channel}" if shape.C > 1 else ""
-                remarks.append(f"{mended:,} voxels{where} are undefined or infinite. {_MENDING}")
-    finally:
-        if all_small:
-            file.close()
-    return tuple(channels), remarks
+        return channels, [unchecked] if dtype.kind == "f" else []
+    all_small = chosen.nbytes * count <= limits.READ_AT_ONCE_BYTES
+    others = [channel for channel in range(count) if all_small and channel != source.channel]
+    share = 1 / (1 + len(others))
+    channels[source.channel], mended = chosen.load(progress.part(0, share))
+    remarks = [f"{mended:,} voxels are undefined or infinite. {_MENDING}"] if mended else []
+    for done, channel in enumerate(others, 1):
+        try:
+            channels[channel], _ = stacks[channel].load(progress.part(done * share, (done + 1) * share))
+        except NeuraError as error:
+            remarks.append(f"The other channels cannot be shown. {error}")
+            del channels[channel]
+            break
+    if all_small:
+        file.close()
+    return channels, remarks
 
 
 def _choices(path: Path, image: Image, channel: int | None, time: int | None, scene: int | None) -> list[str]:

@@ -38,7 +38,9 @@ def write_image(
         kind.function(kind.writer)(volume, staged, progress)
 
 
-def slabs(volume: Volume, path: Path, progress: Progress, dtype: DTypeLike = None) -> Iterator[np.ndarray]:
+def slabs(
+    volume: Volume, path: Path, progress: Progress, dtype: DTypeLike | None = None
+) -> Iterator[np.ndarray]:
     """The voxels in runs of slices, little-endian."""
     stored = np.dtype(volume.dtype if dtype is None else dtype).newbyteorder("<")
     for z, slab in volume.slabs():

@@ -52,6 +52,16 @@ def test_a_voxel_size_set_later_is_written_with_the_old_directions(tmp_path):
     assert again.header.get_xyzt_units()[0] == "mm"
 
 
+@pytest.mark.parametrize(("unit", "side"), [("mm", 0.002), ("micron", 250), ("unknown", 0.7)])
+def test_a_mask_has_the_very_matrix_and_unit_of_its_nifti(tmp_path, unit, side):
+    image = nibabel.Nifti1Image(STACK.T, nibabel.affines.from_matvec(TURN * side, (1, 2, 3)))
+    image.header.set_xyzt_units(unit)
+    image.to_filename(tmp_path / "a.nii")
+    mask = nibabel.load(write_mask(read_image(tmp_path / "a.nii"), tmp_path / "mask.nii"))
+    np.testing.assert_allclose(mask.affine, image.affine, rtol=1e-5)
+    assert mask.header.get_xyzt_units()[0] == unit
+
+
 def test_a_voxel_side_of_zero_is_unknown_and_two_voxel_sizes_are_reported(tmp_path):
     for name, affine in (("zero.nii", None), ("two.nii", np.diag([2.0, 2, 2, 1]))):
         image = nibabel.Nifti1Image(STACK.T, affine)
@@ -81,6 +91,28 @@ def test_nrrd_channels_and_a_micro_sign(tmp_path, encoding):
     volume = read_image(path, channel=1)
     np.testing.assert_array_equal(volume, colours[..., 1])
     assert volume.spacing == (0.3, 0.2, 0.1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [
+        (
+            "a.mhd",
+            "DimSize = 7 6 4|ElementType = MET_SHORT|ElementByteOrderMSB = True|"
+            "HeaderSize = -1|ElementDataFile = ä b",
+        ),
+        (
+            "a.nhdr",
+            "NRRD0004|type: short|dimension: 3|sizes: 7 6 4|endian: big|"
+            "encoding: raw|byte skip: 3|data file: ä b",
+        ),
+    ],
+)
+def test_a_typed_header_opens_raw_voxels_of_any_type(tmp_path, name, header, encoding):
+    (tmp_path / "ä b").write_bytes(b"own" + STACK.astype(">i2").tobytes())
+    (tmp_path / name).write_bytes(header.replace("|", "\r\n").encode(encoding))
+    np.testing.assert_array_equal(read_image(tmp_path / name), STACK)
 
 
 def series_at(folder, positions, planes=STACK, **fields):
@@ -163,6 +195,7 @@ def test_slices_of_different_sizes_are_named(tmp_path):
 
 
 @pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.RLELossless])
+@pytest.mark.filterwarnings("ignore:End of file")
 @pytest.mark.parametrize("kept", [100, 140, 200, 500, -20])
 def test_a_cut_off_slice_is_refused_when_opened(tmp_path, syntax, kept, all_lazy):
     first = series_at(tmp_path, along_z(0, 1, 2, 3), syntax=syntax) / "I0"

@@ -40,6 +40,15 @@ def test_a_zeiss_stack_that_lacks_a_slice_is_refused_when_opened(tmp_path, all_l
         read_image(path)
 
 
+def test_a_channel_recorded_at_one_depth_only_does_not_keep_the_others_from_opening(tmp_path):
+    voxels = noise((3, 4, 4), np.uint16)
+    blocks = [({"Z": z}, plane) for z, plane in enumerate(voxels)] + [({"Z": 1, "C": 1}, voxels[0])]
+    volume = read_image(makers.zeiss_czi(tmp_path / "a.czi", blocks))
+    np.testing.assert_array_equal(volume, voxels)
+    assert volume.channels == ()
+    assert "Slice 0 of channel 1" in said(volume)
+
+
 def test_an_olympus_stack_is_whole_or_refused(tmp_path):
     voxels = noise((2, 3, 6, 7), np.uint16)
     path = makers.olympus_oif(tmp_path / "cell.oif", voxels)

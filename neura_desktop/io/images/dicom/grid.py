@@ -61,8 +61,8 @@ class Grid:
         if self.uneven:
             notes.append(
                 f"The slices are {self._gaps.min():.4g} to {self._gaps.max():.4g} mm apart (the widest gap "
-                f"follows slice {self._gaps.argmax()}; are files missing?). The {len(self._depths)} slices were "
-                f"interpolated to {self.shape[0]} at an even {self.step_mm:.4g} mm."
+                f"follows slice {self._gaps.argmax()}; are files missing?). The {len(self._depths)} slices "
+                f"were interpolated to {self.shape[0]} at an even {self.step_mm:.4g} mm."
             )
         if self.tilted:
             notes.append(

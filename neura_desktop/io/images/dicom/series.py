@@ -139,7 +139,8 @@ def _by_depth(path: Path, frames: list[Frame], normal: np.ndarray) -> list[list[
     if odd := next((repeats for repeats in slices if len(repeats) != usual), None):
         raise NeuraError(
             f"The DICOM series at {path} has {len(odd)} images at the position of {odd[0].path.name} but "
-            f"{usual} at most others, so it is incomplete or mixes two scans. Put each scan in its own folder."
+            f"{usual} at most others, so it is incomplete or mixes two scans. "
+            "Put each scan in its own folder."
         )
     return slices
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from neura_desktop.io.images.access import Axes, Cache, MappedArray, by_parts, require_unchanged, stamp
 from neura_desktop.io.images.image import Reader, Request, damaged, missing_plane, require_bytes
+from neura_desktop.io.images.tiff.complaints import decoding_strictly
 
 
 def file_of(page: Any) -> Path:
@@ -45,10 +46,15 @@ class Pages:
         for path, end in ends.items():
             require_bytes(path, end)
             self._stamps[path] = stamp(path)
-        for channel, z in product(range(self._axes.shape.C), range(self._axes.shape.Z)):
-            if is_missing(self.page_at(self._request.time, channel, z)):
-                raise missing_plane(self._request.path, self._request.time, channel, z)
+        for z in range(self._axes.shape.Z):
+            self._require_page(self._request.time, self._request.channel, z)
         return by_parts(self._read_part)
+
+    def _require_page(self, time: int, channel: int, z: int) -> Any:
+        page = self.page_at(time, channel, z)
+        if is_missing(page):
+            raise missing_plane(self._request.path, time, channel, z)
+        return page
 
     def _locate(self, time: int, channel: int, z: int) -> tuple[int, int, int, int]:
         """The page, and within it the separately stored sample, the depth and the interleaved sample."""
@@ -61,7 +67,7 @@ class Pages:
 
     def _read_part(self, time: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
         number, separate, depth, sample = self._locate(time, channel, z)
-        page = self._pages[number]
+        page = self._require_page(time, channel, z)
         path, layout = file_of(page), page.keyframe
         require_unchanged(path, self._stamps[path])
         if is_plain(page):
@@ -120,6 +126,7 @@ def _cuts(wanted: slice, side: int) -> list[tuple[int, slice, slice]]:
     return cuts
 
 
+@decoding_strictly()
 def _decode(file: Any, page: Any, index: int) -> np.ndarray:
     file.seek(page.dataoffsets[index])
     data = file.read(page.databytecounts[index])

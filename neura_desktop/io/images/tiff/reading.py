@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from neura_desktop.io.images.image import Image, Reader, Request, damaged
 from neura_desktop.io.images.tiff import ome, scanimage
 from neura_desktop.io.images.tiff.calibration import calibrate
 from neura_desktop.io.images.tiff.chain import find_break
+from neura_desktop.io.images.tiff.complaints import decoding_strictly
 from neura_desktop.io.images.tiff.pages import Pages, file_of, is_missing, is_plain
 from neura_desktop.io.images.units import length
 from neura_desktop.io.text import read_text
@@ -25,9 +25,6 @@ _AXIS_KINDS = {**{axis: axis for axis in "TCZYX"}, **dict.fromkeys("SEH", "C"), 
 _DESCRIBED_KINDS = ("shaped", "lsm", "ome", "mmstack", "ndtiff", "imagej", "fluoview", "stk")
 _COLOURS = ("red", "green", "blue", "alpha")
 _OLD_SCANIMAGE_BYTES = 2**31
-
-# What tifffile would print about odd files is said in notes and errors instead.
-logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 def open_image(request: Request) -> Image:
@@ -121,6 +118,10 @@ def _from_series(request: Request, file: Any, all_series: list[Any], description
             f"The file does not name its axes, of sizes {series.shape}. The longest besides x and y is taken "
             "as z and the others as channels; check that this is right."
         )
+    if series.kind == "imagej" and len(file.pages) > series.size // series.keyframe.size:
+        image.notes.append(
+            f"The file has {len(file.pages)} pages, more than its header lists; the rest are left out."
+        )
     if description is not None and series.kind in ("ome", "mmstack"):
         ome.describe(image, description, all_series, series)
     else:
@@ -164,7 +165,8 @@ def _load(request: Request, series: Any, axes: Axes, position: int) -> Reader:
     if axes.letters.rstrip("C").endswith("YX") and axes.shape[3:] == (first.imagelength, first.imagewidth):
         return Pages(request, list(series), axes, position).load()
     # The header gives the voxels another shape than the pages have.
-    return axes.reader(series.asarray(), position)
+    with decoding_strictly():
+        return axes.reader(series.asarray(maxworkers=1), position)
 
 
 def _from_scanimage(request: Request, file: Any) -> Image:

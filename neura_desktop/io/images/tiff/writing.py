@@ -32,6 +32,8 @@ def write(volume: Volume, path: Path, progress: Progress) -> None:
         metadata["spacing"] = z
     # Past 4 GB, ImageJ's own form has one directory entry followed by all the slices.
     options = {"truncate": _is_big(volume), "resolution": (1 / x, 1 / y), "metadata": metadata}
+    # With the samples named, a width of one voxel is not mistaken for them.
+    metadata["axes"], options["shape"] = "ZYXS", (*volume.shape, 1)
     with tifffile.TiffWriter(path, byteorder="<", imagej=True) as file:
         _write_slices(file, volume, volume.dtype, path, progress, **options)
 
@@ -43,15 +45,22 @@ def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
         for axis, step in zip("ZYX", volume.steps, strict=True):
             metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}
     with tifffile.TiffWriter(path, byteorder="<", ome=True, bigtiff=_is_big(volume)) as file:
-        _write_slices(file, volume, _ome_type(volume), path, progress, metadata=metadata)
+        _write_slices(
+            file,
+            volume,
+            _ome_type(volume),
+            path,
+            progress,
+            shape=volume.shape,
+            metadata=metadata | {"axes": "ZYX"},
+        )
 
 
 def _write_slices(
     file: Any, volume: Volume, dtype: np.dtype, path: Path, progress: Progress, **options: Any
 ) -> None:
-    options["metadata"]["axes"] = "ZYX"
     planes = (plane for slab in slabs(volume, path, progress, dtype) for plane in slab)
-    file.write(planes, shape=volume.shape, dtype=dtype, photometric="minisblack", **options)
+    file.write(planes, dtype=dtype, photometric="minisblack", **options)
 
 
 def _is_big(volume: Volume) -> bool:
