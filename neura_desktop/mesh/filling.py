@@ -16,6 +16,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.collisions import collisions
 from neura_desktop.mesh.components import Components
+from neura_desktop.mesh.geometry import qualities
 from neura_desktop.mesh.rays import pierced_below
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
@@ -24,6 +25,7 @@ from neura_desktop.progress import SILENT, Progress
 MOST_TETRAHEDRA = 50_000_000
 AGREEMENT = 1e-6
 """How closely the tetrahedra must add up to the volume by Gauss's theorem."""
+SLIVER = 0.1
 _POLL_SECONDS = 0.2
 _NO_FOLD_LIMIT = -2.0
 _REMEDY = "Optimise the surface first (optimise_mesh), which gives it triangles fit for simulation."
@@ -49,7 +51,10 @@ def fill(
     _check(mesh, volume, max_volume)
     # TetGen's tolerances and its command line suit numbers near 1.
     centre, size = mesh.vertices.mean(axis=0), np.ptp(mesh.vertices, axis=0).max()
-    switches = f"pzQAq{quality:.3f}" + (f"a{max_volume / size**3:.25f}" if max_volume else "")
+    switches = f"pzQAMq{quality:.3f}" + (f"a{max_volume / size**3:.25f}" if max_volume else "")
+    if slivers := int((qualities(mesh) < SLIVER).sum()):
+        switches = "Y" + switches  # dividing slivers until they are well shaped would take millions of points
+        progress.warn(f"The surface has {slivers} very thin triangles, and so will the tetrahedra. {_REMEDY}")
     nodes, cells, regions = _run_tetgen((mesh.vertices - centre) / size, mesh.triangles, switches, progress)
     solid = TetrahedralMesh(nodes * size + centre, cells, mesh.unit, mesh.display_unit).upright()
     solid = _without_cavities(solid, regions.ravel(), mesh)

@@ -26,6 +26,13 @@ def triangle_areas(mesh: Mesh) -> np.ndarray:
     return np.linalg.norm(area_vectors(mesh), axis=1)
 
 
+def qualities(mesh: Mesh) -> np.ndarray:
+    """Of each triangle: 1 if it is equilateral, 0 if it is flat."""
+    corners = mesh.vertices[mesh.triangles]
+    squares = ((corners - corners[:, [1, 2, 0]]) ** 2).sum(axis=(1, 2))
+    return 4 * np.sqrt(3) * triangle_areas(mesh) / np.maximum(squares, np.finfo(float).tiny)
+
+
 def volume_shares(mesh: Mesh) -> np.ndarray:
     """Each triangle's term of equation 11.6. Over a closed part they sum to its volume."""
     if not len(mesh.triangles):

@@ -93,10 +93,3 @@ def jar(radius, wall, mouth, steps=(1, 1, 1)):
 
 def ball_cap(radius, height):
     return np.pi * height**2 * (radius - height / 3)
-
-
-def qualities(mesh):
-    """1 for an equilateral triangle, 0 for a flat one."""
-    corners = mesh.vertices[mesh.triangles]
-    squares = ((corners - np.roll(corners, 1, axis=1)) ** 2).sum(axis=(1, 2))
-    return 4 * 3**0.5 * np.linalg.norm(area_vectors(mesh), axis=1) / squares

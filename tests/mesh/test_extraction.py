@@ -25,9 +25,9 @@ def assert_closed_and_outward(mesh):
     assert len(welded(mesh).vertices) == len(mesh.vertices)
 
 
-@pytest.mark.parametrize("steps", [(1, 1, 1), (3, 1.5, 1), (4, 1, 1)])
-def test_a_binary_ball_of_radius_60_has_its_volume_and_area(steps):
-    mesh = volume_surface(Volume(shapes.ball(60, steps), steps))
+@pytest.mark.parametrize(("steps", "shift"), [((1, 1, 1), 0), ((3, 1, 1), 0), ((4, 1.5, 1), 0.5)])
+def test_a_binary_ball_of_radius_60_has_its_volume_and_area(steps, shift):
+    mesh = volume_surface(Volume(shapes.ball(60, steps, [shift] * 3), steps))
     assert signed_volume(mesh) == pytest.approx(4 / 3 * np.pi * 60**3, rel=0.002)
     assert area(mesh) == pytest.approx(4 * np.pi * 60**2, rel=0.005)
 
@@ -84,7 +84,7 @@ def test_a_lopsided_object_lies_where_its_voxels_do():
 def test_the_automatic_level_finds_a_blurred_edge_in_every_number_type(dtype):
     grey = np.rint(30 + 200 * ndimage.gaussian_filter(np.pad(shapes.ball(20), 8).astype(float), 1))
     mesh = volume_surface(Volume(grey.astype(dtype)))
-    assert signed_volume(mesh) == pytest.approx(4 / 3 * np.pi * 20**3, rel=0.012)
+    assert np.linalg.norm(mesh.vertices - 30, axis=1).mean() == pytest.approx(20, abs=0.1)
 
 
 def test_the_darkest_value_as_level_means_everything_brighter():

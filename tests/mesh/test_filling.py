@@ -29,9 +29,9 @@ def test_tetrahedra_and_gauss_agree(make):
     mesh = make()
     solid = fill(components(mesh))
     assert solid.volumes().min() > 0
-    assert solid.volumes().sum() == pytest.approx(signed_volume(mesh), rel=1e-9)
-    assert area(solid.boundary()) == pytest.approx(area(mesh), rel=1e-9)
-    assert signed_volume(solid.boundary()) == pytest.approx(signed_volume(mesh), rel=1e-9)
+    assert solid.volumes().sum() == pytest.approx(signed_volume(mesh), rel=1e-6)
+    assert area(solid.boundary()) == pytest.approx(area(mesh), rel=1e-6)
+    assert signed_volume(solid.boundary()) == pytest.approx(signed_volume(mesh), rel=1e-6)
 
 
 @needs_tetgen

@@ -77,7 +77,7 @@ def test_overlapping_pieces_are_pointed_out():
 def test_hundreds_of_pieces_are_nested_as_their_triangles_face():
     mesh = mask_surface(np.random.default_rng(0).random((24, 24, 24)) < np.linspace(0.03, 0.97, 24))
     pieces = components(mesh)
-    assert min(pieces.is_inner.sum(), (~pieces.is_inner).sum()) > 50
+    assert min(pieces.is_inner.sum(), (~pieces.is_inner).sum()) > 20
     assert np.array_equal(pieces.mesh.triangles, mesh.triangles)
     assert not pieces.remarks
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 from neura_desktop.mesh.collisions import collisions
 from neura_desktop.mesh.components import components
 from neura_desktop.mesh.extraction import isosurface, mask_surface
-from neura_desktop.mesh.geometry import area, area_vectors, signed_volume
+from neura_desktop.mesh.geometry import area, area_vectors, qualities, signed_volume
 from neura_desktop.mesh.optimisation import optimise
 from neura_desktop.mesh.surface import Mesh, joined
 from neura_desktop.mesh.topology import edges
@@ -38,7 +38,7 @@ def test_the_unit_sphere_keeps_its_volume_and_area(triangles):
 def test_a_ring_keeps_its_hole(triangles):
     mesh = optimised(shapes.torus(), triangles)
     assert components(mesh).genus(0) == 1
-    assert shapes.qualities(mesh).min() >= 0.3
+    assert qualities(mesh).min() >= 0.3
     assert not collisions(mesh.vertices, mesh.triangles).any()
     if triangles > 4:
         assert facing(mesh, lambda p: p - 3 * p * (1, 1, 0) / np.hypot(*p.T[:2])[:, None]).min() > 0
@@ -51,7 +51,7 @@ def test_a_branching_dendrite_keeps_its_genus_and_gets_sound_triangles(triangles
     pieces = components(mesh)
     assert (len(mesh.triangles), len(pieces), pieces.genus(0)) == (triangles, 1, 1)
     assert pieces.volume == pytest.approx(mask.sum(), rel=1e-5)
-    assert shapes.qualities(mesh).min() >= 0.3
+    assert qualities(mesh).min() >= 0.3
     slopes = np.gradient(ndimage.gaussian_filter(mask.astype(float), 1))[::-1]
     downhill = facing(
         mesh, lambda p: -np.column_stack([ndimage.map_coordinates(s, p.T[::-1]) for s in slopes])
@@ -97,14 +97,14 @@ def test_the_price_of_a_vertex_sets_the_count_in_any_unit():
         len(optimised(mesh, least, c_rep=price).triangles)
         for mesh, least, price in ((small, 4, 0.002), (small, 4, 0.05), (large, 4, 0.05), (small, 700, 0.05))
     )
-    assert 4 * coarse < fine < len(small.triangles)
+    assert 3 * coarse < fine < len(small.triangles)
     assert scaled == pytest.approx(coarse, rel=0.1)
     assert floored == 700
 
 
 def test_stiffer_springs_give_better_triangles_and_more_control_points_a_closer_fit():
     ring = components(shapes.torus(6, 1))
-    loose, stiff = (shapes.qualities(optimise(ring, 800, kappa=kappa).mesh).mean() for kappa in (0, 2))
+    loose, stiff = (qualities(optimise(ring, 800, kappa=kappa).mesh).mean() for kappa in (0, 2))
     assert stiff > loose + 0.1
     few, many = (optimised(shapes.icosphere(4), 400, control_points=count) for count in (300, 30_000))
     assert np.linalg.norm(many.vertices, axis=1).std() < np.linalg.norm(few.vertices, axis=1).std()

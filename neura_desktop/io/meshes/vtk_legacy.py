@@ -14,7 +14,7 @@ from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 
 _HEADER = re.compile(
-    rb"\s*# vtk[^\n]*\n(?P<title>.{0,300}?)\n\s*(?P<mode>ascii|binary)\s+"
+    rb"\s*#\s*vtk[^\n]*\n(?P<title>.{0,300}?)\n\s*(?P<mode>ascii|binary)\s+"
     rb"dataset\s+(polydata|unstructured_grid)",
     re.I | re.S,
 )

@@ -15,7 +15,7 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.components import Components
-from neura_desktop.mesh.geometry import volume_gradient
+from neura_desktop.mesh.geometry import signed_volume, volume_gradient
 from neura_desktop.mesh.optimisation.collapse import collapse_edges
 from neura_desktop.mesh.optimisation.control_points import ControlPoints
 from neura_desktop.mesh.optimisation.draft import Draft
@@ -30,6 +30,8 @@ LEAST_CONTROL_POINTS = 20_000
 POINTS_PER_TRIANGLE = 3
 ROUNDS_BEFORE_SPLITTING = 3
 ROUNDS_AFTER_SPLITTING = 5
+VOLUME_KEPT = 2e-4
+MOST_RETRIES = 3
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,26 @@ def optimise(
     control_points: int | None = None,
     progress: Progress = SILENT,
 ) -> Optimised:
-    """Remove vertices while each costs less than `c_rep`, but leave `least_triangles`."""
+    """Remove vertices while each costs less than `c_rep`, but leave `least_triangles`.
+
+    More are left where walls lie too close together for so few triangles to enclose the same volume.
+    """
+    result = _attempt(pieces, least_triangles, c_rep, kappa, control_points, progress)
+    for _ in range(MOST_RETRIES):
+        if not pieces.volume or abs(signed_volume(result.mesh) / pieces.volume - 1) < VOLUME_KEPT:
+            break
+        result = _attempt(pieces, 2 * len(result.mesh.triangles), c_rep, kappa, control_points, progress)
+    return result
+
+
+def _attempt(
+    pieces: Components,
+    least_triangles: int,
+    c_rep: float,
+    kappa: float,
+    control_points: int | None,
+    progress: Progress,
+) -> Optimised:
     mesh = pieces.mesh.select(np.ones(len(pieces.labels), bool))
     if not pieces.areas.sum() > 0:
         raise NeuraError("The mesh has no area, so there is nothing to optimise. Extract a surface first.")

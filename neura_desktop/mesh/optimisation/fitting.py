@@ -15,7 +15,8 @@ STEP = 0.8
 INERTIA = 0.3
 """In control points. It steadies a vertex that has few of them."""
 STEADYING = 2e-3
-VOLUME_ROUNDS = 12
+VOLUME_ROUNDS = 16
+RETRY_EVERY = 4
 VOLUME_TOLERANCE = 1e-7
 
 
@@ -47,15 +48,16 @@ def fit_vertices(draft: Draft, control: ControlPoints, feet: Feet, kappa: float)
 
 def restore_volumes(draft: Draft, piece: np.ndarray, wanted: np.ndarray) -> None:
     """Shift each piece along its normals until it has the `wanted` signed volume; NaN leaves it alone."""
-    free = ~draft.fixed
-    for _ in range(VOLUME_ROUNDS):
+    for done in range(VOLUME_ROUNDS):
+        if done % RETRY_EVERY == 0:  # a vertex that was blocked may have been given room since
+            free = ~draft.fixed
         mesh = draft.mesh
         missing = wanted - np.bincount(piece[mesh.triangles[:, 0]], volume_shares(mesh), len(wanted))
         gradient = volume_gradient(mesh) * free[:, None]
         response = np.bincount(piece, np.linalg.norm(gradient, axis=1), len(wanted))
-        if not (unsettled := (np.abs(missing) > VOLUME_TOLERANCE * np.abs(wanted)) & (response > 0)).any():
+        if not (unsettled := np.abs(missing) > VOLUME_TOLERANCE * np.abs(wanted)).any():
             return
-        distance = np.divide(missing, response, out=np.zeros(len(wanted)), where=unsettled)
+        distance = np.divide(missing, response, out=np.zeros(len(wanted)), where=unsettled & (response > 0))
         steps = _unit(gradient) * distance[piece, None]
         draft.shift(steps)
         free &= (draft.vertices != mesh.vertices).any(axis=1) | ~steps.any(axis=1)

@@ -73,8 +73,8 @@ class OptimiseMesh(MeshOperator):
         _report(before, result, progress)
         if not self.c_rep and len(result.mesh.triangles) > NOTABLE_MISS * least + 1:
             progress.warn(
-                f"{least} triangles could not be reached without spoiling the surface. Every separate piece "
-                "and every tunnel needs some, so remove_blobs may help."
+                f"{least} triangles could not be reached without spoiling the surface. Every separate piece, "
+                "tunnel and thin wall needs some; remove_blobs may help."
             )
         return with_mesh(workspace, result.mesh)
 
