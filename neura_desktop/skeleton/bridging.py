@@ -10,10 +10,10 @@ from neura_desktop.skeleton import walks
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.graph import Skeleton
 
-_AHEAD_BONUS = 2.0
+_AHEAD_BONUS = 3.0
 """A gap straight ahead of a fibre's end may be this much longer than one in no known direction."""
-_CABLE_PER_GAP = 1.0
-"""A bridge must lead to at least this much fibre for each unit of its own length."""
+_CABLE_PER_GAP = 0.7
+"""A bridge must lead to at least this much fibre for each unit of its difficulty."""
 
 
 def bridge_gaps(forest: Skeleton, max_gap: float) -> Skeleton:
@@ -25,16 +25,17 @@ def bridge_gaps(forest: Skeleton, max_gap: float) -> Skeleton:
         return forest
     root_of, parents = forest.root_of, forest.parents.copy()
     groups = DisjointSet(forest.roots.tolist())
-    bridges = []
-    for _, end, other in sorted(_offers(forest, max_gap)):
+    bridges, difficulties = [], []
+    for difficulty, end, other in sorted(_offers(forest, max_gap)):
         if groups.merge(root_of[end], root_of[other]):
             walks.reroot(parents, end)
             parents[end] = other
-            bridges.append((int(forest.ids[end]), int(forest.ids[other])))
+            bridges.append(forest.ids[[end, other]])
+            difficulties.append(max(difficulty, 0.0))
     cable = np.bincount(root_of, forest.edge_lengths)
     for group in groups.subsets():
         walks.reroot(parents, max(group, key=cable.item))
-    return _without_idle_bridges(forest.with_parents(parents), bridges) if bridges else forest
+    return _without_idle_bridges(forest.with_parents(parents), bridges, difficulties) if bridges else forest
 
 
 def end_directions(skeleton: Skeleton, reach: float) -> dict[int, np.ndarray]:
@@ -69,13 +70,12 @@ def _offers(forest: Skeleton, max_gap: float) -> list[tuple[float, int, int]]:
     return offers
 
 
-def _without_idle_bridges(joined: Skeleton, bridges: list[tuple[int, int]]) -> Skeleton:
+def _without_idle_bridges(joined: Skeleton, bridges: list[np.ndarray], difficulties: list[float]) -> Skeleton:
     """Undo the bridges that lead only to a speck, or to a trail of specks with more gap than substance."""
     children = joined.rows(np.array(bridges).ravel()).reshape(-1, 2).max(axis=1)
-    lengths = joined.edge_lengths
-    gaps = np.maximum(lengths - joined.radii - joined.radii[joined.parents], 0)
-    worth = lengths.copy()
-    worth[children] -= (1 + _CABLE_PER_GAP) * gaps[children]
+    worth = joined.edge_lengths
+    thickness = joined.radii[children] + joined.radii[joined.parents[children]]
+    worth[children] = np.minimum(worth[children], thickness) - _CABLE_PER_GAP * np.array(difficulties)
     is_bridge = np.isin(np.arange(len(joined)), children)
     parents = joined.parents.copy()
     for row in range(len(joined) - 1, -1, -1):

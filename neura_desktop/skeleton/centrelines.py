@@ -19,7 +19,7 @@ from neura_desktop.skeleton.voxel_graph import VoxelGraph
 _COST_POWER = 2
 _FAINTEST = 1e-4
 _OFF_CREST_PENALTY = 0.5
-_CONVINCING = 4.0
+_CONVINCING = 6.0
 """A crest counts in full if it is this many times as bright as the least contrast."""
 _FADING = 0.6
 _SECTION_SAMPLES = 500

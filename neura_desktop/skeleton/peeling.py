@@ -18,6 +18,7 @@ from neura_desktop.skeleton.voxel_graph import Paths, VoxelGraph, number_at
 
 _CLAIM_MARGIN = 0.5
 """In voxels."""
+_BEAD_RISE = 2.0
 _CANDIDATES_PER_CALL = 200_000
 
 
@@ -31,7 +32,7 @@ def peel(
     min_length: float,
     progress: Progress,
 ) -> Skeleton:
-    """`evidence` is per unit of length at each voxel. Paths start from `wanted` voxels, which are used up."""
+    """`evidence` is per unit of length, and at most 1. Paths start from `wanted` voxels, which are used up."""
     candidates = np.flatnonzero(wanted)
     candidates = candidates[np.lexsort((-paths.lengths[candidates], paths.previous[candidates] >= 0))]
     count = len(evidence)
@@ -81,7 +82,7 @@ def _add_branches(
         parent, tip = NO_PARENT, 0
         if voxel >= 0:
             parent = owners[voxel]
-            tip, support = _best_tip(path[:size], previous, lengths, evidence)
+            tip, support = _best_tip(path[:size], previous, lengths, values, evidence)
             if support <= (min_length if degrees[parent] > 1 else 0.0):
                 continue
         for place in range(size - 1, tip - 1, -1):
@@ -98,16 +99,18 @@ def _add_branches(
 
 @kernel
 def _best_tip(
-    path: np.ndarray, previous: np.ndarray, lengths: np.ndarray, evidence: np.ndarray
+    path: np.ndarray, previous: np.ndarray, lengths: np.ndarray, values: np.ndarray, evidence: np.ndarray
 ) -> tuple[int, float]:
     """Where to end a path that is listed from its far end, and the evidence up to there."""
-    tip, best, support = 0, 0.0, 0.0
+    tip, best, support, dimmest = 0, 0.0, 0.0, np.inf
     for place in range(len(path) - 1, -1, -1):
         voxel = path[place]
-        step = lengths[voxel] - lengths[previous[voxel]]
-        support += step * evidence[voxel]
+        dimmest = min(dimmest, values[voxel])
+        if evidence[voxel] == 1 and values[voxel] > _BEAD_RISE * dimmest:
+            support = best  # a clear bead vouches for the dim stretch that leads to it
+        support += evidence[voxel] * (lengths[voxel] - lengths[previous[voxel]])
         if support > best:
-            tip, best = place, support
+            tip, best, dimmest = place, support, values[voxel]
     return tip, best
 
 

@@ -71,6 +71,7 @@ def _grown_from(tree: Skeleton, soma: Soma, node: int) -> Skeleton:
 
 def _stem_end(tree: Skeleton) -> int:
     """The id at the free end of the terminal branch with the most volume."""
+    tree = edits.rooted_at(tree, int(tree.ids[-1]))  # the last row is an end, so no branch is cut in two
     degrees, volumes = walks.degrees(tree), tree.edge_lengths * tree.radii**2
     ends = [
         (volumes[rows[1:]].sum(), tree.radii[rows[near]].mean(), rows[end])

@@ -16,6 +16,8 @@ _BODY_LEVEL = 0.5
 _MIDDLE_DEPTH = 0.8
 _LONGEST_MIDDLE = 2.0
 """A body whose deepest part stretches over more radii than this is a thick fibre."""
+_TALLEST = 2.5
+"""Slices more than this many radii from the brightest belong to something else."""
 _CANDIDATES = 5
 _LARGEST_NUCLEUS_UM = 10.0
 
@@ -29,7 +31,9 @@ class Soma:
 def find_somata(found: Foreground) -> list[Soma]:
     """The largest first. The projection suggests the places, and the slice through each must agree."""
     least = max(_TIMES_FIBRE_RADIUS * found.radius, _SMALLEST_RADIUS_UM)
-    depths = _depths(found.strength.max(axis=0), _BODY_LEVEL * found.brightness, found)
+    level = _BODY_LEVEL * found.brightness
+    # Between fibres that happen to form a ring, the projection is darker than over any nucleus.
+    depths = _depths(found.strength.max(axis=0), level, found, _BODY_LEVEL * level)
     somata: list[Soma] = []
     for _ in range(_CANDIDATES):
         y, x = np.unravel_index(np.argmax(depths), depths.shape)
@@ -53,8 +57,8 @@ def soma_at(found: Foreground, point: Sequence[float]) -> Soma:
 
 def _body_at(found: Foreground, y: int, x: int, reach: float) -> tuple[Soma, bool]:
     column = found.strength[:, *_window(found, y, x, reach * 0.7)].mean(axis=(1, 2))
-    runs, _ = ndimage.label(column >= _BODY_LEVEL * column.max())
-    slices = np.flatnonzero(runs == runs[np.argmax(column)])
+    slices = np.flatnonzero(column >= _BODY_LEVEL * column.max())
+    slices = slices[np.abs(slices - np.argmax(column)) * found.steps[0] <= _TALLEST * reach]
     z = float(np.average(slices, weights=column[slices]))
     rows, columns = _window(found, y, x, 4 * reach)
     level = _BODY_LEVEL * max(column.max(), found.brightness)
@@ -69,16 +73,18 @@ def _body_at(found: Foreground, y: int, x: int, reach: float) -> tuple[Soma, boo
     return Soma(centre[::-1] + found.origin, radius), bool(stretch <= _LONGEST_MIDDLE * radius)
 
 
-def _depths(plane: np.ndarray, level: float, found: Foreground) -> np.ndarray:
-    """The distance to the edge of what is brighter than `level`; a dark nucleus counts as inside."""
+def _depths(plane: np.ndarray, level: float, found: Foreground, least_glow: float = -np.inf) -> np.ndarray:
+    """The distance to the edge of what is brighter than `level`; a nucleus counts as inside.
+
+    That is a small hole whose mean is above `least_glow`.
+    """
     inside = np.pad(plane >= level, 1)
     holes, count = ndimage.label(~inside)
     areas = np.bincount(holes.ravel(), minlength=count + 1) * found.steps[1] * found.steps[2]
     glow = np.bincount(holes[1:-1, 1:-1].ravel(), plane.ravel(), count + 1) / np.bincount(holes.ravel()).clip(
         1
     )
-    # Between fibres that happen to form a ring it is darker than in any nucleus.
-    is_nucleus = (areas < np.pi * _LARGEST_NUCLEUS_UM**2) & (glow > _BODY_LEVEL * level)
+    is_nucleus = (areas < np.pi * _LARGEST_NUCLEUS_UM**2) & (glow > least_glow)
     is_nucleus[holes[0, 0]] = False
     depths = ndimage.distance_transform_edt(inside | is_nucleus[holes], found.steps[1:])
     return np.maximum(depths[1:-1, 1:-1] - found.steps[2] / 2, 0)

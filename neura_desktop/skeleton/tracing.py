@@ -12,21 +12,25 @@ from neura_desktop.skeleton import refine
 from neura_desktop.skeleton.centrelines import centre_lines
 from neura_desktop.skeleton.edits import choose_dendrite
 from neura_desktop.skeleton.foreground import Foreground, find_foreground
-from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.graph import SOMA, Skeleton
 from neura_desktop.skeleton.radii import fit_radii
 from neura_desktop.skeleton.rooting import one_tree, tidy
 from neura_desktop.skeleton.soma import Soma, find_somata, soma_at
 from neura_desktop.skeleton.spinelab import join_islands, spinelab_skeleton
 
 # Each level is the higher of so many noise deviations and such a share of a typical fibre's brightness.
-_FOREGROUND = (3.5, 0.08)
-_PEAK = (6.0, 0.15)
-_CONTRAST = (3.0, 0.08)
+_FOREGROUND = (3.5, 0.05)
+_PEAK = (6.0, 0.1)
+_CONTRAST = (3.0, 0.05)
 
 # In radii of a typical fibre.
-_SHORTEST_TWIG = 1.5
+_SHORTEST_TWIG = 1.2
 _LONGEST_GAP = 6.0
 _SMOOTHING = 1.0
+
+_NODE_SPACING = 1.5
+"""In pixels."""
+_NOTABLE_SHARE = 0.05
 
 
 def trace_neuron(
@@ -66,9 +70,23 @@ def trace_neuron(
     tree = one_tree(forest.replace(points=forest.points + found.origin), somata, soma is not None, max_gap)
     tree = refine.prune(tree, min_length)
     step = float(found.steps[1:].min())
-    tree = refine.resample(refine.smooth(refine.resample(tree, step), _SMOOTHING * found.radius), 1.5 * step)
+    tree = refine.resample(
+        refine.smooth(refine.resample(tree, step), _SMOOTHING * found.radius), _NODE_SPACING * step
+    )
+    tree = _with_bridge_note(tree, found, level)
     used = {"threshold": level + found.background, "min_length": min_length, "max_gap": max_gap}
     return tidy(fit_radii(tree, image, steps), "auto3d", used)
+
+
+def _with_bridge_note(tree: Skeleton, found: Foreground, level: float) -> Skeleton:
+    unseen = (found.strength[tuple(found.voxel(tree.points).T)] <= level) & (tree.types[tree.parents] != SOMA)
+    bridged, total = tree.edge_lengths[unseen].sum(), tree.edge_lengths.sum()
+    if bridged <= _NOTABLE_SHARE * total:
+        return tree
+    note = (
+        f"{bridged / total:.0%} of the tracing bridges gaps in which no fibre is visible. Check the bridges."
+    )
+    return tree.replace(notes=(*tree.notes, note))
 
 
 def _level(found: Foreground, rule: tuple[float, float]) -> float:

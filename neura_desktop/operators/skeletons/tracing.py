@@ -69,7 +69,7 @@ class Trace(ProjectionOperator):
         minimum=0,
         maximum=100,
         unit="µm",
-        help="Bridge gaps up to this length; auto3d goes twice as far straight ahead of a fibre's end.",
+        help="Bridge gaps up to this length; auto3d goes three times as far straight ahead of a fibre's end.",
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:

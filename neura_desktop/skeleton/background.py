@@ -1,0 +1,47 @@
+"""The uneven background of a sparse image, and its noise, from the values within blocks of each slice."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.progress import Progress
+
+_BLOCK, _SAMPLING = 32, 4
+"""In pixels."""
+_ONE_DEVIATION = (0.16, 0.5, 0.84)
+_NOISY_BLOCKS_PERCENTILE = 70
+_WIDEST_SOMA_UM = 40.0
+_BODY_SHARE = 0.2
+"""A block that stands above those around it by this share of the image's range holds a body, not haze."""
+
+
+def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress) -> tuple[float, float]:
+    """In place. Returns the background's median, and one standard deviation of its noise."""
+    samples = image[:, ::_SAMPLING, ::_SAMPLING]
+    rows, columns = (max(size // _BLOCK, 1) for size in image.shape[1:])
+    height, width = samples.shape[1] // rows, samples.shape[2] // columns
+    blocks = samples[:, : rows * height, : columns * width].reshape(-1, rows, height, columns, width)
+    blocks = np.sort(blocks.swapaxes(2, 3).reshape(len(image), rows, columns, -1))
+    low, middle, high = (blocks[..., int(share * height * width)] for share in _ONE_DEVIATION)
+
+    widest = max(math.ceil(_WIDEST_SOMA_UM / (_BLOCK * steps[2])), 3) | 1
+    around = ndimage.grey_opening(low, (1, widest, widest))
+    levels = np.where(middle - around > _BODY_SHARE * (samples.max() - around), around, middle)
+    down = _interpolation(image.shape[1], rows, height * _SAMPLING)
+    across = _interpolation(image.shape[2], columns, width * _SAMPLING).T
+    for z, level in enumerate(levels):
+        progress.advance(z / len(levels))
+        if level.any():
+            image[z] -= down @ level @ across
+    # Fibres widen the bright side of a block's values, and clipping narrows the dark side.
+    noise = np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE)
+    return float(np.median(levels)), float(noise)
+
+
+def _interpolation(size: int, count: int, block: int) -> np.ndarray:
+    """The matrix that takes values at the middles of `count` blocks to every pixel."""
+    middles = (np.arange(count) + 0.5) * block
+    return np.array([np.interp(np.arange(size), middles, one) for one in np.eye(count)], np.float32).T
