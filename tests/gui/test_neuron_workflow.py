@@ -51,11 +51,14 @@ def test_click_by_click_then_edit_save_reopen_replay_and_undo(at_neuron, new_use
     user.press("U")
     assert user.workspace.skeleton.ids[user.workspace.skeleton.uncertain].tolist() == [tip]
 
-    user.drag(start, start + (2, -3, 0))
+    user.drag(start, np.add(start, (2, -3, 0)))
     user.press("Ctrl+2")
-    user.drag(start + (2, -3, 0), start + (2, -3, -2), Plane.XZ)
+    user.drag(np.add(start, (2, -3, 0)), np.add(start, (2, -3, -2)), Plane.XZ)
     user.press("Alt+PgUp")
-    assert node_near(user, start + (2, -3, -3)) == (tip, pytest.approx(start + (2, -3, -3), abs=0.25))
+    assert node_near(user, np.add(start, (2, -3, -3))) == (
+        tip,
+        pytest.approx(np.add(start, (2, -3, -3)), abs=0.25),
+    )
 
     user.press("M")
     before = user.workspace.skeleton

@@ -57,7 +57,7 @@ def test_zoom_keeps_the_point_under_the_mouse_and_a_drag_pans(at_ball):
 
 
 def test_the_status_bar_gives_position_and_value_and_finds_the_depth_in_a_projection(at_ball):
-    at_ball.hover(SPECK_CENTRE + (0.6, 0, 0))
+    at_ball.hover(np.add(SPECK_CENTRE, (0.6, 0, 0)))
     assert "voxel 78, 36, 6" in at_ball.window.status.readout.text()
     assert "value 210" in at_ball.window.status.readout.text()
 

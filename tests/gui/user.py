@@ -2,6 +2,7 @@
 
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
@@ -95,7 +96,7 @@ class User:
             dialog = QApplication.activeModalWidget()
             if dialog and dialog not in seen and waiting:
                 seen.append(dialog)
-                QTimer.singleShot(0, lambda reply=waiting.pop(0): _reply(dialog, reply))
+                QTimer.singleShot(0, partial(_reply, dialog, waiting.pop(0)))
 
         timer = QTimer(interval=10)
         timer.timeout.connect(look)

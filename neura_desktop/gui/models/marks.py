@@ -32,6 +32,8 @@ class Lines:
     width: float = 1.5
     fades: bool = True
     """Whether lines far from the slice on show are drawn faint."""
+    zoomed_in: float = np.inf
+    """A mark appears once a screen pixel stands for less than this, so that marks never crowd."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,6 @@ class Dots:
     filled: bool = True
     fades: bool = True
     zoomed_in: float = np.inf
-    """The dots appear once a screen pixel is smaller than this, so that they never crowd."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class Labels:
     texts: tuple[str, ...]
     directions: np.ndarray
     """Each text stands a little way from its point, in this direction."""
+    zoomed_in: float = np.inf
 
 
 Mark = Lines | Dots | Labels

@@ -14,6 +14,7 @@ from neura_desktop.operators.workspace import Workspace
 from neura_desktop.spines.analysis import Spine
 
 SURFACE_COLOUR = "#ffb340"
+_OUTLINE_PIXEL_UM = 0.07
 _MOST_LINES = 60_000
 _TRIANGLES_AT_ONCE = 200_000
 _KEY_BITS = 21
@@ -31,7 +32,15 @@ def outlines(
         spines, steps = workspace.spines.spines, np.array(workspace.spines.steps[::-1])
         for colour in sorted(set(map(spine_colour, spines))):
             alike = [spine for spine in spines if spine_colour(spine) == colour]
-            marks.append(Lines(_voxel_outline(alike, steps, plane, depth), colour, 1, fades=False))
+            marks.append(
+                Lines(
+                    _voxel_outline(alike, steps, plane, depth),
+                    colour,
+                    1,
+                    fades=False,
+                    zoomed_in=_OUTLINE_PIXEL_UM,
+                )
+            )
     return marks
 
 

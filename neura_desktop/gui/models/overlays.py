@@ -15,12 +15,13 @@ from neura_desktop.spines.analysis import Spine
 from neura_desktop.spines.classes import CLASS_COLOURS
 
 DENDRITE_COLOUR = "#ff5c6c"
-TRACING_COLOUR = "#2ee6a6"
+TRACING_COLOUR = "#10c98a"
 SOMA_COLOUR = TOOL_COLOUR
 UNCERTAIN_COLOUR = "#e08a3c"
 UNCLASSIFIED_COLOUR = "#b8bec8"
 
 _PIXELS_BETWEEN_NODES = 12
+_NUMBER_PIXEL_UM, _FEW_SPINES = 0.15, 60
 _RING_UM = 0.75
 _MOST_SELECTED_DOTS = 12
 
@@ -46,7 +47,12 @@ class Overlays:
         view.set_marks("tracing", tracing_marks(skeleton) if skeleton else [], Layer.SKELETON)
         view.set_marks("spines", list(spine_marks(spines)), Layer.SPINES)
         tips = spine_points(spines, "tip")
-        numbers = Labels(tips, tuple(str(spine.id) for spine in spines), tips - spine_points(spines, "base"))
+        numbers = Labels(
+            tips,
+            tuple(str(spine.id) for spine in spines),
+            tips - spine_points(spines, "base"),
+            _NUMBER_PIXEL_UM if len(spines) > _FEW_SPINES else np.inf,
+        )
         view.set_marks("numbers", [numbers], Layer.NUMBERS)
 
     def _show_selection(self) -> None:
@@ -75,7 +81,7 @@ def spine_marks(spines: Sequence[Spine]) -> Iterator[Mark]:
     for colour in sorted(set(map(spine_colour, spines))):
         alike = [spine for spine in spines if spine_colour(spine) == colour]
         yield Lines(spine_lines(alike), colour)
-        yield Dots(spine_points(alike, "tip"), colour, size=6)
+        yield Dots(spine_points(alike, "tip"), colour, size=5)
 
 
 def tracing_marks(skeleton: Skeleton) -> list[Mark]:
@@ -88,7 +94,7 @@ def tracing_marks(skeleton: Skeleton) -> list[Mark]:
         Lines(points[edges[~chosen]], TRACING_COLOUR),
         Lines(points[edges[chosen]], SOMA_COLOUR),
         Dots(points, TRACING_COLOUR, size=5, zoomed_in=spacing / _PIXELS_BETWEEN_NODES),
-        Dots(points[ends], TRACING_COLOUR, size=6),
+        Dots(points[ends], TRACING_COLOUR, size=5),
         Dots(points[soma], SOMA_COLOUR, size=14, radii=skeleton.radii[soma], filled=False),
         Dots(points[soma], SOMA_COLOUR, size=7),
         Dots(points[skeleton.uncertain], UNCERTAIN_COLOUR, size=11),

@@ -9,7 +9,7 @@ import numpy as np
 from neura_desktop.gui.models.planes import Projection, histogram_of
 from neura_desktop.gui.models.view import Preview
 
-_MASK, _AXIS = (60, 140, 255, 80), (255, 225, 77, 255)
+_MASK, _AXIS = (30, 100, 255, 170), (255, 225, 77, 255)
 
 
 class SpineLabStages:

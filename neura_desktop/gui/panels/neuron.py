@@ -93,15 +93,16 @@ class NeuronPanel(QWidget):
         }
         self.tools["trace"].clicked.connect(self._ask_voxel_size)
         self.commands = {
-            "soma": icon_button("soma", "Make the selected node the soma (S)", edits.set_soma),
+            "soma": icon_button("soma", "Make the selected node the soma (S)", edits.set_soma, "Soma"),
             "uncertain": icon_button(
                 "uncertain",
                 "Mark the selected tips as uncertain, or as certain again (U)",
                 edits.toggle_uncertain,
+                "Uncertain",
             ),
-            "join": icon_button("link", "Join the two selected nodes", edits.join),
-            "cut": icon_button("cut", "Cut the edge between the two selected nodes", edits.cut),
-            "delete": icon_button("delete", "Delete the selected nodes (Del)", edits.delete),
+            "join": icon_button("link", "Join the two selected nodes", edits.join, "Join"),
+            "cut": icon_button("cut", "Cut the edge between the two selected nodes", edits.cut, "Cut"),
+            "delete": icon_button("delete", "Delete the selected nodes (Del)", edits.delete, "Delete"),
         }
         self.more = self._more_menu()
         self.position = NodePosition(session, edits)
@@ -131,10 +132,10 @@ class NeuronPanel(QWidget):
             (self.branches, "Branches"),
         ):
             self.charts.addTab(chart, title)
-        self.charts.setMinimumHeight(170)
+        self.charts.setMinimumHeight(150)
         more = button("More", lambda: None)
         more.setMenu(self.more)
-        selection = frame(column(row(*self.commands.values(), None, more), self.position), "card", 6)
+        selection = frame(column(row(*self.commands.values()), row(self.position, more)), "card", 5)
         files = row(
             self.export,
             icon_button("print", "Print the dendrogram", exports.print_dendrogram),

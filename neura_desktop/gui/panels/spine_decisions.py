@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from functools import partial
 
-from PySide6.QtWidgets import QFrame, QSizePolicy
+from PySide6.QtWidgets import QFrame
 
 from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.review import Review
 from neura_desktop.gui.models.wording import cell_text, counted
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import button, column, fill, icon_button, label, restyle, row, tooltip
+from neura_desktop.gui.widgets.basic import (
+    ElidedLabel,
+    button,
+    column,
+    fill,
+    icon_button,
+    restyle,
+    row,
+    tooltip,
+)
 from neura_desktop.spines.analysis import Spine
 from neura_desktop.spines.classes import CLASS_COLOURS, CLASSES
 
@@ -19,8 +28,7 @@ class Decisions(QFrame):
     def __init__(self, session: Session, review: Review) -> None:
         super().__init__()
         self._session, self._review = session, review
-        self.title = label(wrap=False)
-        self.title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.title = ElidedLabel()
         self.keep = button("Keep (K)", review.keep, "check", "This is a spine.")
         self.delete = button("Delete (D)", review.delete, "delete", "This is no spine.")
         self.previous = icon_button("previous", "Previous spine (Left)", partial(review.step, -1))

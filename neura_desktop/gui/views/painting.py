@@ -48,6 +48,8 @@ class Screen:
 
 
 def paint_mark(painter: QPainter, screen: Screen, mark: Mark) -> None:
+    if screen.pixel > mark.zoomed_in:
+        return
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     if isinstance(mark, Lines):
@@ -103,8 +105,6 @@ def _paint_lines(painter: QPainter, screen: Screen, lines: Lines) -> None:
 
 
 def _paint_dots(painter: QPainter, screen: Screen, dots: Dots) -> None:
-    if screen.pixel > dots.zoomed_in:
-        return
     pixels = screen.to_pixels(dots.points)
     radii = np.maximum(
         dots.size / 2, (np.zeros(len(pixels)) if dots.radii is None else dots.radii) / screen.pixel

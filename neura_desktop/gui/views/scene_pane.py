@@ -18,7 +18,7 @@ from neura_desktop.gui.models.events import Value, on_any
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.overlays import spine_points
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import column, fill, frame, label, row
+from neura_desktop.gui.widgets.basic import ElidedLabel, column, fill, frame, label, row
 from neura_desktop.gui.widgets.bound import choice_box
 
 NO_OPENGL = (
@@ -46,11 +46,11 @@ class ScenePane(QWidget):
         self._sources: dict[Layer, object] = {}
         self._notes: dict[Layer, str] = {}
         self._rendering = Value(_BRIGHTEST)
-        self.note = label(role="muted", wrap=False)
-        self.note.setMinimumWidth(1)
+        self.note = ElidedLabel()
         mode = choice_box(self._rendering, (_BRIGHTEST, _SHADED))
+        mode.setFixedWidth(mode.sizeHint().width())
         mode.setToolTip("How the image is drawn in 3D")
-        self._strip = frame(row(mode, self.note, None), margin=2)
+        self._strip = frame(row(mode, self.note), margin=2)
         self._layout = column(self.message, self._strip)
         self._layout.setSpacing(0)
         fill(self, self._layout, 0)
@@ -90,7 +90,11 @@ class ScenePane(QWidget):
         from neura_desktop.gui.views.scene_view import SceneView
 
         self._software, view = opengl.is_software(renderer), self._view
+        # Qt makes the native window anew for its first OpenGL widget, which can cost it the keyboard.
+        was_active = self.isActiveWindow()
         self.canvas = SceneView(self, software=self._software)
+        if was_active:
+            self.activateWindow()
         self.canvas.clicked.connect(self._pick)
         self.message.hide()
         self._layout.insertWidget(0, self.canvas, 1)

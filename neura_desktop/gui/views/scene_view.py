@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyvista as pv
 from PySide6.QtCore import QPointF, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QMouseEvent
+from PySide6.QtGui import QKeyEvent, QMouseEvent, QResizeEvent, QWheelEvent
 from pyvistaqt import QtInteractor
 from vtkmodules.vtkCommonCore import vtkLookupTable
 from vtkmodules.vtkCommonDataModel import vtkPiecewiseFunction
@@ -30,7 +30,7 @@ _OBLIQUE = (0.25, 0.45, -1.0)
 """Where the camera starts: nearly as in the xy view, with x to the right and y down."""
 _TRANSFER_STOPS = np.linspace(0, 255, 18).astype(int)
 _OPACITY_POWER = 2
-_HAZE = {False: 0.3, True: 0.06}
+_HAZE = {False: 0.35, True: 0.06}
 
 
 class SceneView(QtInteractor):
@@ -41,6 +41,7 @@ class SceneView(QtInteractor):
         super().__init__(parent, auto_update=False, multi_samples=0 if software else 4, off_screen=False)
         self.parts: dict[Layer, Any] = {}
         self._software = software
+        self._fitted = False
         self._pressed_at = QPointF()
         self.setAcceptDrops(False)
         self.set_background(BACKGROUND)
@@ -83,8 +84,8 @@ class SceneView(QtInteractor):
         strength = _HAZE[shaded] if veils else 1
         for stop in _TRANSFER_STOPS:
             value = contrast[0] + (contrast[1] - contrast[0]) * stop / 255
-            colours.AddRGBPoint(value, *table[stop] / 255)
-            solidity = (stop / 255) ** _OPACITY_POWER if shaded else min(stop / 64, 1)
+            colours.AddRGBPoint(value, *table[-1 if veils else stop] / 255)
+            solidity = (stop / 255) ** _OPACITY_POWER if shaded or veils else min(stop / 64, 1)
             opacity.AddPoint(value, strength * solidity)
         volume.GetProperty().SetColor(colours)
         volume.GetProperty().SetScalarOpacity(opacity)
@@ -108,6 +109,7 @@ class SceneView(QtInteractor):
             self._legend.SetTitle(heading(name))
 
     def look_at_all(self) -> None:
+        self._fitted = True
         camera = self.renderer.GetActiveCamera()
         camera.SetFocalPoint(0, 0, 0)
         camera.SetPosition(*_OBLIQUE)
@@ -118,6 +120,7 @@ class SceneView(QtInteractor):
         camera.Zoom(0.92 / reach.max())
 
     def look_at(self, point: np.ndarray, width: float | None) -> None:
+        self._fitted = False
         camera = self.renderer.GetActiveCamera()
         camera.SetPosition(*np.add(camera.GetPosition(), point - camera.GetFocalPoint()))
         camera.SetFocalPoint(*point)
@@ -135,7 +138,17 @@ class SceneView(QtInteractor):
         clip = np.column_stack([points, np.ones(len(points))]) @ pv.array_from_vtkmatrix(matrix).T
         return (clip[:, :2] / clip[:, 3:] * (1, -1) + 1) / 2 * size
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if self._fitted:
+            self.look_at_all()
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        self._fitted = False
+        super().wheelEvent(event)
+
     def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._fitted = False
         self._pressed_at = event.position()
         super().mousePressEvent(event)
 
@@ -174,7 +187,7 @@ def _solid(data: Any, colour: str) -> Any:
     actor.SetMapper(mapper)
     look = actor.GetProperty()
     look.SetColor(*np.divide(rgb(colour), 255))
-    look.SetAmbient(0.15)
+    look.SetAmbient(0.25)
     look.SetSpecular(0.15)
     look.SetSpecularPower(25)
     return actor

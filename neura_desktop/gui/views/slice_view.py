@@ -140,7 +140,8 @@ class SliceView(pg.GraphicsView):
         painter.resetTransform()
         painter.setFont(self.font())
         screen, view = self.screen_map, self._view
-        for mark in (*self._crosshair(), *self._outlines, *view.visible_marks()):
+        tinted = self._preview is not None and self._preview.tint is not None
+        for mark in () if tinted else (*self._crosshair(), *self._outlines, *view.visible_marks()):
             paint_mark(painter, screen, mark)
         if self.captioned:
             paint_caption(painter, self._caption())

@@ -77,6 +77,7 @@ class Viewer(QWidget):
         on_any(self._arrange, self._view.layout, self._view.grid)
         session.workspace.connect(self._show_bar)
         self._view.camera.connect(self._keep_fitted)
+        on_any(self._show_a_slice_view, self._view.tool, self._view.preview)
         self._arrange()
 
     def picture(self) -> QImage:
@@ -109,6 +110,11 @@ class Viewer(QWidget):
             self._grid.setRowStretch(index, round(100 * (down if index else 1 - down)))
         self._show_bar()
         self._keep_fitted()
+
+    def _show_a_slice_view(self) -> None:
+        view = self._view
+        if (view.tool.value or view.preview.value) and view.layout.value is Layout.SCENE:
+            view.layout.set(Layout.SPLIT)
 
     def _show_bar(self) -> None:
         volume = self._session.workspace.value.volume

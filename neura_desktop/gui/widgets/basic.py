@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from PySide6.QtCore import QEvent, QSize, Qt
+from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QAbstractButton,
     QBoxLayout,
@@ -16,6 +17,7 @@ from PySide6.QtWidgets import (
     QLayout,
     QPushButton,
     QScrollArea,
+    QSizePolicy,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -59,8 +61,11 @@ def button(
     return _finish(widget, clicked, icon, tip)
 
 
-def icon_button(icon: str, tip: str, clicked: Callable[[], object]) -> QToolButton:
-    widget = QToolButton()
+def icon_button(icon: str, tip: str, clicked: Callable[[], object], caption: str = "") -> QToolButton:
+    widget = QToolButton(text=caption)
+    if caption:
+        widget.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
+        widget.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     widget.setIconSize(QSize(18, 18))
     widget.setAccessibleName(tip)
     return _finish(widget, clicked, icon, tip)
@@ -84,6 +89,19 @@ def frame(layout: QLayout, role: str = "", margin: int = 0) -> QFrame:
 def fill(widget: QWidget, layout: QLayout, margin: int = PANEL_MARGIN) -> None:
     layout.setContentsMargins(margin, margin, margin, margin)
     widget.setLayout(layout)
+
+
+class ElidedLabel(QLabel):
+    """Text that is shortened to fit, and never widens the window."""
+
+    def __init__(self, side: Qt.AlignmentFlag = Qt.AlignmentFlag.AlignLeft) -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText, alignment=side | Qt.AlignmentFlag.AlignVCenter)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def paintEvent(self, _event: QPaintEvent) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        with QPainter(self) as painter:
+            painter.drawText(self.rect(), self.alignment(), text)
 
 
 class Scrolling(QScrollArea):

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 from PySide6.QtWidgets import QWidget
 
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, restyle, row
 
 _WIDEST = 620
-_TOP = 32
+_TOP = 5
+_CAPTION_ROOM = 230
+_WARNING_MS = 15_000
 _MOST_CHARACTERS = 900
 
 
 class Notices(QWidget):
-    """Nothing here blocks the window. A message stays until it is closed or the next step starts."""
+    """Nothing here blocks the window. An error stays until it is closed or the user goes on."""
 
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent)
@@ -35,6 +37,8 @@ class Notices(QWidget):
             box.hide()
         fill(self, column(self._tool, self.message), 0)
         self.hide()
+        self._fading = QTimer(self, singleShot=True, interval=_WARNING_MS)
+        self._fading.timeout.connect(self.dismiss)
         parent.installEventFilter(self)
         session.said.connect(self._said)
         self._view.tool.connect(self._show_hint)
@@ -63,12 +67,17 @@ class Notices(QWidget):
             self.text.setText(text[:_MOST_CHARACTERS] + earlier)
             restyle(self.message, "role", "notice" if level == "warning" else "alarm")
             self.message.show()
+            self._fading.stop()
+            if level == "warning":
+                self._fading.start()
             self._place()
 
     def _show_hint(self) -> None:
         tool = self._view.tool.value
         self.hint.setText(tool.hint if tool else "")
         self._tool.setVisible(tool is not None)
+        if tool:
+            self.dismiss()
         self._place()
 
     def _place(self) -> None:
@@ -78,7 +87,7 @@ class Notices(QWidget):
             text_width = max(
                 self.fontMetrics().horizontalAdvance(part.text()) for part in (self.text, self.hint)
             )
-            width = min(_WIDEST, parent.width() - 20, text_width + 100)
+            width = min(_WIDEST, max(parent.width() - _CAPTION_ROOM, parent.width() // 2), text_width + 100)
             layout.invalidate()
             self.setGeometry((parent.width() - width) // 2, _TOP, width, max(layout.heightForWidth(width), 0))
             self.raise_()

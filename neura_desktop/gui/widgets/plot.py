@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Signal
+from PySide6.QtCore import QEvent, QSize, Signal
 
 from neura_desktop.gui.theme import current_theme
 
@@ -33,6 +33,9 @@ class Plot(pg.GraphicsView):
         self._recolour()
         if axes:
             self.scene().sigMouseClicked.connect(self._click)
+
+    def sizeHint(self) -> QSize:
+        return QSize(200, 120)
 
     def _click(self, event: Any) -> None:
         if event.double():

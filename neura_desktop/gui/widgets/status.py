@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtGui import QPainter, QPaintEvent
-from PySide6.QtWidgets import QLabel, QProgressBar, QSizePolicy, QStatusBar
+from PySide6.QtWidgets import QProgressBar, QStatusBar
 
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import button, frame, row
+from neura_desktop.gui.widgets.basic import ElidedLabel, button, frame, row
 
 _QUICK_MS = 200
 """Steps shorter than this show no progress bar, which would only flicker."""
@@ -15,24 +14,11 @@ _PASSING_NOTE = "Compiling"
 _BAR_STEPS = 1000
 
 
-class _Line(QLabel):
-    """Text that is shortened to fit, and never widens the window."""
-
-    def __init__(self, side: Qt.AlignmentFlag) -> None:
-        super().__init__(textFormat=Qt.TextFormat.PlainText, alignment=side | Qt.AlignmentFlag.AlignVCenter)
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-
-    def paintEvent(self, _event: QPaintEvent) -> None:
-        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
-        with QPainter(self) as painter:
-            painter.drawText(self.rect(), self.alignment(), text)
-
-
 class StatusBar(QStatusBar):
     def __init__(self, session: Session) -> None:
         super().__init__(sizeGripEnabled=False)
         self._jobs = session.jobs
-        self.readout, self.message = _Line(Qt.AlignmentFlag.AlignLeft), _Line(Qt.AlignmentFlag.AlignRight)
+        self.readout, self.message = ElidedLabel(), ElidedLabel(Qt.AlignmentFlag.AlignRight)
         self.bar = QProgressBar(textVisible=False, maximum=_BAR_STEPS)
         self.bar.setFixedWidth(160)
         self.cancel = button("Cancel", self._cancel)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QPlainTextEdit
 
 from neura_desktop.gui.models.summaries import Summary
 from neura_desktop.gui.models.wording import counted
 from neura_desktop.gui.widgets.basic import Fold, column, fill, label, restyle
+
+_CAUTION_LINES = 8
 
 
 class SummaryCard(QFrame):
@@ -16,9 +18,10 @@ class SummaryCard(QFrame):
         self.setProperty("role", "card")
         self.figures: dict[str, str] = {}
         self._columns = columns
-        self._grid = QGridLayout(verticalSpacing=0)
+        self._grid = QGridLayout(verticalSpacing=0, horizontalSpacing=14)
         self._cells: list[tuple[QLabel, QLabel]] = []
-        self.cautions = label(role="warning")
+        self.cautions = QPlainTextEdit(readOnly=True)
+        self.cautions.setFixedHeight(_CAUTION_LINES * self.fontMetrics().lineSpacing())
         self._fold = Fold("", self.cautions)
         restyle(self._fold.heading, "caution", True)
         layout = column(self._grid, self._fold)
@@ -33,7 +36,7 @@ class SummaryCard(QFrame):
         for (name, value), (name_text, value_text) in zip(self._cells, texts, strict=False):
             name.setText(name_text)
             value.setText(value_text)
-        self.cautions.setText("\n\n".join(summary.cautions))
+        self.cautions.setPlainText("\n\n".join(summary.cautions))
         self._fold.set_title(f"{counted(len(summary.cautions), 'caution')} about these figures")
         self._fold.setVisible(bool(summary.cautions))
 

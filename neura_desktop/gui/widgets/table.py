@@ -119,6 +119,9 @@ class TableView(QTableView):
             self.scrollTo(indices[0])
         self._quiet = False
 
+    def sizeHint(self) -> QSize:
+        return QSize(200, 120)
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
             rows = [self.table.columns, *(self._selected_rows() or self._model.rows)]
