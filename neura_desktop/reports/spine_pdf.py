@@ -64,11 +64,9 @@ def _overview(pages: Pages, views: SpineViews) -> None:
     )
     lines = [np.array([spine.base, spine.knee, spine.tip])[:, :2] for spine in spines]
     axes.add_collection(LineCollection(lines, colors=[colour_of(spine) for spine in spines], lw=0.7))
-    size = 3.5 if len(spines) > 150 else 5.5
-    for spine in spines:
-        axes.text(
-            *views.label_place(spine), str(spine.id), color="white", size=size, ha="center", va="center"
-        )
+    size = 72 * views.letter_size * width / views.field[0]
+    for spine, (x, y) in zip(spines, views.label_places, strict=True):
+        axes.text(x, y, str(spine.id), color="white", size=size, ha="center", va="center")
     for number, place in enumerate(views.dendrite_places, 1):
         axes.text(
             *place, f"D{number}", color=SHAFT_COLOUR, size=7, weight="bold", path_effects=figures.ON_IMAGE
@@ -87,8 +85,8 @@ def _gallery(pages: Pages, tiles: list[Tile]) -> None:
     if tiles:
         pages.heading("Gallery", 1.5)
         pages.paragraph(
-            "Each crop has its own contrast, and a bar of 1 µm. Steep spines have no outline and are seen from the "
-            "side. A length in brackets is left out of the length analysis.",
+            "Each crop has its own contrast, and a bar of 1 µm. A crop without an outline is a view "
+            "from the side. A length in brackets is left out of the length analysis.",
             7.5,
             color=SOFT,
         )

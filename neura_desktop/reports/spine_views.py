@@ -20,11 +20,13 @@ from neura_desktop.volume import Volume
 
 TILE_SIDE = 4.5
 """In µm."""
-SHAFT_COLOUR = "#f0e442"
+SHAFT_COLOUR = "#6f7bff"
 _UNCLASSED_COLOUR = "#bbbbbb"
 _SLAB_MARGIN = 0.4
-_LABEL_GAP = 0.012
-"""Between a tip and its number, as a share of the field."""
+_DEEPEST_SIDE_VIEW = 0.9
+"""With more blur along z (sigma in µm), a view from the side shows nothing."""
+_CROWD = 150
+_LABEL_GAPS, _LABEL_TURNS = np.array([0.8, 1.3, 1.9, 2.6]), np.array([0, 0.5, -0.5, 1.0, -1.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +93,26 @@ class SpineViews:
         """Width and height in µm."""
         return np.multiply(self.volume.shape, self.volume.steps)[:0:-1]
 
-    def label_place(self, spine: Spine) -> np.ndarray:
-        outward = np.subtract(spine.tip, spine.base)[:2]
-        length, gap = float(np.linalg.norm(outward)), _LABEL_GAP * self.field.max()
-        place = spine.tip[:2] + gap * (outward / length if length > 1e-3 else np.array([0, -1]))
-        return np.clip(place, gap / 2, np.maximum(self.field - gap, gap / 2))
+    @property
+    def letter_size(self) -> float:
+        """The height in µm of the numbers on the overview."""
+        return float(self.field.max()) / (125 if len(self.analysis.spines) > _CROWD else 85)
+
+    @cached_property
+    def label_places(self) -> np.ndarray:
+        """For each number the place closest beyond its spine's tip that no other number has taken."""
+        size, spines = self.letter_size, self.analysis.spines
+        room = size * np.array([0.62 * len(str(self.analysis.next_id)) + 0.3, 1.05])
+        places = np.empty((len(spines), 2))
+        for number, spine in enumerate(spines):
+            x, y, _ = np.subtract(spine.tip, spine.base)
+            angles = np.arctan2(y, x) + _LABEL_TURNS
+            directions = np.column_stack([np.cos(angles), np.sin(angles)]) * room
+            trials = spine.tip[:2] + np.multiply.outer(_LABEL_GAPS, directions).reshape(-1, 2)
+            trials = np.clip(trials, room / 2, np.maximum(self.field - room / 2, room / 2))
+            clashes = (np.abs(trials[:, None] - places[:number]) < room).all(axis=2).sum(axis=1)
+            places[number] = trials[np.argmin(clashes)]
+        return places
 
     @property
     def dendrite_places(self) -> np.ndarray:
@@ -146,7 +163,7 @@ class SpineViews:
         )
 
     def _line_of_sight(self, spine: Spine) -> int:
-        if "steep" not in spine.flags:
+        if "steep" not in spine.flags or self.analysis.optics.axial > _DEEPEST_SIDE_VIEW:
             return 2
         skeleton = self.analysis.dendrites
         row = max(skeleton.nearest(spine.base), 1)

@@ -117,6 +117,9 @@ class Optics:
     ceiling: float | None = None
     """The value at which the detector saturates, if it does."""
 
+    def clips(self, values: np.ndarray) -> np.ndarray:
+        return values >= (np.inf if self.ceiling is None else self.ceiling)
+
     def variance(self, signal: np.ndarray) -> np.ndarray:
         return self.dark_variance + self.gain * np.maximum(signal, 0)
 

@@ -22,14 +22,13 @@ from neura_desktop.spines.analysis import (
     SpineAnalysis,
 )
 from neura_desktop.spines.measurement import tubes
-from neura_desktop.spines.measurement.body import body_rods
-from neura_desktop.spines.measurement.fitting import Bodies, fit_everything, fit_spines
+from neura_desktop.spines.measurement.fitting import Bodies, draw, fit_everything, fit_spines
 from neura_desktop.spines.measurement.readings import Reader
 from neura_desktop.spines.measurement.scene import Scene, box_around, saturation_level
 from neura_desktop.volume import Volume
 
 _PASSES = 3
-_SURROUNDINGS = 6.0
+_SURROUNDINGS = 7.0
 """In µm: more than any spine's window reaches beyond its head and its foot."""
 
 
@@ -67,10 +66,9 @@ def measure_again(
     feet = analysis.dendrites.points[[footing.nearest(np.array(head)) for head in heads]]
     margin = _SURROUNDINGS + 3 * np.array([analysis.optics.lateral] * 2 + [analysis.optics.axial])
     scene = Scene.of(volume, analysis.retouches, box_around(np.vstack([heads, feet]), margin, volume))
-    scene.add(tubes.shaft_rods(analysis.shafts, analysis.optics, volume))
     changed = {mark.id for mark in marks}
-    staying = [body for spine in analysis.spines if spine.id not in changed for body in spine.bodies]
-    scene.add(np.concatenate([np.empty((0, 7)), *map(body_rods, staying)]))
+    staying = {spine.id: spine.bodies for spine in analysis.spines if spine.id not in changed}
+    draw(scene, analysis.shafts, analysis.optics, staying)
     bodies: Bodies = {}
     for _ in range(_PASSES):
         fit_spines(scene, footing, analysis.optics, marks, bodies, progress)

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from neura_desktop.spines.analysis import Optics
 from neura_desktop.spines.measurement import body as b
-from neura_desktop.spines.measurement.scene import Scene, box_around
+from neura_desktop.spines.measurement.patch import TYPICAL_HEAD, Patch
+from neura_desktop.spines.measurement.scene import Scene
 from neura_desktop.spines.measurement.tubes import NODE_STEP, Footing
-from neura_desktop.volume import Box, Volume
 
-_TYPICAL_HEAD, _TYPICAL_NECK, _SMALLEST_HEAD = 0.25, 0.09, 0.04
+_TYPICAL_NECK, _SMALLEST_HEAD = 0.09, 0.04
 """Radii in µm."""
-_LEASH = 0.6
+_SHARP_DEPTH, _LEAST_RISE = 0.8, 0.4
+_LEASH = 0.45
 """How far in µm a head may move sideways from where it was marked."""
 _MOST_BEADS = 40
 _MOST_STEPS = 8
 _SETTLED = 0.5
-_LEANS = np.array([0, -0.2, 0.2, -0.4, 0.4, -0.65, 0.65, -0.95, 0.95])
+_LEANS = np.array([0, -0.2, 0.2, -0.4, 0.4, -0.6, 0.6, -0.85, 0.85])
 """Tried at the start, as shares of the spine's length."""
 
 
@@ -33,7 +33,7 @@ def anchored(body: np.ndarray, footing: Footing, optics: Optics, base: np.ndarra
     body[b.FOOT] = foot if base is None else base
     body[b.TANGENT] = tangent * (base is None and not beyond_end)
     body[b.SHAFT_RADIUS] = shafts.skeleton.radii[row] * (base is None)
-    body[[b.BRIGHTNESS, b.OFFSET, b.AXIAL]] = shafts.brightness[row], shafts.background[row], optics.axial
+    body[[b.BRIGHTNESS, b.AXIAL]] = shafts.brightness[row], optics.axial
     length = np.linalg.norm(body[b.HEAD] - b.course(body).base)
     body[b.BEADS] = min(math.ceil(length / (1.4 * optics.lateral)) + 1, _MOST_BEADS)
     return body
@@ -44,99 +44,44 @@ def new_body(head: np.ndarray, footing: Footing, optics: Optics, base: np.ndarra
     body[b.HEAD] = body[b.FOOT] = head
     body[[b.BRIGHTNESS, b.BLUR]] = 1, optics.lateral
     body = anchored(body, footing, optics, base)
-    body[b.HEAD_LIGHT] = body[b.BRIGHTNESS] * 4 / 3 * np.pi * _TYPICAL_HEAD**3
+    body[b.HEAD_LIGHT] = body[b.BRIGHTNESS] * 4 / 3 * np.pi * TYPICAL_HEAD**3
     body[b.NECK_LIGHT] = body[b.BRIGHTNESS] * np.pi * _TYPICAL_NECK**2
     return body
-
-
-def window(bodies: np.ndarray, optics: Optics, volume: Volume) -> Box:
-    """The voxels that hold the bodies' light."""
-    courses = [b.course(body) for body in bodies]
-    points = np.array([point for course in courses for point in (course.base, course.head)])
-    radius = max(_TYPICAL_HEAD, *(course.head_radius for course in courses))
-    return box_around(points, radius + np.array([2.5 * optics.lateral] * 2 + [2 * optics.axial]), volume)
-
-
-@dataclass(frozen=True, eq=False)
-class Patch:
-    """The voxels around a spine, joined until they are nearly as large as the blur, and flattened."""
-
-    values: np.ndarray
-    surround: np.ndarray
-    usable: np.ndarray
-    clipped: np.ndarray
-    shape: tuple[int, ...]
-    origin: np.ndarray
-    steps: np.ndarray
-    joined: np.ndarray
-
-    @classmethod
-    def of(cls, scene: Scene, box: Box, optics: Optics) -> Patch:
-        values, surround = scene.crop(box)
-        usable = np.isfinite(values) & (scene.gains(box) > 0)
-        values[~usable] = 0
-        sizes = np.array(values.shape[::-1])
-        lateral = optics.lateral / scene.steps[:2].max()
-        joined = np.clip(
-            (1.1 * np.array([lateral, lateral, optics.axial / scene.steps[2]])).astype(int), 1, sizes
-        )
-        shape = tuple((sizes // joined)[::-1].tolist())
-        clipped = values >= (np.inf if optics.ceiling is None else optics.ceiling)
-        layers = _join(np.stack([values, surround, usable, clipped], dtype=np.float32), joined[::-1], shape)
-        origin = scene.origin(box) + (joined - 1) / 2 * scene.steps
-        return cls(
-            layers[0],
-            layers[1],
-            layers[2] > 0.999,
-            layers[3] > 0,
-            shape,
-            origin,
-            scene.steps * joined,
-            joined,
-        )
-
-    def images(self, bodies: np.ndarray) -> np.ndarray:
-        images = np.zeros((len(bodies), *self.shape), np.float32)
-        binning = (self.steps**2 * (1 - 1 / self.joined**2) / 12)[1:]
-        b.draw(images, self.origin, self.steps, bodies, binning)
-        return images.reshape(len(bodies), -1)
-
-    def residuals(self, bodies: np.ndarray, images: np.ndarray) -> np.ndarray:
-        offsets, surrounds = bodies[:, [b.OFFSET, b.SURROUND]].astype(np.float32).T[..., None]
-        residuals = self.values - images - offsets - (1 + surrounds) * self.surround
-        # A clipped voxel only says that the truth is at least that bright.
-        return np.where(self.clipped & (residuals < 0), 0, residuals)
 
 
 class BodyFit:
     """Levenberg-Marquardt with priors, so that what the image does not show stays ordinary."""
 
-    def __init__(self, scene: Scene, body: np.ndarray, marked: np.ndarray, optics: Optics) -> None:
+    def __init__(
+        self, scene: Scene, body: np.ndarray, marked: np.ndarray, footing: Footing, optics: Optics
+    ) -> None:
         """`scene.model` must not hold this body."""
-        self.patch = Patch.of(scene, window(body[None], optics, scene.volume), optics)
+        self.patch = Patch.around(scene, body, footing, optics)
         self.body, self.marked, self.optics = body, marked, optics
-        filled = body[b.BRIGHTNESS]
-        length = max(float(np.linalg.norm(body[b.HEAD] - b.course(body).base)), 0.3)
         depth = 1e-6 if scene.volume.is_plane else max(optics.axial, scene.steps[2] / 2)
+        self.leash = np.array([_LEASH, _LEASH, depth])
+        # The reach that shows in the plane: where z is blurred, it must not buy a neck along the shaft.
+        seen = (marked - b.course(body).root) * (1, 1, min(1, _SHARP_DEPTH / depth))
+        across = seen - (seen @ body[b.TANGENT]) * body[b.TANGENT]
+        self.length = max(float(np.linalg.norm(across)) - body[b.SHAFT_RADIUS], 0.2)
+        filled = body[b.BRIGHTNESS]
         neck = filled * np.pi * _TYPICAL_NECK**2
-        self.leash = np.array([_LEASH, _LEASH, 1.5 * depth])
-        self.length = length
-        self.expected = np.array([*marked, 0, neck, 0, 0, optics.lateral, body[b.OFFSET], 0])
-        background = 0.3 * math.sqrt(optics.dark_variance)
-        self.spreads = np.array(
-            [
-                0.15,
-                0.15,
-                0.5 * depth,
-                filled,
-                4 * neck,
-                0.2 * length,
-                0.04 * length,
-                0.2 * optics.lateral,
-                background,
-                0.03,
-            ]
-        )
+        # A spine is about as likely to rise by some amount as to reach as far sideways.
+        rise = _LEAST_RISE + float(np.hypot(*across[:2])) / 2
+        pull = (depth / 2) ** 2 / ((depth / 2) ** 2 + rise**2)
+        priors = {
+            0: (marked[0], 0.15),
+            1: (marked[1], 0.15),
+            2: (marked[2] + pull * (body[b.FOOT][2] - marked[2]), rise * math.sqrt(pull)),
+            b.HEAD_LIGHT: (0, filled),
+            b.NECK_LIGHT: (neck, 4 * neck),
+            b.LEAN: (0, 0.2 * self.length),
+            b.BEND: (0, 0.04 * self.length),
+            b.BLUR: (optics.lateral, 0.2 * optics.lateral),
+            b.OFFSET: (0, 0.3 * math.sqrt(optics.dark_variance)),
+            b.SURROUND: (0, 0.03),
+        }
+        self.expected, self.spreads = np.array([priors[n] for n in range(b.FITTED)]).T
         self.nudges = 0.03 * np.array([optics.lateral] * 2 + [optics.axial, 0, neck] + [optics.lateral] * 3)
 
     def start(self) -> None:
@@ -173,11 +118,11 @@ class BodyFit:
                 break
         errors = self.spreads * np.sqrt(np.abs(np.diag(np.linalg.inv(curvature))))
         body[[b.NECK_ERROR, b.BLUR_ERROR]] = errors[[b.NECK_LIGHT, b.BLUR]]
-        body[b.LIGHT_ERROR] = self.spreads[b.HEAD_LIGHT] / math.sqrt(curvature[b.HEAD_LIGHT, b.HEAD_LIGHT])
+        body[b.CLARITY] = math.sqrt(weights @ image[0] ** 2)
         return body
 
     def _weights(self, image: np.ndarray, residuals: np.ndarray | None = None) -> np.ndarray:
-        variance = self.optics.variance(self.patch.surround + image) / float(self.patch.joined.prod())
+        variance = self.optics.variance(self.patch.surround + image) / math.prod(self.patch.bins.factors)
         if residuals is not None:
             # Light that is far off for a spine this bright belongs to something else.
             variance *= 1 + residuals**2 / (9 * variance + (0.4 * image.max()) ** 2)
@@ -227,14 +172,7 @@ class BodyFit:
         radius = (3 * body[b.HEAD_LIGHT] / (4 * np.pi * filled)) ** (1 / 3)
         body[b.NECK_LIGHT] = min(max(body[b.NECK_LIGHT], 0), filled * np.pi * radius**2)
         body[b.LEAN] = min(max(body[b.LEAN], -self.length), self.length)
-        body[b.BEND] = min(max(body[b.BEND], -0.2 * self.length), 0.2 * self.length)
+        body[b.BEND] = min(max(body[b.BEND], -0.15 * self.length), 0.15 * self.length)
         body[b.BLUR] = min(max(body[b.BLUR], 0.5 * lateral), 1.8 * lateral)
         body[b.SURROUND] = min(max(body[b.SURROUND], -0.3), 0.3)
         return body
-
-
-def _join(layers: np.ndarray, factors: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    for axis, (factor, size) in enumerate(zip(factors.tolist(), shape, strict=True), 1):
-        parts = [layers[(slice(None),) * axis + (slice(n, factor * size, factor),)] for n in range(factor)]
-        layers = sum(parts[1:], parts[0])
-    return layers.reshape(len(layers), -1) / np.float32(factors.prod())

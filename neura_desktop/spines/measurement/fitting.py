@@ -31,27 +31,24 @@ def fit_everything(
     """Leaves the light of all of them in `scene.model`."""
     shafts, optics = shaft_fit.first_guess(scene, dendrites, optics)
     bodies: Bodies = {}
-    drawn = np.empty((0, 7))
-
-    def redraw() -> None:
-        nonlocal drawn
-        scene.add(drawn, -1)
-        drawn = tubes.shaft_rods(shafts, optics, scene.volume)
-        scene.add(drawn)
-
     for number, (steps, stiffness) in enumerate(_ROUNDS):
         stage = progress.part(number / len(_ROUNDS), (number + 1) / len(_ROUNDS))
         if optics.origin != "given" and (lateral := _blur_of_heads(bodies, optics)):
             lateral = min(lateral, shaft_fit.widest_blur(shafts, optics))
             shafts = shaft_fit.with_lateral(shafts, optics, lateral)
             optics = shaft_fit.bounded(replace(optics, lateral=lateral, origin="heads"), scene)
-        redraw()
+        draw(scene, shafts, optics, bodies)
         for step in range(steps):
             stage.advance(0.3 * step / steps)
             shafts, optics = shaft_fit.improve(scene, shafts, optics, dendrites, stiffness)
-            redraw()
+            draw(scene, shafts, optics, bodies)
         fit_spines(scene, tubes.Footing(shafts), optics, marks, bodies, stage.part(0.3, 1))
     return shafts, optics, bodies
+
+
+def draw(scene: Scene, shafts: Shafts, optics: Optics, bodies: Bodies) -> None:
+    spines = (b.body_rods(body) for rows in bodies.values() for body in rows)
+    scene.show(np.concatenate([tubes.shaft_rods(shafts, optics, scene.volume), *spines]))
 
 
 def fit_spines(
@@ -67,18 +64,18 @@ def fit_spines(
         if mark.id not in bodies:
             started = []
             for head, base in _heads_and_bases(mark):
-                fit = BodyFit(scene, new_body(head, footing, optics, base), head, optics)
+                fit = BodyFit(scene, new_body(head, footing, optics, base), head, footing, optics)
                 fit.start()
                 scene.add(b.body_rods(fit.body))
                 started.append(fit.body)
             bodies[mark.id] = np.array(started)
-            progress.check()
+            progress.advance(0)
     for number, mark in enumerate(marks):
         progress.advance(number / len(marks))
         fitted = []
         for body, (head, base) in zip(bodies[mark.id], _heads_and_bases(mark), strict=True):
             scene.add(b.body_rods(body), -1)
-            fitted.append(BodyFit(scene, anchored(body, footing, optics, base), head, optics).run())
+            fitted.append(BodyFit(scene, anchored(body, footing, optics, base), head, footing, optics).run())
             scene.add(b.body_rods(fitted[-1]))
         bodies[mark.id] = np.array(fitted)
 

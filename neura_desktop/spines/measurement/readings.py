@@ -5,69 +5,69 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from neura_desktop.mesh.extraction import isosurface
 from neura_desktop.mesh.geometry import area, signed_volume
-from neura_desktop.mesh.surface import Mesh
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Mark, Optics, Settings, Spine, as_point
 from neura_desktop.spines.measurement import body as b
 from neura_desktop.spines.measurement import tubes
-from neura_desktop.spines.measurement.body_fit import window
+from neura_desktop.spines.measurement.own_light import OwnLight
 from neura_desktop.spines.measurement.scene import Scene
-from neura_desktop.volume import Box
 
 _SHORTEST_NECK = 0.25
 _SHORTEST_SPINE, _LONGEST_SPINE = 0.15, 6.0
-_FAINT = 4.0
-"""A head's light, in standard errors."""
-_SMOOTHING = 0.5
-"""Of the blur. It quiets the noise of the surface and widens it little."""
-_TERRITORY = 0.1
-"""A voxel may belong to a spine if the model puts this share of the spine's peak there."""
+_LONG_NECK, _SLIGHTEST_HEAD = 2.0, 0.04
+"""In µm. At the end of a long neck, a radius greater by less than this cannot be told from a bend."""
+_VISIBLE, _FAINT = 2.0, 4.0
+"""In standard errors."""
+_SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
 
 
 @dataclass(frozen=True, eq=False)
-class OwnLight:
-    """The voxels around one spine, with the background, the shafts and the neighbours taken away."""
+class Form:
+    """The centre line and the widths of one body, with the tip that the user may have chosen."""
 
-    box: Box
-    seen: np.ndarray
-    fitted: np.ndarray
-    surround: np.ndarray
-    gains: np.ndarray
-    clipped: np.ndarray
+    course: b.Course
+    knee: np.ndarray
+    tip: np.ndarray
+    head_diameter: float
+    neck_diameter: float | None
+    """`None` if the head sits directly on the shaft."""
+    neck_is_seen: bool
 
     @classmethod
-    def of(cls, scene: Scene, bodies: np.ndarray, optics: Optics) -> OwnLight:
-        box = window(bodies, optics, scene.volume)
-        values, model = scene.crop(box)
-        images = np.zeros((len(bodies), *values.shape), np.float32)
-        b.draw(images, scene.origin(box), scene.steps, bodies, np.zeros(2))
-        fitted = images.sum(axis=0)
-        surround = np.maximum(model - fitted, 0) * float(1 + bodies[:, b.SURROUND].mean())
-        clipped = values >= (np.inf if optics.ceiling is None else optics.ceiling)
-        seen = values - surround - float(bodies[:, b.OFFSET].mean())
-        seen = np.where(np.isfinite(values), np.where(clipped, np.maximum(seen, fitted), seen), fitted)
-        return cls(box, seen, fitted, surround, scene.gains(box), clipped)
+    def of(cls, body: np.ndarray, mark: Mark, optics: Optics, is_plane: bool) -> Form:
+        course, radius = b.course(body), _head_radius(body, optics.lateral, is_plane)
+        gap = np.linalg.norm(course.head - course.base) - radius
+        outward = course.head - (course.knee if gap > -radius + 1e-3 else course.root)
+        knee, tip = course.knee, course.head + radius * outward / max(np.linalg.norm(outward), 1e-9)
+        if mark.chosen_tip is not None:
+            knee, tip = (course.base + mark.chosen_tip) / 2, np.array(mark.chosen_tip)
+        neck_is_seen = body[b.NECK_LIGHT] > _VISIBLE * body[b.NECK_ERROR]
+        if gap > _LONG_NECK and neck_is_seen and course.head_radius < course.neck_radius + _SLIGHTEST_HEAD:
+            radius = course.neck_radius
+        neck = 2 * min(course.neck_radius, radius) if gap > _SHORTEST_NECK else None
+        return cls(course, knee, tip, 2 * radius, neck, bool(neck_is_seen))
 
-    def excess(self) -> float:
-        """The light that is there over the light of the fit, where the spine outshines its surround."""
-        shares = self.fitted / (self.fitted + self.surround + 1e-3 * self.fitted.max() + 1e-30)
-        shares *= (self.fitted > _TERRITORY * self.fitted.max()) & (self.gains > 0)
-        expected = float((shares * self.fitted).sum())
-        return float((shares * self.seen).sum()) / expected if expected else 0.0
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(self.knee - self.course.base) + np.linalg.norm(self.tip - self.knee))
 
-    def outlined(self, scene: Scene, optics: Optics) -> tuple[np.ndarray, float]:
-        """Values that reach the level, which is half the head's peak, only within the spine."""
-        sigmas = _SMOOTHING * np.array([optics.axial, optics.lateral, optics.lateral]) / scene.volume.steps
-        level = 0.5 * float(ndimage.gaussian_filter(self.fitted, sigmas, truncate=2.5).max())
-        values = ndimage.gaussian_filter(self.seen, sigmas, truncate=2.5) * self.gains
-        values *= self.fitted * self.gains > 2 * _TERRITORY * level
-        labels, count = ndimage.label(values >= level, np.ones((3, 3, 3)))
-        cores = np.zeros(count + 1, bool)
-        cores[labels[self.fitted * self.gains > 1.2 * level]] = True
-        return np.where(cores[labels] | (labels == 0), values, 0), level
+    @property
+    def elevation(self) -> float:
+        x, y, z = self.tip - self.course.base
+        return float(np.degrees(np.arctan2(abs(z), np.hypot(x, y))))
+
+
+def _head_radius(body: np.ndarray, blur: float, is_plane: bool) -> float:
+    """The radii from the head's light and from its width, each weighted by how well it is known."""
+    by_light = b.course(body).head_radius ** 2
+    by_width = by_light + 5 * (body[b.BLUR] ** 2 - blur**2)
+    # A plane does not show how far out of focus a head is, so its light says less.
+    light_doubt = ((0.6 if is_plane else 0.15) * max(by_light, by_width)) ** 2
+    width_doubt = (10 * blur) ** 2 * (body[b.BLUR_ERROR] ** 2 + (0.08 * blur) ** 2)
+    square = by_light + (by_width - by_light) * light_doubt / (light_doubt + width_doubt)
+    return float(np.sqrt(max(square, by_light / 2)))
 
 
 class Reader:
@@ -78,98 +78,72 @@ class Reader:
 
     def spine(self, mark: Mark, bodies: np.ndarray) -> Spine:
         """`scene.model` must hold the bodies."""
-        plane = self.scene.volume.is_plane
-        body = max(bodies, key=lambda row: np.linalg.norm(row[b.HEAD] - b.course(row).base))
-        course, own = b.course(body), OwnLight.of(self.scene, bodies, self.optics)
-        head_radius = self._head_radius(body)
-        knee, tip = self._knee_and_tip(mark, course, head_radius)
-        length = float(np.linalg.norm(knee - course.base) + np.linalg.norm(tip - knee))
-        rise = tip - course.base
-        elevation = None if plane else float(np.degrees(np.arctan2(abs(rise[2]), np.hypot(*rise[:2]))))
-        has_neck = np.linalg.norm(course.head - course.base) - head_radius > _SHORTEST_NECK
-        neck = min(2 * course.neck_radius, 2 * head_radius) if has_neck else None
-        neck_is_seen = body[b.NECK_LIGHT] > 2 * body[b.NECK_ERROR]
-        values, level = own.outlined(self.scene, self.optics)
-        voxels = self._voxels(values >= level, own, mark)
-        light = own.excess() * sum(b.light(row) / row[b.BRIGHTNESS] for row in bodies)
-        is_seen = light > 0 and body[b.HEAD_LIGHT] > 2 * body[b.LIGHT_ERROR]
-        surface = self._surface(values, level if is_seen else np.inf, own.box)
-        has_surface = bool(len(surface.triangles)) and not plane
-        row = self.footing.nearest(course.root)
-        raised = {
-            "saturated": (own.clipped & (own.fitted > np.maximum(level, own.surround))).any(),
-            "shaft_saturated": self.footing.shafts.saturated[row],
-            "cut_by_border": self._is_cut(course, tip, head_radius),
-            "steep": elevation is not None and elevation > self.settings.steepest,
-            "faint": not is_seen or body[b.HEAD_LIGHT] < _FAINT * body[b.LIGHT_ERROR],
-            "within_shaft": self.footing.clearance(course.head) < 0 or length < _SHORTEST_SPINE,
-            "far_from_shaft": length > _LONGEST_SPINE,
-            "neck_not_seen": has_neck and not neck_is_seen,
-            "neck_below_resolution": neck_is_seen
-            and neck is not None
-            and neck < FWHM_PER_SIGMA * self.optics.lateral,
-            "retouched": (own.gains[own.fitted > 2 * _TERRITORY * level] != 1).any(),
-        }
-        doubted = any(raised[flag] for flag in ("steep", "cut_by_border", "within_shaft", "far_from_shaft"))
+        volume = self.scene.volume
+        furthest = max(bodies, key=lambda body: np.linalg.norm(body[b.HEAD] - b.course(body).base))
+        form = Form.of(furthest, mark, self.optics, volume.is_plane)
+        own = OwnLight.of(self.scene, bodies, self.footing, self.optics)
+        light = own.excess() * sum(b.light(body) / body[b.BRIGHTNESS] for body in bodies)
+        clarity = bodies[:, b.CLARITY].max() * (light > 0)
+        is_seen = clarity > _VISIBLE
+        values = own.outlined(self.scene, self.optics) * is_seen
+        surface, voxels = (
+            isosurface(values, 1, volume.steps, own.corner, "um"),
+            self._voxels(values, own, mark),
+        )
+        has_surface = len(surface.triangles) and not volume.is_plane
+        row = self.footing.nearest(form.course.root)
+        flags = self._flags(form, own, row, clarity)
+        kind = self.settings.rules.classify(form.length, form.head_diameter, form.neck_diameter)
         return Spine(
             **vars(mark.as_mark()),
             dendrite_id=int(self.dendrite_ids[row]),
-            base=as_point(course.base),
-            knee=as_point(knee),
-            tip=as_point(tip),
-            length=length,
+            base=as_point(form.course.base),
+            knee=as_point(form.knee),
+            tip=as_point(form.tip),
+            length=form.length,
             volume=abs(signed_volume(surface)) if has_surface else None,
-            fluorescence_volume=float(light) if is_seen and not plane else None,
+            fluorescence_volume=float(light) if is_seen and not volume.is_plane else None,
             area=area(surface) if has_surface else None,
-            head_diameter=2 * head_radius if is_seen else None,
-            neck_diameter=neck if neck_is_seen and is_seen else None,
-            measured_type=self.settings.rules.classify(length, 2 * head_radius, neck) if is_seen else None,
-            position=self._position(course.root, row),
-            elevation=elevation,
-            intensities=self._intensities(voxels, own.box),
-            flags=tuple(flag for flag, is_raised in raised.items() if is_raised),
-            length_is_reliable=not doubted,
-            voxels=voxels,
+            head_diameter=form.head_diameter if is_seen else None,
+            neck_diameter=form.neck_diameter if is_seen and form.neck_is_seen else None,
+            measured_type=kind if is_seen else None,
+            position=self._position(form.course.root, row),
+            elevation=None if volume.is_plane else form.elevation,
+            intensities=self._intensities(voxels, own),
+            flags=flags,
+            length_is_reliable=not _SPOIL_LENGTH.intersection(flags),
+            voxels=(voxels + own.corner).astype(np.int32),
             surface=surface,
             bodies=bodies,
         )
 
-    def _head_radius(self, body: np.ndarray) -> float:
-        """The radii from the head's light and from its width, each weighted by how well it is known."""
-        blur, by_light = self.optics.lateral, b.course(body).head_radius ** 2
-        by_width = by_light + 5 * (body[b.BLUR] ** 2 - blur**2)
-        # A plane does not show how far out of focus a head is, so its light says less.
-        light_doubt = ((0.6 if self.scene.volume.is_plane else 0.15) * max(by_light, by_width)) ** 2
-        width_doubt = (10 * blur) ** 2 * (body[b.BLUR_ERROR] ** 2 + (0.08 * blur) ** 2)
-        square = by_light + (by_width - by_light) * light_doubt / (light_doubt + width_doubt)
-        return float(np.sqrt(max(square, by_light / 2)))
+    def _flags(self, form: Form, own: OwnLight, row: int, clarity: float) -> tuple[str, ...]:
+        neck, resolution = form.neck_diameter, FWHM_PER_SIGMA * self.optics.lateral
+        raised = {
+            "saturated": own.is_saturated,
+            "shaft_saturated": self.footing.shafts.saturated[row],
+            "cut_by_border": self._is_cut(form),
+            "steep": form.elevation > self.settings.steepest and not self.scene.volume.is_plane,
+            "faint": clarity < _FAINT,
+            "within_shaft": self.footing.clearance(form.tip) < _SHORTEST_SPINE / 2
+            or form.length < _SHORTEST_SPINE,
+            "far_from_shaft": form.length > _LONGEST_SPINE,
+            "neck_not_seen": neck is not None and not form.neck_is_seen,
+            "neck_below_resolution": neck is not None and form.neck_is_seen and neck < resolution,
+            "retouched": own.is_retouched,
+        }
+        return tuple(flag for flag, is_raised in raised.items() if is_raised)
 
-    def _knee_and_tip(self, mark: Mark, course: b.Course, radius: float) -> tuple[np.ndarray, np.ndarray]:
-        if mark.chosen_tip is not None:
-            return (course.base + mark.chosen_tip) / 2, np.array(mark.chosen_tip)
-        outward = course.head - course.knee
-        if np.linalg.norm(outward) < 1e-3:
-            outward = course.head - course.root
-        return course.knee, course.head + radius * outward / max(np.linalg.norm(outward), 1e-9)
+    def _voxels(self, values: np.ndarray, own: OwnLight, mark: Mark) -> np.ndarray:
+        """Within the box. Never none: the head's voxel stands for a spine that is too faint to outline."""
+        voxels = np.argwhere(values >= 1)
+        head = np.rint(self.scene.volume.to_indices([mark.head])).astype(int) - own.corner
+        return voxels if len(voxels) else np.clip(head, 0, np.subtract(values.shape, 1))
 
-    def _surface(self, values: np.ndarray, level: float, box: Box) -> Mesh:
-        if not 0 < level <= values.max():
-            return Mesh(np.empty((0, 3)), np.empty((0, 3), int), "um")
-        return isosurface(values, level, self.scene.volume.steps, [side.start for side in box], "um")
-
-    def _voxels(self, inside: np.ndarray, own: OwnLight, mark: Mark) -> np.ndarray:
-        """Never none: the voxel of the head stands for a spine that is too faint to outline."""
-        volume = self.scene.volume
-        voxels = np.argwhere(inside) + [side.start for side in own.box]
-        if not len(voxels):
-            starts, stops = np.array([(side.start, side.stop) for side in own.box]).T
-            voxels = np.clip(np.rint(volume.to_indices([mark.head])), starts, stops - 1)
-        return voxels.astype(np.int32)
-
-    def _is_cut(self, course: b.Course, tip: np.ndarray, radius: float) -> bool:
-        volume = self.scene.volume
-        reach = radius + np.array([self.optics.lateral] * 2 + [self.optics.axial / 2])
-        indices = volume.to_indices([course.head - reach, course.head + reach, course.base, tip])
+    def _is_cut(self, form: Form) -> bool:
+        volume, head = self.scene.volume, form.course.head
+        reach = np.hypot(form.head_diameter / 2, [self.optics.lateral] * 2 + [self.optics.axial / 2])
+        indices = volume.to_indices([head - reach, head + reach, form.course.base, form.tip])
         outside = (indices < -0.5) | (indices > np.subtract(volume.shape, 0.5))
         return bool(outside[:, int(volume.is_plane) :].any())
 
@@ -177,8 +151,7 @@ class Reader:
         along = (root - self.footing.shafts.skeleton.points[row]) @ self.footing.tangents[row]
         return max(float(self.distances[row] + np.clip(along, -tubes.NODE_STEP, tubes.NODE_STEP)), 0.0)
 
-    def _intensities(self, voxels: np.ndarray, box: Box) -> tuple[float, ...]:
-        volume = self.scene.volume
-        local = tuple((voxels - [side.start for side in box]).T)
-        crops = [np.asarray(channel[box]) for channel in volume.channels] or [self.scene.crop(box)[0]]
-        return tuple(float(crop[local].mean(dtype=float)) for crop in crops)
+    def _intensities(self, voxels: np.ndarray, own: OwnLight) -> tuple[float, ...]:
+        channels = self.scene.volume.channels
+        crops = [np.asarray(channel[own.box]) for channel in channels] or [self.scene.crop(own.box)[0]]
+        return tuple(float(crop[tuple(voxels.T)].mean(dtype=float)) for crop in crops)

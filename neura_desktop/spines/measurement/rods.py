@@ -34,7 +34,7 @@ def add_rods(image: np.ndarray, origin: np.ndarray, steps: np.ndarray, rods: np.
         x0, x1 = _span(x, REACH * lateral, origin[0], steps[0], width)
         y0, y1 = _span(y, REACH * lateral, origin[1], steps[1], height)
         z0, z1 = _span(z, REACH * axial + half, origin[2], steps[2], depth)
-        if x0 >= x1 or y0 >= y1:
+        if x0 >= x1 or y0 >= y1 or z0 >= z1:
             continue
         for i in range(x1 - x0):
             across[i] = math.exp(-0.5 * ((origin[0] + (x0 + i) * steps[0] - x) / lateral) ** 2)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neura_desktop.kernels.cpu.jit import core_count, in_slabs
 from neura_desktop.spines.analysis import Retouch
 from neura_desktop.spines.measurement.rods import add_rods
 from neura_desktop.volume import Box, Volume
@@ -40,6 +41,17 @@ class Scene:
 
     def add(self, rods: np.ndarray, sign: float = 1.0) -> None:
         add_rods(self.model, self.origin(self.box), self.steps, rods * (1, 1, 1, 1, sign, 1, 1))
+
+    def show(self, rods: np.ndarray) -> None:
+        """Make the model anew from these rods alone."""
+
+        def draw(start: int, stop: int) -> None:
+            self.model[start:stop] = 0
+            add_rods(
+                self.model[start:stop], self.origin(self.box) + self.steps * (0, 0, start), self.steps, rods
+            )
+
+        in_slabs(draw, len(self.model), slabs=core_count())
 
     def crop(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
         """The image and the model."""

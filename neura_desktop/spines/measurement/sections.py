@@ -84,7 +84,7 @@ class Sections:
         return self.values - self.model - shafts.background[:, None, None].astype(np.float32)
 
     def clipped(self, optics: Optics) -> np.ndarray:
-        return self.usable & (self.values >= (np.inf if optics.ceiling is None else optics.ceiling))
+        return self.usable & optics.clips(self.values)
 
     def with_noise(self, shafts: Shafts, optics: Optics) -> Optics:
         """The scatter about the model: noise, and whatever else the model does not explain."""

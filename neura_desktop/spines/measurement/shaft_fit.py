@@ -29,7 +29,7 @@ THINNEST = 0.7
 """In sigmas of the blur. The width of a thinner tube says nothing about its radius."""
 
 _LOCAL = 5
-_SMOOTHING = {SIDEWAYS: 0.35, UPWARD: 0.8, RADIUS: 0.5, BRIGHTNESS: 2.0, BACKGROUND: 1.0}
+_SMOOTHING = {SIDEWAYS: 0.45, UPWARD: 0.8, RADIUS: 0.5, BRIGHTNESS: 2.0, BACKGROUND: 1.0}
 """In µm. The dye's concentration changes far more slowly than the radius."""
 _LARGEST_STEP = np.array([0.15, 0.3, 0.3, 0.4, np.inf, 0.25, 0.25])
 _DAMPING = 1e-3
@@ -80,7 +80,11 @@ def improve(
     gradients = (weighted @ residuals.reshape(count, -1, 1))[..., 0].astype(float)
     held = [UPWARD, AXIAL] * scene.volume.is_plane + [LATERAL] * (optics.origin != "shafts")
     curvatures[:, held], curvatures[:, :, held], gradients[:, held] = 0, 0, 0
-    steps = np.clip(_solve(curvatures, gradients, shafts, sections, stiffness), -_LARGEST_STEP, _LARGEST_STEP)
+    lengths = _SMOOTHING | {
+        RADIUS: stiffness * _SMOOTHING[RADIUS],
+        UPWARD: stiffness * max(_SMOOTHING[UPWARD], optics.axial),
+    }
+    steps = np.clip(_solve(curvatures, gradients, shafts, sections, lengths), -_LARGEST_STEP, _LARGEST_STEP)
     steps[:, held] = 0
     lateral, axial = np.exp(steps[0, _LOCAL:]) * (optics.lateral, optics.axial)
     if optics.origin == "shafts":
@@ -113,7 +117,11 @@ def _weights(sections: Sections, residuals: np.ndarray, tube: np.ndarray, optics
 
 
 def _solve(
-    curvatures: np.ndarray, gradients: np.ndarray, shafts: Shafts, sections: Sections, stiffness: float
+    curvatures: np.ndarray,
+    gradients: np.ndarray,
+    shafts: Shafts,
+    sections: Sections,
+    lengths: dict[int, float],
 ) -> np.ndarray:
     """The step (node, quantity) that fits best while keeping each quantity smooth along the dendrites."""
     skeleton, count = shafts.skeleton, len(gradients)
@@ -137,7 +145,7 @@ def _solve(
     for quantity, (difference, present) in roughness.items():
         typical = _per_dendrite(curvatures[:, quantity, quantity], shafts)
         typical = np.maximum(typical, 1e-3 * typical.max() or 1.0)
-        span = _SMOOTHING[quantity] * (stiffness if quantity in (UPWARD, RADIUS) else 1) / tubes.NODE_STEP
+        span = lengths[quantity] / tubes.NODE_STEP
         weights = typical * span ** (4 if difference is bend else 2)
         penalties.append(difference.T @ sparse.diags(weights) @ difference + sparse.diags(_DAMPING * typical))
         right[slots[:, quantity]] -= difference.T @ (weights * present)

@@ -13,6 +13,7 @@ from neura_desktop.volume import Volume
 
 NODE_STEP = 0.3
 STEEPEST_SLOPE = 2.0
+_FURTHER_NODES = (6, 8, 10, 12)
 _MOST_STRIPS = 20
 _ROD_SPACING = 1.6
 """In sigmas. Rods this close merge without a ripple."""
@@ -135,9 +136,23 @@ class Footing:
         self.tangents = tangents(shafts.skeleton)
         self.ends = ends(shafts.skeleton)
         self._tree = cKDTree(shafts.skeleton.points)
+        self._links = shafts.skeleton.parents_or_self.tolist(), following(shafts.skeleton).tolist()
 
     def nearest(self, point: np.ndarray) -> int:
         return int(self._tree.query(point)[1])
+
+    def ways_along(self, row: int) -> np.ndarray:
+        """The vectors from a node to some others, up and down the shaft, that lie clear of a spine on it."""
+        rows = []
+        for links in self._links:
+            here = row
+            for count in range(1, _FURTHER_NODES[-1] + 1):
+                if links[here] == here:
+                    break
+                here = links[here]
+                if count in _FURTHER_NODES:
+                    rows.append(here)
+        return self.shafts.skeleton.points[rows] - self.shafts.skeleton.points[row]
 
     def clearance(self, points: np.ndarray) -> np.ndarray:
         """How far points lie outside the shafts."""
