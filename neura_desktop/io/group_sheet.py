@@ -64,7 +64,8 @@ def _memberships(path: Path, rows: Rows, columns: list[int], headings: list[str]
             continue
         if any(cells[len(headings) :]):
             raise NeuraError(
-                f"{path}, line {line}: there are more entries than headings. Put quotes round a name with a comma."
+                f"{path}, line {line}: there are more entries than headings. Put quotes round a name with a "
+                "comma."
             )
         file, group, animal = values = [cells[column] if column < len(cells) else "" for column in columns]
         if not all(values):

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from warnings import catch_warnings, filterwarnings
 
@@ -28,8 +27,9 @@ _LINE_HEIGHT = 1.42 / 72
 
 
 class Pages:
-    def __init__(self, file: PdfPages, title: str) -> None:
-        self._file, self._title, self._count = file, title, 0
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._done: list[Figure] = []
         self.figure: Figure = new_figure(PAGE_WIDTH, PAGE_HEIGHT)
         self.top = MARGIN
 
@@ -38,11 +38,14 @@ class Pages:
         return PAGE_HEIGHT - MARGIN - self.top
 
     def turn(self) -> None:
-        self._count += 1
-        footer = f"{_shortened(self._title, 90)} · Neura {__version__} · page {self._count}"
+        self._done.append(self.figure)
+        footer = f"{_shortened(self._title, 90)} · Neura {__version__} · page {len(self._done)}"
         self.write(footer, MARGIN, PAGE_HEIGHT - 0.5, 7, color=SOFT)
-        self._file.savefig(self.figure)
         self.figure, self.top = new_figure(PAGE_WIDTH, PAGE_HEIGHT), MARGIN
+
+    def finish(self) -> list[Figure]:
+        self.turn()
+        return self._done
 
     def take(self, height: float) -> float:
         """Where a block of this height starts, on a new page if need be."""
@@ -118,11 +121,9 @@ def _shortened(text: str, most: int = 48) -> str:
     return text if len(text) <= most else "…" + text[1 - most :]
 
 
-@contextmanager
-def pdf_pages(path: str | Path, title: str) -> Iterator[Pages]:
+def save_pages(pages: Sequence[Figure], path: str | Path, title: str) -> None:
     metadata = {"Title": storable(title), "Creator": f"Neura {__version__}", "CreationDate": None}
     with atomic_path(path) as staged, PdfPages(staged, metadata=metadata) as file, catch_warnings():
         filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        pages = Pages(file, title)
-        yield pages
-        pages.turn()
+        for page in pages:
+            file.savefig(page)

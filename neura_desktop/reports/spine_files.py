@@ -16,7 +16,7 @@ from neura_desktop.io.tables import write_table, write_workbook
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_page import spine_page
-from neura_desktop.reports.spine_pdf import write_views
+from neura_desktop.reports.spine_pdf import write_pdf
 from neura_desktop.reports.spine_views import SpineViews
 from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.spines.shapes import label_volume
@@ -72,5 +72,5 @@ _WRITERS: dict[str, Callable[[SpineViews, Path], None]] = {
     "spine_labels.tif": _write_labels,
     "spine_rois.zip": _write_rois,
     "report.html": lambda views, path: write_text(path, spine_page(views)),
-    "report.pdf": write_views,
+    "report.pdf": write_pdf,
 }

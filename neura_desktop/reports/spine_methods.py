@@ -13,28 +13,30 @@ def methods(summary: Mapping[str, Any]) -> str:
     plane = voxel is not None and voxel["z"] is None
     sides = " × ".join(f"{side:.4g}" for side in (voxel or {}).values() if side)
     how = "the SpineLab method (Jungblut 2012)" if chosen["method"] == "spinelab" else "the default method"
+    what = "Spines on supplied centre lines" if chosen["use_skeleton"] else "Dendrites and spines"
     sentences = [
-        f"{'Spines on supplied centre lines' if chosen['use_skeleton'] else 'Dendrites and spines'} were detected "
-        f"with Neura {summary['version']} by {how} at a sensitivity of {chosen['sensitivity']:g}"
+        f"{what} were detected with Neura {summary['version']} by {how} at a sensitivity of "
+        f"{chosen['sensitivity']:g}"
         + (
             f", in {'a single plane with pixels' if plane else 'a stack with voxels'} of {sides} µm."
             if voxel
             else "."
         ),
         "The result was corrected by hand." if summary["corrected"] else "No manual corrections were made.",
-        "Shafts were modelled as tubes and spines as a ball on a neck, blurred by a Gaussian point spread function "
-        f"({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
+        "Shafts were modelled as tubes and spines as a ball on a neck, blurred by a Gaussian point spread "
+        f"function ({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
         "Spine length runs from the shaft’s surface to the tip. Spines cut by the border"
         + ("" if plane else f" or steeper than {chosen['steepest']:g}° to the image plane")
         + " were counted but left out of the length analysis.",
         ""
         if plane
-        else "Fluorescence volume is a spine’s summed signal divided by that of a unit volume of the adjacent shaft; "
-        "mesh volume is enclosed by the surface at half the spine’s peak.",
-        f"After Rodriguez et al. (2008), spines with a head more than {chosen['neck_ratio']:g} times as wide as the "
-        f"neck were classed as mushroom if the head was at least {chosen['mushroom_head']:g} µm wide and otherwise as "
-        f"thin; the others as filopodia if longer than {chosen['filopodium_length']:g} µm, as thin if more than "
-        f"{chosen['thin_ratio']:g} times as long as wide, and otherwise as stubby.",
+        else "Fluorescence volume is a spine’s summed signal divided by that of a unit volume of the "
+        "adjacent shaft; mesh volume is enclosed by the surface at half the spine’s peak.",
+        f"After Rodriguez et al. (2008), spines with a head more than {chosen['neck_ratio']:g} times as "
+        f"wide as the neck were classed as mushroom if the head was at least {chosen['mushroom_head']:g} µm "
+        "wide and otherwise as thin; the others as filopodia if longer than "
+        f"{chosen['filopodium_length']:g} µm, as thin if more than {chosen['thin_ratio']:g} times as long "
+        "as wide, and otherwise as stubby.",
     ]
     return " ".join(filter(None, sentences))
 

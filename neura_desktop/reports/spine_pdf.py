@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
 from neura_desktop.reports import figures
-from neura_desktop.reports.pdf import MARGIN, SOFT, WIDTH, Pages, pdf_pages
+from neura_desktop.reports.pdf import MARGIN, SOFT, WIDTH, Pages, save_pages
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_views import SHAFT_COLOUR, SpineViews, Tile, caption, colour_of, selected
 from neura_desktop.spines.analysis import SpineAnalysis
@@ -28,29 +29,35 @@ _TILE, _CELL_WIDTH, _CELL_HEIGHT = 80, 86, 100
 _CENTRE_LINE_COLOUR = "#ff4d4d"
 
 
-def write_pdf(analysis: SpineAnalysis, volume: Volume, path: str | Path) -> None:
-    write_views(SpineViews(analysis, volume), path)
+def report_pages(analysis: SpineAnalysis, volume: Volume) -> list[Figure]:
+    """The A4 pages of the PDF, for printing."""
+    return _pages(SpineViews(analysis, volume))
 
 
-def write_views(views: SpineViews, path: str | Path) -> None:
-    with pdf_pages(path, views.name) as pages:
-        pages.paragraph("Spine report", 18, weight="bold")
-        pages.paragraph(views.subtitle, color=SOFT)
-        pages.headlines(views.headlines)
-        _overview(pages, views)
-        if views.analysis.spines:
-            margins = pages.margins(2.0)
-            views.draw_distributions(pages.figure, **margins)
-        if cautions := views.summary["warnings"]:
-            pages.heading("Warnings")
-            for text in cautions:
-                pages.paragraph(text)
-        if views.dendrites.rows:
-            pages.heading("Dendrites", 1.0)
-            pages.table(selected(views.dendrites, _DENDRITE_COLUMNS))
-        pages.heading("Methods")
-        pages.paragraph(methods(views.summary))
-        _gallery(pages, views.tiles)
+def write_pdf(views: SpineViews, path: str | Path) -> None:
+    save_pages(_pages(views), path, views.name)
+
+
+def _pages(views: SpineViews) -> list[Figure]:
+    pages = Pages(views.name)
+    pages.paragraph("Spine report", 18, weight="bold")
+    pages.paragraph(views.subtitle, color=SOFT)
+    pages.headlines(views.headlines)
+    _overview(pages, views)
+    if views.analysis.spines:
+        margins = pages.margins(2.0)
+        views.draw_distributions(pages.figure, **margins)
+    if cautions := views.summary["warnings"]:
+        pages.heading("Warnings")
+        for text in cautions:
+            pages.paragraph(text)
+    if views.dendrites.rows:
+        pages.heading("Dendrites", 1.0)
+        pages.table(selected(views.dendrites, _DENDRITE_COLUMNS))
+    pages.heading("Methods")
+    pages.paragraph(methods(views.summary))
+    _gallery(pages, views.tiles)
+    return pages.finish()
 
 
 def _overview(pages: Pages, views: SpineViews) -> None:

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from neura_desktop.reports import figures
 from neura_desktop.reports.html import heading, render, shown, storable
-from neura_desktop.reports.pdf import SOFT, pdf_pages
+from neura_desktop.reports.pdf import SOFT, Pages, save_pages
 from neura_desktop.table import Cell, Table
 
 GROUP_CAPTION = "Each dot is one animal. Lines are the mean and its 95% confidence interval."
@@ -158,24 +158,25 @@ def study_page(views: StudyViews) -> str:
 
 
 def write_study_pdf(views: StudyViews, path: Path) -> None:
-    with pdf_pages(path, views.name) as pages:
-        pages.paragraph("Spine study", 18, weight="bold")
-        pages.paragraph(views.name, color=SOFT)
-        pages.headlines(views.headlines)
-        for text in views.warnings:
-            pages.paragraph(text)
-        if views.has_animals:
-            pages.heading("Groups", 4.2)
-            margins = pages.margins(4.0)
-            views.draw_groups(pages.figure, **margins)
-            pages.paragraph(f"{GROUP_CAPTION} {EFFECT_CAPTION}", 7.5, color=SOFT)
-            pages.table(views.comparisons, 6.5)
-        pages.heading("Stacks", 2.2)
-        margins = pages.margins(2.0)
-        views.draw_distributions(pages.figure, **margins)
-        pages.table(views.stacks)
-        pages.heading("Methods")
-        pages.paragraph(views.methods)
+    pages = Pages(views.name)
+    pages.paragraph("Spine study", 18, weight="bold")
+    pages.paragraph(views.name, color=SOFT)
+    pages.headlines(views.headlines)
+    for text in views.warnings:
+        pages.paragraph(text)
+    if views.has_animals:
+        pages.heading("Groups", 4.2)
+        margins = pages.margins(4.0)
+        views.draw_groups(pages.figure, **margins)
+        pages.paragraph(f"{GROUP_CAPTION} {EFFECT_CAPTION}", 7.5, color=SOFT)
+        pages.table(views.comparisons, 6.5)
+    pages.heading("Stacks", 2.2)
+    margins = pages.margins(2.0)
+    views.draw_distributions(pages.figure, **margins)
+    pages.table(views.stacks)
+    pages.heading("Methods")
+    pages.paragraph(views.methods)
+    save_pages(pages.finish(), path, views.name)
 
 
 def _with_interval(row: dict[str, Cell], name: str) -> str:

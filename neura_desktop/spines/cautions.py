@@ -10,14 +10,14 @@ from neura_desktop.spines.analysis import FWHM_PER_SIGMA, SpineAnalysis
 
 SPINE_FLAGS = {
     "saturated": "the head is saturated, so its volumes and intensities may be too low",
-    "shaft_saturated": "the shaft beside it is saturated, and fluorescence volume and diameters rest on the shaft",
+    "shaft_saturated": "its shaft is saturated, so fluorescence volume and diameters are less certain",
     "cut_by_border": "it is cut by the border of the image and left out of the length analysis",
     "steep": "it points along z, too steeply for its length to count",
     "faint": "it barely stands out from the noise, so its size and class are uncertain or missing",
     "within_shaft": "its head does not stand clear of the shaft, so its length does not count",
     "far_from_shaft": "it lies more than 6 µm from the nearest dendrite, so its length does not count",
     "neck_not_seen": "its neck is too faint to measure",
-    "neck_below_resolution": "its neck is finer than the resolution, so the diameter comes from brightness alone",
+    "neck_below_resolution": "its neck is finer than the blur, so the diameter rests on brightness alone",
     "retouched": "it was brightened or partly erased, which changes its mesh volume and area",
 }
 
@@ -28,6 +28,7 @@ NO_DENDRITE = (
 
 _COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
+_NOTABLE_SHARE = 0.05
 _UNRESOLVED_RADIUS = 1.2
 """In sigmas of the blur."""
 
@@ -69,19 +70,26 @@ def _about_the_shafts(analysis: SpineAnalysis) -> list[str]:
     optics, shafts, found = analysis.optics, analysis.shafts, []
     if shafts.saturated.any():
         found.append(
-            f"{max(shafts.saturated.mean(), 0.01):.0%} of the shaft length is saturated at {optics.ceiling:g}. "
-            "Its brightness there is inferred from its flanks, so diameters and volumes are less certain."
+            f"{max(shafts.saturated.mean(), 0.01):.0%} of the shaft length is saturated at "
+            f"{optics.ceiling:g}. Its brightness there is inferred from its flanks, so diameters and "
+            "volumes are less certain."
         )
     if optics.origin == "shafts":
         found.append(
-            f"There are too few clear spine heads to tell the resolution, so {FWHM_PER_SIGMA * optics.lateral:.2f} "
-            "µm was taken from the shafts. Diameters and volumes depend on it: give resolution_xy if you know it."
+            "There are too few clear spine heads to tell the resolution, so "
+            f"{FWHM_PER_SIGMA * optics.lateral:.2f} µm was taken from the shafts. Diameters and volumes "
+            "depend on it: give resolution_xy if you know it."
         )
     if np.median(shafts.skeleton.radii) < _UNRESOLVED_RADIUS * optics.lateral:
         found.append(
             "The shafts are hardly wider than the blur, so their diameters and volumes, and the fluorescence "
             "volumes that rest on them, are uncertain."
         )
-    if not analysis.is_plane and (analysis.shape[0] - 1) * analysis.steps[0] < 3 * optics.axial:
-        found.append("The stack is hardly deeper than the blur along z, so depths and volumes are uncertain.")
+    depths, deepest = shafts.skeleton.points[:, 2], (analysis.shape[0] - 1) * analysis.steps[0]
+    at_border = np.minimum(depths, deepest - depths) < np.hypot(shafts.skeleton.radii, optics.axial)
+    if at_border.mean() > _NOTABLE_SHARE and not analysis.is_plane:
+        found.append(
+            f"{at_border.mean():.0%} of the shaft length runs at the top or bottom of the stack. Spines "
+            "beyond it are missed, and depths and volumes there are uncertain."
+        )
     return found

@@ -78,7 +78,8 @@ def _checked(skeleton: Skeleton, volume: Volume) -> Skeleton:
     inside = ((indices >= -1) & (indices <= volume.shape)).all(axis=1)
     if not skeleton.subset(inside).edge_lengths.any() or inside.mean() < 0.5:
         raise NeuraError(
-            "The skeleton is empty or lies mostly outside the image. Check its unit, or switch use_skeleton off."
+            "The skeleton is empty or lies mostly outside the image. Check its unit, or switch "
+            "use_skeleton off."
         )
     return skeleton.subset(inside)
 
@@ -99,7 +100,7 @@ def _retouched(volume: Volume, retouches: tuple[Retouch, ...]) -> Volume:
 
 
 def _marks(found: Detection, previous: SpineAnalysis | None) -> list[Mark]:
-    """The reviewed spines as they are, and every find that is neither one of them nor one that was rejected."""
+    """The reviewed spines as they are, and every find that is neither one of them nor rejected."""
     marks = [spine.as_mark() for spine in previous.spines if spine.reviewed] if previous else []
     next_id = previous.next_id if previous else 1
     earlier = _earlier_ids(found.heads, previous) if previous else {}

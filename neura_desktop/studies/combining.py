@@ -22,8 +22,9 @@ from neura_desktop.version import __version__
 _GROUP_FILES = ("animals.csv", "group_means.csv", "comparisons.csv")
 _STATISTICS = (
     " The animal was the unit of analysis: all dendrites and spines of an animal were pooled into one value. "
-    "Groups were compared by the difference of their means with Welch’s 95% confidence interval, and by Hedges’ g "
-    "with an interval from the noncentral t distribution, without adjustment for multiple comparisons."
+    "Groups were compared by the difference of their means with Welch’s 95% confidence interval, and by "
+    "Hedges’ g with an interval from the noncentral t distribution, without adjustment for multiple "
+    "comparisons."
 )
 
 
@@ -118,8 +119,8 @@ def _about_the_stacks(results: Mapping[str, Saved]) -> list[str]:
     ]
     if _differs(results, "parameters") or _differs(results, "version"):
         found.append(
-            "The stacks were not all analysed with the same parameters and version; the methods paragraph is that "
-            "of the first. See each one's summary.json."
+            "The stacks were not all analysed with the same parameters and version; the methods paragraph "
+            "is that of the first. See each one's summary.json."
         )
     if _differs(results, "voxel_size_um"):
         found.append("The stacks differ in voxel size, which affects how many small spines are found.")
@@ -133,8 +134,8 @@ def _about_the_stacks(results: Mapping[str, Saved]) -> list[str]:
 def _about_the_groups(animals: Table, members: Mapping[str, Membership]) -> list[str]:
     groups, present = dict.fromkeys(member.group for member in members.values()), animals.column("group")
     return ["The sheet has only one group, so nothing is compared."] * (len(groups) == 1) + [
-        f"The group {group} has {'only one animal' if group in present else 'no animal'} with a dendrite, so it has "
-        "no confidence intervals or effect sizes."
+        f"The group {group} has {'only one animal' if group in present else 'no animal'} with a dendrite, "
+        "so it has no confidence intervals or effect sizes."
         for group in groups
         if present.count(group) < 2
     ]

@@ -66,8 +66,8 @@ def slices_note(path: Path) -> str | None:
     if not path.is_dir() or not _image_files(path):
         return None
     return (
-        f"The images in {path} are taken as the slices of one stack. To analyse them one by one, name the files "
-        "instead of the folder."
+        f"The images in {path} are taken as the slices of one stack. To analyse them one by one, name the "
+        "files instead of the folder."
     )
 
 

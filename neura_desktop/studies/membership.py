@@ -32,8 +32,8 @@ def assign(sheet: str | Path, stacks: Sequence[Stack]) -> tuple[dict[str, Member
         earlier = members.setdefault(best[0].name, entry)
         if (earlier.group, earlier.animal) != (entry.group, entry.animal):
             raise NeuraError(
-                f"{sheet}: lines {earlier.line} and {entry.line} both name {best[0].name}, but with different "
-                "groups or animals. Keep one of them."
+                f"{sheet}: lines {earlier.line} and {entry.line} both name {best[0].name}, but with "
+                "different groups or animals. Keep one of them."
             )
     if not members:
         raise NeuraError(
@@ -72,6 +72,6 @@ def _shared_animals(members: dict[str, Membership]) -> list[str]:
     if not shared:
         return []
     return [
-        f"More than one group has an animal called {', '.join(shared)}. They are compared as different animals; "
-        "if they are the same ones, use animals.csv for a paired test."
+        f"More than one group has an animal called {', '.join(shared)}. They are compared as different "
+        "animals; if they are the same ones, use animals.csv for a paired test."
     ]

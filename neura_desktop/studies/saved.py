@@ -39,8 +39,8 @@ class Saved:
                 raise ValueError
         except (ValueError, csv.Error):
             raise NeuraError(
-                f"The results in {folder} were changed by another program. Export them again from the window, "
-                "run their replay.nsc, or remove the folder."
+                f"The results in {folder} were changed by another program. Export them again from the "
+                "window, run their replay.nsc, or remove the folder."
             ) from None
         return saved
 

@@ -109,7 +109,7 @@ def compared(values: np.ndarray, control: np.ndarray) -> tuple[Cell, ...]:
 
 
 def _effect_interval(effect: float, freedom: int, scale: float) -> list[float]:
-    """The true effects under which the observed t would just be plausible. It needs no correction for bias."""
+    """The true effects under which the observed t would just be plausible."""
     observed = effect / scale
     reach = 10 + 2 * abs(observed)
     # The noncentral t as a mixture over the sample's spread: SciPy's own gives NaN far out in the tails.

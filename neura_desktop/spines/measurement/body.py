@@ -18,7 +18,7 @@ HEAD_LIGHT, NECK_LIGHT, LEAN, BEND, BLUR = range(3, 8)
 """The neck's light is per µm. Its root lies `LEAN` µm further along the shaft than the head."""
 SHAPED = 8
 OFFSET, SURROUND = 8, 9
-"""How much brighter than expected the backdrop is here, and by what share the shaft and the neighbours are."""
+"""How much brighter than expected the backdrop is, and by what share the shaft and the neighbours are."""
 FITTED = 10
 FOOT, TANGENT = slice(10, 13), slice(13, 16)
 SHAFT_RADIUS, BRIGHTNESS, AXIAL, BEADS, NECK_ERROR, BLUR_ERROR, CLARITY = range(16, 23)

@@ -57,9 +57,10 @@ class BodyFit:
     ) -> None:
         """`scene.model` must not hold this body."""
         self.patch = Patch.around(scene, body, footing, optics)
-        self.body, self.marked, self.optics = body, marked, optics
+        self.body, self.optics = body, optics
         depth = 1e-6 if scene.volume.is_plane else max(optics.axial, scene.steps[2] / 2)
-        self.leash = np.array([_LEASH, _LEASH, depth])
+        leash = np.array([_LEASH, _LEASH, depth])
+        self.lowest, self.highest = scene.confined(np.array([marked - leash, marked + leash]))
         # The reach that shows in the plane: where z is blurred, it must not buy a neck along the shaft.
         seen = (marked - b.course(body).root) * (1, 1, min(1, _SHARP_DEPTH / depth))
         across = seen - (seen @ body[b.TANGENT]) * body[b.TANGENT]
@@ -165,9 +166,7 @@ class BodyFit:
 
     def _allowed(self, body: np.ndarray) -> np.ndarray:
         body, filled, lateral = body.copy(), body[b.BRIGHTNESS], self.optics.lateral
-        body[b.HEAD] = np.minimum(
-            np.maximum(body[b.HEAD], self.marked - self.leash), self.marked + self.leash
-        )
+        body[b.HEAD] = np.minimum(np.maximum(body[b.HEAD], self.lowest), self.highest)
         body[b.HEAD_LIGHT] = max(body[b.HEAD_LIGHT], filled * 4 / 3 * np.pi * _SMALLEST_HEAD**3)
         radius = (3 * body[b.HEAD_LIGHT] / (4 * np.pi * filled)) ** (1 / 3)
         body[b.NECK_LIGHT] = min(max(body[b.NECK_LIGHT], 0), filled * np.pi * radius**2)

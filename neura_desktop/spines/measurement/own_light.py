@@ -17,7 +17,7 @@ from neura_desktop.volume import Box
 _SMOOTHING = 0.5
 """Of the blur. It quiets the noise of the surface and widens it little."""
 _TERRITORY, _CORE = 0.1, 0.6
-"""Shares of the fitted spine's peak: a voxel may belong to the spine above one, and surely does above the other."""
+"""Shares of the fitted peak, above which a voxel may belong to the spine, and surely does."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,6 +39,11 @@ class Scene:
     def origin(self, box: Box) -> np.ndarray:
         return self.volume.to_points([side.start for side in box])
 
+    def confined(self, points: np.ndarray) -> np.ndarray:
+        """The nearest points within the volume, which has no depth if it is a plane."""
+        rim = self.steps / 2 * (1, 1, not self.volume.is_plane)
+        return np.clip(points, -rim, self.volume.to_points(np.subtract(self.volume.shape, 1)) + rim) + 0.0
+
     def add(self, rods: np.ndarray, sign: float = 1.0) -> None:
         add_rods(self.model, self.origin(self.box), self.steps, rods * (1, 1, 1, 1, sign, 1, 1))
 

@@ -90,7 +90,7 @@ def improve(
     if optics.origin == "shafts":
         lateral = min(lateral, widest_blur(shafts, optics))
     optics = bounded(replace(optics, lateral=float(lateral), axial=float(axial)), scene)
-    return _stepped(shafts, steps, sections, traced, optics), optics
+    return _stepped(shafts, steps, sections, traced, optics, scene), optics
 
 
 def widest_blur(shafts: Shafts, optics: Optics) -> float:
@@ -172,13 +172,13 @@ def _differences(skeleton: Skeleton) -> tuple[sparse.csr_matrix, sparse.csr_matr
 
 
 def _stepped(
-    shafts: Shafts, steps: np.ndarray, sections: Sections, traced: Skeleton, optics: Optics
+    shafts: Shafts, steps: np.ndarray, sections: Sections, traced: Skeleton, optics: Optics, scene: Scene
 ) -> Shafts:
     points = (
         shafts.skeleton.points + steps[:, [SIDEWAYS]] * sections.sideways + steps[:, [UPWARD]] * (0, 0, 1)
     )
     leash = np.maximum(traced.radii, _TYPICAL_RADIUS)[:, None] + np.array([0, 0, 2 * optics.axial])
-    points = np.clip(points, traced.points - leash, traced.points + leash)
+    points = scene.confined(np.clip(points, traced.points - leash, traced.points + leash))
     radii = shafts.skeleton.radii * np.exp(steps[:, RADIUS])
     typical = _per_dendrite(radii, shafts)
     radii *= np.maximum(THINNEST * optics.lateral / typical, 1)

@@ -1,0 +1,145 @@
+"""How true the spine analysis is: on generated dendrites, and against the labelled spines of real stacks.
+
+python scripts/evaluate_phantoms.py [--stacks N] [ordinary] [difficult] [planes] [labels] [speed]
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+import neura_desktop as neura
+from neura_desktop.cli.main import main as run_command
+from neura_desktop.spines.phantom import generate, random_recipe
+from neura_desktop.spines.phantom.comparison import MATCH_XY, MEASURES, Comparison
+
+DATA = Path(os.environ.get("NEURA_DATA", Path(__file__).parents[2] / "shared" / "data"))
+REAL_STACKS = ("rr30a_s0", "rr30a_s1", "rr30a_s3")
+FIRST_SEED = 1000
+"""The detector is trained on lower seeds."""
+SERIES = {
+    "ordinary": {},
+    "difficult": {"haze": 0.2, "saturation": 0.9, "beading": 0.05, "specks": 15, "axons": 1},
+    "planes": {"plane": True},
+}
+
+
+def evaluate_series(name, count):
+    print(f"\n{name}: errors in %, the median of the absolute ones for spines and signed for dendrites")
+    print("seed  voxel xy/z  blur xy/z photons spines    F1 length volume  head  neck | length volume")
+    comparisons = []
+    for seed in range(FIRST_SEED, FIRST_SEED + count):
+        truth = generate(recipe := random_recipe(seed, **SERIES[name]))
+        comparisons.append(found := Comparison.of(truth, neura.apply(truth.volume, "spines")))
+        spines = " ".join(f"{median_error([found], measure):6.1f}" for measure in MEASURES)
+        print(
+            f"{seed} {recipe.voxel[0]:6.3f}/{recipe.voxel[2]:.2f} {recipe.blur[0]:5.2f}/{recipe.blur[1]:.2f} "
+            f"{recipe.photons:7.0f} {len(truth.spines):6} {found.f1:5.2f} {spines} | "
+            f"{total_error(found, 'length_um'):+5.1f} {total_error(found, 'volume_um3'):+6.1f}",
+            flush=True,
+        )
+    summarise(comparisons)
+
+
+def summarise(comparisons):
+    pairs = [(c.truth.spines[row], c.analysis.spines[column]) for c in comparisons for row, column in c.pairs]
+    true, found = (sum(len(getattr(c, side).spines) for c in comparisons) for side in ("truth", "analysis"))
+    print(
+        f"F1 {2 * len(pairs) / (true + found):.3f}: {len(pairs)} of {true} found, {found - len(pairs)} false"
+    )
+    for measure in MEASURES:
+        errors = 100 * np.concatenate([c.errors(measure) for c in comparisons])
+        if len(errors):
+            median, worst_tenth = np.percentile(np.abs(errors), (50, 90))
+            print(
+                f"{measure}: median {median:.1f}%, 90th percentile {worst_tenth:.1f}%, bias "
+                f"{np.median(errors):+.1f}%"
+            )
+    print(f"right class: {np.mean([true.kind == found.type for true, found in pairs]):.0%}")
+    for column in ("length_um", "volume_um3"):
+        errors = np.abs([total_error(c, column) for c in comparisons])
+        print(f"dendrite {column}: median {np.median(errors):.1f}%, worst {errors.max():.1f}%")
+
+
+def median_error(comparisons, measure):
+    errors = np.concatenate([c.errors(measure) for c in comparisons])
+    return 100 * np.median(np.abs(errors)) if len(errors) else np.nan
+
+
+def total_error(comparison, column):
+    true, measured = comparison.total(column)
+    return np.nan if measured is None else 100 * (measured / true - 1)
+
+
+def evaluate_labels():
+    print("\nlabels: lengths in the image plane, from base to tip, against those labelled by Nancy Luo")
+    for name in REAL_STACKS:
+        spines = neura.apply(neura.read(DATA / "spines" / f"{name}.tif"), "spines").spines
+        labels = np.loadtxt(
+            DATA / "spines" / f"{name}_spines.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3, 5, 6)
+        )
+        tips, bases = np.array([spine.tip for spine in spines]), np.array([spine.base for spine in spines])
+        distances = cdist(labels[:, :2], [spine.head[:2] for spine in spines])
+        distances[cdist(labels[:, 2:3], [spine.head[2:] for spine in spines]) > 2.5] = np.inf
+        rows, columns = linear_sum_assignment(np.minimum(distances, MATCH_XY))
+        near = distances[rows, columns] < MATCH_XY
+        ours = np.linalg.norm((tips - bases)[columns[near], :2], axis=1)
+        theirs = np.linalg.norm((labels[:, :2] - labels[:, 3:])[rows[near]], axis=1)
+        print(
+            f"{name}: {near.sum()} spines, mean {ours.mean():.2f} µm against {theirs.mean():.2f}, "
+            f"correlation {np.corrcoef(ours, theirs)[0, 1]:.2f}",
+            flush=True,
+        )
+
+
+def evaluate_speed():
+    path = DATA / "spines" / f"{REAL_STACKS[0]}.tif"
+    image = np.asarray(neura.read(path), np.float32)
+    with tempfile.TemporaryDirectory() as folder:
+
+        def analyse():
+            try:
+                run_command(["spines", str(path), "-o", folder])
+            except SystemExit as stop:
+                assert not stop.code
+
+        analyse()  # compiles and imports
+        ours, theirs = seconds(analyse), seconds(lambda: ndimage.gaussian_filter(image, 2))
+    print(
+        f"\nspeed: neura spines on {path.name}, with all its files, against scipy's gaussian_filter (sigma 2)"
+    )
+    for clock, mine, scipys in zip(("wall", "CPU"), ours, theirs, strict=True):
+        print(f"{clock}: {mine:.1f} s against {scipys:.2f} s, {mine / scipys:.1f} times")
+
+
+def seconds(work):
+    wall, cpu = time.perf_counter(), time.process_time()
+    work()
+    return time.perf_counter() - wall, time.process_time() - cpu
+
+
+def main():
+    on_real_data = {"labels": evaluate_labels, "speed": evaluate_speed}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", help="all of them by default")
+    parser.add_argument("--stacks", type=int, default=16, help="generated stacks in each series")
+    arguments = parser.parse_args()
+    for part in arguments.parts or [*SERIES, *on_real_data]:
+        if part in SERIES:
+            evaluate_series(part, arguments.stacks)
+        elif part not in on_real_data:
+            parser.error(f"there is no part {part}")
+        elif DATA.is_dir():
+            on_real_data[part]()
+        else:
+            print(f"\n{part}: skipped, as there is no public data in {DATA}; set NEURA_DATA")
+
+
+if __name__ == "__main__":
+    main()
