@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -129,10 +130,13 @@ def write(volume: Volume, path: Path, progress: Progress) -> None:
         chunk_key_encoding={"name": "v2", "separator": "/"},
         fill_value=0,
     )
-    z = 0
-    for slab in slabs(volume, path, progress):
-        array[z : z + len(slab)] = slab
-        z += len(slab)
+    rows, columns = (
+        [slice(at, at + _CHUNK_SIDE) for at in range(0, side, _CHUNK_SIDE)] for side in volume.shape[1:]
+    )
+    # Chunk by chunk: Zarr would go on writing the others in the background after one has failed.
+    for z, plane in enumerate(chain.from_iterable(slabs(volume, path, progress))):
+        for y, x in product(rows, columns):
+            array[z, y, x] = plane[y, x]
 
 
 def _description(volume: Volume) -> dict[str, Any]:

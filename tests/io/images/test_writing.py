@@ -118,6 +118,24 @@ def test_cancelling_leaves_the_earlier_file(tmp_path, name):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.parametrize("name", [*CALIBRATED, "a.dat"])
+def test_running_out_of_space_says_so_and_leaves_nothing(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    volume, usual = Volume(noise((4, 600, 600))), resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(NeuraError, match="is full"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, usual[1]))
+        try:
+            write_image(volume, tmp_path / name)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_zarr_of_several_chunks_to_a_slice(tmp_path):
+    voxels = noise((2, 513, 1030))
+    np.testing.assert_array_equal(round_trip(Volume(voxels), tmp_path / "a.zarr")[0], voxels)
+
+
 def test_a_folder_that_is_no_zarr_is_never_replaced(tmp_path):
     (tmp_path / "a.zarr").mkdir()
     (tmp_path / "a.zarr" / "thesis.doc").write_text("years of work")

@@ -59,8 +59,9 @@ def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
 def _write_slices(
     file: Any, volume: Volume, dtype: np.dtype, path: Path, progress: Progress, **options: Any
 ) -> None:
-    planes = (plane for slab in slabs(volume, path, progress, dtype) for plane in slab)
-    file.write(planes, dtype=dtype, photometric="minisblack", **options)
+    # As bytes, because NumPy's own writing hides why it failed, such as that the disk is full.
+    planes = (plane.tobytes() for slab in slabs(volume, path, progress, dtype) for plane in slab)
+    file.write(planes, dtype=dtype, photometric="minisblack", rowsperstrip=volume.shape[1], **options)
 
 
 def _is_big(volume: Volume) -> bool:
