@@ -6,11 +6,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from neura_desktop.spines.detection.candidates import Candidates
-from neura_desktop.spines.detection.features import BUMP_HEIGHT
-from neura_desktop.spines.detection.heads import SAME_HEAD
+from neura_desktop.spines.detection.features import BUMP_HEIGHT, HEAD_LIGHT
 
-MATCH_XY, MATCH_Z = 0.65, 1.5
-STANDS_OUT = 0.15  # µm beyond the shaft's edge, for a head to be seen in a single plane
+MATCH_XY, MATCH_Z = 0.65, 1.2
+FAINTEST_IN_PLANE = 0.08  # of the shaft's brightness
 FAR = 1e6
 
 
@@ -31,6 +30,11 @@ class Examples:
     def __getitem__(self, rows: np.ndarray) -> "Examples":
         return Examples(self.features[rows], self.is_head[rows], self.shifts[rows])
 
+    def visible(self, flat: bool) -> "Examples":
+        """In a single plane a very faint bump may be anything out of focus, so it is taught as no spine."""
+        faint = flat & (self.features[:, HEAD_LIGHT] < np.log(FAINTEST_IN_PLANE))
+        return Examples(self.features, self.is_head & ~faint, self.shifts)
+
 
 def matched(found: Candidates, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Pairs each spine with a near and tall bump. `misfit` (candidates, spines) is at most 1 within reach.
@@ -40,23 +44,17 @@ def matched(found: Candidates, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarr
     costs = np.where(misfit <= 1, 2 * misfit - 0.5 * found.features[:, [BUMP_HEIGHT]], FAR)
     rows, spines = linear_sum_assignment(costs)
     rows, spines = rows[costs[rows, spines] < FAR], spines[costs[rows, spines] < FAR]
-    apart = np.linalg.norm((found.points[:, None] - found.points[rows]) / SAME_HEAD, axis=-1)
+    apart = np.linalg.norm((found.points[:, None] - found.points[rows]) / found.head_size, axis=-1)
     clear = apart.min(axis=1, initial=np.inf) > 0.8
     clear[rows] = True
     return rows, spines, clear
 
 
-def generated_examples(found: Candidates, spines: tuple, flat: bool) -> Examples:
-    heads = np.array([spine.head for spine in spines]).reshape(-1, 3)
+def generated_examples(found: Candidates, heads: np.ndarray, flat: bool) -> Examples:
     offsets = (heads - found.points[:, None]) * (1, 1, not flat)
-    misfit = np.linalg.norm(offsets / (MATCH_XY, MATCH_XY, MATCH_Z), axis=-1)
-    if flat:
-        misfit[:, [not stands_out(spine) for spine in spines]] = FAR
+    misfit = np.linalg.norm(offsets / (MATCH_XY, MATCH_XY, max(MATCH_Z, 1.5 * found.depth_blur)), axis=-1)
     rows, columns, clear = matched(found, misfit)
     shifts = np.full((len(misfit), 3), np.nan, np.float32)
     shifts[rows] = np.einsum("nj,nij->ni", offsets[rows, columns], found.axes[rows])
-    return Examples(found.features, np.isin(np.arange(len(misfit)), rows), shifts)[clear]
-
-
-def stands_out(spine) -> bool:
-    return np.linalg.norm((spine.head - spine.root)[:2]) > np.linalg.norm(spine.base - spine.root) + STANDS_OUT
+    is_head = np.isin(np.arange(len(misfit)), rows)
+    return Examples(found.features, is_head, shifts)[clear].visible(flat)

@@ -37,8 +37,14 @@ def fitted(
     first, second = ([np.zeros_like(array) for array in layers] for _ in range(2))
     order = mirrored_order()
     for step in range(1, steps + 1):
-        batch = Examples.joined([part[rng.integers(len(part), size=round(share * BATCH))] for part, share in sources])
-        features, shifts = (batch.features[:, order], batch.shifts * (-1, 1, 1)) if step % 2 else (batch.features, batch.shifts)
+        batch = Examples.joined(
+            [part[rng.integers(len(part), size=round(share * BATCH))] for part, share in sources]
+        )
+        features, shifts = (
+            (batch.features[:, order], batch.shifts * (-1, 1, 1))
+            if step % 2
+            else (batch.features, batch.shifts)
+        )
         kept = rng.random(features.shape, dtype=np.float32) > INPUT_DROPOUT
         gradients = _gradients(layers, features * kept / np.float32(1 - INPUT_DROPOUT), batch.is_head, shifts)
         size = rate * min(step / 100, 1) * (1 - step / (steps + 1))
@@ -56,7 +62,9 @@ def _gradients(layers: Layers, features: np.ndarray, is_head: np.ndarray, shifts
         values.append(np.maximum(values[-1] @ weights + biases, 0))
     outputs = values[-1] @ layers[-2] + layers[-1]
     shift_errors = np.nan_to_num(np.clip((outputs[:, 1:] - shifts) / SHIFT_SCALE, -1, 1))
-    errors = np.column_stack([expit(outputs[:, 0]) - is_head, shift_errors]).astype(np.float32) / len(features)
+    errors = np.column_stack([expit(outputs[:, 0]) - is_head, shift_errors]).astype(np.float32) / len(
+        features
+    )
     gradients: Layers = []
     for depth in reversed(range(len(values))):
         gradients = [values[depth].T @ errors, errors.sum(axis=0), *gradients]
@@ -68,8 +76,13 @@ def _gradients(layers: Layers, features: np.ndarray, is_head: np.ndarray, shifts
 def standardisation(examples: Examples) -> tuple[np.ndarray, np.ndarray]:
     """Mean and spread, the same for a feature and its mirror image."""
     order = mirrored_order()
-    mean, spread = examples.features.mean(axis=0, dtype=float), examples.features.std(axis=0, dtype=float) + 1e-2
-    return tuple(((value + value[order]) / 2).astype(np.float16).astype(np.float32) for value in (mean, spread))
+    mean, spread = (
+        examples.features.mean(axis=0, dtype=float),
+        examples.features.std(axis=0, dtype=float) + 1e-2,
+    )
+    return tuple(
+        ((value + value[order]) / 2).astype(np.float16).astype(np.float32) for value in (mean, spread)
+    )
 
 
 def as_scorer(members: list[Layers], mean: np.ndarray, spread: np.ndarray) -> Scorer:

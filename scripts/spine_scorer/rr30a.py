@@ -68,7 +68,7 @@ def labelled_examples(found: Candidates, labels: Labels, flat: bool) -> tuple[Ex
     is_head = np.isin(np.arange(len(misfit)), rows)
     keep = clear & (judged | is_head)
     examples = Examples(found.features, is_head, np.full((len(misfit), 3), np.nan, np.float32))
-    return examples[keep], labels.dendrites[nearest][keep]
+    return examples[keep].visible(flat), labels.dendrites[nearest][keep]
 
 
 def varied_candidates(
@@ -82,7 +82,10 @@ def varied_candidates(
     stack = Stack(stack.data, stack.steps * scale[::-1], stack.origin * scale, stack.far_corner * scale)
     near = [shaft for shaft in shafts if labels.nearest(shaft.points)[0].min() < LABELLED_TO]
     moved = [
-        Shaft(shaft.points * scale * (1, 1, not flat) + rng.normal(0, 0.03, 3) * (1, 1, not flat), shaft.radii * scale[0])
+        Shaft(
+            shaft.points * scale * (1, 1, not flat) + rng.normal(0, 0.03, 3) * (1, 1, not flat),
+            shaft.radii * scale[0],
+        )
         for shaft in near
     ]
     found = find_candidates(stack, moved)

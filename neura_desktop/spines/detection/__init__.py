@@ -10,6 +10,8 @@ from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.detection.default import dendrites_in, spines_on, working_stack
 from neura_desktop.spines.detection.result import Detection
 from neura_desktop.spines.detection.scorer import shipped_scorer
+from neura_desktop.spines.detection.spinelab import detect_like_spinelab
+from neura_desktop.spines.detection.stack import Stack
 from neura_desktop.volume.volume import Volume
 
 __all__ = ["Detection", "detect"]
@@ -30,6 +32,11 @@ def detect(
     volume.require_calibration("finding spines")
     if not 0 <= sensitivity <= 1:
         raise NeuraError(f"The sensitivity must lie between 0 and 1, not {sensitivity}. The default is 0.5.")
+    if method == "spinelab":
+        stack = Stack.of(volume, progress.part(0, 0.2, "Reading"))
+        return detect_like_spinelab(stack, sensitivity, dendrites, progress.part(0.2, 1, "Finding spines"))
+    if method != "default":
+        raise NeuraError(f"There is no method '{method}' for finding spines. Choose default or spinelab.")
     stack, scorer = working_stack(volume, progress.part(0, 0.1, "Reading")), shipped_scorer()
     if dendrites is None:
         dendrites = dendrites_in(stack, scorer, progress.part(0.1, 0.65, "Finding dendrites"))

@@ -12,7 +12,7 @@ from neura_desktop.spines.detection.stack import Stack
 
 # Lengths are in µm.
 SIDEWAYS = np.linspace(-3.0, 3.0, 61)
-UPWARDS = np.linspace(-3.0, 3.0, 31)
+UPWARDS = np.linspace(-4.0, 4.0, 41)
 PEAK_REACH = (0.4, 1.0)  # sideways, upwards
 SPINE_FREE_SPAN = 2.25  # a spine covers less than half of this along the shaft
 CURVE_SMOOTHING = (0.9, 2.0)  # in plane, in depth
@@ -38,6 +38,12 @@ def centred(shaft: Shaft, stack: Stack) -> Shaft:
     radii = ndimage.gaussian_filter1d(_along((high - low) / 2, 2 * SPINE_FREE_SPAN), 3, mode="nearest")
     moved = Shaft(shaft.points + shift, radii).smoothed(*CURVE_SMOOTHING)
     return replace(moved, points=stack.clipped(moved.points)).resampled()
+
+
+def half_heights(shaft: Shaft, stack: Stack) -> np.ndarray:
+    """Half widths at half maximum along z."""
+    low, high = _edges(_profiles(shaft, shaft.frames()[:, 2], UPWARDS, stack), UPWARDS, PEAK_REACH[1], 0.5)
+    return (high - low) / 2
 
 
 def _along(values: np.ndarray, span: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.detection.candidates import candidates_beside, find_candidates
 from neura_desktop.spines.detection.dendrites import find_dendrites
+from neura_desktop.spines.detection.focus import depth_blur
 from neura_desktop.spines.detection.heads import choose_heads
 from neura_desktop.spines.detection.result import Detection
 from neura_desktop.spines.detection.scorer import Scorer
@@ -44,6 +45,7 @@ def spines_on(
 
 def _bears_spines(stack: Stack, scorer: Scorer, shaft: Shaft, others: list[Shaft]) -> bool:
     """Only heads that stand clear of the fibre count, for an axon's boutons lie on it."""
-    heads, confidences = choose_heads(candidates_beside(stack, shaft, others), scorer)
+    found = candidates_beside(stack, shaft, others, depth_blur(stack, [shaft]))
+    heads, confidences = choose_heads(found, scorer)
     count = np.count_nonzero(clearance([shaft], heads[confidences > 0.5], depth_weight=0) > 0.2)
     return count >= max(SPINY_COUNT, SPINY_DENSITY * shaft.length)

@@ -84,7 +84,9 @@ def _apart(shaft: Shaft, others: list[Shaft]) -> Shaft | None:
         return None
     stretches = np.split(free, np.flatnonzero(np.diff(free) > 1) + 1)
     longest = max(map(len, stretches))
-    kept = np.concatenate([run for run in stretches if len(run) >= min(longest, SHORTEST_DENDRITE / NODE_SPACING)])
+    kept = np.concatenate(
+        [run for run in stretches if len(run) >= min(longest, SHORTEST_DENDRITE / NODE_SPACING)]
+    )
     if longest < 2 or len(kept) < (kept[-1] - kept[0]) / 2:
         return None
     return shaft.part(slice(kept[0], kept[-1] + 1))

@@ -7,20 +7,20 @@ import numpy as np
 from neura_desktop.spines.detection.sampling import sample_around
 from neura_desktop.spines.detection.shafts import unit
 from neura_desktop.spines.detection.stack import Stack
-from neura_desktop.spines.detection.straightened import CELL, Straightened, grid
+from neura_desktop.spines.detection.straightened import LAYERS_PER_BLUR, STEP, Straightened, grid
 
-# Offsets from the candidate in µm: along the shaft, away from it sideways, away from it in depth.
+# Offsets from the candidate: along the shaft and away from it in µm, and in depth in widths of the blur.
 _NEAR = [-1.1, -0.75, -0.45, -0.2, 0, 0.2, 0.45, 0.75, 1.1]
 _WIDE = [-1.7, -1.2, -0.8, -0.5, -0.25, 0, 0.25, 0.5, 0.8, 1.2, 1.7]
-HEAD_PATCH = grid(_NEAR, _NEAR, [-0.7, 0, 0.7])
-DEPTH_PATCH = grid([-0.5, 0, 0.5], [-0.9, -0.45, 0, 0.45, 0.9], [-2.2, -1.4, 1.4, 2.2])
+HEAD_PATCH = grid(_NEAR, _NEAR, [-1.1, 0, 1.1])
+DEPTH_PATCH = grid([-0.5, 0, 0.5], [-0.9, -0.45, 0, 0.45, 0.9], [-3.2, -2, 2, 3.2])
 IMAGE_PATCH = grid(_WIDE, _WIDE, [0])
-SHAFT_PATCH = grid([0], [-0.6, -0.3, 0, 0.3, 0.6], [-0.8, 0, 0.8])
+SHAFT_PATCH = grid([0], [-0.6, -0.3, 0, 0.3, 0.6], [-1, 0, 1])
 # Here the second offset is the share of the way to the shaft's centre line.
 NECK_PATCH = grid([-1.2, -0.7, -0.3, 0, 0.3, 0.7, 1.2], [0.2, 0.4, 0.6, 0.8, 1.0, 1.3], [0])
-SCALAR_COUNT = 20
-BUMP_HEIGHT = 7
-"""The column that holds the logarithm of the bump over the shaft's brightness."""
+SCALAR_COUNT = 22
+BUMP_HEIGHT, HEAD_LIGHT = 7, 8
+"""The columns with the logarithms of the bump and of the excess, over the shaft's brightness."""
 PATCHES = (HEAD_PATCH, DEPTH_PATCH, NECK_PATCH, IMAGE_PATCH, NECK_PATCH, SHAFT_PATCH)
 
 _FAR = 3.0
@@ -51,9 +51,9 @@ def describe(view: Straightened, stack: Stack, cells: np.ndarray, other_shaft: n
     excess = np.maximum(view.excess[whole], bump)
     brightness = view.brightness[nodes]
 
-    outwards = np.eye(3) * _signs(offsets)[:, None] / CELL
+    outwards = np.eye(3) * _signs(offsets)[:, None] * (1 / STEP, 1 / STEP, LAYERS_PER_BLUR)
     inwards = outwards.copy()
-    inwards[:, 1] = -offsets * (0, 1, 1) / CELL
+    inwards[:, 1] = -offsets * (0, 1, 1) / view.cell
     neck = sample_around(view.excess, cells, inwards, NECK_PATCH)
     bare_neck = sample_around(view.bare, cells, inwards, NECK_PATCH)
     patches = [
@@ -91,20 +91,15 @@ def describe(view: Straightened, stack: Stack, cells: np.ndarray, other_shaft: n
         np.log(noise / brightness),
         np.log(brightness / np.median(view.brightness)),
         np.minimum(other_shaft, _FAR),
-        np.minimum(np.minimum(nodes, len(view.frames) - 1 - nodes) * CELL[0], _FAR),
+        np.minimum(np.minimum(nodes, len(view.frames) - 1 - nodes) * STEP, _FAR),
         np.clip(border[:, :2].min(axis=1), 0, 1),
         np.abs(view.frames[nodes, 0, 2]),
-        _depth_falloff(view)[nodes],
+        np.full(len(cells), np.log(view.cell[2])),
+        up / view.cell[2],
+        np.minimum(border[:, 2] / view.cell[2], 4),
     ]
     return np.column_stack(scalars + columns).astype(np.float32)
 
 
 def _signs(offsets: np.ndarray) -> np.ndarray:
     return np.where(offsets * (0, 1, 1) < 0, -1.0, 1.0)
-
-
-def _depth_falloff(view: Straightened) -> np.ndarray:
-    """How much of its brightness the shaft keeps three cells up and down: it tells of the blur along z."""
-    _, width, depth = view.bare.shape
-    layers = np.clip([depth // 2 - 3, depth // 2 + 3], 0, depth - 1)
-    return view.bare[:, width // 2, layers].mean(axis=1) / view.brightness

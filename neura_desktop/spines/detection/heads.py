@@ -8,8 +8,6 @@ from scipy.spatial import KDTree
 from neura_desktop.spines.detection.candidates import Candidates
 from neura_desktop.spines.detection.scorer import Scorer
 
-SAME_HEAD = np.array([0.5, 0.5, 1.3])
-"""Two finds within this ellipsoid (x, y, z, µm) are one head."""
 LEAST_CONFIDENCE = 0.02
 
 
@@ -18,7 +16,7 @@ def choose_heads(candidates: Candidates, scorer: Scorer) -> tuple[np.ndarray, np
     confidences, shifts = scorer.judge(candidates.features)
     heads = candidates.points + np.einsum("ni,nij->nj", shifts, candidates.axes)
     kept = confidences >= LEAST_CONFIDENCE
-    places = KDTree(heads / SAME_HEAD)
+    places = KDTree(heads / candidates.head_size)
     for best in np.argsort(-confidences, kind="stable"):
         if kept[best]:
             kept[places.query_ball_point(places.data[best], 1.0)] = False

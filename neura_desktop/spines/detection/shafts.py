@@ -15,6 +15,7 @@ from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
 
 NODE_SPACING = 0.25  # µm
 
+_STEEP_SINES = (0.55, 0.85)
 _HEADING_REACH = 3.0
 _STRAIGHT_ENOUGH = -0.4  # the cosine between two branches that continue each other
 _End = tuple[int, int]
@@ -66,10 +67,15 @@ class Shaft:
         return replace(self, points=np.column_stack(columns))
 
     def frames(self) -> np.ndarray:
-        """(n, 3, 3) unit vectors at each node: along, sideways in the image plane, and up."""
+        """(n, 3, 3) unit vectors at each node: along, sideways in the image plane, and up.
+
+        Up is z, along which the microscope smears everything, unless the curve itself is steep.
+        """
         along = unit(ndimage.gaussian_filter1d(np.gradient(self.points, axis=0), 2, axis=0, mode="nearest"))
         sideways = unit(np.cross([0, 0, 1], along), otherwise=(0, 1, 0))
-        return np.stack([along, sideways, np.cross(along, sideways)], axis=1)
+        steepness = np.interp(np.abs(along[:, 2:]), _STEEP_SINES, (0, 1))
+        up = unit(steepness * np.cross(along, sideways) + (1 - steepness) * np.array([0, 0, 1]))
+        return np.stack([along, sideways, up], axis=1)
 
 
 def unit(vectors: np.ndarray, otherwise: tuple[float, float, float] = (1, 0, 0)) -> np.ndarray:
@@ -118,7 +124,9 @@ def _straightest_pairs(skeleton: Skeleton, runs: list[np.ndarray]) -> dict[_End,
             leaving[int(rows[0])][number, side] = unit(offsets[max(near.sum() - 1, 1)])
     partner: dict[_End, _End] = {}
     for ways in leaving.values():
-        for cosine, one, other in sorted((ways[a] @ ways[b], a, b) for a, b in itertools.combinations(ways, 2)):
+        for cosine, one, other in sorted(
+            (ways[a] @ ways[b], a, b) for a, b in itertools.combinations(ways, 2)
+        ):
             if one not in partner and other not in partner and (cosine < _STRAIGHT_ENOUGH or len(ways) == 2):
                 partner[one], partner[other] = other, one
     return partner
@@ -139,5 +147,7 @@ def clearance(shafts: list[Shaft], points: np.ndarray, depth_weight: float = 1.0
     if not shafts:
         return np.full(len(points), np.inf)
     scale = (1, 1, depth_weight)
-    distances, nodes = KDTree(np.concatenate([shaft.points for shaft in shafts]) * scale).query(points * scale)
+    distances, nodes = KDTree(np.concatenate([shaft.points for shaft in shafts]) * scale).query(
+        points * scale
+    )
     return distances - np.concatenate([shaft.radii for shaft in shafts])[nodes]
