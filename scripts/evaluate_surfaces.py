@@ -9,6 +9,7 @@ import importlib.util
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -97,12 +98,16 @@ def curvature() -> Rows:
 
 
 def vessels() -> Rows:
-    yield "Inner radius", "Voxel x, y, z", "At the brim", "Half full"
-    for radius, steps in ((60, (1, 1, 1)), (60, (2, 1, 1)), (24, (1, 1, 1))):
-        mask, capacity = shapes.jar(radius, 4, 2 * radius / 3, steps)
-        found = neura.apply(mask_surface(mask, steps), "vessel_capacity", fill_height=radius).records()[0]
-        half = off(found["capacity_units3"], shapes.ball_cap(radius, radius))
-        yield radius, str(steps[::-1])[1:-1], off(found["brim_capacity_units3"], capacity), half
+    yield "Vessel", "Voxel x, y, z", "At the brim", "Filled 30 high"
+    for steps in ((1, 1, 1), (2, 1, 1)):
+        jar, cup = shapes.jar(60, 4, 40, steps), shapes.cup(30, 4, 50, steps)
+        for name, mask, full, part in (
+            ("round jar, radius 60", *jar, shapes.ball_cap(60, 30)),
+            ("cylinder, radius 30", cup, np.pi * 30**2 * 50, np.pi * 30**2 * 30),
+        ):
+            found = neura.apply(mask_surface(mask, steps), "vessel_capacity", fill_height=30).records()[0]
+            errors = off(found["brim_capacity_units3"], full), off(found["capacity_units3"], part)
+            yield name, str(steps[::-1])[1:-1], *errors
 
 
 def real() -> Rows:
@@ -147,5 +152,6 @@ if __name__ == "__main__":
     }
     if not set(sys.argv[1:]) <= set(sections):
         sys.exit(__doc__)
+    warnings.simplefilter("ignore", UserWarning)  # advice on units and borders
     for name in sys.argv[1:] or sections:
         print_table(sections[name])

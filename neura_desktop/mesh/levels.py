@@ -28,15 +28,11 @@ class GreyLevels:
     low: float
     high: float
     distinct: int
+    level: float
     background: float
     foreground: float
     """The medians of Otsu's two classes. Their means would be drawn towards the blurred edge between."""
     background_spread: float
-
-    @property
-    def level(self) -> float:
-        """A blurred edge lies where the brightness is halfway between its two sides."""
-        return (self.background + self.foreground) / 2
 
     @property
     def is_mask(self) -> bool:
@@ -60,7 +56,12 @@ def grey_levels(volume: Volume, progress: Progress = SILENT) -> GreyLevels:
             "All voxels of this image are the same, so it has no surface. If it is a mask, check the "
             "threshold that made it; otherwise check the channel."
         )
-    return GreyLevels(*value_range(volume), len(values), *_two_classes(values, counts))
+    background, foreground, spread = _two_classes(values, counts)
+    # A blurred edge lies where the brightness is halfway between its two sides.
+    level = (background + foreground) / 2
+    if len(values) > FEW_VALUES and level in values:  # the surface would pinch at each such voxel
+        level = (level + float(values[values < level].max())) / 2
+    return GreyLevels(*value_range(volume), len(values), level, background, foreground, spread)
 
 
 def denoising_sigma(volume: Volume, grey: GreyLevels) -> float:

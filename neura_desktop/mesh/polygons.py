@@ -6,7 +6,8 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 
-MOST_CONCAVE_CORNERS = 10_000
+MOST_CONCAVE_CORNERS = 5000
+_TRIES_PER_CORNER = 30
 
 
 def triangulated(vertices: np.ndarray, corners: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -32,18 +33,16 @@ def _ears(vertices: np.ndarray, ring: np.ndarray, normal: np.ndarray) -> np.ndar
     axis = np.abs(normal).argmax()
     flat = vertices[ring, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * vertices[ring, (axis + 2) % 3]
     triangles = []
-    at = misses = 0
-    while len(ring) > 3:
+    for at in range(_TRIES_PER_CORNER * len(ring)):
+        if len(ring) == 3:
+            return np.array([*triangles, ring])
         ear = np.arange(at, at + 3) % len(ring)
         a, b, c = flat[ear]
         covered = (_turn(a, b, flat) >= 0) & (_turn(b, c, flat) >= 0) & (_turn(c, a, flat) >= 0)
         if _turn(a, b, c) > 0 and not (covered & (flat != a) & (flat != b) & (flat != c)).any():
             triangles.append(ring[ear])
-            ring, flat, misses = np.delete(ring, ear[1]), np.delete(flat, ear[1]), 0
-        elif (misses := misses + 1) > len(ring):
-            raise NeuraError("The outline of a face crosses itself.")
-        at += 1
-    return np.array([*triangles, ring])
+            ring, flat = np.delete(ring, ear[1]), np.delete(flat, ear[1])
+    raise NeuraError("The outline of a face crosses itself, or is too tangled to cut into triangles.")
 
 
 def _turn(start: complex, end: complex, points: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from neura_desktop.mesh.crossings import Crossings
 from neura_desktop.mesh.geometry import volume_gradient, volume_shares
 from neura_desktop.mesh.surface import Mesh
-from neura_desktop.mesh.topology import component_labels, neighbour_average
+from neura_desktop.mesh.topology import component_labels, neighbour_average, side_ends
 from neura_desktop.progress import SILENT, Progress
 
 ROUNDS = 6
@@ -24,6 +24,8 @@ STIFFNESS = 4.0
 """Holds strongly curved parts in place: a thin tube would otherwise break up into beads."""
 GRAZING = 0.15
 """Slows the vertices whose edge runs almost within the surface."""
+FLAT_RUN = 3
+"""Faces that are flat for this many voxels on both sides of an edge meet at a true edge, which stays."""
 MARGIN = 0.02
 VOLUME_ROUNDS = 20
 VOLUME_TOLERANCE = 1e-6
@@ -39,20 +41,19 @@ def smooth_positions(crossings: Crossings, progress: Progress = SILENT) -> np.nd
 
 
 def _even_out_curvature(crossings: Crossings, progress: Progress) -> np.ndarray:
-    average = neighbour_average(crossings.triangles, len(crossings.inner))
+    triangles = crossings.triangles[~_on_true_edge(crossings)]
+    average = neighbour_average(triangles, len(crossings.inner))
     free = ~crossings.on_border
-    # The rim of a cut is a true edge. It must neither be rounded off nor count as curvature.
-    clear_of_rim = average @ crossings.on_border.astype(float) == 0
     fraction, velocity = np.full(len(free), 0.5), np.zeros(len(free))
     for done in range(ROUNDS):
         points = crossings.positions(fraction)
-        normals = volume_gradient(Mesh(points, crossings.triangles))
+        normals = volume_gradient(Mesh(points, triangles))
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
         slope = np.einsum("ij,ij->i", normals, crossings.outward)
         mobility = free * STEP * slope / (slope**2 + GRAZING)
         for _ in range(STEPS_PER_ROUND):
             progress.advance(done / ROUNDS, "Smoothing the surface")
-            hollow = np.einsum("ij,ij->i", normals, average @ points - points) * clear_of_rim
+            hollow = np.einsum("ij,ij->i", normals, average @ points - points)
             around = average @ (average @ hollow)
             spring = np.minimum(STIFFNESS * around**2, 0.5) * (fraction - 0.5) * slope
             velocity = MOMENTUM * velocity + mobility * (hollow - around - spring)
@@ -60,6 +61,32 @@ def _even_out_curvature(crossings: Crossings, progress: Progress) -> np.ndarray:
             fraction, velocity = moved, moved - fraction
             points = crossings.positions(fraction)
     return fraction
+
+
+def _on_true_edge(crossings: Crossings) -> np.ndarray:
+    """The triangles that bevel the rim of a cut, or an edge between two flat faces.
+
+    Each step of a slope or a curve is one voxel short on at least one side; a true edge is on neither.
+    """
+    start, end = side_ends(crossings.triangles)
+    outward = crossings.outward.astype(np.int64)
+    places = 2 * crossings.inner + outward  # in half voxels
+    span = np.ptp(places, axis=0) + 4 * FLAT_RUN
+    strides = np.array([1, span[0], span[0] * span[1]])
+    keys, steps = places @ strides, outward @ strides
+    names = 2 * keys + (steps > 0)
+    known = np.sort(names)
+
+    apart = keys[end] - keys[start]
+    bend = (apart == steps[end] - steps[start]).astype(np.int8) - (apart == steps[start] - steps[end])
+    sides = np.flatnonzero(bend)  # 1 round a convex edge, -1 in a concave one
+    for here, there in ((start, end), (end, start)):
+        for back in range(1, FLAT_RUN):
+            wanted = names[here[sides]] - 4 * back * steps[there[sides]] * bend[sides]
+            sides = sides[known[np.searchsorted(known[:-1], wanted)] == wanted]
+    marked = crossings.on_border[start] != crossings.on_border[end]
+    marked[sides] = True
+    return marked.reshape(-1, 3).any(axis=1)
 
 
 def _restore_volume(crossings: Crossings, fraction: np.ndarray, progress: Progress) -> np.ndarray:

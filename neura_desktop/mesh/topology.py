@@ -52,8 +52,8 @@ def links(first: np.ndarray, second: np.ndarray, count: int) -> sparse.csr_array
 
 
 def neighbour_average(triangles: np.ndarray, vertex_count: int) -> sparse.csr_array:
-    """The matrix that gives each vertex of a closed surface the mean of its neighbours."""
-    start, end = side_ends(triangles)
+    """The matrix that gives each vertex the mean of its neighbours."""
+    start, end = np.concatenate([sides := side_ends(triangles), sides[::-1]], axis=1)
     weights = 1 / np.bincount(start)[start]
     return sparse.csr_array((weights, (start, end)), shape=(vertex_count, vertex_count))
 

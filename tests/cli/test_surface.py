@@ -69,7 +69,7 @@ def test_neither_qt_nor_opengl_is_loaded(ball, tmp_path):
     program = (
         "import sys, neura_desktop as n\n"
         "n.write(n.apply(n.read(sys.argv[1]), 'surface'), sys.argv[2])\n"
-        "print([m for m in sys.modules if any(w in m for w in ('PySide', 'OpenGL', 'pyvista', 'vtkRendering'))])"
+        "print([m for m in sys.modules if any(w in m for w in ('PySide', 'OpenGL', 'pyvista', 'Render'))])"
     )
     command = [sys.executable, "-c", program, ball, tmp_path / "a.vtu"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "[]"

@@ -91,5 +91,12 @@ def jar(radius, wall, mouth, steps=(1, 1, 1)):
     return (distance > radius) & (distance <= radius + wall) & (z < mouth), ball_cap(radius, radius + mouth)
 
 
+def cup(radius, wall, height, steps=(1, 1, 1)):
+    """The mask of a cylinder with a flat floor, whose inside is `height` deep."""
+    z, y, x = grid(max(radius, height / 2) + wall, steps, shift=(0.5, 0.2, 0.3))
+    z, from_axis = z + steps[0] * (height // steps[0] // 2), np.hypot(x, y)
+    return (from_axis <= radius + wall) & (z > -wall) & (z < height) & ((from_axis > radius) | (z < 0))
+
+
 def ball_cap(radius, height):
     return np.pi * height**2 * (radius - height / 3)

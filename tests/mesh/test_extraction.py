@@ -63,6 +63,12 @@ def test_slabs_weld_into_the_same_surface(slices):
     assert np.array_equal(parts.positions()[parts.triangles], whole.positions()[whole.triangles])
 
 
+def test_a_block_keeps_its_flat_faces():
+    mesh = mask_surface(np.pad(np.ones((20, 30, 40)), 1))
+    assert np.ptp(mesh.vertices, axis=0) == pytest.approx((40, 30, 20), abs=0.05)
+    assert area(mesh) == pytest.approx(2 * (600 + 800 + 1200), rel=0.02)
+
+
 def test_a_cut_by_the_border_is_flat_and_half_a_voxel_out():
     mesh = mask_surface(shapes.ball(12)[14:])
     assert mesh.vertices[:, 2].min() == -0.5

@@ -172,6 +172,15 @@ def test_a_jar_holds_what_geometry_says(jar):
     assert "runs over" in run(mesh, "vessel_capacity", up="z", fill_height=99)[1]
 
 
+def test_a_cup_with_a_flat_floor_is_filled_from_that_floor():
+    figures = row(
+        vessel(shapes.cup(20, 4, 30, (2, 1, 1)), (2, 1, 1)), "vessel_capacity", up="z", fill_height=10
+    )
+    assert (figures["capacity_ml"], figures["brim_capacity_ml"]) == pytest.approx(
+        (4 * np.pi, 12 * np.pi), rel=0.01
+    )
+
+
 def test_a_jar_may_lie_any_way(jar):
     mesh, capacity, _ = jar
     on_its_side = mesh.with_geometry(Rotation.from_euler("x", 90, degrees=True).apply(mesh.vertices))
