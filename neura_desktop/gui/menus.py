@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QApplication, QMenu, QToolButton
+from PySide6.QtWidgets import QApplication, QMenu, QToolButton, QWidget
 
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs.batch import show_batch
@@ -16,8 +16,10 @@ from neura_desktop.gui.dialogs.help import show_about, show_shortcuts
 from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.planes import Plane
+from neura_desktop.gui.models.summaries import step_line
 from neura_desktop.gui.models.view import Layout
 from neura_desktop.gui.theme import THEMES, apply_theme, current_theme, set_icon
+from neura_desktop.gui.widgets.basic import tooltip
 from neura_desktop.spines.classes import CLASSES
 
 if TYPE_CHECKING:
@@ -162,13 +164,24 @@ class Menus:
             when=lambda: session.document.can_undo or session.jobs.busy,
         )
         add("&Redo", session.redo, ("Ctrl+Shift+Z", "Ctrl+Y"), "redo", when=lambda: session.document.undone)
+        self._updates.append(self._name_undo_and_redo)
         self._menu.addSeparator()
-        selected = lambda: view.selected_spines.value or view.selected_nodes.value  # noqa: E731
-        add("&Delete the selection", self._delete, ("Del", "Backspace", "D"), when=selected).setAutoRepeat(
-            False
-        )
+        add(
+            "&Delete the selection", self._delete, ("Del", "Backspace", "D"), when=self._has_selection
+        ).setAutoRepeat(False)
         add("&Finish or deselect", self._escape, "Esc")
         add("&Cancel the running step", session.jobs.cancel, "Ctrl+.", when=lambda: session.jobs.busy)
+
+    def _name_undo_and_redo(self) -> None:
+        document = self._session.document
+        for name, steps in (("Undo", document.changes[1:][-1:]), ("Redo", document.undone[:1])):
+            text = ": ".join([name, *map(step_line, steps)])
+            self.actions[name].setText("&" + text.replace("&", "&&"))
+            self.actions[name].setIconText(name)
+            self.actions[name].setToolTip(tooltip(text))
+
+    def _has_selection(self) -> bool:
+        return bool(self._view.selected_spines.value or self._view.selected_nodes.value)
 
     def _delete(self) -> None:
         if self._view.selected_spines.value:
@@ -262,9 +275,14 @@ class Menus:
         self._window.show_task(self._window.workbench)
         self._window.workbench.choose(name)
 
-    def _in(self, panel: object, act: Callable[[], object]) -> Callable[[], object]:
+    def _in(self, panel: QWidget, act: Callable[[], object]) -> Callable[[], None]:
         """An action that first brings its panel to the front."""
-        return lambda: (self._window.show_task(panel), act())  # type: ignore[arg-type,func-returns-value]
+
+        def show_and_act() -> None:
+            self._window.show_task(panel)
+            act()
+
+        return show_and_act
 
     def _spines(self) -> None:
         window, add, analysed = self._window, self._add, self._has("spines")

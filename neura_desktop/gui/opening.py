@@ -17,6 +17,7 @@ from neura_desktop.gui.dialogs.image_options import OpenOptions, RawShapeDialog,
 from neura_desktop.gui.models.events import Event
 from neura_desktop.gui.models.sample import sample_file
 from neura_desktop.gui.models.view import Layout
+from neura_desktop.gui.models.wording import without_options
 from neura_desktop.gui.saving import PROJECTS, Saving
 from neura_desktop.gui.session import Session
 from neura_desktop.io import dispatch, images, meshes
@@ -85,10 +86,9 @@ class Opening:
     def reopen(self) -> None:
         volume = self._session.workspace.value.volume
         if volume and volume.source:
+            path = Path(volume.source.path)
             self._session.run(
-                "Look into the file",
-                lambda _: images.inspect_image(volume.source.path),  # type: ignore[union-attr]
-                partial(self._reopen_with, Path(volume.source.path)),
+                "Look into the file", lambda _: images.inspect_image(path), partial(self._reopen_with, path)
             )
 
     def ask_voxel_size(self) -> None:
@@ -140,6 +140,9 @@ class Opening:
         view, workspace = self._session.view, controller.workspace
         if workspace.mesh is not None:
             view.layout.set(Layout.SPLIT)
+        for result in (workspace.volume, workspace.skeleton):
+            for note in result.notes if result else ():
+                self._session.said.emit("warning", without_options(note))
         # A head scan means little in projection, and a neuron little in one slice.
         view.projected.set(workspace.volume is None or workspace.volume.display_unit == "um")
 

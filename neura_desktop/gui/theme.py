@@ -64,7 +64,9 @@ def apply_theme(application: QApplication, name: str) -> None:
         sheet = sheet.replace(f"@{key}", value)
     application.setStyleSheet(sheet)
     for window in application.topLevelWidgets():
-        for target in (*window.findChildren(QAction), *window.findChildren(QAbstractButton)):
+        targets: list[QAction | QAbstractButton] = list(window.findChildren(QAction))
+        targets += window.findChildren(QAbstractButton)
+        for target in targets:
             if icon_name := target.property(_ICON_PROPERTY):
                 set_icon(target, icon_name)
 

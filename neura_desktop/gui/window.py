@@ -10,6 +10,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplicat
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QStackedWidget, QTabWidget, QWidget
 
 from neura_desktop.gui import settings
+from neura_desktop.gui.dialogs.batch import may_stop_batch
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.menus import Menus
 from neura_desktop.gui.models.editing import SelectTool
@@ -95,7 +96,11 @@ class MainWindow(QMainWindow):
         )
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self._closing_confirmed or (self.script.may_drop() and self.saving.may_drop(self.close)):
+        if self._closing_confirmed or (
+            may_stop_batch(self)
+            and self.script.may_drop()
+            and self.saving.may_drop(self.close_without_asking)
+        ):
             self._shut_down()
         else:
             event.ignore()
@@ -147,10 +152,12 @@ class MainWindow(QMainWindow):
                 self.tabifyDockWidget(self.docks["Log"], self.docks[name])
         self.workbench.measured.connect(lambda: self.show_dock("Measurements"))
         self.surface.measured.connect(lambda: self.show_dock("Measurements"))
+        self.spines.dendrites_wanted.connect(lambda: self.show_task(self.neuron))
         self.files.script_chosen.connect(self._open_script)
 
     def _add_dock(self, name: str, contents: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
-        dock = self.docks[name] = QDockWidget(name, self, objectName=name)
+        dock = self.docks[name] = QDockWidget(name, self)
+        dock.setObjectName(name)
         dock.setWidget(contents)
         self.addDockWidget(area, dock)
         return dock

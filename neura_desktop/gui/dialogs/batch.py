@@ -20,6 +20,7 @@ from neura_desktop.operators import registry
 from neura_desktop.operators.parameters import InputFile, OutputFolder
 from neura_desktop.progress import Progress
 
+_INTRODUCTION = "Detects and measures the spines of every stack in a folder, and compares them."
 _BAR_STEPS = 1000
 _ONLY_FOR_ONE_STACK = ("use_skeleton", "keep_corrections")
 
@@ -58,9 +59,11 @@ class BatchDialog(FormDialog):
             rows.addRow(title, widget)
         for edit in self.voxel_size.edits:
             edit.setPlaceholderText("from file")
-        self.set_contents(rows, Fold("Detection options", self.form), self.bar, self.state, self.log)
-        for widget in (self.bar, self.state, self.log):
-            widget.hide()
+        self.set_contents(
+            label(_INTRODUCTION), rows, Fold("Detection options", self.form), self.bar, self.state, self.log
+        )
+        for unused in (self.bar, self.state, self.log):
+            unused.hide()
         self.stacks.edited.connect(self._suggest_results)
         self._worker.advanced.connect(self._advanced)
         self._worker.said.connect(lambda _, text: self.log.appendPlainText(without_options(text)))
@@ -110,6 +113,7 @@ class BatchDialog(FormDialog):
         self.log.clear()
         self.bar.show()
         self.log.show()
+        self.reject_button.setText("Stop")
         self._worker.submit(work, self._finished, self._failed)
 
     def _advanced(self, fraction: float, doing: str) -> None:
@@ -127,8 +131,15 @@ class BatchDialog(FormDialog):
 
     def _end(self, text: str) -> None:
         self.accept_button.setEnabled(True)
+        self.reject_button.setText("Close")
         self.bar.hide()
         say(self.state, text)
+
+
+def may_stop_batch(window: QWidget) -> bool:
+    dialog = window.findChild(BatchDialog)
+    running = dialog is not None and dialog.running
+    return not running or confirm(window, "A folder is still being analysed.", "Stop that?", "Stop")
 
 
 def show_batch(window: QWidget, session: Session) -> None:

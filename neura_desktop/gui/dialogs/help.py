@@ -22,8 +22,12 @@ _MOUSE = (
 
 
 def show_shortcuts(parent: QWidget, actions: Iterable[QAction]) -> None:
-    dialog = QDialog(parent, windowTitle="Mouse and keyboard")
-    tree = QTreeWidget(rootIsDecorated=False, headerHidden=True, columnCount=2, alternatingRowColors=True)
+    dialog = QDialog(parent)
+    dialog.setWindowTitle("Mouse and keyboard")
+    tree = QTreeWidget(columnCount=2)
+    tree.setRootIsDecorated(False)
+    tree.setHeaderHidden(True)
+    tree.setAlternatingRowColors(True)
     native = QKeySequence.SequenceFormat.NativeText
     keys = [(a.text(), "  or  ".join(key.toString(native) for key in a.shortcuts())) for a in actions]
     for text, how in (*_MOUSE, *keys):

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidg
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.gui.dialogs.questions import FormDialog
-from neura_desktop.gui.models.wording import error_text
+from neura_desktop.gui.models.wording import error_text, without_options
 from neura_desktop.gui.widgets.basic import fill, label, restyle, row, say
 from neura_desktop.gui.worker import Worker
 from neura_desktop.io.images import ImageInfo
@@ -33,12 +33,13 @@ class VoxelSizeEdit(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._all = [QLineEdit(accessibleName=f"Voxel size along {axis}") for axis in "xyz"]
+        self._all = [QLineEdit() for _ in "xyz"]
         self._z = label("z")
         x, y, z = self._all
         fill(self, row(label("x"), x, label("y"), y, self._z, z, label("µm")), 0)
         x.textEdited.connect(self._copy_to_y)
-        for edit in self._all:
+        for axis, edit in zip("xyz", self._all, strict=True):
+            edit.setAccessibleName(f"Voxel size along {axis}")
             edit.textEdited.connect(self._check)
         self.show_sides((None, None, None), plane=False)
 
@@ -86,6 +87,7 @@ class OpenOptions(FormDialog):
         self._worker, self._inspect = worker, inspect
         self.scene, self.channel, self.time = QComboBox(), QComboBox(), QSpinBox()
         self.scene.addItems(_numbered(info.scene_names))
+        self.scene.setCurrentIndex(info.scene)
         self.voxel_size = VoxelSizeEdit()
         self._facts, self._remarks, self._form = label(role="muted"), label(role="muted"), QFormLayout()
         for title, widget in (
@@ -131,7 +133,7 @@ class OpenOptions(FormDialog):
             (self.voxel_size, unknown),
         ):
             self._form.setRowVisible(widget, shown)
-        say(self._remarks, "\n".join([*info.notes, *[_SIZE_CAN_WAIT] * unknown]))
+        say(self._remarks, "\n".join([*map(without_options, info.notes), *[_SIZE_CAN_WAIT] * unknown]))
         self._check()
 
     def _check(self) -> None:

@@ -20,6 +20,7 @@ SOMA_COLOUR = TOOL_COLOUR
 UNCERTAIN_COLOUR = "#e08a3c"
 UNCLASSIFIED_COLOUR = "#b8bec8"
 
+_SELECTED_NODE_COLOUR = "#ff4fd8"
 _PIXELS_BETWEEN_NODES = 12
 _NUMBER_PIXEL_UM, _FEW_SPINES = 0.15, 60
 _RING_UM = 0.75
@@ -109,7 +110,7 @@ def selected_node_marks(
     points = skeleton.points if shift is None else skeleton.points + np.outer(chosen, shift)
     ends_chosen = chosen[skeleton.edges]
     edges = skeleton.edges[ends_chosen.all(axis=1) if shift is None else ends_chosen.any(axis=1)]
-    colour = SELECTION_COLOUR if shift is None else TOOL_COLOUR
+    colour = _SELECTED_NODE_COLOUR if shift is None else TOOL_COLOUR
     size = 10 if len(ids) <= _MOST_SELECTED_DOTS else 4
     return [Dots(points[chosen], colour, size, fades=False), Lines(points[edges], colour, 2.5, fades=False)]
 

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neura_desktop.gui.models.colours import rgb
+from neura_desktop.gui.models.colours import DISTINCT, DIVERGING, SEQUENTIAL, blend, rgb
 from neura_desktop.gui.models.overlays import spine_colour
 from neura_desktop.mesh.surface import Mesh, joined
 from neura_desktop.progress import Progress
 from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.volume import Volume
 
+PIECES = "component"
+"""The values of a mesh that number its pieces."""
 _LONGEST_SIDE = 2048
 """The largest 3D texture that every graphics card takes."""
 _COLOUR_PERCENTILES = (2, 98)
@@ -66,14 +68,17 @@ def spines_as_one_mesh(analysis: SpineAnalysis) -> tuple[Mesh, np.ndarray] | Non
     return joined(meshes), np.repeat(colours, [len(mesh.vertices) for mesh in meshes], axis=0)
 
 
-def colour_range(values: np.ndarray) -> tuple[float, float]:
-    """Without outliers, and centred on zero if the values have both signs."""
+def surface_colours(name: str, values: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """RGB rows, and the values at their two ends: without outliers, and even about zero if signs differ."""
     finite = values[np.isfinite(values)]
+    if name == PIECES:
+        count = int(finite.max(initial=1))
+        return np.resize([rgb(colour) for colour in DISTINCT], (count, 3)), 0.5, count + 0.5
     low, high = np.percentile(finite, _COLOUR_PERCENTILES) if finite.size else (0.0, 1.0)
     if low < 0 < high:
         high = max(-low, high)
-        low = -high
-    return float(low), float(high if high > low else low + 1)
+        return blend(DIVERGING), -high, high
+    return blend(SEQUENTIAL), low, high if high > low else low + 1
 
 
 def _row_maxima(pixels: np.ndarray, factor: int) -> np.ndarray:

@@ -16,7 +16,7 @@ class TracingEdits:
         self._editor, self._view = editor, editor.view
         self.select_tool = SelectTool(editor, boxes=True)
         self.trace_tool = ClickTool(
-            "Click along a neurite; Neura follows it. To branch off, first click the tracing there.",
+            "Click along a neurite. To branch off, first click the tracing.",
             self._trace_to,
         )
         self.node_tool = ClickTool(

@@ -151,7 +151,7 @@ class ViewState:
         """Forget what belonged to the last file."""
         self.take_up(None)
         self.select()
-        self.histogram.set(None)
+        self.histogram.value = None
         self.hidden.set(self.hidden.value & {Layer.SCALE_BAR})
 
     def select(self, *, spines: Iterable[int] = (), nodes: Iterable[int] = ()) -> None:
@@ -174,9 +174,11 @@ class ViewState:
         self._marks[name] = layer, marks
         self.marks_changed.emit()
 
-    def visible_marks(self) -> list[Mark]:
-        kept = [mark for layer, marks in self._marks.values() if self.shows(layer) for mark in marks]
-        return kept + self.active_tool.marks(self.pointer.value)
+    def visible_marks(self, *, results: bool = True) -> list[Mark]:
+        groups = [
+            marks for layer, marks in self._marks.values() if not layer or (results and self.shows(layer))
+        ]
+        return [mark for marks in groups for mark in marks] + self.active_tool.marks(self.pointer.value)
 
     def set_grid(self, grid: Grid) -> None:
         if grid != self.grid.value:

@@ -15,7 +15,7 @@ _UNITS = {
 }  # fmt: skip
 # Messages from below name the command line's remedy; these turn it into the window's.
 _REMEDIES = (
-    (r"with --voxel-size X Y Z( \(in a script: .*?\))?", "under Image > Voxel size"),
+    (r"with --voxel-size( X Y Z)?( \(in a script: .*?\))?", "under Image > Voxel size"),
     (r"--voxel-size X Y Z", "Image > Voxel size"),
     (r"with --(channel|time|scene)", "under Image > Another channel"),
     (r", or (allow it with --overwrite|raise --memory)", ""),

@@ -44,7 +44,10 @@ class ContrastEditor(QWidget):
             brush="#3c85e622", hoverBrush="#3c85e633", pen=pg.mkPen("#3c85e6", width=2), swapMode="block"
         )
         self.plot.box.addItem(self.levels, ignoreBounds=True)
-        self.black, self.white = QLineEdit(toolTip="Black level"), QLineEdit(toolTip="White level")
+        self.black = QLineEdit()
+        self.black.setToolTip("Black level")
+        self.white = QLineEdit()
+        self.white.setToolTip("White level")
         self.auto = button("Auto", self.set_automatically, tip="Choose the contrast from the histogram.")
         fill(self, column(self.plot, row(self.black, self.white, self.auto)), 0)
         self.levels.sigRegionChanged.connect(lambda: self._set(*self.levels.getRegion()))
@@ -89,9 +92,8 @@ class DisplayPanel(QWidget):
         self.facts = label(role="muted")
         self.contrast = ContrastEditor(session)
         self.colours = choice_box(view.colour_map, [*COLOUR_MAPS, SATURATION])
-        self.gamma = QSlider(
-            Qt.Orientation.Horizontal, toolTip="To the right, faint structures grow brighter"
-        )
+        self.gamma = QSlider(Qt.Orientation.Horizontal)
+        self.gamma.setToolTip("To the right, faint structures grow brighter")
         self.gamma.setRange(-_GAMMA_STEPS_PER_DOUBLING, 2 * _GAMMA_STEPS_PER_DOUBLING)
         self.gamma.valueChanged.connect(
             lambda step: view.gamma.set(0.5 ** (step / _GAMMA_STEPS_PER_DOUBLING))

@@ -20,7 +20,9 @@ class HistoryPanel(QWidget):
         super().__init__()
         self._document = session.document
         self._shown: list[tuple[Step, bool]] = []
-        self.list = QListWidget(uniformItemSizes=True, textElideMode=Qt.TextElideMode.ElideRight)
+        self.list = QListWidget()
+        self.list.setUniformItemSizes(True)
+        self.list.setTextElideMode(Qt.TextElideMode.ElideRight)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.list.itemClicked.connect(lambda item: session.go_to(self.list.row(item) + 1))

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import html
+
+import numpy as np
+import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
 from neura_desktop.gui.exports import Exports
+from neura_desktop.gui.models.wording import heading
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, label, row
+from neura_desktop.gui.widgets.plot import Plot
 from neura_desktop.gui.widgets.table import TableView
 from neura_desktop.table import Table
 
@@ -19,7 +25,9 @@ class MeasurementsPanel(QWidget):
         self._workspace = session.workspace
         self._title, self.table = label(wrap=False), TableView()
         self.export = button("Export…", exports.table, "export")
-        fill(self, column(row(self._title, None, self.export), self.table), 4)
+        self.plot, self._curve = Plot(), pg.PlotCurveItem(pen=pg.mkPen("#3c85e6", width=2))
+        self.plot.box.addItem(self._curve)
+        fill(self, column(row(self._title, None, self.export), row(self.table, self.plot)), 4)
         self._workspace.connect(self._refresh)
         self._refresh()
 
@@ -29,3 +37,13 @@ class MeasurementsPanel(QWidget):
         self.export.setEnabled(table is not _NOTHING)
         if table is not self.table.table:
             self.table.show_table(table)
+            self._show_curve(table)
+
+    def _show_curve(self, table: Table) -> None:
+        """Two columns of numbers, such as a Sholl profile, are also drawn."""
+        numbers = all(isinstance(cell, int | float) for cells in table.rows for cell in cells)
+        self.plot.setVisible(len(table.columns) == 2 and len(table.rows) > 2 and numbers)
+        if not self.plot.isHidden():
+            self._curve.setData(*np.array(table.rows, float).T)
+            for axis, name in zip((self.plot.bottom, self.plot.left), table.columns, strict=True):
+                axis.setLabel(html.escape(heading(name)))

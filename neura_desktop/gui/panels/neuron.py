@@ -15,7 +15,7 @@ from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.summaries import Summary, tracing_summary
 from neura_desktop.gui.models.tracing_edits import TracingEdits
-from neura_desktop.gui.panels.spinelab import SpineLabPreview
+from neura_desktop.gui.panels.previews import SpineLabPreview
 from neura_desktop.gui.panels.tree_plots import BranchTable, DendrogramPlot, ShollPlot
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row
@@ -38,11 +38,11 @@ class NodePosition(QWidget):
         super().__init__()
         self._edits, self._view = edits, session.view
         self.boxes = [
-            QDoubleSpinBox(prefix=f"{axis} ", minimum=-_FARTHEST, maximum=_FARTHEST, keyboardTracking=False)
-            for axis in "xyz"
+            QDoubleSpinBox(prefix=f"{axis} ", minimum=-_FARTHEST, maximum=_FARTHEST) for axis in "xyz"
         ]
         self._shown = np.zeros(3)
         for box in self.boxes:
+            box.setKeyboardTracking(False)
             box.setMinimumWidth(60)
             box.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
             box.valueChanged.connect(self._move)

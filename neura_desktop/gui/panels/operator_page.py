@@ -34,9 +34,11 @@ class OperatorPage(QWidget):
         paints = issubclass(operator, Stroke)
         self.form = OperatorForm(operator, view, without=("points",) if paints else ())
         self.problem = label(role="warning")
-        self.preview = QCheckBox(
-            "Preview", toolTip="Show the result on the current slice, without changing anything"
-        )
+        self._remark = label(role="muted")
+        self._remark.hide()
+        self._previewer.said.connect(lambda _, text: say(self._remark, text))
+        self.preview = QCheckBox("Preview")
+        self.preview.setToolTip("Show the result on the current slice, without changing anything")
         self._brush = BrushTool(self._brush_radius, self._paint) if paints else None
         if self._brush:
             self.apply = tool_button(view, self._brush, "brush", "Paint with the mouse")
@@ -49,7 +51,7 @@ class OperatorPage(QWidget):
         defaults = button("Defaults", self.form.reset)
         buttons = row(self.preview, None, defaults, self.apply)
         contents = Scrolling(frame(column(*described, self.form, *more, None), margin=2))
-        fill(self, column(contents, self.problem, buttons), 0)
+        fill(self, column(contents, self._remark, self.problem, buttons), 0)
         self.preview.setVisible(operator.previewable)
         defaults.setVisible(bool(self.form.fields))
         self.preview.toggled.connect(self._toggle_preview)
@@ -100,6 +102,7 @@ class OperatorPage(QWidget):
         session, view = self._session, self._session.view
         if view.projected.value and self.preview.isChecked():
             self.preview.setChecked(False)
+        self._remark.hide()
         values = self.form.values(complain=False) if self.preview.isChecked() else None
         histogram = view.histogram.value
         if values is None or histogram is None or session.workspace.value.volume is None:

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFrame
 
 from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.review import Review
-from neura_desktop.gui.models.wording import cell_text, counted
+from neura_desktop.gui.models.wording import counted
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import (
     ElidedLabel,
@@ -55,8 +55,8 @@ class Decisions(QFrame):
         restyle(self, "role", "active" if review.active else "card")
         for widget in (self.keep, self.delete, *self.classes.values()):
             widget.setEnabled(bool(chosen))
-        for widget in (self.previous, self.next):
-            widget.setVisible(review.active)
+        for arrow in (self.previous, self.next):
+            arrow.setVisible(review.active)
         place = f"{review.position + 1} of {len(review.queue)}:  " if review.active else ""
         if len(chosen) == 1:
             self.title.setText(place + _describe(chosen[0]))
@@ -71,8 +71,7 @@ class Decisions(QFrame):
 
 def _describe(spine: Spine) -> str:
     origin = "added by you" if spine.confidence is None else f"confidence {spine.confidence:.2f}"
-    length = "" if spine.length is None else f", {cell_text(spine.length)} µm"
-    return f"No. {spine.id}, {spine.type or 'no class'}{length}, {origin}"
+    return f"No. {spine.id}, {spine.type or 'no class'}, {origin}"
 
 
 def _cautions(spine: Spine) -> str:

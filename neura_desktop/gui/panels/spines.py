@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
@@ -33,6 +33,8 @@ _TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed"
 
 
 class SpinePanel(QWidget):
+    dendrites_wanted = Signal()
+
     def __init__(self, session: Session, exports: Exports) -> None:
         super().__init__()
         self._session, self._view = session, session.view
@@ -49,7 +51,7 @@ class SpinePanel(QWidget):
             done=self._detected,
         )
         self.summary, self.decisions = SummaryCard(), Decisions(session, self.review)
-        self.table = TableView(_TITLES, CLASS_COLOURS)
+        self.table = TableView(_TITLES, CLASS_COLOURS, padding=2)
         self.table.setMinimumHeight(110)
         self.table.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.start_review = button(
@@ -111,6 +113,8 @@ class SpinePanel(QWidget):
             ("Leave out of the length analysis", partial(edits.count_length, False), 1),
             ("Take into the length analysis", partial(edits.count_length, True), 1),
             ("Let Neura choose the class again", partial(self.review.classify, "auto"), 1),
+            ("Edit the dendrites", self.dendrites_wanted.emit, 0),
+            ("Detect again along the edited dendrites", self._detect_along_tracing, 0),
             ("Brighten a dim region", partial(view.take_up, edits.brighten_tool), 0),
             ("Erase a disturbing region", partial(view.take_up, edits.erase_tool), 0),
         ):
@@ -122,6 +126,10 @@ class SpinePanel(QWidget):
             )
             menu.aboutToShow.connect(update)
         return menu
+
+    def _detect_along_tracing(self) -> None:
+        if (values := self.detection.form.values()) is not None:
+            self._session.apply("spines", {**values, "use_skeleton": True}, self._detected)
 
     def _show_more(self, position: QPoint) -> None:
         self.more.popup(self.table.viewport().mapToGlobal(position))

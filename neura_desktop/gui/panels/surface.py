@@ -9,9 +9,11 @@ from PySide6.QtWidgets import QWidget
 
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.models.scene import PIECES
 from neura_desktop.gui.models.summaries import Summary, surface_summary
 from neura_desktop.gui.models.view import Layout
 from neura_desktop.gui.models.wording import heading
+from neura_desktop.gui.panels.previews import LevelPreview
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, label, row
 from neura_desktop.gui.widgets.bound import narrow_combo_box
@@ -32,7 +34,7 @@ class SurfacePanel(QWidget):
         self._measurer = session.new_worker()
         step = partial(StepBox, session)
         self.steps = {
-            "extract": step("surface", "Extract the surface", "surface", primary=True, done=self._show_in_3d),
+            "extract": step("surface", "Extract the surface", "surface", primary=True, done=self._extracted),
             "split": step("mesh_components", "Split into pieces", done=self._show_pieces),
             "keep": step("keep_components", "Keep the largest piece"),
             "blobs": step("remove_blobs", "Remove small pieces"),
@@ -40,6 +42,7 @@ class SurfacePanel(QWidget):
             "measure": step("measure_mesh", "Table of area and volume", done=self.measured.emit),
             "curvature": step("curvature", "Colour by curvature", done=self._show_in_3d),
         }
+        self.steps["extract"].extras.addWidget(LevelPreview(session, self.steps["extract"].form))
         self.summary = SummaryCard(columns=2)
         self.colouring = narrow_combo_box()
         self.colouring.activated.connect(
@@ -62,8 +65,12 @@ class SurfacePanel(QWidget):
     def extract(self) -> None:
         self.steps["extract"].run()
 
+    def _extracted(self) -> None:
+        self.steps["extract"].options.heading.setChecked(False)
+        self._show_in_3d()
+
     def _show_pieces(self) -> None:
-        self._view.surface_colouring.set("component")
+        self._view.surface_colouring.set(PIECES)
         self._list_colourings()
         self.measured.emit()
 

@@ -23,13 +23,18 @@ class Workbench(QWidget):
         super().__init__()
         self._session = session
         self._items: dict[str, QTreeWidgetItem] = {}
+        self._groups: list[tuple[QTreeWidgetItem, list[QTreeWidgetItem]]] = []
         self._pages: dict[str, OperatorPage] = {}
         self.search = QLineEdit(placeholderText="Search operators (Ctrl+F)", clearButtonEnabled=True)
-        self.tree = QTreeWidget(headerHidden=True, indentation=14, expandsOnDoubleClick=False)
+        self.tree = QTreeWidget()
+        self.tree.setHeaderHidden(True)
+        self.tree.setIndentation(14)
+        self.tree.setExpandsOnDoubleClick(False)
         self.tree.setMinimumHeight(90)
         self._stack = QStackedWidget()
-        self._stack.addWidget(label("Choose an operator to see what it does.", "muted"))
-        self._stack.widget(0).setAlignment(Qt.AlignmentFlag.AlignCenter)  # type: ignore[union-attr]
+        invitation = label("Choose an operator to see what it does.", "muted")
+        invitation.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack.addWidget(invitation)
         splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         splitter.addWidget(self.tree)
         splitter.addWidget(self._stack)
@@ -63,18 +68,19 @@ class Workbench(QWidget):
         for category in Category:
             group = QTreeWidgetItem(self.tree, [category.value])
             group.setFlags(Qt.ItemFlag.ItemIsEnabled)
-            for operator in registry.all_operators():
-                if operator.category is category:
-                    item = self._items[operator.name] = QTreeWidgetItem(group, [operator.title])
-                    item.setData(0, _NAME, operator.name)
-                    item.setToolTip(0, tooltip(operator.summary()))
+            operators = [operator for operator in registry.all_operators() if operator.category is category]
+            for operator in operators:
+                item = self._items[operator.name] = QTreeWidgetItem(group, [operator.title])
+                item.setData(0, _NAME, operator.name)
+                item.setToolTip(0, tooltip(operator.summary()))
+            self._groups.append((group, [self._items[operator.name] for operator in operators]))
 
     def _filter(self, text: str) -> None:
         found = matches(text)
         for name, item in self._items.items():
             item.setHidden(name not in found)
-        for group in {item.parent() for item in self._items.values()}:
-            group.setHidden(all(group.child(n).isHidden() for n in range(group.childCount())))
+        for group, members in self._groups:
+            group.setHidden(all(item.isHidden() for item in members))
             group.setExpanded(bool(text.strip()))
 
     def _choose_best(self) -> None:

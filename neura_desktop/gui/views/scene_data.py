@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +14,20 @@ from neura_desktop.gui.models.colours import rgb
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.overlays import SOMA_COLOUR, TRACING_COLOUR, UNCERTAIN_COLOUR
 from neura_desktop.gui.models.scene import reduce_volume, spines_as_one_mesh
-from neura_desktop.mesh.surface import Mesh
+from neura_desktop.mesh.surface import Mesh, joined
 from neura_desktop.progress import Progress
+from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.spines.analysis import Spine
+from neura_desktop.spines.shapes import spine_mesh
 
 COLOURS = "colours"
 """The name of the array that holds a colour for each point."""
 _THINNEST_SHARE = 1 / 900
 """A tube's least radius, as a share of the tracing's size."""
-_TUBE_SIDES = 8
+_TUBE_SIDES = 12
+_RADIUS = "radius"
+_SKIN_UM = 0.02
 _TRIANGLES_PER_VOXEL = 0.25
 
 
@@ -40,6 +46,15 @@ def build_part(layer: Layer, source: Any, most_voxels: int, progress: Progress) 
         found = spines_as_one_mesh(source)
         return _shaded(_polygons(found[0], {COLOURS: found[1]})) if found else None
     return _tubes(source, coloured=layer is Layer.SKELETON)
+
+
+def highlight(spines: Sequence[Spine]) -> Any:
+    """A skin just outside the spines."""
+    part = _shaded(_polygons(joined([spine_mesh(spine) for spine in spines]), {})) if spines else None
+    if part is None:
+        return pv.PolyData()
+    part.data.points = part.data.points + _SKIN_UM * part.data.point_data.active_normals
+    return part.data
 
 
 def _image(volume: Any, most_voxels: int, progress: Progress) -> Part:
@@ -86,33 +101,45 @@ def _shaded(data: Any, note: str = "") -> Part | None:
 
 
 def _tubes(skeleton: Skeleton, *, coloured: bool) -> Part | None:
+    """A tube for each branch, and a ball wherever one ends."""
     if not len(skeleton):
         return None
     soma = skeleton.types == SOMA
-    radii = np.maximum(skeleton.radii, _THINNEST_SHARE * (np.ptp(skeleton.points, axis=0).max() or 1))
-    # Each edge has its own two points, so that one that leaves the soma can be thin at both ends.
-    edges = skeleton.edges[skeleton.edge_lengths[skeleton.edges[:, 1]] > 0]
-    thick_as = np.where(soma[edges] & ~soma[edges[:, ::-1]], edges[:, ::-1], edges).ravel()
-    lines = pv.line_segments_from_points(skeleton.points[edges.ravel()]) if len(edges) else pv.PolyData()
-    nodes = pv.PolyData(skeleton.points)
-    nodes.point_data["radius"] = radii
-    colours = np.tile(np.array(rgb(TRACING_COLOUR), np.uint8), (len(skeleton), 1))
-    colours[soma | skeleton.dendrite], colours[skeleton.uncertain] = rgb(SOMA_COLOUR), rgb(UNCERTAIN_COLOUR)
+    least = _THINNEST_SHARE * (np.ptp(skeleton.points, axis=0).max() or 1)
+    arrays = {_RADIUS: np.maximum(skeleton.radii, least)}
     if coloured:
-        nodes.point_data[COLOURS] = colours
+        arrays[COLOURS] = colours = np.tile(np.array(rgb(TRACING_COLOUR), np.uint8), (len(skeleton), 1))
+        colours[soma | skeleton.dendrite] = rgb(SOMA_COLOUR)
+        colours[skeleton.uncertain] = rgb(UNCERTAIN_COLOUR)
+    ends = (skeleton.child_counts != 1) | soma | (skeleton.parents < 0)
+    nodes = pv.PolyData(skeleton.points[ends])
+    nodes.point_data.update({name: values[ends] for name, values in arrays.items()})
     ball = pv.Sphere(radius=1, theta_resolution=_TUBE_SIDES, phi_resolution=_TUBE_SIDES - 2)
-    ends = np.flatnonzero((skeleton.child_counts != 1) | soma | (skeleton.parents < 0))
-    shapes = nodes.extract_points(ends).glyph(scale="radius", orient=False, geom=ball)
-    if len(edges):
-        lines.point_data["radius"] = radii[thick_as]
-        if coloured:
-            lines.point_data[COLOURS] = colours[thick_as]
-        lines.set_active_scalars("radius")
+    shapes = nodes.glyph(scale=_RADIUS, orient=False, geom=ball)
+    if (lines := _branch_lines(skeleton, arrays)) is not None:
         tubes = vtkTubeFilter()
         tubes.SetNumberOfSides(_TUBE_SIDES)
         tubes.SetVaryRadiusToVaryRadiusByAbsoluteScalar()
         shapes = shapes.append_polydata(_filtered(tubes, lines))
-    return Part(shapes)
+    shapes.point_data.pop("Normals", None)
+    return _shaded(shapes.triangulate())
+
+
+def _branch_lines(skeleton: Skeleton, arrays: dict[str, np.ndarray]) -> Any:
+    lengths = skeleton.edge_lengths
+    runs = [rows[np.append(True, lengths[rows[1:]] > 0)] for rows in branch_rows(skeleton)]
+    runs = [rows for rows in runs if len(rows) > 1]
+    if not runs:
+        return None
+    sizes, rows = np.array([len(run) for run in runs]), np.concatenate(runs)
+    starts = np.cumsum(sizes) - sizes
+    lines = pv.PolyData(skeleton.points[rows], lines=np.insert(np.arange(len(rows)), starts, sizes))
+    # A branch that leaves the soma is no thicker there than further on.
+    from_soma = starts[skeleton.types[rows[starts]] == SOMA]
+    rows[from_soma] = rows[from_soma + 1]
+    lines.point_data.update({name: values[rows] for name, values in arrays.items()})
+    lines.set_active_scalars(_RADIUS)
+    return lines
 
 
 def _filtered(algorithm: Any, data: Any) -> Any:

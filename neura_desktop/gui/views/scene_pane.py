@@ -28,7 +28,6 @@ NO_OPENGL = (
 _MOST_VOXELS = {True: 4_000_000, False: 48_000_000}
 """With and without software rendering."""
 _PICK_PIXELS = 14
-_SPINE_HALO_UM = 0.8
 _MOST_HALOS = 400
 _BRIGHTEST, _SHADED = "Brightest", "Shaded"
 
@@ -62,6 +61,7 @@ class ScenePane(QWidget):
     def shut_down(self) -> None:
         self._soon.stop()
         if self.canvas is not None:
+            self.canvas.scale_bar.detach(self.canvas.renderer)
             self.canvas.close()
             self.canvas = None
 
@@ -103,7 +103,9 @@ class ScenePane(QWidget):
         self._layout.activate()
         looks = (view.contrast, view.gamma, view.colour_map, view.surface_colouring, self._rendering)
         selections = (view.selected_spines, view.selected_nodes)
-        on_any(self._soon.start, self._session.workspace, view.hidden, *looks, *selections)
+        on_any(
+            self._soon.start, self._session.workspace, self._builder.ended, view.hidden, *looks, *selections
+        )
         view.grid.connect(self.look_at_all)
         view.focused.connect(self._look_at)
         self.look_at_all()
@@ -125,6 +127,8 @@ class ScenePane(QWidget):
         self.canvas.set_look(view.contrast.value, table, shaded=self._rendering.value == _SHADED)
         self.canvas.colour_surface(view.surface_colouring.value)
         self._show_selection()
+        self.canvas.scale_bar.unit = view.grid.value.shown_unit if view.shows(Layer.SCALE_BAR) else None
+        self.canvas.scale_bar.pixel_ratio = self.devicePixelRatioF()
         self.note.setText(
             ", ".join(note for layer, note in self._notes.items() if note and view.shows(layer))
         )
@@ -158,17 +162,16 @@ class ScenePane(QWidget):
         part = part if self._sources[layer] is not None else None
         self._notes[layer] = part.note if part else ""
         self.canvas.show_part(layer, part)
-        self._soon.start()
 
     def _show_selection(self) -> None:
         view, skeleton = self._view, visible_skeleton(self._session)
         spines = [spine for spine in visible_spines(self._session) if spine.id in view.selected_spines.value]
         rows = np.flatnonzero(np.isin(skeleton.ids, view.selected_nodes.value))
         if len(rows):
-            radius = max(2 * np.median(skeleton.radii[rows]), view.grid.value.extent.max() / 200)
-            self.canvas.show_selection(skeleton.points[rows[:: len(rows) // _MOST_HALOS + 1]], radius)
+            radius = max(1.5 * np.median(skeleton.radii[rows]), view.grid.value.extent.max() / 400)
+            self.canvas.highlight_nodes(skeleton.points[rows[:: len(rows) // _MOST_HALOS + 1]], radius)
         else:
-            self.canvas.show_selection(spine_points(spines, "head"), _SPINE_HALO_UM)
+            self.canvas.highlight_spines(spines)
 
     def _pick(self, position: QPointF, adding: bool) -> None:
         view, spines, skeleton = self._view, visible_spines(self._session), visible_skeleton(self._session)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,20 @@ from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
 from vtkmodules.vtkRenderingCore import vtkActor, vtkColorTransferFunction, vtkPolyDataMapper, vtkVolume
 from vtkmodules.vtkRenderingVolumeOpenGL2 import vtkOpenGLGPUVolumeRayCastMapper
 
-from neura_desktop.gui.models.colours import DIVERGING, SEQUENTIAL, blend, rgb
+from neura_desktop.gui.models.colours import rgb
 from neura_desktop.gui.models.marks import TOOL_COLOUR, Layer
 from neura_desktop.gui.models.outlines import SURFACE_COLOUR
-from neura_desktop.gui.models.scene import colour_range
+from neura_desktop.gui.models.scene import PIECES, surface_colours
 from neura_desktop.gui.models.wording import heading
-from neura_desktop.gui.views.scene_data import COLOURS, Part
+from neura_desktop.gui.views.scene_data import COLOURS, Part, highlight
+from neura_desktop.gui.views.scene_scale import SceneScale
 from neura_desktop.gui.views.slice_view import BACKGROUND
+from neura_desktop.spines.analysis import Spine
 
 _SHAFT_COLOUR = "#aab4c4"
 _BOX_COLOUR = "#4a5260"
 _CLICK_PIXELS = 4
-_OBLIQUE = (0.25, 0.45, -1.0)
+_OBLIQUE = (0.15, 0.35, -1.0)
 """Where the camera starts: nearly as in the xy view, with x to the right and y down."""
 _TRANSFER_STOPS = np.linspace(0, 255, 18).astype(int)
 _OPACITY_POWER = 2
@@ -51,8 +54,9 @@ class SceneView(QtInteractor):
             self._add(_solid(None, TOOL_COLOUR)),
         )
         self._box.GetProperty().LightingOff()
-        self._selection.GetProperty().SetOpacity(0.45)
+        self._selection.GetProperty().SetAmbient(0.45)
         self._legend = self._add(_legend())
+        self.scale_bar = SceneScale(self.renderer)
         self.add_axes(color="#c9ced8", viewport=(0, 0, 0.24, 0.24), xlabel="x", ylabel="y", zlabel="z")
 
     def show_part(self, layer: Layer, part: Part | None) -> None:
@@ -68,7 +72,10 @@ class SceneView(QtInteractor):
         bounds = np.stack([corner, corner + extent], axis=1).ravel()
         self._box.GetMapper().SetInputData(pv.Box(bounds).outline())
 
-    def show_selection(self, points: np.ndarray, radius: float) -> None:
+    def highlight_spines(self, spines: Sequence[Spine]) -> None:
+        self._selection.GetMapper().SetInputData(highlight(spines))
+
+    def highlight_nodes(self, points: np.ndarray, radius: float) -> None:
         ball = pv.Sphere(radius=radius, theta_resolution=12, phi_resolution=10)
         balls = (
             pv.PolyData(points).glyph(geom=ball, scale=False, orient=False) if len(points) else pv.PolyData()
@@ -96,11 +103,12 @@ class SceneView(QtInteractor):
     def colour_surface(self, name: str) -> None:
         actor = self.parts.get(Layer.SURFACE)
         values = pv.wrap(actor.GetMapper().GetInput()).point_data.get(name) if actor and name else None
-        self._legend.SetVisibility(bool(actor and values is not None and actor.GetVisibility()))
+        has_scale = values is not None and name != PIECES
+        self._legend.SetVisibility(bool(actor and has_scale and actor.GetVisibility()))
         if actor:
             actor.GetMapper().SetScalarVisibility(values is not None)
         if actor and values is not None:
-            table = _lookup_table(*colour_range(np.asarray(values)))
+            table = _lookup_table(*surface_colours(name, np.asarray(values)))
             actor.GetMapper().SelectColorArray(name)
             actor.GetMapper().SetColorModeToMapScalars()
             actor.GetMapper().SetLookupTable(table)
@@ -174,7 +182,8 @@ class SceneView(QtInteractor):
         volume.SetMapper(mapper)
         volume.GetProperty().SetInterpolationTypeToLinear()
         volume.GetProperty().SetScalarOpacityUnitDistance(min(image.spacing))
-        volume.GetProperty().SetAmbient(0.35)
+        volume.GetProperty().SetAmbient(0.45)
+        volume.GetProperty().SetDiffuse(0.9)
         return volume
 
 
@@ -188,15 +197,16 @@ def _solid(data: Any, colour: str) -> Any:
     look = actor.GetProperty()
     look.SetColor(*np.divide(rgb(colour), 255))
     look.SetAmbient(0.25)
+    look.SetDiffuse(0.78)
     look.SetSpecular(0.15)
     look.SetSpecularPower(25)
     return actor
 
 
-def _lookup_table(low: float, high: float) -> Any:
+def _lookup_table(colours: np.ndarray, low: float, high: float) -> Any:
     table = vtkLookupTable()
-    table.SetNumberOfTableValues(256)
-    for row, colour in enumerate(blend(DIVERGING if low == -high else SEQUENTIAL) / 255):
+    table.SetNumberOfTableValues(len(colours))
+    for row, colour in enumerate(colours / 255):
         table.SetTableValue(row, *colour, 1)
     table.SetTableRange(low, high)
     table.SetNanColor(0.4, 0.4, 0.4, 1)
@@ -206,11 +216,12 @@ def _lookup_table(low: float, high: float) -> Any:
 def _legend() -> Any:
     legend = vtkScalarBarActor()
     legend.SetOrientationToHorizontal()
-    legend.SetPosition(0.3, 0.03)
-    legend.SetWidth(0.55)
+    legend.SetPosition(0.2, 0.87)
+    legend.SetWidth(0.6)
     legend.SetHeight(0.1)
     legend.SetMaximumHeightInPixels(52)
-    legend.SetNumberOfLabels(3)
+    legend.SetNumberOfLabels(2)
+    legend.SetVerticalTitleSeparation(-8)
     legend.SetUnconstrainedFontSize(True)
     legend.VisibilityOff()
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):

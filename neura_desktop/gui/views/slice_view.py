@@ -47,7 +47,7 @@ class SliceView(pg.GraphicsView):
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         view = self._view
         content = (session.workspace, view.cursor, view.projected, view.hidden)
-        on_any(self._load, *content, view.projections, view.preview)
+        on_any(self._load, *content, view.projections, view.preview, view.histogram)
         on_any(self._load_outlines, *content)
         on_any(self._colour, view.contrast, view.gamma, view.colour_map)
         on_any(self._aim, view.camera)
@@ -76,11 +76,13 @@ class SliceView(pg.GraphicsView):
         index = view.cursor.value[self.plane.depth]
         projection = view.projections.value.get(self.plane) if self._projected else None
         source = self._preview or projection or index
-        wanted = (volume, source, view.shows(Layer.IMAGE))
+        # Until the histogram is there, no contrast is known to show the image with.
+        lit = view.shows(Layer.IMAGE) and view.histogram.value is not None
+        wanted = (volume, source, lit)
         if not self.isVisible() or wanted == self._shown:
             return
         self._shown = wanted
-        if volume is None or not view.shows(Layer.IMAGE):
+        if volume is None or not lit:
             self._reader.discard()
             self._show(None)
         elif isinstance(source, int):
@@ -141,7 +143,8 @@ class SliceView(pg.GraphicsView):
         painter.setFont(self.font())
         screen, view = self.screen_map, self._view
         tinted = self._preview is not None and self._preview.tint is not None
-        for mark in () if tinted else (*self._crosshair(), *self._outlines, *view.visible_marks()):
+        outlines = [] if tinted else self._outlines
+        for mark in (*self._crosshair(), *outlines, *view.visible_marks(results=not tinted)):
             paint_mark(painter, screen, mark)
         if self.captioned:
             paint_caption(painter, self._caption())
@@ -183,9 +186,8 @@ class SliceView(pg.GraphicsView):
             return ""
         unit, per_unit = grid.shown_unit
         voxel = grid.voxel(pointer.point)
-        parts = ["x {:.2f}  y {:.2f}  z {:.2f} {}".format(*pointer.point / per_unit, unit)] * (
-            unit != "voxels"
-        )
+        x, y, z = pointer.point / per_unit
+        parts = [] if unit == "voxels" else [f"x {x:.2f}  y {y:.2f}  z {z:.2f} {unit}"]
         if self.pixels is not None and self.pixels.shape == tuple(grid.counts[self.plane.axes][::-1]):
             value = self.pixels[tuple(voxel[self.plane.axes][::-1])]
             shown = f"{value:.6g}" if self.pixels.dtype.kind == "f" else str(value)

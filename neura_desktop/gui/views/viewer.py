@@ -31,10 +31,10 @@ class SliceBar(QWidget):
             "Show the brightest value of all slices at once (P).",
         )
         self.projection.setCheckable(True)
-        self.slider = QSlider(
-            Qt.Orientation.Horizontal, toolTip="Slice (Page Up, Page Down, or Ctrl + wheel)"
-        )
-        self.number = QSpinBox(prefix="z ", keyboardTracking=False)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setToolTip("Slice (Page Up, Page Down, or Ctrl + wheel)")
+        self.number = QSpinBox(prefix="z ")
+        self.number.setKeyboardTracking(False)
         self.number.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self._last = label(role="muted", wrap=False)
         fill(self, row(self.projection, self.slider, self.number, self._last), 5)
@@ -63,7 +63,8 @@ class Viewer(QWidget):
         self.slices = {plane: SliceView(session, plane) for plane in Plane}
         self.scene = ScenePane(session)
         self.bar = SliceBar(session)
-        self._grid = QGridLayout(spacing=3)
+        self._grid = QGridLayout()
+        self._grid.setSpacing(3)
         self._grid.addWidget(self.slices[Plane.XY], 0, 0)
         self._grid.addWidget(self.slices[Plane.YZ], 0, 1)
         self._grid.addWidget(self.slices[Plane.XZ], 1, 0)
@@ -77,6 +78,7 @@ class Viewer(QWidget):
         on_any(self._arrange, self._view.layout, self._view.grid)
         session.workspace.connect(self._show_bar)
         self._view.camera.connect(self._keep_fitted)
+        session.opened.connect(self.slices[Plane.XY].setFocus)
         on_any(self._show_a_slice_view, self._view.tool, self._view.preview)
         self._arrange()
 

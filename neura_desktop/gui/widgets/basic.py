@@ -57,12 +57,12 @@ def button(
 ) -> QPushButton:
     widget = QPushButton(text, autoDefault=False)
     widget.setProperty("primary", primary)
-    widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     return _finish(widget, clicked, icon, tip)
 
 
 def icon_button(icon: str, tip: str, clicked: Callable[[], object], caption: str = "") -> QToolButton:
-    widget = QToolButton(text=caption)
+    widget = QToolButton()
+    widget.setText(caption)
     if caption:
         widget.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
         widget.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
@@ -137,7 +137,8 @@ class Fold(QWidget):
     def __init__(self, title: str, contents: QWidget) -> None:
         super().__init__()
         self._title, self._contents = title, contents
-        self.heading = QToolButton(checkable=True)
+        self.heading = QToolButton()
+        self.heading.setCheckable(True)
         self.heading.setProperty("role", "fold")
         self.heading.toggled.connect(self._open)
         fill(self, column(self.heading, contents), 0)

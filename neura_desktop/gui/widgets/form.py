@@ -10,13 +10,17 @@ from PySide6.QtWidgets import QFormLayout, QWidget
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.gui.models.view import ViewState
-from neura_desktop.gui.models.wording import name_and_unit
 from neura_desktop.gui.widgets.basic import GAP, Fold, column, fill, frame, label, say, tooltip
 from neura_desktop.gui.widgets.fields import Field, PickedField, make_field
 from neura_desktop.operators.base import Operator
 from neura_desktop.operators.parameters import Parameter
 
 _WIDEST_LABEL = 135
+
+
+def _title(parameter: Parameter) -> str:
+    words = parameter.name.replace("_", " ").capitalize()
+    return words if words.endswith(parameter.unit) else f"{words} ({parameter.unit})"
 
 
 class OperatorForm(QWidget):
@@ -55,7 +59,7 @@ class OperatorForm(QWidget):
             missing = parameter.required and field.value() == ""
             try:
                 if missing:
-                    raise NeuraError(f"{name_and_unit(parameter.name)[0]} is needed. {parameter.help}")
+                    raise NeuraError(f"{_title(parameter)} is needed. {parameter.help}")
                 values[parameter.name] = parameter.check(field.value())
             except NeuraError as error:
                 problems += [str(error)] * (complain or not missing)
@@ -77,7 +81,7 @@ class OperatorForm(QWidget):
         layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for parameter in parameters:
             field = self.fields[parameter.name] = make_field(parameter, self._view)
-            text = name_and_unit(parameter.name)[0] + (f" ({parameter.unit})" if parameter.unit else "")
+            text = _title(parameter)
             name = label(text, wrap=self.fontMetrics().horizontalAdvance(text) > _WIDEST_LABEL)
             field.setAccessibleName(text)
             for widget in (name, field):

@@ -18,7 +18,9 @@ class SummaryCard(QFrame):
         self.setProperty("role", "card")
         self.figures: dict[str, str] = {}
         self._columns = columns
-        self._grid = QGridLayout(verticalSpacing=0, horizontalSpacing=14)
+        self._grid = QGridLayout()
+        self._grid.setVerticalSpacing(0)
+        self._grid.setHorizontalSpacing(14)
         self._cells: list[tuple[QLabel, QLabel]] = []
         self.cautions = QPlainTextEdit(readOnly=True)
         self.cautions.setFixedHeight(_CAUTION_LINES * self.fontMetrics().lineSpacing())

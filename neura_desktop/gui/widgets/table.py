@@ -65,10 +65,14 @@ class TableView(QTableView):
 
     chosen = Signal(tuple)
 
-    def __init__(self, titles: Mapping[str, str] = {}, swatches: Mapping[str, str] = {}) -> None:
-        super().__init__(alternatingRowColors=True, showGrid=False, wordWrap=False, tabKeyNavigation=False)
+    def __init__(
+        self, titles: Mapping[str, str] = {}, swatches: Mapping[str, str] = {}, padding: int = 12
+    ) -> None:
+        super().__init__(showGrid=False, wordWrap=False)
+        self.setAlternatingRowColors(True)
+        self.setTabKeyNavigation(False)
         self._model = _Model(titles, swatches)
-        self._quiet = False
+        self._quiet, self._padding = False, padding
         self.setModel(self._model)
         self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
         self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
@@ -104,6 +108,8 @@ class TableView(QTableView):
             self.select_keys(selected)
         else:
             self.resizeColumnsToContents()
+            for column in range(len(table.columns)):
+                self.setColumnWidth(column, self.columnWidth(column) + self._padding)
 
     def select_keys(self, keys: Collection[Cell]) -> None:
         if set(keys) == set(self.selected_keys):

@@ -1,0 +1,89 @@
+"""Tinted previews that follow the sliders of a form for as long as the form is open."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QEvent
+from PySide6.QtWidgets import QWidget
+
+from neura_desktop.gui.models.events import on_any
+from neura_desktop.gui.models.planes import Plane, read_slice
+from neura_desktop.gui.models.spinelab import SpineLabStages
+from neura_desktop.gui.models.view import Preview
+from neura_desktop.gui.session import Session
+from neura_desktop.gui.widgets.basic import column, fill, label, say
+from neura_desktop.gui.widgets.form import OperatorForm
+
+_INSIDE = np.array((255, 160, 40, 130), np.uint8)
+
+
+class FormPreview(QWidget):
+    def __init__(self, session: Session, form: OperatorForm) -> None:
+        super().__init__()
+        self._session, self._view, self._form = session, session.view, form
+        self._worker = session.new_worker()
+        self._showing = False
+        self._explanation = label(role="muted")
+        fill(self, column(self._explanation), 0)
+        form.edited.connect(self._refresh)
+        on_any(self._refresh, self._view.cursor, self._view.projected, self._view.projections)
+
+    def event(self, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
+            self._refresh()
+        return super().event(event)
+
+    def _plan(self, values: dict[str, Any]) -> Callable[[], Preview] | None:
+        """The work that makes the preview, if these values have one."""
+        raise NotImplementedError
+
+    def _refresh(self) -> None:
+        values = self._form.values(complain=False) if self.isVisible() else None
+        if work := values and self._plan(values):
+            self._showing = True
+            self._worker.replace(lambda _: work(), self._view.preview.set, let_finish=True)
+        elif self._showing:
+            self._showing = False
+            self._worker.discard()
+            self._view.preview.set(None)
+
+
+class SpineLabPreview(FormPreview):
+    def __init__(self, session: Session, form: OperatorForm) -> None:
+        super().__init__(session, form)
+        self._stages = SpineLabStages()
+
+    def _plan(self, values: dict[str, Any]) -> Callable[[], Preview] | None:
+        chosen, projection = values["method"] == "spinelab", self._view.projections.value.get(Plane.XY)
+        self._form.fields["zeta"].setEnabled(chosen)
+        say(
+            self._explanation,
+            "Blue is above the threshold; yellow is the medial axis, which zeta prunes." * chosen,
+        )
+        if not (chosen and projection):
+            return None
+        self._view.projected.set(True)
+        return partial(self._stages.preview, projection, values)
+
+
+class LevelPreview(FormPreview):
+    def _plan(self, values: dict[str, Any]) -> Callable[[], Preview] | None:
+        view, volume, level = self._view, self._session.workspace.value.volume, values["level"]
+        self._explanation.setText("Move the level to see in orange what lies inside.")
+        if level is None or volume is None:
+            return None
+        projection, z = (
+            view.projections.value.get(Plane.XY) if view.projected.value else None,
+            view.cursor.value[2],
+        )
+
+        def tinted() -> Preview:
+            pixels = projection.pixels if projection else read_slice(volume, Plane.XY, z)
+            caption = f"Level {level:g}, " + ("projection" if projection else f"z = {z}")
+            return Preview(caption, pixels, tint=(pixels >= level)[..., np.newaxis] * _INSIDE)
+
+        return tinted
