@@ -20,8 +20,10 @@ MARGIN = 1e-3
 """Vertices keep this far (in voxels) from voxel centres, where several would meet in one point."""
 SLAB_VOXELS = 16 << 20
 BYTES_PER_SLAB_VOXEL = 16
-BYTES_PER_VERTEX = 500
+BYTES_PER_VERTEX = 800
 """The peak, while the surface is smoothed and measured."""
+ALWAYS_ALLOWED = 1_000_000
+"""Vertices. A small budget thins the slabs, but the surface itself cannot be kept in parts."""
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,14 @@ def find_crossings(
     """The closed surface around the voxels at or above `level`; beyond the image all is outside."""
     depth, height, width = voxels.shape
     thickness = max(1, int(min(slab_voxels, memory / BYTES_PER_SLAB_VOXEL)) // (height * width))
+    most_vertices = max(ALWAYS_ALLOWED, memory / BYTES_PER_VERTEX)
     columns: list[list[np.ndarray]] = [[], [], [], [], []]
     seam = np.empty(0, np.int64)
     count = 0
     for first in range(-1, depth, thickness):
         progress.advance(first / depth, "Finding the surface")
         last = min(first + thickness, depth)
-        slab = _slab_crossings(voxels, level, first, last, memory / BYTES_PER_VERTEX - count)
+        slab = _slab_crossings(voxels, level, first, last, most_vertices - count)
         known = _in_slice(slab, first)
         new = np.ones(len(slab.inner), bool)
         new[known] = False

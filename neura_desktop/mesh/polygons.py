@@ -32,7 +32,7 @@ def _ears(vertices: np.ndarray, ring: np.ndarray, normal: np.ndarray) -> np.ndar
         raise NeuraError(f"A concave face has more than {MOST_CONCAVE_CORNERS} corners.")
     axis = np.abs(normal).argmax()
     flat = vertices[ring, (axis + 1) % 3] + 1j * np.sign(normal[axis]) * vertices[ring, (axis + 2) % 3]
-    triangles = []
+    triangles: list[np.ndarray] = []
     for at in range(_TRIES_PER_CORNER * len(ring)):
         if len(ring) == 3:
             return np.array([*triangles, ring])

@@ -33,6 +33,13 @@ def test_a_mask_becomes_a_measured_surface_with_no_options(ball, tmp_path):
     assert float(printed["volume_um3"]) == pytest.approx(figures["volume"], rel=1e-5)
 
 
+def test_a_small_memory_budget_gives_the_same_surface(ball, tmp_path):
+    assert neura("surface", ball, "-o", tmp_path / "whole.obj").code == 0
+    assert neura("surface", ball, "-o", tmp_path / "slabs.obj", "--memory", "1MB").code == 0
+    whole, slabs = measured(tmp_path / "whole.obj"), measured(tmp_path / "slabs.obj")
+    assert slabs == whole | {key: pytest.approx(whole[key]) for key in ("area", "volume")}
+
+
 def test_the_printed_figures_are_those_of_the_optimised_mesh(ball, tmp_path):
     result = neura("surface", ball, "-o", tmp_path / "a.obj", "--triangles", 300, "--largest")
     assert result.out.splitlines()[1].split()[0] == "300" == str(measured(tmp_path / "a.obj")["triangles"])

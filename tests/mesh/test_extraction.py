@@ -104,7 +104,7 @@ def test_the_darkest_value_as_level_means_everything_brighter():
         (np.eye(5), {}, "single plane"),
         (shapes.ball(3), {"level": 300}, "from 0 to 255"),
         (np.where(shapes.ball(3), np.nan, 0), {}, "not numbers"),
-        (np.random.default_rng(0).random((20, 20, 20)), {"memory": 1e6}, "too many triangles"),
+        (np.random.default_rng(0).random((100, 100, 100)), {"memory": 1e8}, "too many triangles"),
     ],
 )
 def test_what_has_no_surface_is_refused(values, options, message):
