@@ -7,6 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+OBJECT = 255
+TIE = 1e-13
+"""Between-class variances closer than this share are equal but for rounding."""
+
 
 def to_keys(array: np.ndarray) -> np.ndarray:
     """Unsigned integers of the same size that sort as the values do."""

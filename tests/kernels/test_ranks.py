@@ -66,6 +66,25 @@ def test_local_otsu_follows_the_thesis_in_every_type(shape, radii, low, more, se
         np.testing.assert_array_equal(found, 255 * (image >= thresholds), dtype)
 
 
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+@pytest.mark.parametrize("level", [-300, 0, 99.999999999, 100, 100.000000001, 255, 255.5, 1e40])
+def test_local_otsu_between_equal_limits_is_a_plain_threshold(dtype, level):
+    image = np.arange(256).reshape(1, 4, 64)
+    np.testing.assert_array_equal(
+        local_otsu(image.astype(dtype), (1, 1, 1), level, level), 255 * (image >= level)
+    )
+
+
+@pytest.mark.parametrize(("dtype", "gain"), [("uint8", 1), ("uint16", 3), ("uint16", 257)])
+@pytest.mark.parametrize(("radii", "low", "high"), [((1, 2, 2), 0, 255), ((2, 4, 9), 12, 70)])
+def test_local_otsu_is_the_same_by_sorting_and_by_sliding(monkeypatch, dtype, gain, radii, low, high):
+    image = noisy_tubes((4, 12, 70)).astype(dtype) * gain
+    expected = local_otsu(image.astype(float), radii, low * gain, high * gain)
+    for costs in ((0, 1), (1, 0)):
+        monkeypatch.setattr("neura_desktop.kernels.cpu.local_otsu._costs", lambda *_, costs=costs: costs)
+        np.testing.assert_array_equal(local_otsu(image, radii, low * gain, high * gain), expected)
+
+
 @pytest.mark.parametrize(("shape", "radii"), [((9, 20, 30), (2, 2, 2)), ((1, 60, 70), (0, 14, 14))])
 def test_local_otsu_agrees_with_scikit_image_away_from_the_edges(shape, radii):
     image = noisy_tubes(shape)

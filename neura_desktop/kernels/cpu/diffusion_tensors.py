@@ -155,7 +155,7 @@ def _covariance(row: np.ndarray, x: int, weights: np.ndarray) -> Matrix:
 
 
 @kernel
-def _leading_projector(standard: Matrix, sign: int) -> Matrix:
+def _leading_projector(standard: Matrix, sign: np.intp) -> Matrix:
     """v v' for the eigenvector of the largest (`sign` 1) or the smallest (-1) eigenvalue.
 
     It is the 64th power of the shifted matrix, scaled to trace 1. Where eigenvalues all but tie it blends

@@ -158,6 +158,13 @@ def _is_flat(array: Any) -> bool:
 
 
 @intrinsic
+def lane_count(_: Any, array: Any) -> Any:
+    """How many values `load` reads from `array`, known at compile time."""
+    count = VECTOR_BYTES * 8 // array.dtype.bitwidth
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """A full vector in the array's own type: 64 bytes."""
     lanes = Lanes(array.dtype, VECTOR_BYTES * 8 // array.dtype.bitwidth)

@@ -14,9 +14,9 @@ import numpy as np
 from neura_desktop.kernels.cpu.arrays import slab_count
 from neura_desktop.kernels.cpu.jit import in_slabs, inline, kernel
 from neura_desktop.kernels.cpu.lanes import (
-    VECTOR_BYTES,
     any_lane,
     convert,
+    lane_count,
     load,
     maximum,
     minimum,
@@ -57,7 +57,7 @@ def _median_rows(start: int, stop: int, windows: Windows, result: np.ndarray) ->
     _, height, width = result.shape
     values, offsets, slice_pitch, row_pitch = windows
     for row in range(start, stop):
-        for x in range(0, width, VECTOR_BYTES // values.itemsize):
+        for x in range(0, width, lane_count(values)):
             corner = row // height * slice_pitch + row % height * row_pitch + x
             low = high = load(values, corner)
             for offset in offsets:

@@ -85,7 +85,7 @@ def _filter_bundles_across(
     start: int, stop: int, source: np.ndarray, target: np.ndarray, bands: tuple[Band, ...]
 ) -> None:
     first, middle = _buffers(source.shape[1], bands[0], _GROUP)
-    _filter_turned_rows(start, stop, source, target, *bands, first, middle)
+    _filter_turned_rows(start, stop, source, target, bands[0], bands[1], first, middle)
 
 
 @kernel
@@ -109,7 +109,9 @@ def _filter_rows(
 
 
 @kernel
-def _multiply(band: Band, lines: np.ndarray, count: int, target: np.ndarray, first: int, pitch: int) -> None:
+def _multiply(
+    band: Band, lines: np.ndarray, count: int, target: np.ndarray, first: int | np.intp, pitch: int
+) -> None:
     """Apply `band` to `count` columns of `lines`. Row n of the result goes to `first + n * pitch`."""
     for row in range(len(band.starts) - 1):
         for x in range(0, count, _GROUP):

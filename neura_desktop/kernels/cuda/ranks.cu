@@ -1,4 +1,4 @@
-// The median and local Otsu. Constants: VALUE (the number type), RADIUS_Z, RADIUS_Y and RADIUS_X.
+// The median and local Otsu. Constants: VALUE (the number type), RADIUS_Z, RADIUS_Y, RADIUS_X and TIE.
 // Both count instead of sorting: a small window then stays in registers, and no window needs scratch memory.
 
 typedef VALUE Value;
@@ -77,8 +77,8 @@ KERNEL median(GRID_PARAMETERS, In<Value> values, Out<Value> result) {
 HELPER double otsu_threshold(const Window& window, Value centre, double low, double high) {
     Value least = centre, most = centre;
     find_range(window, least, most);
-    double total = 0, darker = 0, best = 0, threshold = low;
-    window.for_each([&](Value value) { total += double(value) - double(least); });
+    double total = 0, deficit = 0, best = 0, threshold = low;
+    window.for_each([&](Value value) { total += value; });
     int count = 0;
     for (Value level = least; level < most && level < high;) {
         int repeats = 0;
@@ -88,10 +88,9 @@ HELPER double otsu_threshold(const Window& window, Value centre, double low, dou
             next = value > level && value < next ? value : next;
         });
         count += repeats;
-        darker += repeats * (double(level) - double(least));
-        const double excess = total * count - darker * WINDOW;
-        const double variance = excess * excess * (1.0 / (double(count) * (WINDOW - count)));
-        if (variance > best && next >= low) best = variance, threshold = next;
+        deficit += repeats * (total - double(level) * WINDOW);
+        const double variance = deficit * deficit * (1.0 / (double(count) * (WINDOW - count)));
+        if (variance * (1 - TIE) > best && next >= low) best = variance, threshold = next;
         level = next;
     }
     return threshold;

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from neura_desktop.kernels.cuda.launch import C_TYPES, launch, load_cupy, upload
-from neura_desktop.kernels.ranks import usable_radii, window_size
+from neura_desktop.kernels.ranks import TIE, usable_radii, window_size
 from neura_desktop.progress import Progress
 
 _STEPS_PER_VISIT = 4
@@ -17,6 +17,7 @@ def constants(dtype: np.dtype, radii: Sequence[int]) -> dict[str, object]:
     """The radii are compiled in, so that the loops over a small window unroll."""
     return {
         "VALUE": C_TYPES[dtype.name],
+        "TIE": TIE,
         **dict(zip(("RADIUS_Z", "RADIUS_Y", "RADIUS_X"), radii, strict=True)),
     }
 
