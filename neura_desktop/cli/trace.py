@@ -25,9 +25,7 @@ def trace(
         str, typer.Option(metavar="auto3d|spinelab", help="In 3D, or on the projection as SpineLab does.")
     ] = "auto3d",
     threshold: Annotated[float | None, typer.Option(help="Grey value above which a fibre may lie.")] = None,
-    min_length: Annotated[
-        float | None, typer.Option(help="Drop twigs shorter than this, in µm; 3 removes most spines.")
-    ] = None,
+    min_length: Annotated[float | None, typer.Option(help="Drop twigs shorter than this, in µm.")] = None,
     max_gap: Annotated[float | None, typer.Option(help="Bridge gaps up to this length, in µm.")] = None,
     zeta: Annotated[float, typer.Option(help="SpineLab's sensitivity; lower gives more arms.")] = 10,
     sholl_step: Annotated[
@@ -74,7 +72,5 @@ def trace(
         for step in steps:
             controller.run(Apply(step), progress)
     totals = summary(controller.workspace.require_skeleton())
-    print(
-        f"{totals['total_length_um']:.1f} µm of fibre, {totals['branch_points']} branch points, {totals['tips']} tips"
-    )
-    print(f"Report: {output / 'report.html'}")
+    length, forks, tips = (totals[name] for name in ("total_length_um", "branch_points", "tips"))
+    print(f"{length:.1f} µm of fibre, {forks} branch points, {tips} tips. Report: {output / 'report.html'}")

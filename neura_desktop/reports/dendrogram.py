@@ -56,7 +56,7 @@ def dendrogram_figure(skeleton: Skeleton) -> Figure:
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:
-    """Text stays text, so that the figure can be edited for print, and the same figure gives the same file."""
+    """Text stays text, to be edited for print, and the same figure always gives the same file."""
     kind = Path(path).suffix.lower()[1:]
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     settings = {"svg.fonttype": "none", "svg.hashsalt": "neura", "pdf.fonttype": 42}

@@ -10,10 +10,11 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.skeleton import edits, refine
+from neura_desktop.skeleton import edits, refine, walks
 from neura_desktop.skeleton.brightest_path import brightest_path
 from neura_desktop.skeleton.foreground import smoothed
 from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.placing import inside_image
 from neura_desktop.skeleton.profiles import section_on_path
 from neura_desktop.skeleton.radii import fit_radii
 from neura_desktop.volume import Volume
@@ -21,10 +22,13 @@ from neura_desktop.volume import Volume
 MOST_VOXELS = 100_000_000
 
 # In pixels.
-_SIGMA, _LEAST_MARGIN, _SNAP_REACH, _NODE_SPACING = 0.8, 24, 2, 1.5
+_SIGMA, _LEAST_MARGIN, _SNAP_REACH, _NODE_SPACING = 0.7, 24, 2, 1.5
+_LOOK_BACK, _NEIGHBOURHOOD = 250, 3.5
 _MARGINS = (0.5, 1.5)
 """Around the two ends, as shares of their distance. The wider is tried if the path is cramped."""
-_SNAP_GAIN = 1.5
+_MOST_Z_SHIFT = 0.5
+_SNAP_GAIN = 4.0
+_DIM_SHARE = 0.05
 _DARK_SHARE, _DARK_NOISES = 0.02, 2.0
 _MUCH_DARKNESS = 0.1
 _BACKGROUND_SAMPLES = 20_000
@@ -72,6 +76,14 @@ class _Surroundings:
             return first + np.unravel_index(np.argmax(near), near.shape)
         return voxel
 
+    def ease(self) -> np.ndarray:
+        """Brightness, in part relative to the neighbourhood's, so that a faint fibre beats a bright one's glow."""
+        ease = np.maximum(self.strength, self.floor)
+        nearby = smoothed(ease, self.steps, _NEIGHBOURHOOD)
+        nearby += _DIM_SHARE * ease.max()
+        ease /= np.sqrt(nearby, out=nearby)
+        return ease
+
     def claimed(self, skeleton: Skeleton, rows: np.ndarray) -> np.ndarray:
         """True within the radius of each of these nodes, and at least one voxel around it."""
         claimed, shape = np.zeros(self.strength.shape, dtype=bool), np.array(self.strength.shape)
@@ -96,18 +108,19 @@ def trace_to(
 ) -> Skeleton:
     """With a new branch to `point`, whose last node has the highest id. An empty skeleton starts there.
 
-    The path heads for the node `start`, or else for any node, and ends where it first meets the skeleton.
+    The path heads for the node `start`, or else towards the root, which keeps it on its own fibre where
+    that touches another. It ends where it first meets the skeleton.
     """
     target = np.array(point, dtype=float)
     if not len(skeleton):
         around = _Surroundings.of(volume, target[None], 0)
         first = _centred(around, around.snapped(target)[None])
         return edits.add_path(skeleton, first.points + around.origin, first.radii, None)
-    anchor = skeleton.nearest(target) if start is None else skeleton.row(start)
-    ends = np.array([target, skeleton.points[anchor]])
+    way = _way_back(skeleton, target, volume) if start is None else skeleton.rows(start)
+    ends = np.vstack([target, skeleton.points[way]])
     for share in _MARGINS:
-        around = _Surroundings.of(volume, ends, share * float(np.linalg.norm(ends[1] - ends[0])))
-        path = _path(around, skeleton, target, anchor, start is not None, progress)
+        around = _Surroundings.of(volume, ends, share * float(np.linalg.norm(ends[1] - target)))
+        path = _path(around, skeleton, target, way, progress)
         darkness = float(np.mean(around.strength[tuple(path.T)] <= around.floor))
         if around.strength.size == volume.size or 8 * around.strength.size > MOST_VOXELS:
             break
@@ -121,21 +134,26 @@ def trace_to(
     return _grafted(skeleton, around, path[::-1])
 
 
+def _way_back(skeleton: Skeleton, target: np.ndarray, volume: Volume) -> np.ndarray:
+    """The rows from the node nearest to the target some way towards the root."""
+    rows = np.array(walks.path_to_root(skeleton.parents, skeleton.nearest(target)))
+    near = np.cumsum(skeleton.edge_lengths[rows]) <= _LOOK_BACK * volume.steps[2]
+    near &= inside_image(skeleton.points[rows], volume)
+    near[0] = True
+    return rows[near]
+
+
 def _path(
-    around: _Surroundings,
-    skeleton: Skeleton,
-    target: np.ndarray,
-    anchor: int,
-    forced: bool,
-    progress: Progress,
+    around: _Surroundings, skeleton: Skeleton, target: np.ndarray, way: np.ndarray, progress: Progress
 ) -> np.ndarray:
     claimed = around.claimed(skeleton, np.arange(len(skeleton)))
-    goals = around.claimed(skeleton, np.array([anchor])) if forced else claimed
+    goals = around.claimed(skeleton, way[-1:])
     if not goals.any():
         raise NeuraError("The tracing lies outside the image. Check that it was loaded in the right unit.")
-    path = brightest_path(
-        around.strength, around.floor, around.steps, around.snapped(target), goals, progress
-    )
+    ease = around.ease()
+    # The tracing itself is a good way back, also where it bridges a gap.
+    np.maximum(ease, np.median(ease[claimed]), out=ease, where=claimed)
+    path = brightest_path(ease, around.steps, around.snapped(target), goals, progress)
     return path[: np.argmax(claimed[tuple(path.T)]) + 1]
 
 
@@ -153,6 +171,8 @@ def _centred(around: _Surroundings, path: np.ndarray) -> Skeleton:
             section_on_path(around.strength, voxels, order, place, around.steps, section)
         else:
             section[:] = *path[place], around.steps[2], 0
+    # The path is rarely further off along z; a longer pull comes from the blur of a neighbour.
+    sections[:, 0] = np.clip(sections[:, 0], path[:, 0] - _MOST_Z_SHIFT, path[:, 0] + _MOST_Z_SHIFT)
     return Skeleton.build((sections[:, :3] * around.steps)[:, ::-1], order - 1, sections[:, 3])
 
 

@@ -32,7 +32,7 @@ def peel(
     min_length: float,
     progress: Progress,
 ) -> Skeleton:
-    """`evidence` is per unit of length, and at most 1. Paths start from `wanted` voxels, which are used up."""
+    """`evidence` is per unit of length, and at most 1. Paths end at `wanted` voxels, which are used up."""
     candidates = np.flatnonzero(wanted)
     candidates = candidates[np.lexsort((-paths.lengths[candidates], paths.previous[candidates] >= 0))]
     count = len(evidence)

@@ -30,7 +30,7 @@ def fit_radii(
     """
     if background is None:
         background = float(np.median(image[:, ::4, ::4]))
-    floors, across = np.broadcast_to(background, len(skeleton)), _across(skeleton)
+    floors, across = np.broadcast_to(background, len(skeleton)), across_fibres(skeleton)
     radii = np.full(len(skeleton), np.nan)
     reach = _FIRST_REACH
     while reach <= _LAST_REACH and len(open_rows := np.flatnonzero(np.isnan(radii))):
@@ -46,7 +46,7 @@ def fit_radii(
     return skeleton.replace(radii=np.where(skeleton.types == SOMA, skeleton.radii, radii))
 
 
-def _across(skeleton: Skeleton) -> np.ndarray:
+def across_fibres(skeleton: Skeleton) -> np.ndarray:
     """Unit vectors in the image plane at right angles to the fibre."""
     before, after = neighbours_along(skeleton)
     along = skeleton.points[after[after]] - skeleton.points[before[before]]

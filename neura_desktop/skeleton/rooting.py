@@ -40,11 +40,11 @@ def one_tree(forest: Skeleton, somata: Sequence[Soma], given: bool, max_gap: flo
             "The tracing passes through more than one body that looks like a soma, and may join several "
             "cells. Check it, and pick out one cell with guided tracing."
         )
-    if (left_out := cable.sum() - cable[root]) > _NOTABLE_SHARE * cable.sum():
+    left_out = np.delete(cable * (cable > 2 * max_gap), root).sum()  # shorter pieces are mostly debris
+    if left_out > _NOTABLE_SHARE * cable[root]:
         notes.append(
-            f"{left_out:.0f} µm of fibre ({left_out / cable.sum():.0%} of all that was found) does not "
-            "connect to this tree and was left out. If it belongs to the cell, allow longer gaps (max_gap) "
-            "or add it with guided tracing."
+            f"{left_out:.0f} µm of fibre does not connect to this tree and was left out. If it belongs "
+            "to the cell, allow longer gaps (max_gap) or add it with guided tracing."
         )
     return tree.replace(notes=tuple(notes))
 

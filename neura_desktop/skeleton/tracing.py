@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import refine
+from neura_desktop.skeleton.bridging import bridge_gaps
 from neura_desktop.skeleton.centrelines import centre_lines
 from neura_desktop.skeleton.edits import choose_dendrite
 from neura_desktop.skeleton.foreground import Foreground, find_foreground
@@ -17,6 +19,7 @@ from neura_desktop.skeleton.radii import fit_radii
 from neura_desktop.skeleton.rooting import one_tree, tidy
 from neura_desktop.skeleton.soma import Soma, find_somata, soma_at
 from neura_desktop.skeleton.spinelab import join_islands, spinelab_skeleton
+from neura_desktop.skeleton.vetting import without_noise
 
 # Each level is the higher of so many noise deviations and such a share of a typical fibre's brightness.
 _FOREGROUND = (3.5, 0.05)
@@ -31,6 +34,11 @@ _SMOOTHING = 1.0
 _NODE_SPACING = 1.5
 """In pixels."""
 _NOTABLE_SHARE = 0.05
+_GAP_SHARE_OF_SPACING = 0.2
+_LONGEST_SPINE_UM, _LEAST_SPINES_PER_UM, _LEAST_SPINES = 5.0, 0.06, 4
+_COARSEST_PIXEL_FOR_SPINES_UM = 0.25
+_SPINE_Z_SHARE = 0.5
+"""Blur makes a spine that points along z look about twice as long."""
 
 
 def trace_neuron(
@@ -51,31 +59,52 @@ def trace_neuron(
         raise NeuraError(
             f"The threshold must lie above the background, which is about {found.background:.4g}."
         )
-    min_length = _SHORTEST_TWIG * found.radius if min_length is None else min_length
-    max_gap = _LONGEST_GAP * found.radius if max_gap is None else max_gap
+    shortest = _SHORTEST_TWIG * found.radius if min_length is None else min_length
     forest = centre_lines(
         found.strength > level,
         found.strength,
         found.steps.tolist(),
-        min_length=min_length,
-        max_gap=max_gap,
+        min_length=shortest,
         contrast=min(_level(found, _CONTRAST), level),
         least_peak=_level(found, _PEAK) if threshold is None else level,
         start=found.voxel(somata[0].centre).tolist() if somata else None,
-        progress=progress.part(0.3, 0.9, "Following the fibres"),
+        progress=progress.part(0.3, 0.85, "Following the fibres"),
     )
+    progress.advance(0.85, "Bridging gaps")
+    max_gap = _safe_gap(forest, found) if max_gap is None else max_gap
+    forest = bridge_gaps(without_noise(forest.replace(points=forest.points + found.origin), found), max_gap)
     if not len(forest.edges):
         raise NeuraError("No fibre was found in this image. Check the channel, or lower the threshold.")
-    progress.advance(0.9, "Fitting radii")
-    tree = one_tree(forest.replace(points=forest.points + found.origin), somata, soma is not None, max_gap)
-    tree = refine.prune(tree, min_length)
+    tree = refine.prune(one_tree(forest, somata, soma is not None, _LONGEST_GAP * found.radius), shortest)
+    if min_length is None and steps[2] <= _COARSEST_PIXEL_FOR_SPINES_UM:
+        tree = _without_spines(tree)
+    progress.advance(0.95, "Fitting radii")
     step = float(found.steps[1:].min())
-    tree = refine.resample(
-        refine.smooth(refine.resample(tree, step), _SMOOTHING * found.radius), _NODE_SPACING * step
+    tree = refine.smooth(refine.resample(tree, step), _SMOOTHING * found.radius)
+    tree = _with_bridge_note(refine.resample(tree, _NODE_SPACING * step), found, level)
+    used = {"threshold": level + found.background, "min_length": shortest, "max_gap": max_gap}
+    return tidy(fit_radii(tree, image, steps), "auto3d", used | tree.provenance)
+
+
+def _safe_gap(forest: Skeleton, found: Foreground) -> float:
+    """Short enough that the debris of this image rarely lies across it by chance."""
+    sides = [size * step for size, step in zip(found.strength.shape, found.steps, strict=True) if size > 1]
+    spacing = (math.prod(sides) / max(len(forest.roots), 1)) ** (1 / max(len(sides), 1))
+    return float(min(_LONGEST_GAP * found.radius, _GAP_SHARE_OF_SPACING * spacing))
+
+
+def _without_spines(tree: Skeleton) -> Skeleton:
+    """Short twigs are spines, not branches, if they stand as densely as only spines do."""
+    flattened = tree.replace(points=tree.points * (1, 1, _SPINE_Z_SHARE))
+    bare = tree.subset(np.isin(tree.ids, refine.prune(flattened, _LONGEST_SPINE_UM).ids))
+    twigs = len(tree.tips) - len(bare.tips)
+    if twigs < max(_LEAST_SPINES_PER_UM * bare.edge_lengths.sum(), _LEAST_SPINES) or not len(bare.edges):
+        return tree
+    note = (
+        f"{twigs} twigs shorter than {_LONGEST_SPINE_UM:g} µm were taken for spines and left out. "
+        "To keep them, set min_length."
     )
-    tree = _with_bridge_note(tree, found, level)
-    used = {"threshold": level + found.background, "min_length": min_length, "max_gap": max_gap}
-    return tidy(fit_radii(tree, image, steps), "auto3d", used)
+    return bare.replace(notes=(*bare.notes, note), provenance={"min_length": _LONGEST_SPINE_UM})
 
 
 def _with_bridge_note(tree: Skeleton, found: Foreground, level: float) -> Skeleton:

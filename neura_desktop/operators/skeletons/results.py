@@ -62,7 +62,7 @@ class SkeletonOperator(Operator):
 
 
 class Morphometry(SkeletonOperator):
-    """Measure every branch: length, order, path distance, diameter, surface, volume and the angle at its end."""
+    """Measure every branch: length, order, path distance, diameter, surface, volume and angle."""
 
     name = "morphometry"
     index = 161

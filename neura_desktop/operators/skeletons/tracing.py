@@ -63,7 +63,7 @@ class Trace(ProjectionOperator):
     min_length = AutoFloat(
         minimum=0,
         unit="µm",
-        help="Drop twigs that stand out less than this from their fibre. 3 removes most spines.",
+        help="Drop twigs that stand out less than this from their fibre; by default spurs and spines.",
     )
     max_gap = AutoFloat(
         minimum=0,
