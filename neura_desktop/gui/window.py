@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QStackedWidget, QTabWidg
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs.batch import may_stop_batch
 from neura_desktop.gui.exports import Exports
-from neura_desktop.gui.menus import Menus
+from neura_desktop.gui.menus.bar import build_menus
 from neura_desktop.gui.models.editing import SelectTool
 from neura_desktop.gui.opening import Opening
 from neura_desktop.gui.panels.display import DisplayPanel
@@ -55,7 +55,7 @@ class MainWindow(QMainWindow):
         self._build_docks()
         self.status = StatusBar(session)
         self.setStatusBar(self.status)
-        self.menus = Menus(self)
+        self.menus = build_menus(self)
         self.setAcceptDrops(True)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._restore_layout()

@@ -6,7 +6,7 @@ from PySide6.QtGui import QGuiApplication
 from neura_desktop.gui import opengl
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.views import scene_pane
-from tests.gui.samples import BALL_CENTRE, SPECK_CENTRE
+from tests.gui.samples import BALL_CENTRE, BALL_RADIUS, SPECK_CENTRE
 from tests.gui.user import picture_of
 
 
@@ -52,6 +52,20 @@ def test_image_and_surface_coincide_in_3d_also_at_reduced_resolution(with_opengl
     red, _, blue = np.moveaxis(picture_of(pane.canvas), 2, 0)
     solid = red > blue + 20
     assert (solid & glowing).sum() / (solid | glowing).sum() > 0.8
+
+
+def test_the_scale_bar_in_3d_has_the_length_that_it_says(with_opengl, at_ball):
+    at_ball.press("Ctrl+4")
+    canvas = at_ball.window.viewer.scene.canvas
+    picture = picture_of(canvas).min(axis=2) > 127
+    row, column = canvas.to_pixels(BALL_CENTRE[np.newaxis])[0].astype(int)[::-1]
+    ball_pixels = picture[row, : column + 200].sum()
+    bar_pixels = picture[-20:, canvas.width() // 2 :].sum(axis=1).max()
+    length, unit = canvas.scale_bar.text.GetInput().split()
+    assert (float(length), unit) == (
+        pytest.approx(2 * BALL_RADIUS * bar_pixels / ball_pixels, rel=0.06),
+        "µm",
+    )
 
 
 def test_a_click_in_3d_selects_the_spine_everywhere(with_opengl, user, stacks):

@@ -14,6 +14,9 @@ def test_extract_split_optimise_measure_colour_export_reopen_and_replay(at_ball,
     user.show_task("Surface")
     user.click(panel.steps["extract"].options.heading)
     fill_in(panel.steps["extract"].form.fields["level"].edit, "110")
+    user.settle()
+    inside = user.view.preview.value.tint[..., 3] > 0
+    assert np.array_equal(inside, np.asarray(user.workspace.volume).max(axis=0) >= 110)
     user.click(panel.steps["extract"].button)
     assert panel.summary.figures["pieces"] == "2"
 

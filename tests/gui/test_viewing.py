@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QImage
+from PySide6.QtGui import QAction, QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QScrollArea
 
@@ -82,6 +82,28 @@ def test_the_same_values_give_the_same_picture_in_every_number_type(user, tmp_pa
         assert user.workspace.volume.dtype == kind
         pictures.append(picture_of(user.canvas()))
     assert np.ptp(pictures, axis=0).max() <= 1
+
+
+def test_the_scale_bar_has_a_round_length(at_ball):
+    canvas = at_ball.canvas()
+    bar_pixels = (picture_of(canvas)[-25:].min(axis=2) > 250).sum(axis=1).max()
+    assert bar_pixels * canvas.screen_map.pixel == pytest.approx(2, abs=0.05)
+
+
+def test_overlays_are_switched_off_and_on(at_ball):
+    plain = picture_of(at_ball.canvas())
+    at_ball.session.apply("surface", {})
+    at_ball.settle()
+    outlined = picture_of(at_ball.canvas())
+    assert not np.array_equal(outlined, plain)
+    for expected in (plain, outlined):
+        at_ball.press("O")
+        assert np.array_equal(picture_of(at_ball.canvas()), expected)
+
+
+def test_no_two_commands_share_a_shortcut(user):
+    keys = [key.toString() for action in user.window.findChildren(QAction) for key in action.shortcuts()]
+    assert len(keys) == len(set(keys)) > 40
 
 
 def test_the_view_is_saved_as_a_picture(at_ball, tmp_path):

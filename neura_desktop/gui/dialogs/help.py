@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QDialog, QMessageBox, QTreeWidget, QTreeWidgetItem, QWidget
@@ -21,7 +21,7 @@ _MOUSE = (
 )
 
 
-def show_shortcuts(parent: QWidget, actions: Iterable[QAction]) -> None:
+def show_shortcuts(parent: QWidget, actions: Mapping[str, QAction]) -> None:
     dialog = QDialog(parent)
     dialog.setWindowTitle("Mouse and keyboard")
     tree = QTreeWidget(columnCount=2)
@@ -29,10 +29,12 @@ def show_shortcuts(parent: QWidget, actions: Iterable[QAction]) -> None:
     tree.setHeaderHidden(True)
     tree.setAlternatingRowColors(True)
     native = QKeySequence.SequenceFormat.NativeText
-    keys = [(a.text(), "  or  ".join(key.toString(native) for key in a.shortcuts())) for a in actions]
+    keys = [
+        (name, "  or  ".join(key.toString(native) for key in a.shortcuts())) for name, a in actions.items()
+    ]
     for text, how in (*_MOUSE, *keys):
         if how:
-            QTreeWidgetItem(tree, [text.replace("&", ""), how])
+            QTreeWidgetItem(tree, [text, how])
     tree.resizeColumnToContents(0)
     fill(dialog, column(tree))
     dialog.resize(580, 600)

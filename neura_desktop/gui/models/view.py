@@ -197,6 +197,9 @@ class ViewState:
         self.projected.set(False)
         self.set_slice(plane, self.cursor.value[plane.depth] + slices)
 
+    def toggle_projection(self) -> None:
+        self.projected.set(not self.projected.value)
+
     def move_cursor(self, point: np.ndarray) -> None:
         self.cursor.set(tuple(self.grid.value.voxel(point).tolist()))
 

@@ -26,7 +26,7 @@ class SliceBar(QWidget):
         self._view = view = session.view
         self.projection = button(
             "Projection",
-            lambda: view.projected.set(not view.projected.value),
+            view.toggle_projection,
             "projection",
             "Show the brightest value of all slices at once (P).",
         )
@@ -81,6 +81,10 @@ class Viewer(QWidget):
         session.opened.connect(self.slices[Plane.XY].setFocus)
         on_any(self._show_a_slice_view, self._view.tool, self._view.preview)
         self._arrange()
+
+    def fit(self) -> None:
+        self._view.fit()
+        self.scene.look_at_all()
 
     def picture(self) -> QImage:
         """The views as they are on the screen, without their captions."""

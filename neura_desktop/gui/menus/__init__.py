@@ -1,0 +1,1 @@
+"""The menus, their shortcuts, and the toolbar."""
