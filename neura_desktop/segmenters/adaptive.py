@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters.grid import closed, coarsened, cubic_shape, extent_of, filled, resize, resize_mask
+from neura_desktop.segmenters.grid import (
+    closed,
+    coarsened,
+    cubic_shape,
+    extent_of,
+    filled,
+    resize,
+    resize_mask,
+)
 from neura_desktop.segmenters.head import SAMPLES_PER_HEAD, skin_warning
 from neura_desktop.segmenters.level_set import Front, Speed, Step, confined, leak_began
-from neura_desktop.segmenters.mixture import BINS, Mixture, fit_law, fit_mixture, spread_classes
+from neura_desktop.segmenters.membership import ClassModel, inside_probability
 from neura_desktop.segmenters.noise import denoised
 from neura_desktop.segmenters.scene import Scene, find_scene
 from neura_desktop.volume import Spacing
 
 _VANISHED = "The front shrank to nothing. Lower the convex weight, or give a start inside the object."
-_HEAD_CLASSES = 7
 _HEAD_ROUNDS = 3
 _SULCUS_CELLS = 3
-_DECISIVENESS = 4
-_LEAST_ENRICHMENT = 1.0
-_LEAST_TREND_SHARE = 0.01
 _NOISE_SHARE = 0.06
-_EVEN_NOISE_SHARE = 0.25
 _COARSE_CELLS = 72
 """Cells across the object in the first stage."""
 _FINE_REACH = 3
@@ -40,14 +43,10 @@ _LEAST_FACTOR = 0.05
 
 @dataclass(frozen=True)
 class AdaptiveSettings:
-    classes: int | None = None
-    families: tuple[str, ...] = ("gaussian", "rayleigh")
-    inside: tuple[float, ...] = ()
-    """Typical grey values of the object; none lets the start decide."""
+    model: ClassModel = field(default_factory=ClassModel)
     convex: float = 3.0
     concave: float = 1.0
     fill: bool = True
-    seed: int = 0
 
 
 def adaptive_outline(
@@ -62,27 +61,27 @@ def adaptive_outline(
     progress.advance(0.1, "Fitting grey-value classes")
     extent = extent_of(image.shape, steps)
     fine = max(min(steps), scene.width / SAMPLES_PER_HEAD)
+    coarse = max(fine, scene.width / _COARSE_CELLS)
     values = coarsened(image, steps, fine)
-    tolerated = scene.contrast * (_NOISE_SHARE if scene.head else _EVEN_NOISE_SHARE)
-    values, _ = denoised(values, extent / values.shape, tolerated)
+    sides = extent / values.shape
+    if scene.head:
+        values = denoised(values, sides, _NOISE_SHARE * scene.contrast)
     share = resize(scene.start if start is None else start, values.shape)
     own = share >= 0.5 * share.max()
-    coarse = max(fine, scene.width / _COARSE_CELLS)
     share = resize(share, cubic_shape(extent, coarse))
     front = Front.around(share / share.max())
     weights = settings.convex, settings.concave
     history: list[Step] = []
     # The middle of a brain has too little cortex to stand for it, so the classes are fitted again.
-    rounds = _HEAD_ROUNDS if scene.head else 1
+    rounds = _HEAD_ROUNDS if scene.head and start is None and not settings.model.inside else 1
     for number in range(rounds):
         part = progress.part(0.1 + 0.6 * number / rounds, 0.1 + 0.6 * (number + 1) / rounds, "Growing")
-        level = _without_slope(values, own, scene.head.floor) if scene.head and not settings.inside else values
-        inside, classes = _inside_probability(level, own, scene, settings)
-        steps_taken = front.evolve(_speed(inside, front.phi.shape), *weights, _settled, _MOST_ITERATIONS, part)
-        history = max(history, steps_taken, key=len)
-        if not front.mask().any():
-            raise NeuraError(_VANISHED)
+        inside, classes = inside_probability(values, sides, own, scene, settings.model)
+        taken = front.evolve(_speed(inside, front.phi.shape), *weights, _settled, _MOST_ITERATIONS, part)
+        history = max(history, taken, key=len)
         own = resize_mask(filled(closed(front.mask(), _SULCUS_CELLS)), values.shape)
+        if not own.any():
+            raise NeuraError(_VANISHED)
     progress.note(f"Grey-value classes: {classes}.")
     if coarse > 1.2 * fine:
         front = (front.without_cavities() if settings.fill else front).on_grid(cubic_shape(extent, fine))
@@ -90,63 +89,10 @@ def adaptive_outline(
         speed = confined(_speed(inside, front.phi.shape), allowed)
         front.evolve(speed, *weights, _settled, _FINE_ITERATIONS, progress.part(0.7, 1, "Refining"))
     mask = front.mask(image.shape)
-    if not mask.any():
-        raise NeuraError(_VANISHED)
     mask = filled(mask) if settings.fill else mask
     if warning := _leak_warning(history, scene, mask):
         progress.warn(f"{warning} Raise the convex weight, or correct the shading first.")
     return mask
-
-
-def _without_slope(values: np.ndarray, region: np.ndarray, floor: float) -> np.ndarray:
-    """`values` divided by the linear trend of their logarithm in `region`, if that is large enough to tell."""
-    cells = np.argwhere(region[::2, ::2, ::2]) * 2
-    if len(cells) < _LEAST_TREND_SHARE * region[::2, ::2, ::2].size:
-        return values
-    samples = values[tuple(cells.T)] - floor
-    samples = np.log(np.maximum(samples, 0.5 * max(np.median(samples), 1e-30)))
-    middle = cells.mean(axis=0)
-    slopes = np.linalg.lstsq(cells - middle, samples - samples.mean())[0]
-    level = values - np.float32(floor)
-    for index, slope, centre in zip(np.indices(values.shape, sparse=True), slopes, middle, strict=True):
-        level *= np.exp(-slope * (index - centre)).astype(np.float32)
-    return level + np.float32(floor)
-
-
-def _inside_probability(
-    values: np.ndarray, start: np.ndarray, scene: Scene, settings: AdaptiveSettings
-) -> tuple[np.ndarray, str]:
-    """For each voxel the probability that its value belongs to the object, and the classes in words."""
-    region = resize_mask(scene.surroundings, values.shape) | start
-    low, high = np.percentile(values[region], (0.01, 99.9))
-    width = max(float(high - low), 1e-6 * scene.contrast) / (BINS - 1)
-    bins = np.clip(np.rint((values - np.float32(low)) / np.float32(width)), 0, BINS - 1).astype(np.uint8)
-    counts, within = (np.bincount(bins[where], minlength=BINS) for where in (region, start))
-    classes = settings.classes or (_HEAD_CLASSES if scene.head else 2)
-    if classes == 2 and (counts > within).any():
-        laws = fit_law(within, settings.families), fit_law(counts - within, settings.families)
-        first = Mixture(laws, np.array([0.5, 0.5]))
-    else:
-        first = spread_classes(counts, within, classes)
-    mixture = fit_mixture(counts, first, settings.families, settings.seed)
-    posteriors = mixture.posteriors()
-    chosen = mixture.enriched(within)
-    if settings.inside:
-        typical = np.clip(np.rint((np.array(settings.inside) - low) / width), 0, BINS - 1).astype(int)
-        chosen = np.isin(np.arange(len(chosen)), posteriors[typical].argmax(axis=1))
-    if chosen.all() or not chosen.any():
-        raise NeuraError(
-            "The grey values inside the start do not differ from those around it. Give a start that lies "
-            "within the object, or more classes."
-        )
-    described = sorted((low + law.mode * width, law.family, own) for law, own in zip(mixture.laws, chosen, strict=True))
-    listed = (f"{mode:.4g} ({family}{', inside' if own else ''})" for mode, family, own in described)
-    chance = posteriors[:, chosen].sum(axis=1)
-    if len(chosen) > 2 and not settings.inside:
-        # Classes that overlap can be drawn in many ways, so equation 7 is applied to each grey value.
-        odds = (posteriors @ (mixture.shares_in(within) / mixture.shares) / _LEAST_ENRICHMENT) ** _DECISIVENESS
-        chance = odds / (1 + odds)
-    return chance.astype(np.float32)[bins], ", ".join(listed)
 
 
 def stopping_factor(transition: np.ndarray) -> np.ndarray:

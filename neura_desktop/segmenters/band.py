@@ -122,7 +122,11 @@ def find_front(phi: np.ndarray, cells: np.ndarray, slots: np.ndarray) -> tuple[n
             z, y, x = to
         if slots[z, y, x] < 0 and abs(phi[z, y, x]) <= 1:
             (z0, z1), (y0, y1), (x0, x1) = _around(z, depth), _around(y, height), _around(x, width)
-            dz, dy, dx = phi[z1, y, x] - phi[z0, y, x], phi[z, y1, x] - phi[z, y0, x], phi[z, y, x1] - phi[z, y, x0]
+            dz, dy, dx = (
+                phi[z1, y, x] - phi[z0, y, x],
+                phi[z, y1, x] - phi[z, y0, x],
+                phi[z, y, x1] - phi[z, y, x0],
+            )
             length = math.sqrt(dz * dz + dy * dy + dx * dx) + _TINY
             normals[count, 0], normals[count, 1], normals[count, 2] = dz / length, dy / length, dx / length
             homes[count, 0], homes[count, 1], homes[count, 2] = z, y, x
@@ -174,7 +178,11 @@ def sample(image: np.ndarray, z: float, y: float, x: float) -> float:
     depth, height, width = image.shape
     z, y, x = min(max(z, 0.0), depth - 1.0), min(max(y, 0.0), height - 1.0), min(max(x, 0.0), width - 1.0)
     k, j, i = np.uint32(z), np.uint32(y), np.uint32(x)
-    k1, j1, i1 = np.uint32(min(k + 1, depth - 1)), np.uint32(min(j + 1, height - 1)), np.uint32(min(i + 1, width - 1))
+    k1, j1, i1 = (
+        np.uint32(min(k + 1, depth - 1)),
+        np.uint32(min(j + 1, height - 1)),
+        np.uint32(min(i + 1, width - 1)),
+    )
     u, v, w = x - i, y - j, z - k
     near = image[k, j, i] + u * (image[k, j, i1] - image[k, j, i])
     near += v * (image[k, j1, i] + u * (image[k, j1, i1] - image[k, j1, i]) - near)

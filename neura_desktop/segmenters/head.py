@@ -9,7 +9,15 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.segmenters.grid import blur, cubic_shape, extent_of, filled, largest_part, resize, resize_mask
+from neura_desktop.segmenters.grid import (
+    blur,
+    cubic_shape,
+    extent_of,
+    filled,
+    largest_part,
+    resize,
+    resize_mask,
+)
 from neura_desktop.volume import Spacing
 
 SAMPLES_PER_HEAD = 160
@@ -62,14 +70,14 @@ def find_head(image: np.ndarray, steps: Spacing) -> Head:
 
 
 def skin_warning(head: Head, brain: np.ndarray) -> str:
-    """A sentence if `brain` fills the head or reaches the skin, which a brain does only in a stripped image."""
+    """A sentence if `brain` fills the head or reaches the skin."""
     inside = resize_mask(brain, head.outline.shape)
     rim = inside & ~ndimage.binary_erosion(inside, border_value=1)
     deep = ndimage.binary_erosion(head.outline, iterations=2, border_value=1)
     reached = np.count_nonzero(rim & ~deep) / max(np.count_nonzero(rim), 1)
     if reached < _SKIN_SHARE and inside.sum() < _MOST_CORES * filled(head.core).sum():
         return ""
-    return "The mask fills much of the head or reaches its skin: unless the image was stripped before, the front has leaked."
+    return "The mask fills the head or reaches its skin. Unless it was stripped before, the front has leaked."
 
 
 def between(mask: np.ndarray) -> np.ndarray:

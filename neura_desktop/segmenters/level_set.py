@@ -65,7 +65,9 @@ class Front:
         cavities = filled(inside) & ~inside
         if not cavities.any():
             return self
-        walls = ndimage.binary_dilation(cavities) & (self.phi < 0) & ~ndimage.binary_dilation(~inside & ~cavities)
+        walls = (
+            ndimage.binary_dilation(cavities) & (self.phi < 0) & ~ndimage.binary_dilation(~inside & ~cavities)
+        )
         return Front(np.where(cavities | walls, -band.BAND, self.phi))
 
     def volume(self) -> float:

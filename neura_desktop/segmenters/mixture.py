@@ -21,7 +21,7 @@ _LEAST_DENSITY = 1e-12
 @dataclass(frozen=True)
 class Law:
     family: str
-    """"gaussian" or "rayleigh"."""
+    """Either gaussian or rayleigh."""
     position: float
     """The mean, or the shift."""
     width: float
@@ -45,7 +45,9 @@ class Mixture:
 
     def posteriors(self, shares: np.ndarray | None = None) -> np.ndarray:
         """The probability of each class (columns) given each value (rows)."""
-        joint = np.stack([law.density() for law in self.laws], axis=1) * (self.shares if shares is None else shares)
+        joint = np.stack([law.density() for law in self.laws], axis=1) * (
+            self.shares if shares is None else shares
+        )
         return joint / joint.sum(axis=1, keepdims=True)
 
     def shares_in(self, counts: np.ndarray) -> np.ndarray:
@@ -68,7 +70,9 @@ def fit_law(counts: np.ndarray, families: tuple[str, ...]) -> Law:
     if "rayleigh" in families:
         # A Rayleigh law starts 1.91 deviations below its mean; the width follows from the shift.
         for shift in mean - deviation * np.linspace(1.7, 2.3, 7):
-            laws.append(Law("rayleigh", float(shift), float(np.sqrt((deviation**2 + (mean - shift) ** 2) / 2))))
+            laws.append(
+                Law("rayleigh", float(shift), float(np.sqrt((deviation**2 + (mean - shift) ** 2) / 2)))
+            )
     return max(laws, key=lambda law: float(counts @ np.log(law.density())))
 
 
@@ -88,7 +92,7 @@ def fit_mixture(counts: np.ndarray, first: Mixture, families: tuple[str, ...], s
 
 
 def spread_classes(counts: np.ndarray, within: np.ndarray, classes: int) -> Mixture:
-    """A first guess of equal shares: centres on the quartiles of `within`, then where `counts` has most left."""
+    """A first guess: centres on the quartiles of `within`, then where `counts` has most left."""
     centres = list(np.searchsorted(np.cumsum(within), np.array([0.25, 0.75]) * within.sum()))[: classes - 1]
     while len(centres) < classes:
         centres.append(np.argmax(np.sqrt(counts) * np.abs(_VALUES[:, None] - centres).min(axis=1)))

@@ -14,8 +14,8 @@ def robust_deviation(values: np.ndarray) -> float:
     return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
 
 
-def noise_level(image: np.ndarray, where: np.ndarray | None = None, lag: int = 1) -> float:
-    """The standard deviation of the noise, by default in the brighter part of the image.
+def noise_level(image: np.ndarray, lag: int = 1) -> float:
+    """The standard deviation of the noise, in the brighter part of the image.
 
     It is taken from mixed differences in the slices, which are blind to edges along either axis and to
     slopes. `lag` must exceed the distance over which the noise is correlated.
@@ -25,20 +25,16 @@ def noise_level(image: np.ndarray, where: np.ndarray | None = None, lag: int = 1
     every = max(1, image.size // 2_000_000)
     part = image[::every].astype(np.float32)
     a, b, c, d = part[:, lag:, lag:], part[:, lag:, :-lag], part[:, :-lag, lag:], part[:, :-lag, :-lag]
-    if where is None:
-        level = a + b + c + d
-        chosen = level >= level.mean()
-    else:
-        w = where[::every]
-        chosen = w[:, lag:, lag:] & w[:, lag:, :-lag] & w[:, :-lag, lag:] & w[:, :-lag, :-lag]
+    level = a + b + c + d
+    chosen = level >= level.mean()
     return robust_deviation((a - b - c + d)[chosen]) / 2 if chosen.any() else 0.0
 
 
-def denoised(image: np.ndarray, steps: np.ndarray, tolerated: float) -> tuple[np.ndarray, float]:
-    """`image` under the least Gaussian that leaves `tolerated` noise, and its sigma in the finest voxels."""
+def denoised(image: np.ndarray, steps: np.ndarray, tolerated: float) -> np.ndarray:
+    """`image` under the least Gaussian that leaves `tolerated` noise."""
     smooth, used = image, 0.0
     for sigma in _SIGMAS:
         if noise_level(smooth, lag=max(1, round(2.5 * used))) <= tolerated:
             break
         smooth, used = blur(image, sigma * steps.min() / steps), sigma
-    return smooth, used
+    return smooth

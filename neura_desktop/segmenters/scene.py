@@ -24,6 +24,8 @@ class Scene:
     """Masks on a coarse grid over the whole image."""
 
     start: np.ndarray
+    body: np.ndarray
+    """All that may be object, with a margin."""
     surroundings: np.ndarray
     """The object and the background near it, so that the field of view does not sway the statistics."""
     width: float
@@ -40,17 +42,29 @@ def find_scene(image: np.ndarray, steps: Spacing) -> Scene:
     bright = calm > threshold_otsu(calm.ravel())
     contrast = float(np.median(calm[bright]) - np.median(calm[~bright]))
     # The background is what lies along the twelve edges of the image.
-    edges = sum((n == 0) | (n == size - 1) for n, size in zip(np.indices(calm.shape, sparse=True), calm.shape, strict=True))
+    edges = sum(
+        (n == 0) | (n == size - 1)
+        for n, size in zip(np.indices(calm.shape, sparse=True), calm.shape, strict=True)
+    )
     dark_object = bright[edges >= 2].mean() > 0.75
     body = largest_part(~bright if dark_object else bright)
     if not dark_object:
         inner = ndimage.binary_erosion(between(body), iterations=2, border_value=1)
         if inner.any() and body[inner].mean() < _EVEN_SHARE:
             head = find_head(image, steps)
-            return Scene(filled(head.core), _near(head.outline, head.width / step), head.width, contrast, head)
+            return Scene(
+                filled(head.core),
+                head.outline,
+                _near(head.outline, head.width / step),
+                head.width,
+                contrast,
+                head,
+            )
     depth = ndimage.distance_transform_edt(filled(body))
     cells = 2 * float(depth.max())
-    return Scene(largest_part(depth >= cells / 6), _near(body, 5 * cells), cells * step, contrast, None)
+    return Scene(
+        largest_part(depth >= cells / 6), _near(body, 0), _near(body, 8 * cells), cells * step, contrast, None
+    )
 
 
 def _near(mask: np.ndarray, width: float) -> np.ndarray:

@@ -1,0 +1,148 @@
+"""The two level sets."""
+
+from __future__ import annotations
+
+from neura_desktop.operators.base import Context
+from neura_desktop.operators.models.shared import LevelSet, grey_values, masked
+from neura_desktop.operators.parameters import AutoFloat, AutoInt, Choice, Flag, Float, Floats, Int
+from neura_desktop.operators.workspace import Workspace
+
+_SAMPLES = "1/160 head width"
+
+
+class ContrastLevelSet(LevelSet):
+    """Take the brain out of an MR image of a human or rodent head.
+
+    A front grows from inside the brain until the image just behind it falls dark against the tissue
+    further in. Lengths are counted in 160ths of the head's width (about 1 mm in a person), so the same
+    values suit any species. The mask includes the ventricles. For research, not for diagnosis.
+    """
+
+    name = "contrast_level_set"
+    index = 200
+    title = "Brain by local contrast"
+
+    target = AutoFloat(
+        minimum=0.05,
+        maximum=0.95,
+        help="The front stops where dark over bright falls to this. Raise it if the front leaks, lower it if "
+        "brain is missing. Automatic: where the outline depends on it least.",
+    )
+    curvature = Float(
+        10.0,
+        minimum=0,
+        maximum=40,
+        unit=_SAMPLES,
+        help="The tightest bulge, as a radius. Higher is smoother.",
+    )
+    median = Choice(
+        "local",
+        ("local", "global"),
+        help="Compare with the tissue behind the front (copes with shading), or with that of the start.",
+    )
+    smooth_along = Int(
+        1,
+        minimum=0,
+        maximum=8,
+        unit=_SAMPLES,
+        advanced=True,
+        help="Radius of a running median along the normal.",
+    )
+    smooth_across = Flag(True, advanced=True, help="Average five parallel lines along the normal.")
+    sharpening = Float(
+        0.0,
+        minimum=0,
+        maximum=20,
+        advanced=True,
+        help="Steepen weak edges by the variance outward less that inward; 2 is a typical weight.",
+    )
+    variance_length = Int(
+        4,
+        minimum=1,
+        maximum=20,
+        unit=_SAMPLES,
+        advanced=True,
+        help="Over what length those variances are taken.",
+    )
+    dark_length = Int(
+        3,
+        minimum=1,
+        maximum=40,
+        unit=_SAMPLES,
+        advanced=True,
+        help="How far inward the darkest value is sought.",
+    )
+    bright_length = Int(
+        10,
+        minimum=1,
+        maximum=80,
+        unit=_SAMPLES,
+        advanced=True,
+        help="How far inward the brightest is sought.",
+    )
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.segmenters.contrast import ContrastSettings, strip_skull
+
+        volume = workspace.require_volume()
+        settings = ContrastSettings(
+            target=self.target,
+            local_median=self.median == "local",
+            dark_length=self.dark_length,
+            bright_length=self.bright_length,
+            median_radius=self.smooth_along,
+            smooth_across=self.smooth_across,
+            sharpening=self.sharpening,
+            variance_length=self.variance_length,
+            curvature=self.curvature,
+        )
+        start = self.start_region(volume, context)
+        mask = strip_skull(grey_values(volume), volume.steps, settings, start, context.progress)
+        return workspace.replace(volume=masked(volume, mask, self.output))
+
+
+class AdaptiveLevelSet(LevelSet):
+    """Outline a brain in MRI, or a vessel in ultrasound, by the statistics of its grey values.
+
+    The histogram is fitted with Gaussian and shifted Rayleigh classes. Those that are more common inside
+    the start than around it belong to the object, and a front takes in the voxels that they explain. The
+    brain's outline follows the folds and leaves out fluid that is open to the outside. For research, not
+    for diagnosis.
+    """
+
+    name = "adaptive_level_set"
+    index = 201
+    title = "Object by grey-value classes"
+
+    convex = Float(
+        3.0, minimum=0, maximum=30, help="How strongly bulges are held back. Raise it if the front leaks."
+    )
+    concave = Float(1.0, minimum=0, maximum=30, help="How strongly folds are filled.")
+    classes = AutoInt(
+        minimum=2,
+        maximum=12,
+        help="At most this many classes. Automatic: 7 for a head, 2 for one even object.",
+    )
+    inside = Floats(
+        (), unit="grey value", help="A typical value for each class of the object. Empty: the start decides."
+    )
+    model = Choice(
+        "auto",
+        ("auto", "gaussian", "rayleigh"),
+        advanced=True,
+        help="The law of the classes. Automatic: the better fit, for two classes or the darkest of many.",
+    )
+    fill = Flag(True, advanced=True, help="Include enclosed cavities.")
+    seed = Int(0, minimum=0, maximum=2**31, advanced=True, help="Seed of the random draws in the fit.")
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.segmenters.adaptive import AdaptiveSettings, adaptive_outline
+        from neura_desktop.segmenters.membership import ClassModel
+
+        volume = workspace.require_volume()
+        families = ("gaussian", "rayleigh") if self.model == "auto" else (self.model,)
+        model = ClassModel(self.classes, families, self.inside, self.seed)
+        settings = AdaptiveSettings(model, self.convex, self.concave, self.fill)
+        start = self.start_region(volume, context)
+        mask = adaptive_outline(grey_values(volume), volume.steps, settings, start, context.progress)
+        return workspace.replace(volume=masked(volume, mask, self.output))

@@ -1,0 +1,76 @@
+"""Choosing among the outlines at which a front rests as its target contrast falls.
+
+The volume barely changes while the front stands at a true edge. It jumps when the front moves on: from
+white to grey matter, after which it stands again, or through a leak, which runs on to the skin.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from neura_desktop.segmenters.level_set import Front
+
+STEADY_GROWTH = 0.08
+_LATER_GROWTH = 0.04
+"""A later plateau replaces an earlier one only if it is this steady."""
+_LARGEST_JUMP = 2.6
+"""A brain is less than this many times its white matter."""
+_LEAK_GROWTH = 1.15
+
+
+@dataclass(frozen=True)
+class Stage:
+    target: float
+    front: Front
+    volume: float
+    at_skin: bool
+    rested: bool
+
+
+@dataclass
+class Plateaus:
+    least: float
+    """Smaller volumes cannot be the brain."""
+    stages: list[Stage] = field(default_factory=list)
+    growths: list[float] = field(default_factory=list)
+    best: int | None = None
+    """The steadiest stage of the plateau that counts so far."""
+    leaked: bool = False
+
+    @property
+    def ceiling(self) -> float:
+        """A volume that only a leak reaches."""
+        return np.inf if self.best is None else _LARGEST_JUMP * self.stages[self.best].volume
+
+    @property
+    def broke_out(self) -> bool:
+        """Whether the last stage has left a plateau without reaching another."""
+        if self.best is None:
+            return False
+        return self.leaked or self.stages[-1].volume > _LEAK_GROWTH * self.stages[self.best].volume
+
+    def add(self, stage: Stage) -> None:
+        before = self.stages[-1].volume if self.stages else 0.0
+        growth = abs(stage.volume / before - 1) if before >= max(self.least, 1) else np.inf
+        self.stages.append(stage)
+        self.growths.append(growth)
+        if self.best is None:
+            self.best = len(self.stages) - 1 if growth < STEADY_GROWTH else None
+            return
+        best = self.stages[self.best]
+        spoilt = stage.at_skin and not best.at_skin
+        self.leaked |= stage.volume >= self.ceiling or (spoilt and stage.volume > _LEAK_GROWTH * best.volume)
+        jumped = max(self.growths[self.best :]) >= STEADY_GROWTH
+        if not self.leaked and growth < (_LATER_GROWTH if jumped else self.growths[self.best]):
+            self.best = len(self.stages) - 1
+
+    def choice(self) -> Stage:
+        """The middle of the run of stages about as steady as the best; failing that, the steadiest."""
+        if self.best is None:
+            return self.stages[int(np.argmin(self.growths)) if np.isfinite(self.growths).any() else -1]
+        unsteady = np.flatnonzero(np.array(self.growths) > 2 * self.growths[self.best] + 0.01)
+        first = unsteady[unsteady < self.best].max(initial=-1) + 1
+        last = unsteady[unsteady > self.best].min(initial=len(self.stages)) - 1
+        return self.stages[(first + last) // 2]

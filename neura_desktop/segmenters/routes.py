@@ -1,0 +1,86 @@
+"""Centre lines in a grey image: between two points, along its longest fibre, or from a skeleton."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+from skimage.graph import MCP_Geometric
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.segmenters import lines
+from neura_desktop.segmenters.grid import blur, cubic_shape, extent_of, resize
+from neura_desktop.segmenters.tube import typical_radius
+from neura_desktop.skeleton import walks
+from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
+from neura_desktop.skeleton.tracing import trace_neuron
+from neura_desktop.volume import Spacing
+
+_ROUTE_CELLS = 1_500_000
+_LEAST_BRIGHTNESS = 0.05
+_RING_GAP = 0.25
+"""Ends are joined if they are closer than this share of the length, with tube all the way between."""
+
+
+def route_between(image: np.ndarray, steps: Spacing, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The way between two points that keeps to values like theirs, bright or dark."""
+    extent = extent_of(image.shape, steps)
+    step = max(min(steps), (extent.prod() / _ROUTE_CELLS) ** (1 / 3))
+    small = blur(resize(image, tuple(np.minimum(image.shape, cubic_shape(extent, step)))), 1.0)
+    sides, half = extent / small.shape, np.array(steps) / 2
+    start, goal = (tuple(((point + half) / sides).astype(int)) for point in (first, second))
+    background = float(np.median(small))
+    contrast = (float(small[start]) + float(small[goal])) / 2 - background
+    if contrast == 0:
+        raise NeuraError("The two seeds do not stand out from the background. Put both inside the tube.")
+    paths = MCP_Geometric(
+        np.clip((small - background) / contrast, _LEAST_BRIGHTNESS, 2) ** -2.0, sampling=tuple(sides)
+    )
+    paths.find_costs([start], [goal])
+    middle = (np.array(paths.traceback(goal))[1:-1] + 0.5) * sides - half
+    return lines.smoothed(np.vstack([first, middle, second]), 1.5)
+
+
+def longest_fibre(image: np.ndarray, steps: Spacing, progress: Progress = SILENT) -> np.ndarray:
+    quiet = Progress(progress.advance)
+    skeleton = trace_neuron(image, steps, progress=quiet)
+    first, last = skeleton.rows(walks.longest_path_ends(skeleton)).tolist()
+    parents = skeleton.parents.copy()
+    walks.reroot(parents, first)
+    return _closed_if_ring(image, steps, skeleton.points[walks.path_to_root(parents, last), ::-1])
+
+
+def skeleton_lines(skeleton: Skeleton) -> list[np.ndarray]:
+    """The chosen dendrite, or else every edge, in lines that run straight on at branch points."""
+    if skeleton.dendrite.any():
+        skeleton = skeleton.subset(skeleton.dendrite)
+    heirs = walks.main_children(skeleton)
+    found = []
+    for row, parent in enumerate(skeleton.parents):
+        if parent == NO_PARENT or heirs[parent] != row:
+            rows = [row] if parent == NO_PARENT else [parent, row]
+            while heirs[rows[-1]] != rows[-1]:
+                rows.append(heirs[rows[-1]])
+            found.append(skeleton.points[rows, ::-1])
+    return found
+
+
+def _closed_if_ring(image: np.ndarray, steps: Spacing, line: np.ndarray) -> np.ndarray:
+    """A tracing is a tree, so it leaves a gap in a ring."""
+    if np.linalg.norm(line[-1] - line[0]) > _RING_GAP * lines.length_of(line):
+        return line
+    # Ends that were cut apart run out to the tube's wall, so they are dropped.
+    radius = typical_radius(image, steps, line)
+    along = lines.distances_along(line)
+    trimmed = line[(along > 2 * radius) & (along < along[-1] - 2 * radius)]
+    if len(trimmed) < 2:
+        return line
+    bridge = route_between(image, steps, trimmed[-1], trimmed[0])
+    background = float(np.median(image[:, ::4, ::4]))
+    on_line, on_bridge = (
+        ndimage.map_coordinates(image, (part / steps).T, float, order=1, mode="nearest") - background
+        for part in (trimmed, bridge)
+    )
+    shorter = lines.length_of(bridge) < lines.length_of(trimmed) / 2
+    filled = ndimage.gaussian_filter1d(on_bridge, 2).min() > on_line.mean() / 2
+    return np.vstack([trimmed, bridge[1:]]) if shorter and filled else line
