@@ -29,6 +29,7 @@ NO_DENDRITE = (
 _COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
 _NOTABLE_SHARE = 0.05
+_STEEPEST_SLOPE = 2.0
 _UNRESOLVED_RADIUS = 1.2
 """In sigmas of the blur."""
 
@@ -43,7 +44,14 @@ def warnings(analysis: SpineAnalysis) -> list[str]:
         if counts[flag]
     ]
     none = [] if analysis.spines else ["No spine was found on the dendrites."]
-    return [*none, *_about_the_image(analysis), *_about_the_shafts(analysis), *flagged, *analysis.notes]
+    return [
+        *none,
+        *_about_the_image(analysis),
+        *_about_the_shafts(analysis),
+        *_about_their_course(analysis),
+        *flagged,
+        *analysis.notes,
+    ]
 
 
 def _about_the_image(analysis: SpineAnalysis) -> list[str]:
@@ -85,8 +93,31 @@ def _about_the_shafts(analysis: SpineAnalysis) -> list[str]:
             "The shafts are hardly wider than the blur, so their diameters and volumes, and the fluorescence "
             "volumes that rest on them, are uncertain."
         )
-    depths, deepest = shafts.skeleton.points[:, 2], (analysis.shape[0] - 1) * analysis.steps[0]
-    at_border = np.minimum(depths, deepest - depths) < np.hypot(shafts.skeleton.radii, optics.axial)
+    radii = shafts.skeleton.radii
+    peaks = (
+        shafts.brightness
+        * radii**2
+        / (2 * np.hypot(optics.lateral, radii / 2) * np.hypot(optics.axial, radii / 2))
+    )
+    if (
+        dim := (peaks**2 < optics.variance(peaks)) | (peaks <= 1e-5 * np.abs(shafts.background))
+    ).mean() > _NOTABLE_SHARE:
+        found.append(
+            f"{dim.mean():.0%} of the shaft length hardly stands out from the noise, so its diameter and "
+            "volume mean little. Check that it is a dendrite."
+        )
+    return found
+
+
+def _about_their_course(analysis: SpineAnalysis) -> list[str]:
+    optics, skeleton, found = analysis.optics, analysis.dendrites, []
+    edges = np.abs(skeleton.points - skeleton.points[skeleton.parents_or_self])
+    if (steep := edges[:, 2] > _STEEPEST_SLOPE * np.hypot(edges[:, 0], edges[:, 1])).mean() > _NOTABLE_SHARE:
+        found.append(
+            f"{steep.mean():.0%} of the shaft length runs nearly along z, where diameters are unreliable."
+        )
+    depths, deepest = skeleton.points[:, 2], (analysis.shape[0] - 1) * analysis.steps[0]
+    at_border = np.minimum(depths, deepest - depths) < np.hypot(skeleton.radii, optics.axial)
     if at_border.mean() > _NOTABLE_SHARE and not analysis.is_plane:
         found.append(
             f"{at_border.mean():.0%} of the shaft length runs at the top or bottom of the stack. Spines "

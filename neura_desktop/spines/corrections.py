@@ -24,7 +24,8 @@ def add(analysis: SpineAnalysis, volume: Volume, tip: Point) -> SpineAnalysis:
     """The tip says which spine is meant. It is then measured like any other, so that lengths compare."""
     head = _head_behind(analysis, _checked(analysis, volume, tip))
     for spine in analysis.spines:
-        if any(_apart(analysis, head, other) < _CLOSEST_HEADS for other in spine.heads):
+        reach = max(_CLOSEST_HEADS, min((spine.head_diameter or 0) / 2, _HEAD_RADIUS))
+        if any(_apart(analysis, head, other) < reach for other in spine.heads):
             raise NeuraError(f"Spine {spine.id} is already there. Move its tip, or split it, instead.")
     mark = Mark(id=analysis.next_id, head=head, reviewed=True)
     return _centred(_measured(analysis, volume, [mark]), [mark.id])

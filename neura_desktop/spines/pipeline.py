@@ -47,21 +47,19 @@ def analyse(
         dendrites=dendrites,
         progress=progress.part(0, 0.6, "Finding dendrites and spines"),
     )
-    notes = (*volume.notes, *found.dendrites.notes)
     marks = _marks(found, previous)
     analysis = measure(
         volume, found.dendrites, marks, settings, retouches, progress.part(0.6, 1, "Measuring")
     )
+    analysis = analysis.replace(notes=(*analysis.notes, *volume.notes, *found.dendrites.notes))
     if previous is None:
-        return analysis.replace(notes=notes)
+        return analysis
     if not len(analysis.dendrites) and any(spine.reviewed for spine in previous.spines):
         raise NeuraError(
             "No dendrite was found this time, so your corrected spines would be lost. Nothing was changed. "
             "Detect with use_skeleton, or switch keep_corrections off."
         )
-    return analysis.replace(
-        next_id=max(analysis.next_id, previous.next_id), rejected=previous.rejected, notes=notes
-    )
+    return analysis.replace(next_id=max(analysis.next_id, previous.next_id), rejected=previous.rejected)
 
 
 def _checked(skeleton: Skeleton, volume: Volume) -> Skeleton:

@@ -14,10 +14,10 @@ def assign(sheet: str | Path, stacks: Sequence[Stack]) -> tuple[dict[str, Member
     """The membership of each stack by its name, in the sheet's order, and warnings."""
     members: dict[str, Membership] = {}
     warnings = []
-    places = [_parts(str(stack.path)) for stack in stacks]
+    places = [(_parts(str(stack.path)), len(_parts(stack.name))) for stack in stacks]
     for entry in read_group_sheet(sheet):
         wanted = _parts(entry.file)
-        scores = [_agreement(wanted, place) for place in places]
+        scores = [_agreement(wanted, *place) for place in places]
         best = [stack for stack, score in zip(stacks, scores, strict=True) if score == max(scores) > 0]
         if not best:
             warnings.append(
@@ -54,14 +54,14 @@ def _parts(path: str) -> list[str]:
     ]
 
 
-def _agreement(wanted: list[str], place: list[str]) -> int:
-    """How well the ends of two paths agree; 0 if the files' names do not."""
+def _agreement(wanted: list[str], place: list[str], telling: int) -> int:
+    """How well the ends of two paths agree; 0 if they differ in the `telling` parts that set stacks apart."""
     if not wanted or wanted[0] not in (place[0], stem(place[0])):
         return 0
     shared = 1
     while shared < min(len(wanted), len(place)) and wanted[shared] == place[shared]:
         shared += 1
-    return 2 * shared + (wanted[0] == place[0])
+    return 0 if shared < min(len(wanted), telling) else 2 * shared + (wanted[0] == place[0])
 
 
 def _shared_animals(members: dict[str, Membership]) -> list[str]:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import (
@@ -24,9 +25,14 @@ from neura_desktop.spines.analysis import (
 from neura_desktop.spines.measurement import tubes
 from neura_desktop.spines.measurement.fitting import Bodies, draw, fit_everything, fit_spines
 from neura_desktop.spines.measurement.readings import Reader
-from neura_desktop.spines.measurement.scene import Scene, box_around, saturation_level
+from neura_desktop.spines.measurement.scene import Scene, box_around, count_levels, saturation_level
 from neura_desktop.volume import Volume
 
+LONGEST_DENDRITES = 30_000.0
+_NO_FLUORESCENCE = (
+    "The image has only two grey values, like a mask. Volumes and diameters rest on brightness, so analyse "
+    "the original image instead."
+)
 _PASSES = 3
 _SURROUNDINGS = 7.0
 """In µm: more than any spine's window reaches beyond its head and its foot."""
@@ -41,6 +47,11 @@ def measure(
     progress: Progress = SILENT,
 ) -> SpineAnalysis:
     """`dendrites` are rough centre lines with rough radii. Without any, no spine can be measured."""
+    if dendrites.edge_lengths.sum() > LONGEST_DENDRITES:
+        raise NeuraError(
+            f"The dendrites add up to more than {LONGEST_DENDRITES / 1000:g} mm, the most that is measured "
+            "at once. Check the voxel size, or crop the image."
+        )
     settings, dendrites = settings or Settings(), tubes.evenly_spaced(dendrites)
     lateral = (settings.resolution_xy or 0) / FWHM_PER_SIGMA
     if not len(dendrites):
@@ -49,9 +60,12 @@ def measure(
             volume.shape, volume.steps, settings, Optics(lateral, 0), nothing, retouches=retouches
         )
     scene = Scene.of(volume, retouches)
+    notes = (_NO_FLUORESCENCE,) if count_levels(scene.image) == 2 else ()
     optics = Optics(lateral, 0, "given" if lateral else "shafts", ceiling=saturation_level(scene.image))
     shafts, optics, bodies = fit_everything(scene, dendrites, marks, optics, progress.part(0, 0.8))
-    analysis = SpineAnalysis(volume.shape, volume.steps, settings, optics, shafts, retouches=retouches)
+    analysis = SpineAnalysis(
+        volume.shape, volume.steps, settings, optics, shafts, retouches=retouches, notes=notes
+    )
     return _read(analysis, scene, marks, bodies, progress.part(0.8, 1))
 
 

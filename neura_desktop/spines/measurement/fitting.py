@@ -17,7 +17,7 @@ from neura_desktop.spines.measurement.scene import Scene
 
 _ROUNDS = ((5, 2.0), (3, 1.5), (2, 1.0))
 """Steps for the shafts and their stiffness. Stiff shafts leave the light of spines to the spines."""
-_FEWEST_HEADS = 4
+_FEWEST_HEADS = 3
 _BLUR_QUANTILE = 0.4
 """Below the median, since a head that is not round looks wider than the blur and never narrower."""
 

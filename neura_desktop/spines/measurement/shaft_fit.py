@@ -52,7 +52,7 @@ def first_guess(scene: Scene, dendrites: Skeleton, optics: Optics) -> tuple[Shaf
     tube = sections.tube(shafts, optics) * sections.usable
     light = (tube * (sections.values - background[:, None, None])).sum(axis=(1, 2))
     brightness = light / np.maximum((tube**2).sum(axis=(1, 2)), 1e-12)
-    brightness = np.maximum(_per_dendrite(brightness, shafts), 1e-3 * np.abs(brightness).max() or 1e-12)
+    brightness = np.maximum(_per_dendrite(brightness, shafts), 1e-3 * np.abs(brightness).max() or 1e-9)
     return replace(shafts, brightness=brightness, background=background), optics
 
 

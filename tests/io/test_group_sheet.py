@@ -1,0 +1,62 @@
+import contextlib
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.group_sheet import read_group_sheet
+
+PLAIN = "file,group,animal\ncell é 1.tif,control,1\nb.tif,control,m2\n"
+EXPECTED = [("cell é 1.tif", "control", "1"), ("b.tif", "control", "m2")]
+
+
+def entries(path, content=None):
+    if content is not None:
+        path.write_bytes(content)
+    return [(entry.file, entry.group, entry.animal) for entry in read_group_sheet(path)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.replace(",", "\t").encode("utf-16"),
+        PLAIN.replace(",", ";").replace("\n", "\r\n").encode("cp1252"),
+        ("Study 3, May\n\n" + PLAIN.replace("\nb", "\n,,\n# second day\nb")).encode(),
+        'Animal ID, Notes, GROUP, File name\n1,"a, b",control,"cell é 1.tif"\nm2,, Control ,b.tif,\n'.encode(),
+    ],
+)
+def test_however_it_was_saved(tmp_path, content):
+    assert entries(tmp_path / "sheet.csv", content) == EXPECTED
+
+
+def test_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["My study"], ["File", "Group", "Animal"], ["cell é 1.tif", "control", 1], EXPECTED[1]):
+        book.active.append(row)
+    book.save(tmp_path / "sheet.xlsx")
+    assert entries(tmp_path / "sheet.xlsx") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("file,group\na.tif,x\n", "headings file, group and animal"),
+        ("file,group,animal\n", "no entries"),
+        ("file,group,animal\n\na.tif,,1\n", "line 3: the group is missing"),
+        ("file,group,animal\na.tif,0,5 mg,1\n", "line 2: there are more entries"),
+    ],
+)
+def test_mistakes_name_the_cause_and_the_line(tmp_path, text, message):
+    with pytest.raises(NeuraError, match=message):
+        entries(tmp_path / "sheet.csv", text.encode())
+
+
+@given(
+    st.binary(max_size=80), st.sampled_from([b"", b"file,group,animal\n"]), st.sampled_from(["csv", "xlsx"])
+)
+def test_any_bytes_give_entries_or_our_own_error(tmp_path, content, start, suffix):
+    with contextlib.suppress(NeuraError):
+        assert all(map(all, entries(tmp_path / f"sheet.{suffix}", start + content)))

@@ -1,0 +1,159 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import neura_desktop as neura
+from neura_desktop.errors import NeuraError
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.spines import tables
+from neura_desktop.spines.measurement import measure
+from neura_desktop.volume import Volume
+from tests.spines import drawn
+
+FIRST_TIP = (3.0, 5.6, 2.8)
+
+
+@pytest.fixture
+def start():
+    return Workspace(drawn.volume(), spines=drawn.analysis())
+
+
+@pytest.fixture(scope="module")
+def detected():
+    return neura.apply(Workspace(drawn.volume()), "spines")
+
+
+@pytest.fixture(scope="module")
+def twins():
+    """A second head beside the first spine's, and the two marked as one."""
+    image = np.asarray(drawn.volume()).copy()
+    image[:, 48:, 25:70] += (800 * drawn.clean_image()[:, 48:, 15:60]).astype(np.uint16)
+    volume = Volume(image, drawn.STEPS)
+    marks = drawn.marks([(3.35, *drawn.HEADS[0][1:]), *drawn.HEADS[1:]])
+    return Workspace(volume, spines=measure(volume, drawn.centre_line(), marks))
+
+
+def at(workspace, head):
+    return [spine for spine in workspace.spines.spines if np.linalg.norm(np.subtract(spine.head, head)) < 0.6]
+
+
+def test_a_spine_added_by_a_rough_tip_is_measured_like_the_others(start):
+    without = neura.apply(start, "delete_spines", ids=[1])
+    added = neura.apply(without, "add_spine", tip=np.add(FIRST_TIP, (0.1, 0.15, 0.2))).spines
+    assert [spine.id for spine in added.spines] == [2, 3, 4]
+    assert added.spine(4).length == pytest.approx(1.6, abs=0.07)
+    assert added.spine(4).fluorescence_volume == pytest.approx(drawn.VOLUMES[0], rel=0.08)
+    assert added.spine(4).head == pytest.approx(drawn.HEADS[0], abs=0.08)
+    assert added.spines[:2] == start.spines.spines[1:]  # the very same objects
+
+
+def test_moved_ends_are_taken_exactly(start):
+    moved = neura.apply(start, "move_spine_tip", id=1, point=(3, 5.9, 2.8))
+    moved = neura.apply(moved, "move_spine_base", id=1, point=(3.3, 4.0, 2.8))
+    assert moved.spines.spine(1).length == pytest.approx(np.hypot(0.3, 1.9))
+    assert moved.spines.spine(2) is start.spines.spine(2)
+
+
+def test_splitting_shares_the_light_and_merging_adds_it_up(twins):
+    for heads in ([], [drawn.HEADS[0], np.add(drawn.HEADS[0], (0.8, 0, 0))]):
+        split = neura.apply(twins, "split_spine", id=1, heads=heads)
+        parts = split.spines.spine(1), split.spines.spine(4)
+        assert [part.head[0] for part in parts] == pytest.approx([3.0, 3.8], abs=0.06)
+        assert [part.head_diameter for part in parts] == pytest.approx([0.7, 0.7], abs=0.06)
+    merged = neura.apply(split, "merge_spines", ids=[4, 1]).spines
+    assert [spine.id for spine in merged.spines] == [1, 2, 3]
+    together = sum(part.fluorescence_volume for part in parts)
+    assert merged.spine(1).fluorescence_volume == pytest.approx(together, rel=0.05)
+
+
+def test_class_and_length_analysis_follow_the_user(start):
+    changed = neura.apply(start, "classify_spines", ids=[1], type="thin")
+    changed = neura.apply(changed, "length_analysis", ids=[2])
+    changed = neura.apply(changed, "length_analysis", ids=[3], include=True)
+    totals = tables.summary(changed.spines)
+    assert totals["spines_by_type"] == {"stubby": 0, "thin": 1, "mushroom": 2, "filopodium": 0}
+    assert totals["total_spine_length_um"] == pytest.approx(1.6 + 1.4, abs=0.12)
+    assert neura.apply(changed, "classify_spines", ids=[1], type="auto").spines.spine(1).type == "mushroom"
+
+
+def test_brightening_grows_the_outline_but_not_the_fluorescence(start):
+    after = neura.apply(start, "brighten_spines", region=(30, 42, 0, 45, 50, 15), factor=5)
+    old, new = start.spines.spine(1), after.spines.spine(1)
+    assert new.volume > 1.2 * old.volume
+    assert new.fluorescence_volume == pytest.approx(old.fluorescence_volume, rel=0.02)
+    assert "retouched" in new.flags
+    assert after.volume is start.volume
+
+
+def test_erasing_hides_a_speck_from_the_spine_beside_it(twins):
+    erased = neura.apply(twins, "move_spine_tip", id=1, point=FIRST_TIP)
+    erased = neura.apply(erased, "erase_spines", region=(44, 44, 0, 70, 69, 15))
+    assert erased.spines.spine(1).voxels[:, 2].max() < 44
+    assert erased.spines.spine(1).fluorescence_volume < 0.75 * twins.spines.spine(1).fluorescence_volume
+
+
+def test_corrections_and_ids_survive_a_second_detection(detected):
+    (first,), (second,), (third,) = (at(detected, head) for head in drawn.HEADS)
+    edited = neura.apply(detected, "delete_spines", ids=[first.id])
+    edited = neura.apply(edited, "classify_spines", ids=[second.id], type="thin")
+    edited = neura.apply(edited, "add_spine", tip=(6, 5, 2.8))
+    again = neura.apply(edited, "spines", sensitivity=0.55)
+    assert not at(again, drawn.HEADS[0])
+    assert [(spine.id, spine.type) for spine in at(again, drawn.HEADS[1])] == [(second.id, "thin")]
+    assert [spine.id for spine in at(again, drawn.HEADS[2])] == [third.id]
+    assert again.spines.spine(detected.spines.next_id).confidence is None
+    assert at(neura.apply(edited, "spines", keep_corrections=False), drawn.HEADS[0])
+
+
+def test_an_erased_spine_is_not_found_again(detected):
+    erased = neura.apply(detected, "erase_spines", region=(25, 43, 0, 50, 69, 99))
+    assert not at(erased, drawn.HEADS[0])
+    assert not at(neura.apply(erased, "spines"), drawn.HEADS[0])
+
+
+def test_an_edited_skeleton_limits_the_analysis(detected):
+    half = detected.skeleton.subset(detected.skeleton.points[:, 0] < 6)
+    again = neura.apply(detected.replace(skeleton=half), "spines", use_skeleton=True)
+    assert tables.summary(again.spines)["dendrite_length_um"] == pytest.approx(6, abs=0.5)
+    assert at(again, drawn.HEADS[0])
+    assert not at(again, drawn.HEADS[2])
+    for wrong in (half.replace(unit="voxels"), half.replace(points=half.points * 50)):
+        with pytest.raises(NeuraError, match="skeleton"):
+            neura.apply(detected.replace(skeleton=wrong), "spines", use_skeleton=True)
+
+
+def test_corrections_are_not_lost_when_no_dendrite_is_found(start):
+    kept = neura.apply(start, "keep_spines", ids=[1])
+    with pytest.raises(NeuraError, match="would be lost"):
+        neura.apply(
+            kept.replace(volume=kept.volume.with_data(np.zeros(kept.volume.shape, np.uint8))), "spines"
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "message"),
+    [
+        ("delete_spines", {"ids": [1, 9]}, "no spine 9"),
+        ("delete_spines", {"ids": []}, "at least one"),
+        ("add_spine", {"tip": (300, 56, 7)}, "outside the image"),
+        ("add_spine", {"tip": (5, 3.5, 2.8)}, "inside the shaft"),
+        ("add_spine", {"tip": FIRST_TIP}, "already there"),
+        ("merge_spines", {"ids": [1, 1]}, "two different"),
+        ("merge_spines", {"ids": [1, 3]}, "more than 4 µm"),
+        ("split_spine", {"id": 1, "heads": [FIRST_TIP, FIRST_TIP]}, "coincide"),
+        ("erase_spines", {}, "give the region"),
+        ("brighten_spines", {"region": (900, 0, 0, 950, 5, 5)}, "outside the image"),
+        ("save_spines", {"path": "spines.doc"}, "end the name"),
+    ],
+)
+def test_mistakes_are_explained(start, name, values, message):
+    with pytest.raises(NeuraError, match=message):
+        neura.apply(start, name, **values)
+
+
+def test_an_analysis_is_not_applied_to_another_grid(start, tmp_path):
+    changed = start.replace(volume=replace(start.volume, spacing=(1, 1, 1)))
+    for name, values in (("add_spine", {"tip": (6, 5, 3)}), ("spine_report", {"folder": tmp_path})):
+        with pytest.raises(NeuraError, match="has changed"):
+            neura.apply(changed, name, **values)
