@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import re
+from typing import TYPE_CHECKING
+
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, Choice, Flag, Float, OutputFile, OutputFolder
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.spines.classes import ClassRules
+
+if TYPE_CHECKING:
+    from neura_desktop.reports.spine_views import SpineViews
 
 _SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip")
 
@@ -112,8 +118,7 @@ class SpineReport(Operator):
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.reports.spine_files import write_folder
 
-        analysis, volume = workspace.require_spines(), workspace.require_volume()
-        write_folder(analysis, volume, self.folder, context.replay_script(), context.progress)
+        write_folder(_views(workspace, context), self.folder, context.replay_script(), context.progress)
         return workspace
 
 
@@ -140,5 +145,16 @@ class SaveSpines(Operator):
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.reports.spine_files import write_file
 
-        write_file(workspace.require_spines(), workspace.require_volume(), self.path)
+        write_file(_views(workspace, context), self.path)
         return workspace
+
+
+def _views(workspace: Workspace, context: Context) -> SpineViews:
+    from neura_desktop.operators.registry import find
+    from neura_desktop.reports.spine_views import SpineViews
+
+    applied = map(find, re.findall(r"^improp (\S+)", context.replay_script(), re.MULTILINE))
+    filters = [
+        step.name for step in applied if step.produces == "volume" and step.category != Category.GEOMETRY
+    ]
+    return SpineViews(workspace.require_spines(), workspace.require_volume(), filters)

@@ -115,8 +115,8 @@ def style_axes(axes: Axes, x_label: str = "", y_label: str = "") -> None:
 def draw_histogram(axes: Axes, values: Sequence[float], label: str, counted: str) -> None:
     """With a line at the median."""
     style_axes(axes, label, counted)
-    axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10)))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10), integer=True))
     if not len(values):
         axes.text(0.5, 0.5, "not measured", ha="center", fontsize=9, color="grey", transform=axes.transAxes)
         return

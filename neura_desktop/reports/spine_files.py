@@ -18,31 +18,27 @@ from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_page import spine_page
 from neura_desktop.reports.spine_pdf import write_pdf
 from neura_desktop.reports.spine_views import SpineViews
-from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.spines.shapes import label_volume
 from neura_desktop.table import Table
 from neura_desktop.volume import Volume
 
 
-def write_folder(
-    analysis: SpineAnalysis, volume: Volume, folder: str | Path, replay: str, progress: Progress = SILENT
-) -> None:
-    views = SpineViews(analysis, volume)
+def write_folder(views: SpineViews, folder: str | Path, replay: str, progress: Progress = SILENT) -> None:
     with atomic_files(folder) as staging:
         for number, (name, write) in enumerate(_WRITERS.items()):
             progress.advance(number / len(_WRITERS), "Writing the report")
             write(views, staging / name)
         write_table(views.dendrites, staging / "dendrites.csv")
         write_text(staging / "summary.json", json.dumps(views.summary, indent=2, allow_nan=False) + "\n")
-        write_swc(analysis.dendrites, staging / "skeleton.swc")
+        write_swc(views.analysis.dendrites, staging / "skeleton.swc")
         write_text(staging / "replay.nsc", replay)
         progress.check()
 
 
-def write_file(analysis: SpineAnalysis, volume: Volume, path: str | Path) -> None:
+def write_file(views: SpineViews, path: str | Path) -> None:
     """The one of the folder's files that ends as `path` does."""
     (write,) = (write for name, write in _WRITERS.items() if str(path).lower().endswith(Path(name).suffix))
-    write(SpineViews(analysis, volume), Path(path))
+    write(views, Path(path))
 
 
 def _write_workbook(views: SpineViews, path: Path) -> None:

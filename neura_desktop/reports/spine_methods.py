@@ -14,7 +14,9 @@ def methods(summary: Mapping[str, Any]) -> str:
     sides = " × ".join(f"{side:.4g}" for side in (voxel or {}).values() if side)
     how = "the SpineLab method (Jungblut 2012)" if chosen["method"] == "spinelab" else "the default method"
     what = "Spines on supplied centre lines" if chosen["use_skeleton"] else "Dendrites and spines"
+    filters = summary.get("filters")
     sentences = [
+        f"The image was first processed with {', '.join(filters)}." if filters else "",
         f"{what} were detected with Neura {summary['version']} by {how} at a sensitivity of "
         f"{chosen['sensitivity']:g}"
         + (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -48,13 +49,20 @@ def colour_of(spine: Spine) -> str:
 class SpineViews:
     """Computes each thing once, however many files show it."""
 
-    def __init__(self, analysis: SpineAnalysis, volume: Volume) -> None:
+    def __init__(self, analysis: SpineAnalysis, volume: Volume, filters: Sequence[str] = ()) -> None:
+        """`filters` are the operators that changed the grey values before the analysis."""
         analysis.require_fit(volume)
         self.analysis, self.volume = analysis, volume
         self.name = storable(Path(volume.source.path).name) if volume.source else "Image"
         self.spines, self.dendrites = tables.spine_table(analysis), tables.dendrite_table(analysis)
         self.summary: dict[str, Any] = tables.summary(analysis)
         self.summary["source"] = vars(volume.source) if volume.source else None
+        self.summary["filters"] = list(filters)
+        if filters:
+            self.summary["warnings"].append(
+                f"The grey values were changed by {', '.join(filters)}. Volumes and diameters rest on "
+                "brightness, and are truest from the unfiltered image."
+            )
 
     @property
     def subtitle(self) -> str:
@@ -135,11 +143,10 @@ class SpineViews:
                 axes, [v for v in values if v is not None], label, "" if number else "Spines"
             )
         counts = list(self.summary["spines_by_type"].values())
-        bars = classes.bar(
-            ["stubby", "thin", "mush.", "filop."], counts, color=[CLASS_COLOURS[c] for c in CLASSES]
-        )
+        bars = classes.bar(CLASSES, counts, color=[CLASS_COLOURS[c] for c in CLASSES])
         classes.bar_label(bars, fontsize=8)
-        figures.style_axes(classes, "Class")
+        figures.style_axes(classes)
+        classes.set_xticks(range(len(CLASSES)), CLASSES, rotation=30, ha="right", rotation_mode="anchor")
         classes.spines["left"].set_visible(False)
         classes.set_yticks([])
 

@@ -23,6 +23,7 @@ from neura_desktop.version import __version__
 
 _RECEIPT = ".neura-study.json"
 """Written last into a stack's folder: what the results there were made from."""
+_NEEDED = ("spines.csv", "dendrites.csv", "report.html")
 _STUDY_TABLES = ("stacks", "dendrites", "spines", "animals", "group_means", "comparisons")
 
 
@@ -145,24 +146,34 @@ def _bring_up_to_date(
     settings: Settings,
     progress: Progress,
 ) -> bool:
-    """Whether the folder already held this very analysis."""
-    receipt = {
-        "files": _fingerprint(stack.path),
-        "parameters": values,
-        "reading": asdict(reading),
-        "version": __version__,
-    }
-    text = json.dumps(receipt, indent=2)
-    whole = all(
-        (folder / name).is_file() for name in ("summary.json", "spines.csv", "dendrites.csv", "report.html")
+    """Whether the folder already held this analysis, or a corrected one of the same image."""
+    image = {"files": _fingerprint(stack.path), "reading": asdict(reading)}
+    text = json.dumps({"image": image, "parameters": values, "version": __version__}, indent=2)
+    wanted, receipt, summary = (
+        json.loads(text),
+        read_json(folder / _RECEIPT),
+        read_json(folder / "summary.json"),
     )
-    if whole and read_json(folder / _RECEIPT) == json.loads(text):
-        return True
+    if summary and all((folder / name).is_file() for name in _NEEDED) and _is_of(summary, stack):
+        if receipt == wanted:
+            return True
+        if summary.get("corrected") and receipt.get("image") == wanted["image"] and not settings.overwrite:
+            progress.warn(
+                "Its corrected results are kept, though made with other parameters or another version."
+            )
+            return True
     require_uncorrected(folder, settings)
     (folder / _RECEIPT).unlink(missing_ok=True)
     analyse_stack(stack.path, folder, values, reading, settings, progress)
     write_text(folder / _RECEIPT, text)
     return False
+
+
+def _is_of(summary: Mapping[str, Any], stack: Stack) -> bool:
+    """False if another image's results were exported into this one's folder."""
+    source = summary.get("source")
+    path = str(source.get("path")) if isinstance(source, dict) else stack.name
+    return ("/" + path.replace("\\", "/")).endswith("/" + stack.name)
 
 
 def _fingerprint(path: Path) -> list[tuple[str, int, int]]:

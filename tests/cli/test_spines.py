@@ -121,3 +121,10 @@ def test_a_study_survives_a_bad_file_resumes_and_takes_up_corrections(tmp_path):
     assert [path.name for path in run_study([data], out).reused] == ["=a.tif", "b.tif"]
     assert len(rows(out / "spines.csv")) == 8
     assert not (out / "comparisons.csv").exists()
+
+    shutil.copy(out / "=a" / "summary.json", out / "b")
+    result = run_study([data / "=a.tif", data / "b.tif"], out, parameters={"sensitivity": 0.6})
+    assert [[path.name for path in paths] for paths in (result.reused, result.failed)] == [
+        ["=a.tif"],
+        ["b.tif"],
+    ]

@@ -25,7 +25,7 @@ def entries(path, content=None):
         PLAIN.replace(",", "\t").encode("utf-16"),
         PLAIN.replace(",", ";").replace("\n", "\r\n").encode("cp1252"),
         ("Study 3, May\n\n" + PLAIN.replace("\nb", "\n,,\n# second day\nb")).encode(),
-        'Animal ID, Notes, GROUP, File name\n1,"a, b",control,"cell é 1.tif"\nm2,, Control ,b.tif,\n'.encode(),
+        'Animal ID, Note, GROUP, Filename\n1,"a, b",control,"cell é 1.tif"\nm2,, Control ,b.tif,\n'.encode(),
     ],
 )
 def test_however_it_was_saved(tmp_path, content):

@@ -9,26 +9,25 @@ import pytest
 import roifile
 
 import neura_desktop as neura
+from neura_desktop.control.controller import Controller
 from neura_desktop.errors import Cancelled
+from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.reports import figures, html
 from neura_desktop.reports.spine_files import write_folder
 from neura_desktop.reports.spine_pdf import report_pages
+from neura_desktop.reports.spine_views import SpineViews
 from neura_desktop.volume import Source
 from tests.spines import drawn
 
-HOSTILE = "=<img src=x onerror=alert(1)> $\\frac$ 樹.tif"
+HOSTILE = "=<img src=x onerror=alert(1)> $^$ 樹.tif"
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    write_folder(
-        drawn.analysis(),
-        replace(drawn.volume(), source=Source(HOSTILE.replace("\\", ""))),
-        folder,
-        "# replay\n",
-    )
+    volume = replace(drawn.volume(), source=Source(HOSTILE))
+    write_folder(SpineViews(drawn.analysis(), volume), folder, "# replay\n")
     return folder
 
 
@@ -78,7 +77,7 @@ def test_a_cancelled_report_leaves_the_folder_as_it_was(tmp_path):
     (tmp_path / "spines.csv").write_text("old")
     progress = Progress(lambda fraction, _: fraction > 0.2 and progress.cancel())
     with pytest.raises(Cancelled):
-        write_folder(drawn.analysis(), drawn.volume(), tmp_path, "", progress)
+        write_folder(SpineViews(drawn.analysis(), drawn.volume()), tmp_path, "", progress)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("spines.csv", "old")]
 
 
@@ -101,3 +100,16 @@ def test_values_and_headings_are_written_for_reading():
         "Spines per µm",
         "Volume (µm³)",
     ]
+
+
+def test_the_report_owns_up_to_a_filter(tmp_path):
+    controller = Controller(workspace=Workspace(drawn.volume()))
+    for name, values in (
+        ("gaussian", {"sigma": 1}),
+        ("spines", {}),
+        ("save_spines", {"path": tmp_path / "r.html"}),
+    ):
+        controller.apply(name, values)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "first processed with gaussian" in page
+    assert "grey values were changed" in page

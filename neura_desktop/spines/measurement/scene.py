@@ -91,7 +91,7 @@ def box_around(points: np.ndarray, margin: np.ndarray, volume: Volume) -> Box:
 
 
 def count_levels(image: np.ndarray) -> int:
-    """How many different values a sample of the voxels has. Refuses those whose squares float32 cannot hold."""
+    """The different values in a sample of the voxels. Refuses any whose square float32 cannot hold."""
     sample = image.ravel()[:: max(1, image.size // _SAMPLED_VOXELS) | 1]
     levels = np.unique(sample[np.isfinite(sample)]).astype(float)
     largest = np.abs(levels).max(initial=0)
