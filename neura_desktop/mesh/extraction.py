@@ -41,8 +41,8 @@ def mask_surface(
     unit: Unit = "unknown",
 ) -> Mesh:
     """The surface around the voxels that are not zero, without their staircase and with their volume."""
-    crossings = find_crossings(np.asarray(mask) != 0, 0.5)
-    return Mesh(_placed(smooth_positions(crossings), steps, corner), crossings.triangles, unit)
+    crossings = find_crossings(np.pad(np.asarray(mask) != 0, 1), 0.5)  # the edge of a crop is no cut
+    return Mesh(_placed(smooth_positions(crossings) - 1, steps, corner), crossings.triangles, unit)
 
 
 def volume_surface(

@@ -39,7 +39,7 @@ def test_the_staircase_is_what_adds_the_area():
 
 @pytest.mark.parametrize("size", [(1, 1, 1), (1, 1, 12), (1, 9, 9), (4, 4, 20)])
 def test_thin_things_keep_the_volume_of_their_voxels(size):
-    mesh = mask_surface(np.pad(np.ones(size), 1), steps=(2, 0.5, 0.25))
+    mesh = mask_surface(np.ones(size), steps=(2, 0.5, 0.25))
     assert signed_volume(mesh) == pytest.approx(np.prod(size) * 0.25, rel=1e-4)
 
 
@@ -47,7 +47,7 @@ def test_thin_things_keep_the_volume_of_their_voxels(size):
 def test_noise_is_closed_at_the_border_and_at_a_level_that_voxels_have(seed, level):
     values = np.random.default_rng(seed).integers(0, 4, (5, 6, 7), np.uint8)
     assert_closed_and_outward(isosurface(values, level))
-    assert_closed_and_outward(mask_surface(values >= level))
+    assert_closed_and_outward(volume_surface(Volume(values >= level)))
 
 
 def test_smoothing_a_ragged_mask_makes_no_triangles_cross():
@@ -70,7 +70,7 @@ def test_a_block_keeps_its_flat_faces():
 
 
 def test_a_cut_by_the_border_is_flat_and_half_a_voxel_out():
-    mesh = mask_surface(shapes.ball(12)[14:])
+    mesh = volume_surface(Volume(shapes.ball(12)[14:]))
     assert mesh.vertices[:, 2].min() == -0.5
     assert (mesh.vertices[:, 2] == -0.5).sum() == shapes.ball(12)[14].sum()
 

@@ -91,6 +91,13 @@ def test_the_smallest_meshes_stay_solid(mesh):
     assert components(optimised(mesh, 4)).volume == pytest.approx(signed_volume(mesh), rel=1e-4)
 
 
+def test_triangles_that_form_no_surface_are_left_alone():
+    random = np.random.default_rng(0)
+    pieces = components(Mesh(random.random((30, 3)), random.integers(0, 30, (200, 3))))
+    with np.errstate(invalid="raise"):
+        assert area(optimise(pieces, 4).mesh) == pytest.approx(area(pieces.mesh))
+
+
 def test_the_price_of_a_vertex_sets_the_count_in_any_unit():
     small, large = shapes.sphere(1, divisions=4), shapes.sphere(5000, (1e4, 0, 0), divisions=4)
     fine, coarse, scaled, floored = (

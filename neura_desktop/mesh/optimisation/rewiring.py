@@ -74,7 +74,7 @@ def split_edges(draft: Draft, feet: Feet, price: float) -> np.ndarray:
     force = np.column_stack([quads.sums(feet, reach * axis[:, None]) for axis in feet.gaps.T])
     shifts = force / (quads.sums(feet, reach**2)[:, None] + TINY)
     legal = ~draft.fixed[quads.corners].any(axis=1) & (quads.sums(feet, reach > 0) >= LEAST_POINTS_TO_SPLIT)
-    chosen = _apart(quads.corners, ((force * shifts).sum(axis=1) - price) * legal, count)
+    chosen = _apart(quads.corners, np.where(legal, (force * shifts).sum(axis=1) - price, 0), count)
 
     a, b, c, d = quads.corners[chosen].T
     new, slots = count + np.arange(len(chosen)), quads.sides[chosen] // 3

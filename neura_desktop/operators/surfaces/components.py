@@ -114,7 +114,8 @@ class KeepComponents(MeshOperator):
     def _chosen(self, pieces: Components) -> np.ndarray:
         from neura_desktop.mesh.components import OUTSIDE
 
-        everyone = np.arange(len(pieces))
+        if not len(everyone := np.arange(len(pieces))):
+            raise NeuraError("The mesh has no triangles. Extract a surface first.")
         if self.numbers:
             if max(self.numbers) > len(pieces):
                 raise NeuraError(
