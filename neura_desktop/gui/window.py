@@ -33,6 +33,7 @@ from neura_desktop.gui.widgets.notices import Notices
 from neura_desktop.gui.widgets.status import StatusBar
 
 _FIRST_SIZE = (1500, 920)
+_TITLE_BAR = 40
 _DOCK_WIDTHS = [215, 365]
 _LAYOUT_VERSION = 1
 _Area = Qt.DockWidgetArea
@@ -175,7 +176,7 @@ class MainWindow(QMainWindow):
     def _restore_layout(self) -> None:
         if not self.restoreGeometry(settings.read("geometry", QByteArray())):
             room = QGuiApplication.primaryScreen().availableSize()
-            self.resize(min(_FIRST_SIZE[0], room.width()), min(_FIRST_SIZE[1], room.height()))
+            self.resize(min(_FIRST_SIZE[0], room.width()), min(_FIRST_SIZE[1], room.height() - _TITLE_BAR))
         self._size_docks()
         self._first_layout = self.saveState(_LAYOUT_VERSION)
         # The welcome page has the window to itself; the docks come when there is something to work on.

@@ -1,4 +1,4 @@
-"""A person at the window. Mouse and key events go to the native window, and Qt routes them from there."""
+"""A person at the window. Clicks go to the native window and keys to the focus; Qt routes them from there."""
 
 import time
 from contextlib import contextmanager
@@ -118,7 +118,10 @@ class User:
             wait_until(self.window.isActiveWindow)
         for key in keys:
             combination = QKeySequence(key)[0]
-            QTest.keyClick(self.window.windowHandle(), combination.key(), combination.keyboardModifiers())
+            # Not to the native window, which Qt replaces when a key starts the 3D view.
+            QTest.keyClick(
+                self.window.focusWidget() or self.window, combination.key(), combination.keyboardModifiers()
+            )
             if settle:
                 self.settle()
 
