@@ -11,7 +11,6 @@ from neura_desktop.io.meshes.common import CUT_OFF, Damaged, build, content_line
 from neura_desktop.io.text import decode
 from neura_desktop.mesh.geometry import area_vectors
 from neura_desktop.mesh.surface import Mesh
-from neura_desktop.mesh.topology import welded
 
 _TITLE_BYTES = 80
 _HEADER_BYTES = 84
@@ -22,6 +21,8 @@ _MOST_ROUNDING = 0.01
 
 
 def read(path: Path) -> Mesh:
+    from neura_desktop.mesh.topology import welded
+
     data = path.read_bytes()
     count = int.from_bytes(data[_TITLE_BYTES:_HEADER_BYTES], "little")
     spare = len(data) - _HEADER_BYTES - count * _FACET.itemsize

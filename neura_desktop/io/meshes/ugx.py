@@ -19,7 +19,6 @@ from neura_desktop.io.meshes.common import (
 from neura_desktop.io.text import read_text
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
-from neura_desktop.mesh.topology import edges
 
 _OTHER_SOLIDS = ("hexahedrons", "prisms", "pyramids", "octahedrons")
 _COLOURS = {"Inner": "0.6 0.6 1 1", "Boundary": "1 0.6 0.2 1"}
@@ -41,6 +40,8 @@ def read(path: Path) -> Mesh:
 
 
 def write(mesh: Mesh | TetrahedralMesh, path: Path, comment: str) -> None:
+    from neura_desktop.mesh.topology import edges
+
     if isinstance(mesh, Mesh):
         faces, outer, solids = mesh.triangles, np.ones(len(mesh.triangles), bool), np.empty((0, 4), int)
     else:
