@@ -6,10 +6,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from neura_desktop.spines.detection.candidates import Candidates
-from neura_desktop.spines.detection.features import BUMP_HEIGHT, HEAD_LIGHT
+from neura_desktop.spines.detection.features import BUMP_HEIGHT, CLEARANCE, HEAD_LIGHT
 
 MATCH_XY, MATCH_Z = 0.65, 1.2
-FAINTEST_IN_PLANE = 0.08  # of the shaft's brightness
+FAINTEST_IN_PLANE = 0.15  # of the shaft's brightness
+LOWEST_IN_PLANE = 0.2  # µm from the shaft's edge to the head's centre
+DOUBTFUL = 0.25  # the confidence that is taught for those, so that a higher sensitivity finds them
 FAR = 1e6
 
 
@@ -17,6 +19,7 @@ FAR = 1e6
 class Examples:
     features: np.ndarray
     is_head: np.ndarray
+    """The confidence to be taught."""
     shifts: np.ndarray
     """From the candidate to the true centre; NaN where that is not known."""
 
@@ -31,9 +34,12 @@ class Examples:
         return Examples(self.features[rows], self.is_head[rows], self.shifts[rows])
 
     def visible(self, flat: bool) -> "Examples":
-        """In a single plane a very faint bump may be anything out of focus, so it is taught as no spine."""
-        faint = flat & (self.features[:, HEAD_LIGHT] < np.log(FAINTEST_IN_PLANE))
-        return Examples(self.features, self.is_head & ~faint, self.shifts)
+        """A single plane cannot show whether a faint bump or a low bulge is a spine or out-of-focus light."""
+        faint = self.features[:, HEAD_LIGHT] < np.log(FAINTEST_IN_PLANE)
+        low = self.features[:, CLEARANCE] < LOWEST_IN_PLANE
+        return Examples(
+            self.features, self.is_head * np.where(flat & (faint | low), DOUBTFUL, 1), self.shifts
+        )
 
 
 def matched(found: Candidates, misfit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

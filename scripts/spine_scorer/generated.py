@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from neura_desktop.spines.phantom import Phantom, Recipe, generate, random_recipe
+from neura_desktop.spines.phantom import Recipe, generate, random_recipe
 from neura_desktop.volume import Volume
 
 from . import tissue
 
 FIRST_TEST_SEED = 1000
 FIELD = (30.0, 14.0, 10.0)
-STANDS_OUT = 0.15  # µm beyond the shaft's edge, for a head to be seen in a single plane
 CLEAN_PHOTONS = 5000
 CROP = (6.5, 11.0)  # µm: the close-ups that single planes usually are
 
@@ -26,6 +25,9 @@ def training_images(seed: int) -> Iterator[Image]:
     rng = np.random.default_rng([seed, 2])
     clutter = {"specks": int(rng.choice([0, 20])), "axons": int(rng.choice([0, 0, 1]))}
     recipe = random_recipe(seed, field=FIELD, dendrites=1, **clutter)
+    if seed % 20 == 4:
+        side = rng.uniform(0.17, 0.35)
+        recipe = replace(recipe, voxel=(side, side, rng.uniform(0.5, 1.2)), blur=(0.7 * side, 2.5 * side))
     if seed % 4 == 0:
         phantom = generate(replace(recipe, plane=seed % 16 == 0))
         yield phantom.volume, phantom.heads
@@ -33,7 +35,8 @@ def training_images(seed: int) -> Iterator[Image]:
     phantom = generate(_in_tissue(recipe, rng))
     light, steps, heads = tissue.roughened(phantom, rng)
     yield Volume(tissue.recorded(light, rng), steps), heads
-    heads = heads[_stand_out(phantom)] * (1, 1, 0)
+    enlargement = rng.uniform(1, 1.25)
+    steps, heads = steps * enlargement, heads * (enlargement, enlargement, 0)
     plane = light.max(axis=0, keepdims=True)
     yield Volume(tissue.recorded(plane, rng, gain=2), steps), heads
     for _ in range(3 if len(heads) else 0):
@@ -55,22 +58,11 @@ def _in_tissue(recipe: Recipe, rng: np.random.Generator) -> Recipe:
         read_noise=0,
         radius=rng.uniform(0.18, 0.55),
         beading=rng.uniform(0.02, 0.14),
-        density=rng.uniform(0.4, 1.5),
+        density=rng.uniform(0.1, 1.5),
         head_gap=rng.uniform(0.1, 0.3),
         spine_brightness=(0.5, 1.6),
         specks=int(100 * rng.random() ** 3),
         axons=int(rng.choice([0, 0, 1, 2])),
-    )
-
-
-def _stand_out(phantom: Phantom) -> np.ndarray:
-    return np.array(
-        [
-            np.linalg.norm((spine.head - spine.root)[:2])
-            > np.linalg.norm(spine.base - spine.root) + STANDS_OUT
-            for spine in phantom.spines
-        ],
-        dtype=bool,
     )
 
 
@@ -85,4 +77,4 @@ def _close_up(plane: np.ndarray, steps: np.ndarray, heads: np.ndarray, rng: np.r
         ((heads[:, :2] > 0.15) & (heads[:, :2] < (crop.shape * steps[1:])[::-1] - 0.25)).all(axis=1)
     ]
     border = rng.integers(0, 10, (2, 2)) * (rng.random() < 0.6)
-    return Volume(np.pad(crop, border), steps), heads + (*(border[:, 0] * steps[1:])[::-1], 0)
+    return Volume(np.pad(crop, border), steps), heads + np.append((border[:, 0] * steps[1:])[::-1], 0)

@@ -16,6 +16,7 @@ STACKS = ("rr30a_s0", "rr30a_s1", "rr30a_s3")
 DENDRITE_OF_SEGMENT = np.array([0, 1, 2, 0, 2])
 """Segments 3 and 0 continue each other, as do 4 and 2. The numbers hold in all three stacks."""
 DENDRITES = 3
+HELD_OUT_WEIGHTS = [Path(__file__).with_name(f"without_dendrite_{n}.npz") for n in range(DENDRITES)]
 MATCH_XY, MATCH_Z = 0.7, 2.5
 HEAD_STRETCH = 0.6  # a label marks the tip, and the head lies this far in at most
 LABELLED_FROM, LABELLED_TO = 0.6, 4.0
@@ -45,6 +46,10 @@ class Labels:
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return KDTree(self.centre_line[:, :2]).query(points[:, :2])
+
+    def follows(self, shaft: Shaft, others: list[Shaft]) -> bool:
+        """Whether a fibre is one of the labelled ones. It stands in for the scorer that is yet to be made."""
+        return bool(np.median(self.nearest(shaft.points)[0]) < LABELLED_FROM)
 
     def dendrite_at(self, points: np.ndarray) -> np.ndarray:
         return self.dendrites[self.nearest(points)[1]]

@@ -12,10 +12,13 @@ from neura_desktop.spines.detection.shafts import NODE_SPACING, Shaft, shafts_of
 
 # Lengths are in µm.
 SHORTEST_CORE = 1.0
-SHORTEST_TWIG = 2.0  # cores end an arm's length short, so this is longer than any spine
+SHORTEST_TWIG = 1.0  # cores end an arm's length short of the fibre's end
 WIDEST_GAP = 1.0
+STAIR_SMOOTHING = (0.5, 1.0)  # in plane, in depth
 CORNER_ARM = 1.5
 CORNER_ANGLE = np.radians(60)
+FLANKS = np.array([0.5, 1.0, 1.5, 2.0])  # beyond the edge
+PROMINENCE = 3.0  # standard deviations of the flank
 FADED_SHARE = 0.3
 FADING_SPAN = 3.0
 
@@ -27,13 +30,34 @@ def find_cores(lines: Lines, progress: Progress = SILENT) -> list[Shaft]:
         lines.ridges, lines.strength, steps, min_length=SHORTEST_TWIG, max_gap=WIDEST_GAP, progress=progress
     )
     curves = shafts_of(forest.replace(points=forest.points + lines.contrast.origin))
-    pieces = [piece for curve in curves for piece in _cut_at_corners(curve.smoothed(0.5, 1.0).resampled())]
+    curves = [
+        curve.smoothed(*STAIR_SMOOTHING).resampled() for curve in curves if curve.length >= SHORTEST_CORE
+    ]
+    pieces = [piece for curve in curves for piece in _cut_at_corners(curve)]
     pieces = [piece for piece in pieces if piece.length >= SHORTEST_CORE]
     return sorted(pieces, key=lambda piece: -piece.length * brightness(piece, lines) ** 2)
 
 
 def brightness(shaft: Shaft, lines: Lines) -> float:
     return float(np.quantile(lines.contrast.at(shaft.points), 0.4))
+
+
+def stands_out(shaft: Shaft, lines: Lines) -> bool:
+    """Whether it rises above the noise right beside it, which may be stronger there than elsewhere."""
+    contrast, sides = lines.contrast, []
+    inward = np.minimum(shaft.points, contrast.far_corner - shaft.points)[:, :2].min(axis=1)
+    if np.median(inward - shaft.radii / 2) < 0:
+        return False  # light that grows towards the border looks like half a ridge
+    for sign in (-1, 1):
+        distances = sign * (shaft.radii + FLANKS[:, None])
+        points = shaft.points + distances[..., None] * shaft.frames()[:, 1]
+        flanks = [contrast.at(row[seen]) for row in points if (seen := contrast.contains(row)).mean() > 0.5]
+        sides += sorted(flanks, key=np.median)[:1]
+    if not sides:
+        return True
+    side = max(sides, key=np.median)
+    level, trough = np.quantile(side, (0.5, 0.16))  # spines only add to the upper half
+    return bool(np.median(contrast.at(shaft.points)) - level > PROMINENCE * (level - trough))
 
 
 def within_stack(shaft: Shaft, lines: Lines) -> Shaft:

@@ -22,6 +22,8 @@ GRAIN = (0.08, 0.1)
 """Smoothing in µm, in plane and in depth, that is well below any microscope's resolution."""
 SPINY_DENSITY = 0.15  # spines per µm
 SPINY_COUNT = 2
+SPINY_CONFIDENCE = 0.7
+CLEAR = 0.2  # µm
 
 
 def working_stack(volume: Volume, progress: Progress = SILENT) -> Stack:
@@ -47,5 +49,7 @@ def _bears_spines(stack: Stack, scorer: Scorer, shaft: Shaft, others: list[Shaft
     """Only heads that stand clear of the fibre count, for an axon's boutons lie on it."""
     found = candidates_beside(stack, shaft, others, depth_blur(stack, [shaft]))
     heads, confidences = choose_heads(found, scorer)
-    count = np.count_nonzero(clearance([shaft], heads[confidences > 0.5], depth_weight=0) > 0.2)
+    count = np.count_nonzero(
+        clearance([shaft], heads[confidences > SPINY_CONFIDENCE], depth_weight=0) > CLEAR
+    )
     return count >= max(SPINY_COUNT, SPINY_DENSITY * shaft.length)

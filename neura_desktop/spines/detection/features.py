@@ -19,8 +19,8 @@ SHAFT_PATCH = grid([0], [-0.6, -0.3, 0, 0.3, 0.6], [-1, 0, 1])
 # Here the second offset is the share of the way to the shaft's centre line.
 NECK_PATCH = grid([-1.2, -0.7, -0.3, 0, 0.3, 0.7, 1.2], [0.2, 0.4, 0.6, 0.8, 1.0, 1.3], [0])
 SCALAR_COUNT = 22
-BUMP_HEIGHT, HEAD_LIGHT = 7, 8
-"""The columns with the logarithms of the bump and of the excess, over the shaft's brightness."""
+CLEARANCE, BUMP_HEIGHT, HEAD_LIGHT = 6, 7, 8
+"""Columns: the distance from the shaft's edge, and the bump and the excess as log shares of its light."""
 PATCHES = (HEAD_PATCH, DEPTH_PATCH, NECK_PATCH, IMAGE_PATCH, NECK_PATCH, SHAFT_PATCH)
 
 _FAR = 3.0

@@ -76,20 +76,22 @@ def _background(smooth: Stack) -> np.ndarray:
     wide = narrow + _window((0, BACKGROUND_SPREAD / 2, BACKGROUND_SPREAD / 2), smooth.steps) - 1
     opened = ndimage.maximum_filter(ndimage.minimum_filter(smooth.data, narrow), wide)
     left = (smooth.data - opened)[:, ::2, ::2]
-    varied = left[left != 0]
+    varied = left[left > 0]
     # The opening runs along the troughs of the noise.
     return opened + np.float32(max(np.quantile(varied, 0.3), 0) if varied.size else 0)
 
 
 def _noise(smooth: Stack) -> float:
-    """From the fine grain of the quieter blocks of the image, leaving out those that are blank."""
+    """From the fine grain of the quieter blocks of the image, leaving out blank ones and their neighbours."""
     smooth = smooth.with_data(smooth.data[:: -(-len(smooth.data) // NOISE_SLICES)])
     grain = smooth.data - smooth.smoothed(SMOOTHING[0], 0).data
     depth, height, width = grain.shape
     rows, columns = np.clip(np.rint(NOISE_BLOCK / smooth.steps[1:]).astype(int), 1, (height, width))
     whole = grain[:, : height // rows * rows, : width // columns * columns]
     spreads = whole.reshape(depth, -1, rows, width // columns, columns).std(axis=(2, 4))
-    spreads = spreads[spreads > 1e-6]
+    varied = spreads > 1e-6
+    inner = ndimage.minimum_filter(varied, (1, 3, 3))
+    spreads = spreads[inner if inner.any() else varied]
     return NOISE_PER_GRAIN * float(np.quantile(spreads, 0.25)) if spreads.size else 0.0
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,11 +61,12 @@ class Shaft:
     def smoothed(self, in_plane: float, in_depth: float) -> Shaft:
         """Smoothed over these lengths in µm, without pulling in the ends or flattening the bends."""
         spacing = max(self.length / (len(self.points) - 1), 1e-3)
-        columns = []
-        for axis, sigma in zip(self.points.T, (in_plane, in_plane, in_depth), strict=True):
-            once = _smooth(axis, sigma / spacing)
-            columns.append(once + _smooth(axis - once, sigma / spacing))
-        return replace(self, points=np.column_stack(columns))
+        parts = []
+        for axes, sigma in ((self.points[:, :2], in_plane), (self.points[:, 2:], in_depth)):
+            smoother = _line_fits(len(axes), sigma / spacing)
+            once = smoother(axes)
+            parts.append(once + smoother(axes - once))
+        return replace(self, points=np.hstack(parts))
 
     def frames(self) -> np.ndarray:
         """(n, 3, 3) unit vectors at each node: along, sideways in the image plane, and up.
@@ -83,16 +85,16 @@ def unit(vectors: np.ndarray, otherwise: tuple[float, float, float] = (1, 0, 0))
     return np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), otherwise)
 
 
-def _smooth(values: np.ndarray, sigma: float) -> np.ndarray:
-    """A straight line fitted around every sample with Gaussian weights."""
+def _line_fits(count: int, sigma: float) -> Callable[[np.ndarray], np.ndarray]:
+    """Smooths columns of `count` samples by fitting a line around each, with Gaussian weights."""
     offsets = np.arange(-int(3 * sigma) - 1, int(3 * sigma) + 2)
     weights = np.exp(-0.5 * (offsets / max(sigma, 0.5)) ** 2)
 
     def moment(samples: np.ndarray, power: int) -> np.ndarray:
-        return ndimage.correlate1d(samples, weights * offsets**power, mode="constant")
+        return ndimage.correlate1d(samples, weights * offsets**power, axis=0, mode="constant")
 
-    m0, m1, m2 = (moment(np.ones(len(values)), power) for power in range(3))
-    return (m2 * moment(values, 0) - m1 * moment(values, 1)) / (m0 * m2 - m1**2)
+    m0, m1, m2 = (moment(np.ones((count, 1)), power) for power in range(3))
+    return lambda values: (m2 * moment(values, 0) - m1 * moment(values, 1)) / (m0 * m2 - m1**2)
 
 
 def shafts_of(skeleton: Skeleton) -> list[Shaft]:

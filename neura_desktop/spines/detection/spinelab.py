@@ -10,8 +10,7 @@ from neura_desktop.skeleton.edits import choose_dendrite
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.refine import resample, running_median, smooth
 from neura_desktop.skeleton.spinelab import spinelab_skeleton
-from neura_desktop.spines.detection.dendrites import SHORTEST_DENDRITE
-from neura_desktop.spines.detection.lines import find_lines
+from neura_desktop.spines.detection.dendrites import SHORTEST_DENDRITE, find_dendrites
 from neura_desktop.spines.detection.result import Detection
 from neura_desktop.spines.detection.shafts import NODE_SPACING, unit
 from neura_desktop.spines.detection.stack import Stack
@@ -31,7 +30,7 @@ def detect_like_spinelab(
     stack: Stack, sensitivity: float, dendrites: Skeleton | None, progress: Progress = SILENT
 ) -> Detection:
     # Nobody watches the threshold here, and in mere noise any threshold gives a skeleton.
-    if dendrites is None and not find_lines(stack, progress.part(0, 0.5)).ridges.any():
+    if dendrites is None and not len(find_dendrites(stack, lambda *_: True, progress.part(0, 0.5))):
         return Detection.without_spines(Skeleton.empty())
     zeta = ARM_OUTLINE * 4 ** (0.5 - sensitivity) / stack.steps[1:].mean()
     forest, _ = spinelab_skeleton(stack.data, tuple(stack.steps), zeta=zeta)  # steps 1 to 3, and 6
