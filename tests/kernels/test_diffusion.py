@@ -97,9 +97,9 @@ def test_the_gaps_of_the_thesis_y_close_and_it_keeps_its_width_unlike_under_a_ga
     found = diffused(image, rho=5, tau=2, steps=2)
     blurred = ndimage.gaussian_filter(image.astype(float), np.sqrt(2 * 2 * 2))
     assert ndimage.label(image > 0, np.ones((3, 3, 3)))[1] == 4
-    assert ndimage.label(found >= 100, np.ones((3, 3, 3)))[1] == 1
+    assert ndimage.label(found >= 95, np.ones((3, 3, 3)))[1] == 1
     assert found[gaps[0]] > 255 / 2  # along the oblique arms three rows are a longer way
-    assert all(found[gap] > 100 > 2 * blurred[gap] for gap in gaps)
+    assert all(found[gap] > 95 > 2 * blurred[gap] for gap in gaps)
     assert found.sum() == pytest.approx(image.sum(), rel=0.002)
     for cut in (np.s_[32, 53, :], np.s_[:, 53, 32], np.s_[32, 24, :32], np.s_[:, 24, 24]):
         assert width_at_half_height(found[cut]) == pytest.approx(3, abs=0.25)

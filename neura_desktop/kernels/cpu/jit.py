@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numba
 
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,12 +24,18 @@ _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Arithmetic keeps its written order."""
-    return numba.njit(**_OPTIONS)(function)
+    return numba.njit(**_OPTIONS)(_of_this_release(function))
 
 
 def fast_kernel(function: Function) -> Function:
     """As `kernel`, but arithmetic may be reordered to vectorise, and must not meet NaN or infinity."""
-    return numba.njit(fastmath=True, **_OPTIONS)(function)
+    return numba.njit(fastmath=True, **_OPTIONS)(_of_this_release(function))
+
+
+def _of_this_release(function: Function) -> Function:
+    """Numba names its cache files after the function, and misses changes to what that imports."""
+    function.__qualname__ += "_" + __version__.replace(".", "_")
+    return function
 
 
 def inline(function: Function) -> Function:
