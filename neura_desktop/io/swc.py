@@ -131,7 +131,11 @@ def _is_title(cells: list[str]) -> bool:
 
 def _check_column_order(cells: list[str], number: int) -> None:
     names = [cell.lower() for cell in cells]
-    if {"x", "y", "z"} <= set(names) and len(names) >= len(_COLUMNS) and names[_X : _Z + 1] != list("xyz"):
+    if (
+        {"x", "y", "z"} <= set(names)
+        and len(names) >= len(_COLUMNS)
+        and (names[_X : _Z + 1] != list("xyz") or names[_RADIUS].startswith("p"))
+    ):
         raise NeuraError(
             f"Line {number} names the columns in another order. Put them as {', '.join(_COLUMNS)}."
         )
@@ -153,7 +157,7 @@ def _numbers(cells: list[str], number: int, mark_seen: dict[str, int]) -> list[f
     numbers = []
     for name, cell in zip(_COLUMNS, cells, strict=True):
         try:
-            numbers.append(float(cell.replace(",", ".")))
+            numbers.append(float(cell.replace(",", ".").replace("_", " ")))
         except ValueError:
             raise NeuraError(f"Line {number}: the {name} {cell[:30]!r} is no number. Correct it.") from None
     return numbers

@@ -14,6 +14,8 @@ _BLOCK, _SAMPLING = 32, 4
 _ONE_DEVIATION = (0.16, 0.5, 0.84)
 _NOISY_BLOCKS_PERCENTILE = 70
 _WIDEST_SOMA_UM = 40.0
+_BRIGHT_PERCENTILE = 99.7
+_GRAIN_ROWS, _GRAIN_RUN = 2000, 128
 _BODY_SHARE = 0.2
 """A block that stands above those around it by this share of the image's range holds a body, not haze."""
 
@@ -29,7 +31,8 @@ def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress
 
     widest = max(math.ceil(_WIDEST_SOMA_UM / (_BLOCK * steps[2])), 3) | 1
     around = ndimage.grey_opening(low, (1, widest, widest))
-    levels = np.where(middle - around > _BODY_SHARE * (samples.max() - around), around, middle)
+    bright = np.percentile(samples.max(axis=0), _BRIGHT_PERCENTILE)
+    levels = np.where(middle - around > _BODY_SHARE * (bright - around), around, middle)
     down = _interpolation(image.shape[1], rows, height * _SAMPLING)
     across = _interpolation(image.shape[2], columns, width * _SAMPLING).T
     for z, level in enumerate(levels):
@@ -39,6 +42,17 @@ def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress
     # Fibres widen the bright side of a block's values, and clipping narrows the dark side.
     noise = np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE)
     return float(np.median(levels)), float(noise)
+
+
+def grain(image: np.ndarray) -> float:
+    """The standard deviation of the noise from pixel to pixel, even where most pixels count no photon."""
+    depth, height, width = image.shape
+    if min(height, width) < 2:
+        return 0.0
+    z, y = np.divmod(np.arange(0, depth * (height - 1), depth * height // _GRAIN_ROWS | 1), height - 1)
+    checks = np.diff(image[z, y].astype(float) - image[z, y + 1], axis=1) / 2
+    runs = np.array_split(checks**2, max(width // _GRAIN_RUN, 1), axis=1)
+    return math.sqrt(np.median([run.mean(axis=1) for run in runs]))
 
 
 def _interpolation(size: int, count: int, block: int) -> np.ndarray:

@@ -29,7 +29,7 @@ def brightest_path(
     lengths, end = np.linalg.norm(NEIGHBOURS * steps, axis=1), -1
     while end < 0:
         progress.check()
-        end, front = _advance(ease, lengths, goals, totals, came_by, front)
+        end, front = _advance(ease, lengths, goals, totals, came_by, front, _VOXELS_PER_CALL)
     path = [np.array(np.unravel_index(end, ease.shape))]
     while (path[-1] != start).any():
         path.append(path[-1] - NEIGHBOURS[came_by.reshape(ease.shape)[tuple(path[-1])]])
@@ -44,12 +44,13 @@ def _advance(
     totals: np.ndarray,
     came_by: np.ndarray,
     waiting: np.ndarray,
+    turns: int,
 ) -> tuple[int, np.ndarray]:
     """Dijkstra's search for a while. Returns the goal that it reached or -1, and the front to go on from."""
     depth, height, width = ease.shape
     front = [(totals[place], place) for place in waiting]
     heapq.heapify(front)
-    for _ in range(_VOXELS_PER_CALL):
+    for _ in range(turns):
         total, place = heapq.heappop(front)
         z, y, x = place // (height * width), place // width % height, place % width
         if goals[z, y, x]:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 from skimage.morphology import skeletonize
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.kernels.cpu.gaussian import gaussian
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.skeleton.background import subtract_background
+from neura_desktop.skeleton.background import grain, subtract_background
 from neura_desktop.skeleton.profiles import cross_section
 
 _SIGMA, _NOISY_SIGMA = 0.7, 1.3
@@ -22,7 +23,7 @@ _Z_BLUR = 2.0
 _CLEAN_SIGNAL_TO_NOISE = 20
 _WORKING_RADIUS = 1.75
 """Fibres at least twice this many pixels in radius are traced on a coarser grid."""
-_SAMPLING = 4
+_SAMPLING, _IMPULSE_REACH, _SPECK_PIXELS = 4, 6, 12
 _SURVEY_NOISES, _SURVEY_SHARE = 6.0, 0.01
 _SURVEY_SAMPLES = 1000
 _TYPICAL_SHARE, _HEAVIEST_PERCENTILE = 0.4, 95
@@ -78,6 +79,10 @@ def _look(
 ) -> Foreground:
     strength = smoothed(image, steps, sigma, progress.part(0, 0.7))
     background, noise = subtract_background(strength, steps, progress.part(0.7, 1))
+    impulse = np.pad(
+        np.ones((1, 1, 1), np.float32), [(_IMPULSE_REACH * (size > 1),) * 2 for size in image.shape]
+    )
+    noise = max(noise, grain(image) * float(np.linalg.norm(smoothed(impulse, steps, sigma))))
     return Foreground(strength, steps, origin, background, noise, *_survey(strength, steps, noise))
 
 
@@ -105,14 +110,14 @@ def _binned(image: np.ndarray, factors: np.ndarray) -> np.ndarray:
 def _survey(strength: np.ndarray, steps: np.ndarray, noise: float) -> tuple[float, float]:
     """The typical brightness and radius along the middle of all that stands out in the projection."""
     projection = strength.max(axis=0)
-    low, middle = np.percentile(projection, [16, 50]).tolist()
+    low, middle, bright = np.percentile(projection, [16, 50, 99.9]).tolist()
     peak = float(projection.max())
     if peak <= _SURVEY_NOISES * noise or peak <= 0:
         raise NeuraError("No fibre stands out from the background of this image. Check the channel.")
     ground = min(middle + _SURVEY_NOISES * (middle - low), _OUTLINE_SHARE * peak)
-    level = max(_SURVEY_NOISES * noise, _SURVEY_SHARE * peak, ground)
+    level = max(_SURVEY_NOISES * noise, _SURVEY_SHARE * bright, ground)
     for _ in range(_SURVEY_ROUNDS):  # the first outline may be that of the glow around the cell
-        pixels = np.argwhere(skeletonize(projection > level))
+        pixels = _axes_of_fibres(projection > level)
         pixels = pixels[:: len(pixels) // _SURVEY_SAMPLES + 1]
         values, radii = projection[tuple(pixels.T)], _radii(projection, pixels, steps)
         # Weighted, so that neither a maze of lines through faint haze nor the soma outvotes the fibres.
@@ -120,6 +125,14 @@ def _survey(strength: np.ndarray, steps: np.ndarray, noise: float) -> tuple[floa
         brightness, radius = _quantile(values, weights, _TYPICAL_SHARE), _quantile(radii, weights, 0.5)
         level = max(level, _OUTLINE_SHARE * brightness)
     return brightness, radius
+
+
+def _axes_of_fibres(mask: np.ndarray) -> np.ndarray:
+    """The pixels along the middle of the mask's objects, without the specks unless there is nothing else."""
+    labels, _ = ndimage.label(skeletonize(mask), np.ones((3, 3)))
+    pixels = np.argwhere(labels)
+    sizes = np.bincount(labels.ravel())[labels[tuple(pixels.T)]]
+    return pixels[sizes >= min(_SPECK_PIXELS, sizes.max())]
 
 
 def _radii(projection: np.ndarray, pixels: np.ndarray, steps: np.ndarray) -> np.ndarray:

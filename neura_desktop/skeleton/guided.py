@@ -28,7 +28,7 @@ _MARGINS = (0.5, 1.5)
 """Around the two ends, as shares of their distance. The wider is tried if the path is cramped."""
 _MOST_Z_SHIFT = 0.5
 _SNAP_GAIN = 4.0
-_DIM_SHARE = 0.05
+_DIM_FLOORS = 4.0
 _DARK_SHARE, _DARK_NOISES = 0.02, 2.0
 _MUCH_DARKNESS = 0.1
 _BACKGROUND_SAMPLES = 20_000
@@ -61,7 +61,11 @@ class _Surroundings:
         sample = strength.ravel()[:: strength.size // _BACKGROUND_SAMPLES | 1]
         low, background = np.percentile(sample, [15.87, 50]).tolist()
         strength -= background
-        floor = max(_DARK_NOISES * (background - low), _DARK_SHARE * float(strength.max()))
+        voxels = np.clip(np.rint(indices).astype(int) - first, 0, np.array(strength.shape) - 1)
+        bright = float(strength[tuple(voxels.T)].max())
+        floor = max(
+            _DARK_NOISES * (background - low), _DARK_SHARE * (bright if bright > 0 else float(strength.max()))
+        )
         return cls(image, strength, steps, volume.to_points(first), background, floor or 1.0)
 
     def voxels(self, points: np.ndarray) -> np.ndarray:
@@ -77,10 +81,10 @@ class _Surroundings:
         return voxel
 
     def ease(self) -> np.ndarray:
-        """Brightness, in part relative to the neighbourhood's, so that a faint fibre beats a bright one's glow."""
+        """Brightness, partly relative to that nearby, so that a faint fibre beats a bright one's glow."""
         ease = np.maximum(self.strength, self.floor)
         nearby = smoothed(ease, self.steps, _NEIGHBOURHOOD)
-        nearby += _DIM_SHARE * ease.max()
+        nearby += _DIM_FLOORS * self.floor
         ease /= np.sqrt(nearby, out=nearby)
         return ease
 

@@ -21,6 +21,19 @@ def polylines(*lines, radius=0.6):
     return skeleton
 
 
+def paper_cell():
+    """A soma (1) with a stem (2, 3) that forks into a fork (4; 7, 8) and a bend (5, 6), and a stem (9, 10)."""
+    cell = polylines(
+        [(0, 0, 0), (2, 0, 0), (10, 0, 0), (13, 4, 0)],
+        [(10, 0, 0), (14, 0, 0), (14, -3, 0)],
+        [(13, 4, 0), (16, 4, 0)],
+        [(13, 4, 0), (13, 4, 4)],
+        [(0, 0, 0), (-2, 0, 0), (-6, 0, 0)],
+        radius=0.5,
+    )
+    return edits.set_soma(cell, 1, 2)
+
+
 def draw(skeleton, shape, steps, blur=(0.7, 0.25), brightness=None):
     """Tubes of value about 1 with a ball for the soma. `blur` is sigma along z and in the plane, in µm."""
     steps, image = np.array(steps), np.zeros(shape, np.float32)
