@@ -35,7 +35,7 @@ class Membership:
 
 def folded(text: str) -> str:
     """The form in which names are compared: whatever their case, spacing or way of writing accents."""
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
 def read_group_sheet(path: str | Path) -> list[Membership]:
@@ -59,7 +59,7 @@ def _memberships(path: Path, rows: Rows, columns: list[int], headings: list[str]
     groups: dict[str, str] = {}
     animals: dict[str, str] = {}
     for line, cells in rows:
-        is_comment = cells and cells[0].startswith("#") and not any(cells[1:])
+        is_comment = cells and cells[0].startswith(("#", "```")) and not any(cells[1:])
         if not any(cells) or is_comment or _columns(cells) == columns:
             continue
         if any(cells[len(headings) :]):

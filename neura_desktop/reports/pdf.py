@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import numpy as np
@@ -70,11 +71,12 @@ class Pages:
             "top": top,
         }
 
-    def write(self, text: str, left: float, baseline: float, size: float, **style: object) -> None:
+    def write(self, text: str, left: float, baseline: float, size: float, **style: Any) -> None:
+        style.setdefault("color", INK)
         place = left / PAGE_WIDTH, 1 - baseline / PAGE_HEIGHT
-        self.figure.text(*place, storable(text), fontsize=size, parse_math=False, **{"color": INK} | style)
+        self.figure.text(*place, storable(text), fontsize=size, parse_math=False, **style)
 
-    def paragraph(self, text: str, size: float = 8.5, **style: object) -> None:
+    def paragraph(self, text: str, size: float = 8.5, **style: Any) -> None:
         for line in textwrap.wrap(text, int(WIDTH / (size * _LETTER_WIDTH))):
             self.write(line, MARGIN, self.take(size * _LINE_HEIGHT) + size / 72, size, **style)
         self.top += 0.05

@@ -74,9 +74,9 @@ def _overview(pages: Pages, views: SpineViews) -> None:
     size = 72 * views.letter_size * width / views.field[0]
     for spine, (x, y) in zip(spines, views.label_places, strict=True):
         axes.text(x, y, str(spine.id), color="white", size=size, ha="center", va="center")
-    for number, place in enumerate(views.dendrite_places, 1):
+    for number, (x, y) in enumerate(views.dendrite_places, 1):
         axes.text(
-            *place, f"D{number}", color=SHAFT_COLOUR, size=7, weight="bold", path_effects=figures.ON_IMAGE
+            x, y, f"D{number}", color=SHAFT_COLOUR, size=7, weight="bold", path_effects=figures.ON_IMAGE
         )
     keys = [
         Line2D([], [], color=c, label=name)

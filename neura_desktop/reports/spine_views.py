@@ -26,7 +26,8 @@ _UNCLASSED_COLOUR = "#bbbbbb"
 _SLAB_MARGIN = 0.4
 _DEEPEST_SIDE_VIEW = 0.9
 """With more blur along z (sigma in µm), a view from the side shows nothing."""
-_CROWD = 150
+_LETTERS_ACROSS = (10, 250), (55, 125)
+"""From few spines to many, how many numbers fit across the overview."""
 _LABEL_GAPS, _LABEL_TURNS = np.array([0.8, 1.3, 1.9, 2.6]), np.array([0, 0.5, -0.5, 1.0, -1.0])
 
 
@@ -104,7 +105,7 @@ class SpineViews:
     @property
     def letter_size(self) -> float:
         """The height in µm of the numbers on the overview."""
-        return float(self.field.max()) / (125 if len(self.analysis.spines) > _CROWD else 85)
+        return float(self.field.max()) / float(np.interp(len(self.analysis.spines), *_LETTERS_ACROSS))
 
     @cached_property
     def label_places(self) -> np.ndarray:

@@ -6,12 +6,14 @@ from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import Mark, Retouch, Settings, SpineAnalysis, as_point
+from neura_desktop.spines.corrections import FARTHEST
 from neura_desktop.spines.detection import Detection, detect
 from neura_desktop.spines.measurement import measure
 from neura_desktop.spines.measurement.scene import retouch_gains
@@ -47,11 +49,11 @@ def analyse(
         dendrites=dendrites,
         progress=progress.part(0, 0.6, "Finding dendrites and spines"),
     )
-    marks = _marks(found, previous)
+    marks, notes = _within_reach(_marks(found, previous), found.dendrites)
     analysis = measure(
         volume, found.dendrites, marks, settings, retouches, progress.part(0.6, 1, "Measuring")
     )
-    analysis = analysis.replace(notes=(*analysis.notes, *volume.notes, *found.dendrites.notes))
+    analysis = analysis.replace(notes=(*notes, *analysis.notes, *volume.notes, *found.dendrites.notes))
     if previous is None:
         return analysis
     if not len(analysis.dendrites) and any(spine.reviewed for spine in previous.spines):
@@ -73,7 +75,7 @@ def _checked(skeleton: Skeleton, volume: Volume) -> Skeleton:
     if volume.is_plane:
         skeleton = skeleton.replace(points=skeleton.points * (1, 1, 0))
     indices = volume.to_indices(skeleton.points)
-    inside = ((indices >= -1) & (indices <= volume.shape)).all(axis=1)
+    inside = np.asarray(((indices >= -1) & (indices <= volume.shape)).all(axis=1))
     if not skeleton.subset(inside).edge_lengths.any() or inside.mean() < 0.5:
         raise NeuraError(
             "The skeleton is empty or lies mostly outside the image. Check its unit, or switch "
@@ -116,6 +118,16 @@ def _marks(found: Detection, previous: SpineAnalysis | None) -> list[Mark]:
                 )
             )
     return sorted(marks, key=lambda mark: mark.id)
+
+
+def _within_reach(marks: list[Mark], dendrites: Skeleton) -> tuple[list[Mark], list[str]]:
+    """A reviewed spine goes if its dendrite has gone, or it would be counted on another."""
+    nodes = cKDTree(dendrites.points)
+    lost = [mark.id for mark in marks if mark.reviewed and nodes.query(mark.head)[0] > FARTHEST]
+    note = (
+        f"The reviewed spines {', '.join(map(str, lost))} were dropped, as their dendrite is no longer there."
+    )
+    return [mark for mark in marks if mark.id not in lost], [note] * bool(lost)
 
 
 def _along_the_dendrites(found: Detection) -> list[int]:

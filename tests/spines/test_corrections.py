@@ -123,6 +123,15 @@ def test_an_edited_skeleton_limits_the_analysis(detected):
             neura.apply(detected.replace(skeleton=wrong), "spines", use_skeleton=True)
 
 
+def test_a_reviewed_spine_goes_with_its_dendrite_and_that_is_said(detected):
+    (far,) = at(detected, drawn.HEADS[2])
+    kept = neura.apply(detected, "keep_spines", ids=[far.id])
+    stump = kept.skeleton.subset(kept.skeleton.points[:, 0] < 2.2)
+    again = neura.apply(kept.replace(skeleton=stump), "spines", use_skeleton=True)
+    assert not at(again, drawn.HEADS[2])
+    assert f"spines {far.id} were dropped" in again.spines.notes[0]
+
+
 def test_corrections_are_not_lost_when_no_dendrite_is_found(start):
     kept = neura.apply(start, "keep_spines", ids=[1])
     with pytest.raises(NeuraError, match="would be lost"):

@@ -25,6 +25,7 @@ SHAFT_RADIUS, BRIGHTNESS, AXIAL, BEADS, NECK_ERROR, BLUR_ERROR, CLARITY = range(
 """Clarity is the body's light in standard errors."""
 SIZE = 23
 
+_FOOT, _TANGENT = FOOT.start, TANGENT.start
 _RING_RODS = 6
 _RING = 0.85 * math.sqrt(4 / 7)
 _RING_SHARE = 0.7
@@ -55,12 +56,12 @@ def _trace(body: np.ndarray, points: np.ndarray) -> tuple[float, float]:
     """Fill in root, base, knee and head, and return the radii of head and neck."""
     along = body[LEAN]
     for axis in range(3):
-        along += (body[axis] - body[10 + axis]) * body[13 + axis]
+        along += (body[axis] - body[_FOOT + axis]) * body[_TANGENT + axis]
     distance = 1e-12
     for axis in range(3):
         points[3, axis] = body[axis]
-        points[0, axis] = body[10 + axis] + along * body[13 + axis]
-        points[1, axis] = body[axis] - points[0, axis] + body[LEAN] * body[13 + axis]
+        points[0, axis] = body[_FOOT + axis] + along * body[_TANGENT + axis]
+        points[1, axis] = body[axis] - points[0, axis] + body[LEAN] * body[_TANGENT + axis]
         distance += points[1, axis] ** 2
     outward = min(body[SHAFT_RADIUS] / math.sqrt(distance), 1.0)
     length = 1e-12

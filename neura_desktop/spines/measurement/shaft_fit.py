@@ -110,7 +110,7 @@ def with_lateral(shafts: Shafts, optics: Optics, lateral: float) -> Shafts:
 def _weights(sections: Sections, residuals: np.ndarray, tube: np.ndarray, optics: Optics) -> np.ndarray:
     neighbours = np.maximum(sections.model - tube, 0)
     variance = optics.variance(sections.model) + (_NEIGHBOUR_DOUBT * neighbours) ** 2
-    limits = np.where(residuals < 0, *np.float32(_OUTLIER))
+    limits = np.where(residuals < 0, np.float32(_OUTLIER[0]), np.float32(_OUTLIER[1]))
     weights = sections.usable / (variance + (residuals / limits) ** 2)
     # A clipped voxel only says that the truth is at least that bright.
     return np.where(sections.clipped(optics) & (residuals < 0), 0, weights)
