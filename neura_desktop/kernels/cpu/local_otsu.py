@@ -112,20 +112,23 @@ def _sort(ordered: np.ndarray, network: np.ndarray) -> None:
 
 
 @inline
-def _best_splits(ordered: np.ndarray, voxel: Any, first: Any, last: Any, real: Any) -> tuple[Any, Any]:
+def _best_splits(
+    ordered: np.ndarray, voxel: Any, first: Any, last: Any, base: Any, real: Any
+) -> tuple[Any, Any]:
     """The greatest variance among the splits that make `voxel` object, and among those that do not.
 
     The between-class variance is in proportion to deficit² / (n (count - n)), where the deficit sums how far
     the n darkest values lie below the mean. Scaled by `count`, the deficit of whole numbers is whole.
+    Subtracting `base` keeps the sums small.
     """
     count, lanes = len(ordered), lane_count(ordered)
-    least = previous = load(ordered, 0)
-    total = deficit = as_object = as_background = convert(least - least, real)
-    for n in range(1, count):
-        total += convert(load(ordered, n * lanes), real) - convert(least, real)
+    previous = load(ordered, 0)
+    total = deficit = as_object = as_background = convert(spread(0, previous), real)
+    for n in range(count):
+        total += convert(load(ordered, n * lanes) - base, real)
     for n in range(1, count):
         value = load(ordered, n * lanes)
-        deficit += total - (convert(previous, real) - convert(least, real)) * count
+        deficit += total - convert(previous - base, real) * count
         variance = deficit * deficit * (1 / (n * (count - n)))
         allowed = (previous < value) & (previous <= last) & (value >= first)
         as_object = where(allowed & (value <= voxel), maximum(variance, as_object), as_object)
@@ -140,10 +143,10 @@ def _is_object(ordered: np.ndarray, voxel: Any, first: Any, last: Any, whole_num
     count, lanes = len(ordered), lane_count(ordered)
     span = convert(load(ordered, (count - 1) * lanes) - load(ordered, 0), np.float32)
     if whole_numbers and not any_lane(span * (count * count / 4) >= _EXACT_IN_FLOAT32):
-        yes, no = _best_splits(ordered, voxel, first, last, np.float32)
+        yes, no = _best_splits(ordered, voxel, first, last, load(ordered, 0), np.float32)
         if not any_lane(magnitude(yes - no) < no * _NEAR_TIE):
             return (yes >= no) & (voxel >= first)
-    exact_yes, exact_no = _best_splits(ordered, voxel, first, last, np.float64)
+    exact_yes, exact_no = _best_splits(ordered, voxel, first, last, spread(0, voxel), np.float64)
     return (exact_yes >= exact_no * (1 - TIE)) & (voxel >= first)
 
 
