@@ -23,22 +23,19 @@ _BODY_SHARE = 0.2
 def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress) -> tuple[float, float]:
     """In place. Returns the background's median, and one standard deviation of its noise."""
     samples = image[:, ::_SAMPLING, ::_SAMPLING]
-    rows, columns = (max(size // _BLOCK, 1) for size in image.shape[1:])
-    height, width = samples.shape[1] // rows, samples.shape[2] // columns
-    blocks = samples[:, : rows * height, : columns * width].reshape(-1, rows, height, columns, width)
-    blocks = np.sort(blocks.swapaxes(2, 3).reshape(len(image), rows, columns, -1))
-    low, middle, high = (blocks[..., int(share * height * width)] for share in _ONE_DEVIATION)
-
+    counts = [max(size // _BLOCK, 1) for size in image.shape[1:]]
+    low, middle, _ = _block_spread(samples, *counts)
     widest = max(math.ceil(_WIDEST_SOMA_UM / (_BLOCK * steps[2])), 3) | 1
     around = ndimage.grey_opening(low, (1, widest, widest))
     bright = np.percentile(samples.max(axis=0), _BRIGHT_PERCENTILE)
     levels = np.where(middle - around > _BODY_SHARE * (bright - around), around, middle)
-    down = _interpolation(image.shape[1], rows, height * _SAMPLING)
-    across = _interpolation(image.shape[2], columns, width * _SAMPLING).T
+
+    down, across = map(_interpolation, image.shape[1:], counts)
     for z, level in enumerate(levels):
         progress.advance(z / len(levels))
         if level.any():
-            image[z] -= down @ level @ across
+            image[z] -= down @ level @ across.T
+    low, middle, high = _block_spread(samples, *counts)  # a view, so now without the background's slope
     # Fibres widen the bright side of a block's values, and clipping narrows the dark side.
     noise = np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE)
     return float(np.median(levels)), float(noise)
@@ -55,7 +52,15 @@ def grain(image: np.ndarray) -> float:
     return math.sqrt(np.median([run.mean(axis=1) for run in runs]))
 
 
-def _interpolation(size: int, count: int, block: int) -> np.ndarray:
+def _block_spread(samples: np.ndarray, rows: int, columns: int) -> list[np.ndarray]:
+    """Each block's values one deviation below its median, at it, and one above."""
+    height, width = samples.shape[1] // rows, samples.shape[2] // columns
+    blocks = samples[:, : rows * height, : columns * width].reshape(-1, rows, height, columns, width)
+    blocks = np.sort(blocks.swapaxes(2, 3).reshape(len(samples), rows, columns, -1))
+    return [blocks[..., int(share * height * width)] for share in _ONE_DEVIATION]
+
+
+def _interpolation(size: int, count: int) -> np.ndarray:
     """The matrix that takes values at the middles of `count` blocks to every pixel."""
-    middles = (np.arange(count) + 0.5) * block
+    middles = (np.arange(count) + 0.5) * (math.ceil(size / _SAMPLING) // count * _SAMPLING)
     return np.array([np.interp(np.arange(size), middles, one) for one in np.eye(count)], np.float32).T

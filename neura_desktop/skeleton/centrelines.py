@@ -20,7 +20,7 @@ _COST_POWER = 2
 _FAINTEST = 1e-4
 _OFF_CREST_PENALTY = 0.5
 _CONVINCING = 6.0
-"""A crest counts in full if it is this many times as bright as the least contrast."""
+"""By default, in multiples of the least contrast."""
 _FADING = 0.6
 _SECTION_SAMPLES = 500
 
@@ -34,13 +34,15 @@ def centre_lines(
     max_gap: float = 0.0,
     contrast: float = 0.0,
     least_peak: float = 0.0,
+    convincing: float | None = None,
     start: Sequence[int] | None = None,
     progress: Progress = SILENT,
 ) -> Skeleton:
     """One tree for each connected part of `mask`, with a node in about every voxel along it.
 
     `strength` is smooth, about 0 in the background and highest in the middle of a fibre. A crest must
-    stand `contrast` above its sides, and a part must reach `least_peak`. Twigs shorter than `min_length`
+    stand `contrast` above its sides, and counts in full once it is as bright as `convincing`. A part must
+    reach `least_peak`. Twigs shorter than `min_length`
     beyond the parent's surface are dropped, and trees less than `max_gap` apart are joined. Paths start
     from the voxel `start` (z, y, x). Radii are rough half widths at half maximum.
     """
@@ -62,7 +64,9 @@ def centre_lines(
     paths = graph.cheapest_paths(costs, allowed, first, ruler)
 
     _unmark_fading(crests, graph.voxels[:, 0], graph.values, paths.previous, paths.lengths, radius, _FADING)
-    weights = graph.values / np.maximum(graph.values, _CONVINCING * contrast)
+    weights = graph.values / np.maximum(
+        graph.values, _CONVINCING * contrast if convincing is None else convincing
+    )
     evidence = np.where(crests, weights, -_OFF_CREST_PENALTY).astype(np.float32)
     wanted = (crests | (paths.previous < 0)) & (graph.values[paths.sources] >= least_peak)
     forest = peel(graph, paths, evidence, wanted, strength, sides, min_length, progress.part(0.8, 1.0))

@@ -25,10 +25,12 @@ from neura_desktop.skeleton.vetting import without_noise
 _FOREGROUND = (3.5, 0.05)
 _PEAK = (6.0, 0.1)
 _CONTRAST = (3.0, 0.05)
+_CONVINCING = (7.0, 0.3)
 
 # In radii of a typical fibre.
 _SHORTEST_TWIG = 1.2
 _LONGEST_GAP = 6.0
+_SHORTEST_FIBRE = 8.0
 _SMOOTHING = 1.0
 
 _NODE_SPACING = 1.5
@@ -67,13 +69,14 @@ def trace_neuron(
         min_length=shortest,
         contrast=min(_level(found, _CONTRAST), level),
         least_peak=_level(found, _PEAK) if threshold is None else level,
+        convincing=_level(found, _CONVINCING),
         start=found.voxel(somata[0].centre).tolist() if somata else None,
         progress=progress.part(0.3, 0.85, "Following the fibres"),
     )
     progress.advance(0.85, "Bridging gaps")
     max_gap = _safe_gap(forest, found) if max_gap is None else max_gap
     forest = bridge_gaps(without_noise(forest.replace(points=forest.points + found.origin), found), max_gap)
-    if not len(forest.edges):
+    if np.bincount(forest.root_of, forest.edge_lengths).max(initial=0) < _SHORTEST_FIBRE * found.radius:
         raise NeuraError("No fibre was found in this image. Check the channel, or lower the threshold.")
     tree = refine.prune(one_tree(forest, somata, soma is not None, _LONGEST_GAP * found.radius), shortest)
     if min_length is None and steps[2] <= _COARSEST_PIXEL_FOR_SPINES_UM:

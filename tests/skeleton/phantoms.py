@@ -22,7 +22,7 @@ def polylines(*lines, radius=0.6):
 
 
 def paper_cell():
-    """A soma (1) with a stem (2, 3) that forks into a fork (4; 7, 8) and a bend (5, 6), and a stem (9, 10)."""
+    """A soma (1) with two stems: 9, 10, and 2, 3, which divides into a fork (4; 7, 8) and a bend (5, 6)."""
     cell = polylines(
         [(0, 0, 0), (2, 0, 0), (10, 0, 0), (13, 4, 0)],
         [(10, 0, 0), (14, 0, 0), (14, -3, 0)],

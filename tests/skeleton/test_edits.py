@@ -99,7 +99,7 @@ def test_no_series_of_edits_moves_a_node_or_changes_its_input(series):
 
 def test_resampling_keeps_the_shape():
     fine = refine.resample(paper_cell(), 0.5)
-    assert branch_table(fine).column("length_um") == pytest.approx([10, 5, 7, 3, 4, 6])
+    assert sorted(branch_table(fine).column("length_um")) == pytest.approx([3, 4, 5, 6, 7, 10])
     assert sorted(set(fine.edge_lengths.round(6))) == [0, 0.5, 2]
 
 

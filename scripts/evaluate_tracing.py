@@ -1,0 +1,171 @@
+"""Measure the tracers against gold tracings and simulated cells, and print Markdown tables.
+
+    python scripts/evaluate_tracing.py [automatic] [guided] [soma] [simulated] [speed]
+
+The public images are sought in NEURA_DATA (default ../shared/data). Exits with 1 if a target is missed.
+"""
+
+import os
+import runpy
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from skimage.filters import threshold_otsu
+from skimage.morphology import skeletonize
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+import neura_desktop as neura  # noqa: E402
+from neura_desktop.skeleton.graph import Skeleton  # noqa: E402
+from neura_desktop.skeleton.guided import trace_to  # noqa: E402
+from neura_desktop.skeleton.medial_axis import march  # noqa: E402
+from neura_desktop.skeleton.projection import automatic_threshold, project  # noqa: E402
+from tests.skeleton import phantoms  # noqa: E402
+
+DATA = Path(os.environ.get("NEURA_DATA", ROOT.parent / "shared" / "data"))
+SINGLE_CELLS = ("OP_1", "OP_3", "OP_4", "OP_6")
+UNSEEN_SEEDS = (101, 102, 103)
+WHOLE_CELL_SOMA = (168, 120, 10)
+"""x, y, z in voxels; model-labelled from the projections."""
+missed = []
+
+
+def table(*columns):
+    print("\n| " + " | ".join(columns) + " |\n|" + " --- |" * len(columns))
+
+
+def row(*cells):
+    print("| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+
+
+def expect(what, met):
+    if not met:
+        missed.append(what)
+
+
+def stack(name, **options):
+    return neura.read(DATA / "neurons" / f"{name}.tif", **options)
+
+
+def gold(name):
+    return DATA / "neurons" / f"{name}_gold.swc"
+
+
+def score(skeleton, name):
+    with tempfile.TemporaryDirectory() as folder:
+        neura.write(skeleton, Path(folder, "found.swc"))
+        return runpy.run_path(DATA.parent / "score.py")["trace"](Path(folder, "found.swc"), gold(name))
+
+
+def seconds(work, *arguments, repeats=3):
+    """The best wall-clock time, which leaves out compiling."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def automatic():
+    table("Stack", "Recall", "Precision", "F1", "Length / gold", "Trees", "Tips (gold)", "SpineLab F1")
+    scores = []
+    for name in SINGLE_CELLS:
+        volume = stack(name)
+        found = neura.apply(volume, "trace")
+        scores.append(score(found, name))
+        flat = score(neura.apply(volume, "trace", method="spinelab"), name)
+        row(name, *scores[-1].values(), f"{len(found.tips)} ({len(neura.read(gold(name)).tips)})", flat["f1"])
+    f1, error = np.mean([(found["f1"], abs(found["length_ratio"] - 1)) for found in scores], axis=0)
+    print(f"\nMean F1 {f1:.3f}; mean error of the length {error:.1%}.")
+    expect("mean F1 of at least 0.94", f1 >= 0.94)
+    expect("length within 5%", error <= 0.05)
+    expect("one tree each", all(found["trees"] == 1 for found in scores))
+
+
+def clicks(name, order=1):
+    """The tracing from the gold root to each gold tip, and how long each click took."""
+    volume, truth, skeleton, times = stack(name), neura.read(gold(name)), Skeleton.empty(), []
+    for point in truth.points[[0, *truth.tips[::order]]]:
+        start = time.perf_counter()
+        skeleton = trace_to(skeleton, volume, point)
+        times.append(time.perf_counter() - start)
+    return skeleton, times
+
+
+def guided():
+    table("Stack", "Recall", "Precision", "F1", "Length / gold", "F1, tips in reverse order")
+    for name in sorted(("OP_2", *SINGLE_CELLS)):
+        found = score(clicks(name)[0], name)
+        row(name, *list(found.values())[:4], score(clicks(name, -1)[0], name)["f1"])
+        expect("guided F1 of at least 0.90 on OP_2", name != "OP_2" or found["f1"] >= 0.9)
+
+
+def soma():
+    found = neura.apply(stack("whole_cell_uncalibrated", voxel_size=(1, 1, 1)), "trace")
+    distance = np.linalg.norm(found.points[0] - WHOLE_CELL_SOMA)
+    print(
+        f"\nWhole cell: the root is {distance:.1f} voxels from the soma's middle; radius {found.radii[0]:.1f}."
+    )
+    expect("the whole cell rooted in its soma", found.soma == 0 and distance < found.radii[0])
+
+
+def simulated():
+    table("Scene", "Recall", "Precision", "Length / truth", "Tips (truth)", "Volume / truth", "Soma found")
+    for name, scene in phantoms.SCENES.items():
+        figures, counts = [], []
+        for seed in UNSEEN_SEEDS:
+            image, truth = phantoms.random_cell(scene, seed)
+            found = neura.apply(neura.Volume(image, scene.steps), "trace")
+            ours, theirs = (
+                sum(filter(None, neura.apply(s, "morphometry").column("volume_um3"))) for s in (found, truth)
+            )
+            figures.append([*phantoms.agreement(found, truth), ours / theirs])
+            rooted = (
+                found.soma == 0 and np.linalg.norm(found.points[0] - truth.points[0]) < scene.soma_radius / 2
+            )
+            counts.append([len(found.tips), len(truth.tips), rooted])
+        *means, volume = np.mean(figures, axis=0)
+        tips, true_tips, somata = np.sum(counts, axis=0)
+        row(name, *means, f"{tips} ({true_tips})", f"{volume:.2f}", f"{somata} of {len(UNSEEN_SEEDS)}")
+
+
+def speed():
+    table("Stack", "trace (s)", "Otsu and skeletonize (s)", "Ratio")
+    for name in SINGLE_CELLS:
+        volume = stack(name)
+        ours = seconds(neura.apply, volume, "trace")
+        theirs = seconds(lambda image: skeletonize(image > threshold_otsu(image)), np.array(volume))
+        row(name, ours, theirs, ours / theirs)
+        expect(f"{name} within three times Otsu and skeletonize", ours <= 3 * theirs)
+    clicks("OP_6")
+    times = clicks("OP_2")[1]
+    print(f"\nA guided click on OP_2: median {np.median(times):.3f} s, longest {max(times):.3f} s.")
+    projection = project(neura.read(DATA / "spines" / "rr30a_s0.tif").read())
+    mask = projection > automatic_threshold(projection)
+    marching, thinning = seconds(march, mask), seconds(march(mask).axis, 10)
+    print(
+        f"Medial axis of 1024 x 1024 pixels: a new threshold {marching:.3f} s, a new zeta {thinning:.3f} s."
+    )
+
+
+def main():
+    parts = {part.__name__: part for part in (automatic, guided, soma, simulated, speed)}
+    chosen = sys.argv[1:] or list(parts)
+    if not set(chosen) <= set(parts):
+        sys.exit(__doc__)
+    if chosen != ["simulated"] and not DATA.is_dir():
+        sys.exit(f"There is no public data in {DATA}; set NEURA_DATA to its folder.")
+    warnings.simplefilter("ignore", UserWarning)
+    for name in chosen:
+        parts[name]()
+    sys.exit(f"\nMissed: {'; '.join(missed)}." if missed else 0)
+
+
+if __name__ == "__main__":
+    main()
