@@ -128,7 +128,7 @@ def main():
     on_real_data = {"labels": evaluate_labels, "speed": evaluate_speed}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help="all of them by default")
-    parser.add_argument("--stacks", type=int, default=16, help="generated stacks in each series")
+    parser.add_argument("--stacks", type=int, default=12, help="generated stacks in each series")
     arguments = parser.parse_args()
     for part in arguments.parts or [*SERIES, *on_real_data]:
         if part in SERIES:
