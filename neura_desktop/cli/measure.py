@@ -1,7 +1,6 @@
 """`neura measure`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -21,10 +20,7 @@ def measure(
     if kind == "skeleton":
         from neura_desktop.skeleton import morphometry
 
-        skeleton = dispatch.read(file, kind)
-        for note in skeleton.notes:
-            print(note, file=sys.stderr)
-        figures = morphometry.summary(skeleton)
+        figures = morphometry.summary(dispatch.read(file, kind))
         lines = [f"{name}: {_shown(value)}" for name, value in figures.items()]
     elif kind == "mesh":
         from neura_desktop.mesh import measures

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 # Of the budget: a result up to this share stays in memory, as may the input; tiles get the rest.
 _RESULT_SHARE = 0.2
-# Without a halo small tiles cost nothing, and they keep Cancel quick.
+# Copying a tile cannot be cancelled, so none is very large; without a halo small ones cost nothing.
+_MOST_TILE_VOXELS = 1 << 27
 _POINT_TILE_VOXELS = 1 << 23
 _TILES_PER_WORKER = 4
 _LEAST_SHARED_TILE_VOXELS = 1 << 18
@@ -109,7 +110,7 @@ class Engine:
             host_share / cost if own is None else min(own / cost, host_share / _HOST_BYTES_PER_VOXEL)
             for own in budgets
         )
-        wanted = fitting if any(job.halo) else min(fitting, _POINT_TILE_VOXELS)
+        wanted = min(fitting, _MOST_TILE_VOXELS if any(job.halo) else _POINT_TILE_VOXELS)
         if workers > 1:
             shared = volume.size / (workers * _TILES_PER_WORKER)
             worthwhile = math.prod(

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from neura_desktop.control import log
-from neura_desktop.control.compiling import announcing_compilation
 from neura_desktop.control.engine import Engine
 from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, Write
 from neura_desktop.errors import NeuraError
@@ -83,6 +82,8 @@ def _write(step: Write, workspace: Workspace, progress: Progress) -> Workspace:
 
 
 def _apply(operator: Operator, workspace: Workspace, context: RunContext) -> Workspace:
+    from neura_desktop.control.compiling import announcing_compilation  # Numba is slow to import
+
     for slot in operator.needs:
         workspace.require(slot)
     needed = operator.memory_needed(workspace)

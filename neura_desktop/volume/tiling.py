@@ -75,7 +75,8 @@ def plan_tiling(shape: Index3, halo: Index3, most_voxels: int, least_side: int =
     memory and repeat much work.
     """
     most_counts = [
-        max(1, size // max(least_side, reach // 2)) for size, reach in zip(shape, halo, strict=True)
+        max(1, size // max(least_side, reach // 2)) if 2 * reach < size else 1
+        for size, reach in zip(shape, halo, strict=True)
     ]
     tiling = Tiling(shape, (1, 1, 1))
     while tiling.largest_tile(halo) > most_voxels:

@@ -27,6 +27,10 @@ def test_without_a_halo_tiles_are_whole_slices():
     assert plan_tiling((100, 64, 64), (0, 0, 0), 10 * 64 * 64).counts == (10, 1, 1)
 
 
+def test_an_axis_that_the_halo_spans_is_not_cut():
+    assert plan_tiling((100, 64, 64), (100, 0, 32), 1).counts == (1, 64, 1)
+
+
 def test_neighbours_fade_linearly_over_four_voxels():
     output = np.zeros((1, 1, 16), np.float32)
     stitcher = Stitcher(output, blend=4)
