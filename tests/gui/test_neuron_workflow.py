@@ -110,6 +110,17 @@ def test_dendrogram_sholl_plot_and_table_are_linked_to_the_image(traced):
     assert np.linalg.norm(crossings.points - SOMA, axis=1) == pytest.approx([35, 35], abs=3)
 
 
+def test_an_operator_of_the_workbench_takes_the_selected_nodes(traced):
+    node, point = node_near(traced, TIPS[1])
+    traced.window.workbench.choose("set_radius")
+    traced.show_task("Operators")
+    traced.click_at(point)
+    fill_in(traced.window.workbench.page.form.fields["radius"].edit, "7")
+    traced.click(traced.window.workbench.page.apply)
+    skeleton = traced.workspace.skeleton
+    assert skeleton.ids[skeleton.radii == 7].tolist() == [node]
+
+
 def test_spinelab_sliders_show_mask_and_axis_before_anything_is_traced(at_neuron):
     user, box = at_neuron, at_neuron.window.neuron.tracing
     user.click(box.options.heading)

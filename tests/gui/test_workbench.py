@@ -50,6 +50,16 @@ def test_preview_shows_what_apply_then_gives_and_changes_nothing(at_ball):
     assert np.array_equal(user.workspace.volume, expected)
 
 
+def test_a_mask_is_previewed_over_the_image(at_ball):
+    page, voxels = find(at_ball, "threshold"), np.asarray(ball())[11]
+    fill_in(page.form.fields["level"].edit, "150")
+    at_ball.click(page.preview)
+    assert np.array_equal(at_ball.canvas().pixels, voxels)
+    assert np.array_equal(at_ball.view.preview.value.tint[..., 3] > 0, voxels >= 150)
+    at_ball.show_task("Spines")
+    assert at_ball.view.preview.value is None
+
+
 def test_a_wrong_value_is_explained_in_the_form_and_nothing_runs(at_ball):
     page = find(at_ball, "gaussian")
     fill_in(page.form.fields["sigma"].edit, "-1")

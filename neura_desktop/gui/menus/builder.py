@@ -45,7 +45,7 @@ class Menus:
         action = self.actions[text.replace("&", "").rstrip("…")] = menu.addAction(text)
         self._window.addAction(action)
         if isinstance(keys, QKeySequence.StandardKey):
-            action.setShortcuts(keys)
+            action.setShortcut(QKeySequence(keys))
         else:
             action.setShortcuts([QKeySequence(key) for key in ([keys] if isinstance(keys, str) else keys)])
         if icon:

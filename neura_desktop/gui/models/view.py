@@ -17,6 +17,7 @@ from neura_desktop.volume import Volume
 
 _CLOSEST_PIXELS_PER_VOXEL = 80
 _FARTHEST_IMAGE_PIXELS = 40
+_MASK_TINT = np.array((255, 160, 40, 130), np.uint8)
 
 
 class Layout(Enum):
@@ -46,6 +47,10 @@ class Preview:
     contrast: tuple[float, float] | None = None
     tint: np.ndarray | None = None
     """RGBA, laid over `pixels`."""
+
+    @classmethod
+    def of_mask(cls, caption: str, pixels: np.ndarray, mask: np.ndarray) -> Preview:
+        return cls(caption, pixels, tint=mask[..., np.newaxis] * _MASK_TINT)
 
 
 class Grid:

@@ -113,7 +113,8 @@ class DisplayPanel(QWidget):
     def _refresh(self) -> None:
         workspace = self._session.workspace.value
         say(self.facts, image_facts(workspace.volume) if workspace.volume else "")
-        for widget in (self.contrast, self.colours, self.gamma):
+        self.contrast.setVisible(workspace.volume is not None)
+        for widget in (self.colours, self.gamma):
             widget.setEnabled(workspace.volume is not None)
         for layer, slot in _LAYER_SLOTS.items():
             self.layers[layer].setVisible(getattr(workspace, slot) is not None)

@@ -7,7 +7,7 @@ from PySide6.QtCore import QEvent, Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from neura_desktop.gui.models.events import on_any
-from neura_desktop.gui.models.planes import histogram_of
+from neura_desktop.gui.models.planes import Plane, histogram_of, read_slice
 from neura_desktop.gui.models.tools import BrushTool
 from neura_desktop.gui.models.view import Preview
 from neura_desktop.gui.models.wording import error_text
@@ -15,7 +15,7 @@ from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import Fold, Scrolling, button, column, fill, frame, label, row, say
 from neura_desktop.gui.widgets.bound import tool_button
 from neura_desktop.gui.widgets.form import OperatorForm
-from neura_desktop.operators.base import Operator
+from neura_desktop.operators.base import Category, Operator
 from neura_desktop.operators.geometry.editing import Stroke
 from neura_desktop.operators.workspace import MISSING
 from neura_desktop.progress import Progress
@@ -58,6 +58,8 @@ class OperatorPage(QWidget):
         self.form.edited.connect(self._update_preview)
         on_any(self._update_preview, view.cursor, view.projected, session.workspace)
         on_any(self._refresh, session.workspace, session.jobs.started, session.jobs.ended)
+        on_any(self._fill_in_selection, view.selected_spines, view.selected_nodes)
+        self._fill_in_selection()
         self._refresh()
 
     def event(self, event: QEvent) -> bool:
@@ -73,6 +75,17 @@ class OperatorPage(QWidget):
         say(self.problem, missing[0] if missing else "")
         running = self._session.jobs.title == self._operator.title and not self._brush
         self.apply.setEnabled(not missing and not running)
+
+    def _fill_in_selection(self) -> None:
+        """Operators name spines and nodes by id; in the window one selects them."""
+        spines, nodes = self._session.view.selected_spines.value, self._session.view.selected_nodes.value
+        selected = {
+            Category.SPINES: {"ids": spines, "id": spines[:1]},
+            Category.SKELETON: {"nodes": nodes, "node": nodes[:1], "first": nodes[:1], "second": nodes[1:2]},
+        }
+        for name, ids in selected.get(self._operator.category, {}).items():
+            if name in self.form.fields:
+                self.form.fields[name].set_value(ids)
 
     def _apply(self) -> None:
         if (values := self.form.values()) is not None:
@@ -104,17 +117,20 @@ class OperatorPage(QWidget):
             self.preview.setChecked(False)
         self._remark.hide()
         values = self.form.values(complain=False) if self.preview.isChecked() else None
-        histogram = view.histogram.value
-        if values is None or histogram is None or session.workspace.value.volume is None:
+        histogram, volume = view.histogram.value, session.workspace.value.volume
+        if values is None or histogram is None or volume is None:
             self._end_preview()
             return
         z, controller = view.cursor.value[2], session.controller
 
         def compute(progress: Progress) -> Preview:
             pixels = controller.preview(self._operator.name, values, z, progress)
+            caption = f"Preview of {self._operator.title}, z = {z}"
+            if self._operator.category is Category.SEGMENTATION and np.isin(pixels, (0, 255)).all():
+                return Preview.of_mask(caption, read_slice(volume, Plane.XY, z), pixels > 0)
             own = histogram_of(pixels[::_SAMPLE_STRIDE, ::_SAMPLE_STRIDE].ravel())
             contrast = None if histogram.suits(own) else own.contrast
-            return Preview(f"Preview of {self._operator.title}, z = {z}", pixels, contrast)
+            return Preview(caption, pixels, contrast)
 
         self._previewing = True
         self._previewer.replace(compute, self._show_preview, self._preview_failed)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QWidget
 
@@ -17,8 +16,6 @@ from neura_desktop.gui.models.view import Preview
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import column, fill, label, say
 from neura_desktop.gui.widgets.form import OperatorForm
-
-_INSIDE = np.array((255, 160, 40, 130), np.uint8)
 
 
 class FormPreview(QWidget):
@@ -84,6 +81,6 @@ class LevelPreview(FormPreview):
         def tinted() -> Preview:
             pixels = projection.pixels if projection else read_slice(volume, Plane.XY, z)
             caption = f"Level {level:g}, " + ("projection" if projection else f"z = {z}")
-            return Preview(caption, pixels, tint=(pixels >= level)[..., np.newaxis] * _INSIDE)
+            return Preview.of_mask(caption, pixels, pixels >= level)
 
         return tinted

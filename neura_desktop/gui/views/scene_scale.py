@@ -22,6 +22,7 @@ class SceneScale:
         for end in (self.bar.GetPositionCoordinate(), self.bar.GetPosition2Coordinate()):
             end.SetCoordinateSystemToViewport()
         self.text.GetTextProperty().SetJustificationToCentered()
+        self.text.GetTextProperty().SetFontSize(_FONT)
         renderer.AddViewProp(self.bar)
         renderer.AddViewProp(self.text)
         self._observer = renderer.AddObserver("StartEvent", self._place)
@@ -43,5 +44,4 @@ class SceneScale:
         self.bar.GetPosition2Coordinate().SetValue(right, bottom)
         self.bar.GetProperty().SetLineWidth(3 * ratio)
         self.text.SetInput(f"{length:g} {unit}")
-        self.text.GetTextProperty().SetFontSize(round(_FONT * ratio))
         self.text.SetPosition(right - max(length / pixel / 2, 20 * ratio), bottom + 4 * ratio)

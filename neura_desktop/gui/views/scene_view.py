@@ -28,6 +28,7 @@ from neura_desktop.spines.analysis import Spine
 
 _SHAFT_COLOUR = "#aab4c4"
 _BOX_COLOUR = "#4a5260"
+_COARSE_RAY_PIXELS = 3
 _CLICK_PIXELS = 4
 _OBLIQUE = (0.15, 0.35, -1.0)
 """Where the camera starts: nearly as in the xy view, with x to the right and y down."""
@@ -158,9 +159,11 @@ class SceneView(QtInteractor):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._fitted = False
         self._pressed_at = event.position()
+        self._draw_coarsely(self._software)
         super().mousePressEvent(event)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self._draw_coarsely(False)
         super().mouseReleaseEvent(event)
         still = (event.position() - self._pressed_at).manhattanLength() < _CLICK_PIXELS
         if still and event.button() == Qt.MouseButton.LeftButton:
@@ -168,6 +171,11 @@ class SceneView(QtInteractor):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         event.ignore()  # VTK's own keys would close the view or turn it into stereo
+
+    def _draw_coarsely(self, coarsely: bool) -> None:
+        """Fewer rays while the view is being turned without a graphics card."""
+        if (volume := self.parts.get(Layer.IMAGE)) is not None:
+            volume.GetMapper().SetImageSampleDistance(_COARSE_RAY_PIXELS if coarsely else 1)
 
     def _add(self, actor: Any) -> Any:
         self.renderer.AddViewProp(actor)

@@ -16,6 +16,8 @@ from neura_desktop.gui.widgets.basic import fill, icon_button, restyle, row
 from neura_desktop.gui.widgets.bound import narrow_combo_box, tool_button
 from neura_desktop.operators import parameters as kinds
 
+_MOST_CHARACTERS = 1 << 24
+"""Qt's own limit would cut a long list of nodes short without a word."""
 _SLIDER_STEPS = 255
 _WIDEST_SLIDER_RANGE = 1000
 _USUAL_RANGES: dict[str, tuple[float | None, float | None]] = {"zeta": (2, 100)}
@@ -72,6 +74,7 @@ class TextField(Field):
         self.parameter = parameter
         self.edit = QLineEdit(placeholderText="automatic" if parameter.optional else "")
         self.edit.setMinimumWidth(50)
+        self.edit.setMaxLength(_MOST_CHARACTERS)
         self.edit.setAcceptDrops(False)
         self.line = row(self.edit)
         fill(self, self.line, 0)
