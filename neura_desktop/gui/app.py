@@ -62,12 +62,16 @@ class _Collector(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
+        self._windows = 0
         gc.disable()
         self.startTimer(_COLLECT_MS)
 
     def timerEvent(self, _event: QEvent) -> None:
         young, _, since_full = gc.get_count()
-        if young > gc.get_threshold()[0]:
+        before, self._windows = self._windows, len(MainWindow.all)
+        if self._windows < before:
+            gc.collect()  # a closed window holds its image until then
+        elif young > gc.get_threshold()[0]:
             gc.collect(2 if since_full > _YOUNG_COLLECTIONS_PER_FULL else 1)
 
 
