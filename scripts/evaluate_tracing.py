@@ -109,9 +109,7 @@ def guided():
 def soma():
     found = neura.apply(stack("whole_cell_uncalibrated", voxel_size=(1, 1, 1)), "trace")
     distance = np.linalg.norm(found.points[0] - WHOLE_CELL_SOMA)
-    print(
-        f"\nWhole cell: the root is {distance:.1f} voxels from the soma's middle; radius {found.radii[0]:.1f}."
-    )
+    print(f"\nWhole cell: root {distance:.1f} voxels from the soma's middle; radius {found.radii[0]:.1f}.")
     expect("the whole cell rooted in its soma", found.soma == 0 and distance < found.radii[0])
 
 

@@ -93,7 +93,7 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
 def _node_table(text: str) -> tuple[np.ndarray, np.ndarray]:
     """The seven numbers of each node, and its line in the file."""
     values, line_numbers = array("d"), array("q")
-    titles = 0
+    titles, plain = 0, False
     mark_seen: dict[str, int] = {}
     for number, whole_line in enumerate(text.split("\n"), start=1):
         line = whole_line.partition("#")[0]
@@ -105,6 +105,12 @@ def _node_table(text: str) -> tuple[np.ndarray, np.ndarray]:
             titles += 1
             continue
         values.extend(_numbers(cells, number, mark_seen))
+        longer = len(cells) > len(_COLUMNS) and bool(_NUMBER_START.match(cells[len(_COLUMNS)]))
+        if plain and longer:
+            raise NeuraError(
+                f"Line {number} has more numbers than the first node's. Remove any space within one."
+            )
+        plain = plain if line_numbers else not longer
         line_numbers.append(number)
     if len(mark_seen) > 1:
         raise NeuraError(

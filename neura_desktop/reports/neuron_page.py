@@ -22,7 +22,7 @@ from neura_desktop.table import Table
 from neura_desktop.volume import Volume
 
 _MOST_ROWS = 2000
-_TRACING, _START = "#ff4fa3", "#00d5ff"
+_TRACING, _START = "#f0147c", "#00b8e0"
 _X, _Y, _Z = range(3)
 _HEADLINES = (
     ("total_length_{}", "total length ({})"),
@@ -96,7 +96,7 @@ def _plain_view(skeleton: Skeleton, down: int) -> tuple[Figure, Axes]:
 def _draw_tracing(axes: Axes, skeleton: Skeleton, down: int) -> None:
     flat = skeleton.points[:, [_X, down]]
     axes.add_collection(
-        LineCollection(list(flat[skeleton.edges]), colors=_TRACING, linewidths=0.8), autolim=False
+        LineCollection(list(flat[skeleton.edges]), colors=_TRACING, linewidths=1.0), autolim=False
     )
     axes.plot(*flat[skeleton.uncertain].T, "o", color=UNCERTAIN, markersize=4)
     axes.plot(*sholl_centre(skeleton)[[_X, down]], "o", color=_START, markersize=4)

@@ -14,12 +14,12 @@ from neura_desktop.skeleton.bridging import bridge_gaps
 from neura_desktop.skeleton.centrelines import centre_lines
 from neura_desktop.skeleton.edits import choose_dendrite
 from neura_desktop.skeleton.foreground import Foreground, find_foreground
-from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.radii import fit_radii
 from neura_desktop.skeleton.rooting import one_tree, tidy
 from neura_desktop.skeleton.soma import Soma, find_somata, soma_at
 from neura_desktop.skeleton.spinelab import join_islands, spinelab_skeleton
-from neura_desktop.skeleton.vetting import without_noise
+from neura_desktop.skeleton.vetting import bridge_notes, saturation_notes, without_noise
 
 # Each level is the higher of so many noise deviations and such a share of a typical fibre's brightness.
 _FOREGROUND = (3.5, 0.05)
@@ -35,7 +35,6 @@ _SMOOTHING = 1.0
 
 _NODE_SPACING = 1.5
 """In pixels."""
-_NOTABLE_SHARE = 0.05
 _GAP_SHARE_OF_SPACING = 0.2
 _LONGEST_SPINE_UM, _LEAST_SPINES_PER_UM, _LEAST_SPINES = 5.0, 0.06, 4
 _COARSEST_PIXEL_FOR_SPINES_UM = 0.25
@@ -84,9 +83,10 @@ def trace_neuron(
     progress.advance(0.95, "Fitting radii")
     step = float(found.steps[1:].min())
     tree = refine.smooth(refine.resample(tree, step), _SMOOTHING * found.radius)
-    tree = _with_bridge_note(refine.resample(tree, _NODE_SPACING * step), found, level)
+    tree = fit_radii(refine.resample(tree, _NODE_SPACING * step), image, steps)
+    notes = (*tree.notes, *bridge_notes(tree, found, level), *saturation_notes(tree, image, steps))
     used = {"threshold": level + found.background, "min_length": shortest, "max_gap": max_gap}
-    return tidy(fit_radii(tree, image, steps), "auto3d", used | tree.provenance)
+    return tidy(tree.replace(notes=notes), "auto3d", used | tree.provenance)
 
 
 def _safe_gap(forest: Skeleton, found: Foreground) -> float:
@@ -108,17 +108,6 @@ def _without_spines(tree: Skeleton) -> Skeleton:
         "To keep them, set min_length."
     )
     return bare.replace(notes=(*bare.notes, note), provenance={"min_length": _LONGEST_SPINE_UM})
-
-
-def _with_bridge_note(tree: Skeleton, found: Foreground, level: float) -> Skeleton:
-    unseen = (found.strength[tuple(found.voxel(tree.points).T)] <= level) & (tree.types[tree.parents] != SOMA)
-    bridged, total = tree.edge_lengths[unseen].sum(), tree.edge_lengths.sum()
-    if bridged <= _NOTABLE_SHARE * total:
-        return tree
-    note = (
-        f"{bridged / total:.0%} of the tracing bridges gaps in which no fibre is visible. Check the bridges."
-    )
-    return tree.replace(notes=(*tree.notes, note))
 
 
 def _level(found: Foreground, rule: tuple[float, float]) -> float:

@@ -1,13 +1,15 @@
-"""Telling faint fibres from the paths that a search for brightness will always find in noise and glow."""
+"""Checking a tracing against its image: for noise taken for fibres, for guesswork, and for saturation."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from neura_desktop.skeleton import walks
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.foreground import Foreground
-from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.graph import SOMA, Skeleton
 from neura_desktop.skeleton.radii import across_fibres
 
 _BEYOND_DOUBT = 0.35
@@ -16,6 +18,7 @@ _SIDE_DISTANCES = np.array([2.5, 3.5, 4.5])
 """In radii of a typical fibre."""
 _DEVIATIONS = 3.0
 _DEVIATION_PER_MEDIAN_RESIDUAL = 1.4826
+_NOTABLY_BRIDGED, _NOTABLY_SATURATED = 0.05, 0.15
 
 
 def without_noise(forest: Skeleton, found: Foreground) -> Skeleton:
@@ -26,6 +29,28 @@ def without_noise(forest: Skeleton, found: Foreground) -> Skeleton:
     while len(forest) and (doubtful := _doubtful(forest, found)).any():
         forest = forest.subset(~doubtful)
     return forest
+
+
+def bridge_notes(tree: Skeleton, found: Foreground, level: float) -> list[str]:
+    unseen = (found.strength[tuple(found.voxel(tree.points).T)] <= level) & (tree.types[tree.parents] != SOMA)
+    bridged, total = tree.edge_lengths[unseen].sum(), tree.edge_lengths.sum()
+    if bridged <= _NOTABLY_BRIDGED * total:
+        return []
+    return [
+        f"{bridged / total:.0%} of the tracing bridges gaps where no fibre is visible. Check the bridges."
+    ]
+
+
+def saturation_notes(tree: Skeleton, image: np.ndarray, steps: Sequence[float]) -> list[str]:
+    voxels = np.clip(np.rint(tree.points[:, ::-1] / steps).astype(int), 0, np.array(image.shape) - 1)
+    values = image[tuple(voxels.T)]
+    share = (np.sum(values == values.max()) - 1) / len(values)
+    if share < _NOTABLY_SATURATED:
+        return []
+    return [
+        f"The image is saturated (or a mask) along {share:.0%} of the tracing. Saturation makes radii, "
+        "surface and volume too large."
+    ]
 
 
 def _doubtful(forest: Skeleton, found: Foreground) -> np.ndarray:

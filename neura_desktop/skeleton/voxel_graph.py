@@ -82,7 +82,7 @@ def number_at(numbers: np.ndarray, z: int, y: int, x: int) -> int:
     return -1
 
 
-@kernel
+@inline
 def _neighbour(voxels: np.ndarray, numbers: np.ndarray, voxel: int, direction: int) -> int:
     return number_at(
         numbers,

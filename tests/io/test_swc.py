@@ -99,6 +99,7 @@ def test_a_cycle_beside_a_tree_is_opened_reported_and_kept(load, tmp_path):
         ("l 1 0 0 0 1 -1\n" + BODY, "Line 1: the id 'l' is no number"),
         ("id x y z type radius parent\n" + BODY, "Line 1 names the columns in another order"),
         ("id type x y z parent radius\n" + BODY, "Line 1 names the columns in another order"),
+        (BODY + "5 3 1 234 0 0 1 1", "Line 5 has more numbers"),
         ("# only a comment\n", "no nodes"),
     ],
 )

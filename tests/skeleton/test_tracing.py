@@ -60,7 +60,9 @@ def test_a_bar_has_a_centre_line_at_any_thickness(thickness):
 
 def test_gaps_are_bridged_unless_forbidden():
     image = photograph(draw(LINE, SHAPE, STEPS, brightness=lambda point: point[0] % 12 > 4))
-    assert_matches(trace_neuron(image, STEPS), LINE)
+    found = trace_neuron(image, STEPS)
+    assert_matches(found, LINE)
+    assert "bridges gaps" in found.notes[0]
     piece = trace_neuron(image, STEPS, max_gap=0)
     assert piece.edge_lengths.sum() < 10 and "does not connect" in piece.notes[0]
 
@@ -99,6 +101,7 @@ def test_a_whole_cell_is_rooted_in_its_soma(changes):
     found = trace_neuron(image, scene.steps)
     assert_matches(found, truth, 1.5, 0.12, 0.95)  # in so small a cell, some twigs merge within the blur
     assert found.soma == 0 and np.linalg.norm(found.points[0] - truth.points[0]) < 1
+    assert ("saturated" in " ".join(found.notes)) == ("ceiling" in changes)
     assert found.radii[0] == pytest.approx(scene.soma_radius, rel=0.1)
 
 
