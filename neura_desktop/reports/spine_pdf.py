@@ -82,8 +82,14 @@ def _overview(pages: Pages, views: SpineViews) -> None:
         Line2D([], [], color=c, label=name)
         for name, c in (CLASS_COLOURS | {"dendrite": SHAFT_COLOUR}).items()
     ]
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, box[1])}
-    pages.figure.legend(handles=keys, ncols=len(keys), fontsize=7, frameon=False, **place)
+    pages.figure.legend(
+        handles=keys,
+        ncols=len(keys),
+        fontsize=7,
+        frameon=False,
+        loc="upper center",
+        bbox_to_anchor=(0.5, box[1]),
+    )
     pages.top += 0.3
 
 
