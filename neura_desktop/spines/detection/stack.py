@@ -14,6 +14,8 @@ from neura_desktop.volume.volume import Volume
 WORKING_STEPS = (0.45, 0.135, 0.135)
 """Voxels (z, y, x, µm) are averaged in whole groups for as long as they stay within these sides."""
 
+_BRIGHT_QUANTILE = 0.995
+_SPIKE_RATIO = 3
 _LEVELS = 1 << 20  # rounding to a fixed scale makes the number type and the gain irrelevant
 
 
@@ -32,12 +34,14 @@ class Stack:
     def of(cls, volume: Volume, progress: Progress = SILENT) -> Stack:
         steps = np.array(volume.steps)
         groups = _groups(volume.shape, steps, WORKING_STEPS)
-        low, high = _finite_range(volume)
+        low, bright, high = _grey_levels(volume)
+        gain = _LEVELS / ((high - low) or 1.0)
         data = np.empty(-(-np.array(volume.shape) // groups), np.float32)
         for z in range(len(data)):
             slab = volume.read((slice(z * groups[0], (z + 1) * groups[0]),)).astype(float)
             slab[~np.isfinite(slab)] = low
-            levels = np.rint((slab - low) * (_LEVELS / ((high - low) or 1.0)))
+            levels = np.rint((slab - low) * gain)
+            _remove_spikes(levels, np.rint((bright - low) * gain))
             data[z] = _averaged(levels, groups)[0] / _LEVELS
             progress.advance(z / len(data))
         far_corner = volume.to_points(np.array(volume.shape) - 1)
@@ -81,13 +85,27 @@ class Stack:
         return sample_around(self.data, indices, axes[..., ::-1] / self.steps, offsets)
 
 
-def _finite_range(volume: Volume) -> tuple[float, float]:
-    low, high = np.inf, -np.inf
+def _grey_levels(volume: Volume) -> tuple[float, float, float]:
+    """The darkest and the brightest finite value, and between them a bright one that no hot pixel sets."""
+    levels = []
     for _, slab in volume.slabs():
-        values = slab[np.isfinite(slab)] if slab.dtype.kind == "f" else slab
-        if values.size:
-            low, high = min(low, float(values.min())), max(high, float(values.max()))
-    return (low, high) if low <= high else (0.0, 0.0)
+        for plane in slab:
+            values = plane[np.isfinite(plane)] if plane.dtype.kind == "f" else plane.ravel()
+            if values.size:
+                bright = np.quantile(values[::7], _BRIGHT_QUANTILE, method="lower")
+                levels.append((float(values.min()), float(bright), float(values.max())))
+    lows, brights, highs = zip(*levels or [(0.0, 0.0, 0.0)], strict=True)
+    return min(lows), max(brights), max(highs)
+
+
+def _remove_spikes(slab: np.ndarray, bright: float) -> None:
+    """No light that has passed the optics fills only one or two pixels."""
+    z, y, x = np.nonzero(slab > bright)
+    down, across = np.indices((3, 3)).reshape(2, -1, 1) - 1
+    rows, columns = np.clip(y + down, 0, slab.shape[1] - 1), np.clip(x + across, 0, slab.shape[2] - 1)
+    support = np.sort(np.where((rows == y) & (columns == x), 0, slab[z, rows, columns]), axis=0)[-2]
+    spikes = slab[z, y, x] > _SPIKE_RATIO * support + bright
+    slab[z[spikes], y[spikes], x[spikes]] = support[spikes]
 
 
 def _groups(shape: tuple[int, ...], steps: np.ndarray, sides: tuple[float, float, float]) -> np.ndarray:

@@ -90,9 +90,10 @@ def test_number_type_gain_and_offset_change_nothing(volume, convert, method):
     np.testing.assert_array_equal(first.dendrites.points, second.dendrites.points)
 
 
-def test_a_hot_pixel_and_missing_values_hide_nothing(volume):
+def test_hot_pixels_and_missing_values_change_nothing(volume):
     data = volume.data.astype(np.float32)
-    data[2, 5, 5], data[0, 70:, :9] = 65535, np.nan
+    data[np.random.default_rng(0).random(data.shape) < 5e-4] = 65535
+    data[0, 70:, :9] = np.nan
     assert_heads(detect(volume.with_data(data)), HEADS)
 
 
