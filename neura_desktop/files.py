@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import errno
-import shutil
+import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +14,10 @@ from neura_desktop.errors import NeuraError
 
 _STAGING_PREFIX = ".neura-partial-"
 _protected: ContextVar[tuple[str | Path, ...]] = ContextVar("protected", default=())
+
+
+def absolute(path: str | Path) -> str:
+    return str(Path(os.path.expanduser(path)).absolute())  # noqa: PTH111  (Path's raises on "~name.tif")
 
 
 @contextmanager
@@ -36,6 +40,13 @@ def refuse_to_replace(inputs: Iterable[str | Path], output: str | Path) -> None:
             raise NeuraError(
                 f"Writing {output} would replace an input. Choose another name, or allow it with --overwrite."
             )
+
+
+def require_writable(output: str | Path) -> None:
+    """To be asked before long work, whose result would otherwise be lost."""
+    folder = next(filter(os.path.exists, Path(output).absolute().parents), None)
+    if folder is None or not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise NeuraError(f"Cannot write {output}. Choose a folder that you may write to.")
 
 
 @contextmanager
@@ -75,8 +86,21 @@ def write_text(target: str | Path, text: str) -> None:
 def write_error(place: Path, error: OSError) -> NeuraError:
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return NeuraError(f"The disk that holds {place} is full. Free some space or choose another place.")
+    if isinstance(error, PermissionError) and error.filename2:
+        return NeuraError(
+            f"Cannot replace {Path(error.filename2).name} in {place}. Close the program that has it open, "
+            "or choose another name."
+        )
     return NeuraError(
         f"Cannot write to {place}: {error.strerror or error}. Choose a folder that you may write to."
+    )
+
+
+def access_error(error: OSError) -> NeuraError:
+    """For what no reader or writer has explained, such as a folder that may not even be looked into."""
+    return NeuraError(
+        f"Cannot use {error.filename or 'a file'}: {error.strerror or error}. Check the name, your "
+        "permissions and the disk."
     )
 
 
@@ -88,16 +112,25 @@ def _move_entries(staging: Path, folder: Path) -> None:
         if target.exists() and target.is_dir() != entry.is_dir():
             kind = "folder" if target.is_dir() else "file"
             raise NeuraError(f"A {kind} named {target} is in the way. Choose another name.")
-    for entry in entries:
-        target = folder / entry.name
-        if not target.is_dir():
-            entry.replace(target)
-            continue
-        # A folder cannot be replaced in one step, so the old one steps aside until the new one is there.
-        old = target.rename(staging.parent / "old")
-        try:
-            entry.rename(target)
-        except OSError:
-            old.rename(target)
-            raise
-        shutil.rmtree(old)
+    if len(entries) == 1 and entries[0].is_file():
+        entries[0].replace(folder / entries[0].name)
+    else:
+        _exchange([entry.name for entry in entries], staging, folder)
+
+
+def _exchange(names: list[str], staging: Path, folder: Path) -> None:
+    """The old entries step aside, and come back if one is locked or the user interrupts."""
+    aside = staging.with_name("old")
+    aside.mkdir()
+    try:
+        for name in names:
+            if os.path.lexists(folder / name):
+                (folder / name).rename(aside / name)
+            (staging / name).rename(folder / name)
+    except BaseException:
+        for name in names:
+            if not (staging / name).exists():
+                (folder / name).rename(staging / name)
+            if os.path.lexists(aside / name):
+                (aside / name).rename(folder / name)
+        raise

@@ -1,4 +1,5 @@
 import errno
+from pathlib import Path
 
 import pytest
 
@@ -47,3 +48,32 @@ def test_a_file_in_place_of_a_folder_is_explained(tmp_path):
     (tmp_path / "out").touch()
     with pytest.raises(NeuraError, match="Cannot write"):
         write_text(tmp_path / "out" / "a.txt", "text")
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+@pytest.mark.parametrize("failing_move", range(5))
+def test_a_set_that_cannot_be_moved_in_whole_leaves_the_old_one(
+    tmp_path, monkeypatch, failing_move, interrupted
+):
+    (tmp_path / "b").mkdir()
+    old = {tmp_path / "b" / "chunk": "old", tmp_path / "c.csv": "old"}
+    for path, text in old.items():
+        path.write_text(text)
+    rename, moves = Path.rename, iter(range(99))
+
+    def locked(source, target):
+        if next(moves) == failing_move:
+            raise (
+                KeyboardInterrupt if interrupted else PermissionError(errno.EACCES, "", source, None, target)
+            )
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", locked)
+    failure = (
+        pytest.raises(KeyboardInterrupt) if interrupted else pytest.raises(NeuraError, match="has it open")
+    )
+    with failure, atomic_files(tmp_path) as staging:
+        (staging / "b").mkdir()
+        for name in ("a.csv", "b/chunk", "c.csv"):
+            (staging / name).write_text("new")
+    assert {path: path.read_text() for path in tmp_path.rglob("*") if path.is_file()} == old
