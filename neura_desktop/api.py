@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import Settings, parse_memory
 from neura_desktop.errors import NeuraError
@@ -16,6 +18,9 @@ from neura_desktop.operators import registry
 from neura_desktop.operators.workspace import Slot, Workspace
 from neura_desktop.progress import Level, Progress
 from neura_desktop.volume import Volume
+
+# Kernels compute in 32 bits.
+_LARGEST_VALUE = float(np.finfo(np.float32).max)
 
 
 def read(
@@ -86,14 +91,13 @@ def _pass_on(messages: list[tuple[Level, str]]) -> None:
 
 
 def _as_workspace(data: Any) -> Workspace:
-    if isinstance(data, Workspace):
-        return data
-    parts = data if isinstance(data, tuple) else (data,)
-    contents = {_slot(part): part for part in parts}
-    if "volume" in contents:
-        image = contents["volume"]
-        contents["volume"] = _checked(image if isinstance(image, Volume) else Volume(image))
-    return Workspace().replace(**{str(slot): content for slot, content in contents.items()})
+    if not isinstance(data, Workspace):
+        parts = data if isinstance(data, tuple) else (data,)
+        contents = {str(_slot(part)): part for part in parts}
+        if len(contents) < len(parts):
+            raise NeuraError("An operator takes one image, mesh or tracing at a time. Apply it to each.")
+        data = Workspace().replace(**contents)
+    return data if data.volume is None else data.replace(volume=_checked(data.volume))
 
 
 def _slot(content: Any) -> Slot:
@@ -113,12 +117,14 @@ def _slot(content: Any) -> Slot:
     return slots.get(type(content), "volume")
 
 
-def _checked(volume: Volume) -> Volume:
-    """Files are checked by their readers; an array handed in directly has not been."""
-    import numpy as np
-
-    if volume.dtype.kind == "f" and volume.source is None:
+def _checked(image: Any) -> Volume:
+    """What stays in a file is checked as it is read; an array may have come from anywhere."""
+    volume = image if isinstance(image, Volume) else Volume(image)
+    if volume.dtype.kind == "f" and (volume.source is None or isinstance(volume.data, np.ndarray)):
         for _, slab in volume.slabs():
-            if not np.isfinite(slab).all():
-                raise NeuraError("The image holds NaN or infinite values. Replace them (numpy.nan_to_num).")
+            if not -_LARGEST_VALUE <= slab.min() <= slab.max() <= _LARGEST_VALUE:
+                raise NeuraError(
+                    "The image holds NaN, infinite or huge values. Replace them, as with "
+                    "numpy.nan_to_num(array, posinf=0, neginf=0)."
+                )
     return volume

@@ -29,11 +29,12 @@ from neura_desktop.control.steps import (
     with_values,
 )
 from neura_desktop.errors import NeuraError
-from neura_desktop.files import protecting
+from neura_desktop.files import absolute, protecting
 from neura_desktop.operators import registry
 from neura_desktop.operators.parameters import OutputFile, OutputFolder
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.volume.volume import checked_voxel_size
 
 _UNDO_SHARE = 0.25
 
@@ -97,17 +98,17 @@ class Controller:
         progress: Progress = SILENT,
     ) -> Workspace:
         """An image starts a new workspace; a mesh or a tracing joins the present one."""
-        size = None if voxel_size is None else tuple(map(float, voxel_size))
+        size = None if voxel_size is None else checked_voxel_size(voxel_size)
         shape = None if raw_shape is None else tuple(map(int, raw_shape))
-        return self.run(Read(_absolute(path), channel, time, scene, size, shape), progress)
+        return self.run(Read(absolute(path), channel, time, scene, size, shape), progress)
 
     def write(self, path: str | Path, progress: Progress = SILENT) -> Workspace:
         """The end of the name says whether the image, mesh, tracing or table is written."""
-        return self.run(Write(_absolute(path)), progress)
+        return self.run(Write(absolute(path)), progress)
 
     def set_voxel_size(self, size: Sequence[float], progress: Progress = SILENT) -> Workspace:
         """`size` is x, y, z in µm."""
-        return self.run(SetVoxelSize(tuple(map(float, size))), progress)
+        return self.run(SetVoxelSize(checked_voxel_size(size)), progress)
 
     def apply(
         self, name: str, values: Mapping[str, Any] | None = None, progress: Progress = SILENT
@@ -151,9 +152,14 @@ class Controller:
 
     def go_to(self, position: int, progress: Progress = SILENT) -> Workspace:
         """Undo or redo until `position` steps are in effect."""
-        self._workspace = self._state_at(position, progress)
-        self.history.position = position
-        self.history.trim()
+        try:
+            self._workspace = self._state_at(position, progress)
+            self.history.position = position
+        finally:
+            # Computing the way there may have dropped the present state, which a project file stores.
+            if self.history.position:
+                self.history.entries[self.history.position - 1].state = self._workspace
+            self.history.trim()
         return self._workspace
 
     def restore(self, entries: Sequence[Entry], position: int, progress: Progress = SILENT) -> None:
@@ -174,8 +180,8 @@ class Controller:
             state = self._repeat(entries[n].step, state, stage)
             if entries[n].fingerprint and state.require_volume().fingerprint() != entries[n].fingerprint:
                 raise NeuraError(
-                    f"This step cannot be reached, as the image's file has changed ({entries[n].step.title}). "
-                    "Put the original file back."
+                    f"This step cannot be reached, as the image's file has changed "
+                    f"({entries[n].step.title}). Put the original file back."
                 )
             entries[n].state = state
             self.history.trim(keep=n + 1)
@@ -188,7 +194,3 @@ class Controller:
         if isinstance(step, Apply):
             step = with_values(step, **dict.fromkeys(path_values(step, OutputFile, OutputFolder), ""))
         return execute(step, state, RunContext(self._engine, progress.part(0, 1, step.title), (step,)))
-
-
-def _absolute(path: str | Path) -> str:
-    return str(Path(path).expanduser().absolute())

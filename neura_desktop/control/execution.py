@@ -13,14 +13,14 @@ from neura_desktop.control import log
 from neura_desktop.control.engine import Engine
 from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, Write
 from neura_desktop.errors import NeuraError
+from neura_desktop.files import access_error
 from neura_desktop.io import dispatch
+from neura_desktop.io.meshes import TETRAHEDRAL_SUFFIXES
 from neura_desktop.operators.base import Operator, TiledOperator
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 from neura_desktop.volume.storage import format_bytes
-
-_TETRAHEDRAL_SUFFIXES = (".vtu", ".vtk", ".ugx")
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,22 @@ def execute(step: Step, workspace: Workspace, context: RunContext) -> Workspace:
             f"The computer ran out of memory ({step.title}). Close other programs, lower --memory, or crop "
             "the image."
         ) from None
+    except OSError as error:
+        raise access_error(error) from error
 
 
 def _read(step: Read, workspace: Workspace, progress: Progress) -> Workspace:
     content = dispatch.read(step.path, step.kind, progress, **step.options)
+    # The measures of the previous mesh or tracing must not pass for those of this one.
     if step.kind == "mesh":
-        return workspace.replace(mesh=content, tetrahedra=None)
+        return workspace.replace(mesh=content, tetrahedra=None, table=None)
     for note in content.notes:
         progress.note(note)
-    return workspace.replace(skeleton=content) if step.kind == "skeleton" else Workspace(content)
+    return workspace.replace(skeleton=content, table=None) if step.kind == "skeleton" else Workspace(content)
 
 
 def _write(step: Write, workspace: Workspace, progress: Progress) -> Workspace:
-    solid = workspace.tetrahedra is not None and step.path.lower().endswith(_TETRAHEDRAL_SUFFIXES)
+    solid = workspace.tetrahedra is not None and step.path.lower().endswith(TETRAHEDRAL_SUFFIXES)
     content = workspace.require("tetrahedra" if solid else step.kind)
     dispatch.write(content, step.path, step.kind, step.format, progress)
     return workspace

@@ -70,7 +70,7 @@ class Operator:
     previewable: ClassVar[bool] = False
     """Whether running it on the slices near the current one shows what it would do there."""
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, /, **values: Any) -> None:
         declared = {parameter.name: parameter for parameter in self.parameters()}
         for name in values:
             if name not in declared:

@@ -9,6 +9,7 @@ from neura_desktop.control.controller import Controller
 from neura_desktop.control.steps import (
     Apply,
     Read,
+    SetVoxelSize,
     Step,
     Write,
     input_paths,
@@ -17,7 +18,8 @@ from neura_desktop.control.steps import (
     path_values,
 )
 from neura_desktop.errors import NeuraError
-from neura_desktop.files import refuse_to_replace
+from neura_desktop.files import refuse_to_replace, require_writable
+from neura_desktop.operators.geometry.grids import GridOperator
 from neura_desktop.operators.parameters import OutputFolder
 from neura_desktop.operators.workspace import MISSING, Slot
 from neura_desktop.progress import SILENT, Progress
@@ -45,6 +47,7 @@ def check_script(script: Script, controller: Controller) -> None:
             present = _slots_after(step, present)
             folders = path_values(step, OutputFolder).values()
             for path in output_paths(step):
+                require_writable(Path(path, "file") if path in folders else path)
                 if path not in folders and not controller.settings.overwrite:
                     refuse_to_replace(read, path)
                 written.append(Path(path))
@@ -59,7 +62,7 @@ def _checked_inputs(step: Step, written: list[Path]) -> list[str]:
 
 def _slots_after(step: Step, present: set[Slot]) -> set[Slot]:
     if isinstance(step, Read):
-        return {"volume"} if opens_image(step) else present | {step.kind}
+        return {"volume"} if opens_image(step) else (present - {"table"}) | {step.kind}
     needs = (
         step.operator.needs
         if isinstance(step, Apply)
@@ -68,6 +71,10 @@ def _slots_after(step: Step, present: set[Slot]) -> set[Slot]:
     for slot in needs:
         if slot not in present:
             raise NeuraError(MISSING[slot])
+    if isinstance(step, SetVoxelSize) or (
+        isinstance(step, Apply) and isinstance(step.operator, GridOperator)
+    ):
+        return {"volume"}
     if isinstance(step, Apply) and step.operator.produces:
         return present | {step.operator.produces, *step.operator.by_products}
     return present

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import math
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
@@ -18,6 +20,10 @@ Spacing = tuple[float, float, float]
 
 _SLAB_BYTES = 16 << 20
 _UM_PER_MM = 1000
+# Outside these a side was given in another unit than µm.
+_FINEST_SIDE_UM, _COARSEST_SIDE_UM = 1e-5, 1e5
+# Whatever the format, voxels finer than the first come from a microscope; coarser than the second, not.
+_FINEST_SCANNER_UM, _COARSEST_MICROSCOPE_UM = 5.0, 100.0
 
 
 class Voxels(Protocol):
@@ -63,6 +69,8 @@ class Volume:
     """What the reader chose or changed, to be shown to the user."""
 
     def __post_init__(self) -> None:
+        if isinstance(self.data, Volume) and self.spacing is None:
+            object.__setattr__(self, "spacing", self.data.spacing)
         object.__setattr__(self, "data", _as_stack(self.data))
         object.__setattr__(self, "spacing", _checked_spacing(self.spacing))
 
@@ -148,19 +156,38 @@ class Volume:
 
     def with_voxel_size(self, size: Sequence[float]) -> Volume:
         """The same voxels with the sides x, y, z in µm. The orientation keeps its directions and origin."""
-        if len(size) != 3:
-            raise NeuraError("A voxel size is three numbers, x, y and z, in µm.")
-        resized = replace(self, spacing=tuple(size)[::-1], aspect=None)
+        x, y, z = checked_voxel_size(size)
+        resized = replace(self, spacing=(z, y, x), aspect=None).with_fitting_unit()
         if self.affine is None:
             return resized
         affine = self.affine.astype(float)
-        affine[:3, :3] *= np.array(size) / _UM_PER_MM / np.linalg.norm(affine[:3, :3], axis=0)
+        affine[:3, :3] *= np.array([x, y, z]) / _UM_PER_MM / np.linalg.norm(affine[:3, :3], axis=0)
         return replace(resized, affine=affine)
+
+    def with_fitting_unit(self) -> Volume:
+        width = self.spacing[2] if self.spacing else None
+        if width is None or _FINEST_SCANNER_UM <= width < _COARSEST_MICROSCOPE_UM:
+            return self
+        return replace(self, display_unit="um" if width < _FINEST_SCANNER_UM else "mm")
+
+
+def checked_voxel_size(size: Sequence[float]) -> Spacing:
+    """A size x, y, z in µm that someone typed."""
+    with suppress(TypeError, ValueError):
+        x, y, z = map(float, size)
+        if all(_FINEST_SIDE_UM <= side <= _COARSEST_SIDE_UM for side in (x, y, z)):
+            return x, y, z
+    raise NeuraError(
+        f"A voxel size is three numbers x, y, z in µm, each from {_FINEST_SIDE_UM:.5f} to "
+        f"{_COARSEST_SIDE_UM:.0f}, not {size}. For a single plane, give the width again as z."
+    )
 
 
 def _as_stack(data: Any) -> Voxels:
     if isinstance(data, Volume):
         return data.data
+    if isinstance(data, str | os.PathLike):
+        raise NeuraError(f"{data} is a file's name where an image is needed. Read it with neura.read first.")
     if not hasattr(data, "shape") or len(data.shape) == 2:
         data = np.asarray(data)
         data = data[np.newaxis] if data.ndim == 2 else data
@@ -173,15 +200,20 @@ def _as_stack(data: Any) -> Voxels:
         return np.asarray(data).astype(np.uint8) * np.uint8(255)
     if data.dtype == np.float16:
         return np.asarray(data, dtype=np.float32)
+    if data.dtype == np.longdouble and np.dtype(data.dtype).itemsize > 8:
+        return np.asarray(data, dtype=np.float64)
     if np.dtype(data.dtype).kind not in "uif":
         raise NeuraError(f"Voxels must be real numbers, not {data.dtype}. Convert the image first.")
     return data
 
 
 def _checked_spacing(spacing: Sequence[float | None] | None) -> tuple[float | None, ...] | None:
-    if spacing is None or all(side is None for side in spacing):
+    if spacing is None:
         return None
-    sides = tuple(None if side is None else float(side) for side in spacing)
-    if len(sides) not in (2, 3) or any(side is not None and not 0 < side < math.inf for side in sides):
-        raise NeuraError("A voxel size is three numbers above zero, in µm. Check the values given.")
-    return (None,) * (3 - len(sides)) + sides
+    with suppress(TypeError, ValueError):
+        sides = tuple(None if side is None else float(side) for side in spacing)
+        if all(side is None for side in sides):
+            return None
+        if len(sides) in (2, 3) and all(side is None or 0 < side < math.inf for side in sides):
+            return (None,) * (3 - len(sides)) + sides
+    raise NeuraError(f"A voxel size is three numbers above zero, in µm, not {spacing}. Check the values.")

@@ -3,6 +3,8 @@ import pytest
 
 import neura_desktop as neura
 from neura_desktop.control.controller import Controller
+from neura_desktop.errors import Cancelled
+from neura_desktop.progress import Progress
 from neura_desktop.script.interpreter import run_script
 from neura_desktop.script.parser import parse_script
 
@@ -75,3 +77,27 @@ def test_the_preview_is_the_slice_of_the_result(stack, name):
     volume = controller.read(stack).volume
     np.testing.assert_array_equal(controller.preview(name, {}, 3), np.asarray(neura.apply(volume, name))[3])
     assert len(controller.steps) == 1
+
+
+def test_a_cancelled_undo_keeps_the_present_state_for_the_project_file(stack):
+    controller, _ = edited(stack, undo_memory=0)
+    progress = Progress(lambda fraction, _: fraction > 0.6 and progress.cancel())
+    with pytest.raises(Cancelled):
+        controller.undo(progress)
+    assert controller.history.entries[-1].state is controller.workspace
+
+
+def test_the_measures_of_one_mesh_do_not_pass_for_those_of_the_next(stack, tmp_path):
+    controller = Controller()
+    controller.read(stack)
+    assert controller.apply("surface").table is not None
+    controller.write(tmp_path / "other.obj")
+    assert controller.read(tmp_path / "other.obj").table is None
+
+
+@pytest.mark.parametrize(("side", "unit"), [(0.1, "um"), (500, "mm")])
+def test_a_voxel_size_gives_the_same_unit_whenever_it_is_stated(stack, side, unit):
+    controller = Controller()
+    assert controller.read(stack, voxel_size=(side,) * 3).volume.display_unit == unit
+    controller.read(stack)
+    assert controller.set_voxel_size((side,) * 3).volume.display_unit == unit

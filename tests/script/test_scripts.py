@@ -161,3 +161,10 @@ def test_arbitrary_bytes_give_our_own_error(folder, content):
     (folder / "job.nsc").write_bytes(content)
     with pytest.raises(neura.NeuraError):
         check_script(load_script("job.nsc"), Controller())
+
+
+@pytest.mark.parametrize("change", ["improp mirror\napply", "voxel_size 1 1 2"])
+def test_a_result_that_a_new_grid_puts_aside_is_missed_before_anything_runs(folder, change):
+    script = f"read_raw cube.raw 12 11 10\nimprop surface\napply\nwrite a.obj\n{change}\nwrite b.obj"
+    assert "no surface yet" in run(folder, script).err
+    assert not (folder / "a.obj").exists()

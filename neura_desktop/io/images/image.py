@@ -89,10 +89,10 @@ class Image:
 
 
 def check_choice(path: Path, what: str, index: int, count: int) -> int:
-    if not 0 <= index < count:
+    if index not in range(count):
         choices = f"{count} {what}s, numbered 0 to {count - 1}" if count > 1 else f"only {what} 0"
         raise NeuraError(f"{path.name} has {choices}, so there is no {what} {index}. Choose one that it has.")
-    return index
+    return int(index)
 
 
 def damaged(path: Path, cause: str) -> NeuraError:

@@ -19,7 +19,7 @@ def open_image(request: Request) -> Image:
     if request.raw_shape is None:
         headers = [header for suffix in (".mhd", ".nhdr") if (header := path.with_suffix(suffix)).exists()]
         raise RawShapeNeeded(
-            f"{path.name} is a raw file, which does not hold its own dimensions. Give them as X Y Z "
+            f"{path.name} is a raw file, which does not hold its own dimensions. Give --raw-shape X Y Z "
             f"(in a script: read_raw FILE X Y Z){f', or open {headers[0].name}' if headers else ''}."
         )
     if len(request.raw_shape) != 3 or any(size < 1 or size != int(size) for size in request.raw_shape):
@@ -56,7 +56,7 @@ def write_bytes(volume: Volume, path: Path, header: bytes, progress: Progress) -
             if slab.dtype != np.uint8 and not _fits_bytes(slab):
                 raise NeuraError(
                     f"{path.name} can hold only whole numbers from 0 to 255, and this {volume.dtype} image "
-                    "has others. Write a TIFF, or convert the image to 8 bits first."
+                    "has others. Write a TIFF; or, if its values are whole, apply normalise with white=255."
                 )
             file.write(slab.astype(np.uint8, copy=False).data)
 

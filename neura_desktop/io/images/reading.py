@@ -19,8 +19,6 @@ from neura_desktop.io.images.units import proportions
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Source, Volume, Voxels
 
-# Whatever the format, voxels finer than the first come from a microscope; coarser than the second, not.
-_FINEST_SCANNER_UM, _COARSEST_MICROSCOPE_UM = 5.0, 100.0
 _MENDING = "NaN and -infinity are read as the darkest value of the image, +infinity as the brightest."
 
 
@@ -67,9 +65,9 @@ def read_image(
         notes=(*_choices(path, image, channel, time, scene), *image.notes, *remarks),
     )
     if voxel_size is not None:
-        return _with_fitting_unit(_recalibrated(volume, voxel_size))
+        return _recalibrated(volume, voxel_size)
     # A mask overlays its image in every viewer only if both are in the same unit.
-    return _with_fitting_unit(volume) if volume.affine is None else volume
+    return volume.with_fitting_unit() if volume.affine is None else volume
 
 
 def inspect_image(
@@ -189,16 +187,9 @@ def _choices(path: Path, image: Image, channel: int | None, time: int | None, sc
 
 
 def _recalibrated(volume: Volume, voxel_size: Sequence[float]) -> Volume:
-    given = replace(volume, spacing=tuple(voxel_size)[::-1])
+    given = volume.with_voxel_size(voxel_size)
     sides = zip(volume.spacing or (), given.spacing or (), strict=False)
     if all(old is None or new is None or math.isclose(old, new, rel_tol=0.01) for old, new in sides):
         return given
     stated = " x ".join("?" if side is None else f"{side:.4g}" for side in reversed(volume.spacing or ()))
     return replace(given, notes=(*given.notes, f"The voxel size given replaces the file's {stated} µm."))
-
-
-def _with_fitting_unit(volume: Volume) -> Volume:
-    width = volume.spacing[2] if volume.spacing else None
-    if width is None or _FINEST_SCANNER_UM <= width < _COARSEST_MICROSCOPE_UM:
-        return volume
-    return replace(volume, display_unit="um" if width < _FINEST_SCANNER_UM else "mm")
