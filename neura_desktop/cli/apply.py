@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from neura_desktop.cli import options
-from neura_desktop.cli.terminal import terminal_progress
+from neura_desktop.cli.processing import process
 from neura_desktop.errors import NeuraError
-from neura_desktop.files import refuse_to_replace
+from neura_desktop.files import absolute
 
 
 def apply(
@@ -27,40 +27,27 @@ def apply(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run one operator on a file."""
-    from neura_desktop.control.steps import Apply
+    from neura_desktop.control.steps import Read
     from neura_desktop.operators import registry
 
     chosen = registry.find(operator)(**options.parse_assignments(parameters))
     _check_output(chosen.name, (chosen.produces, *chosen.by_products), output)
-    refuse_to_replace([] if overwrite else [input], output)
-    with (
-        options.make_controller(device, memory, cluster, overwrite) as controller,
-        terminal_progress() as progress,
-    ):
-        controller.read(
-            input,
-            channel=channel,
-            time=time,
-            scene=scene,
-            voxel_size=voxel_size,
-            raw_shape=raw_shape,
-            progress=progress,
-        )
-        controller.run(Apply(chosen), progress)
-        controller.write(output, progress)
+    source = Read(absolute(input), channel, time, scene, voxel_size, raw_shape)
+    process(source, [chosen], output, options.make_settings(device, memory, cluster, overwrite))
 
 
 def _check_output(name: str, results: tuple[str | None, ...], output: Path) -> None:
     """Otherwise the untouched input would be written, as if it were the result."""
-    from neura_desktop.io import dispatch
+    from neura_desktop.io import dispatch, meshes
 
-    kinds = ["mesh" if result == "tetrahedra" else result for result in results]
-    if dispatch.kind_to_write(output) in kinds:
-        return
-    for kind, suffixes in dispatch.write_suffixes().items():
-        if kind in kinds:
-            raise NeuraError(
-                f"{name} gives {dispatch.KIND_NAMES[kind]}, which {output.name} cannot hold. "
-                f"End the name in one of {', '.join(suffixes)}."
-            )
-    raise NeuraError(f"{name} gives no single file. Use it in a script (`neura run`) or in the window.")
+    forms = {str(kind): (dispatch.KIND_NAMES[kind], ends) for kind, ends in dispatch.write_suffixes().items()}
+    forms["tetrahedra"] = ("tetrahedra", meshes.TETRAHEDRAL_SUFFIXES)
+    possible = [forms[result] for result in results if result in forms]
+    if not possible:
+        raise NeuraError(f"{name} gives no single file. Use it in a script (`neura run`) or in the window.")
+    if not any(output.name.lower().endswith(suffixes) for _, suffixes in possible):
+        what, suffixes = possible[0]
+        raise NeuraError(
+            f"{name} gives {what}, which {output.name} cannot hold. "
+            f"End the name in one of {', '.join(suffixes)}."
+        )

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from neura_desktop.cli import options
-from neura_desktop.cli.terminal import terminal_progress
+from neura_desktop.cli.processing import process
 from neura_desktop.errors import NeuraError
+from neura_desktop.files import absolute
 
 
 def convert(
@@ -21,23 +22,15 @@ def convert(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a file in another format."""
+    from neura_desktop.control.steps import Read
     from neura_desktop.io import dispatch
 
-    given, wanted = dispatch.kind_to_read(input), dispatch.kind_to_write(output)
+    source = Read(absolute(input), channel, time, scene, voxel_size, raw_shape)
+    given, wanted = source.kind, dispatch.kind_to_write(output)
     if given != wanted:
         raise NeuraError(
             f"{input.name} is {dispatch.KIND_NAMES[given]} and {output.name} would be "
             f"{dispatch.KIND_NAMES[wanted]}. Choose an ending of the same kind, or see `neura --help` for "
             "the commands that make surfaces and tracings."
         )
-    with options.make_controller(overwrite=overwrite) as controller, terminal_progress() as progress:
-        controller.read(
-            input,
-            channel=channel,
-            time=time,
-            scene=scene,
-            voxel_size=voxel_size,
-            raw_shape=raw_shape,
-            progress=progress,
-        )
-        controller.write(output, progress)
+    process(source, [], output, options.make_settings(overwrite=overwrite))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neura_desktop.cli import options
+from neura_desktop.errors import NeuraError
 
 if TYPE_CHECKING:
     from neura_desktop.io.images import ImageInfo
@@ -24,8 +25,11 @@ def info(
     raw_shape: options.RawShape = None,
 ) -> None:
     """Show an image's size, number type, voxel size, channels and scenes."""
+    from neura_desktop.io import dispatch
     from neura_desktop.io.images import inspect_image
 
+    if (kind := dispatch.kind_to_read(file)) != "volume" and not raw_shape:
+        raise NeuraError(f"{file.name} is named as {dispatch.KIND_NAMES[kind]}. Use `neura measure` for it.")
     facts = inspect_image(file, scene, raw_shape=raw_shape, verify=True)
     print(json.dumps(_as_json(facts), indent=2) if as_json else _as_text(facts))
 

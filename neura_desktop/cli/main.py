@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import multiprocessing
+import os
 import signal
 import sys
 from pathlib import Path
@@ -25,9 +26,12 @@ from neura_desktop.cli import (
     surface,
     trace,
 )
+from neura_desktop.cli.terminal import abandon, tell
 from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.files import access_error
 from neura_desktop.version import __version__
 
+NOBODY_READS = 1
 USER_MISTAKE = 2
 INTERRUPTED = 130
 
@@ -69,20 +73,47 @@ def _common(
 
 def main(arguments: list[str] | None = None) -> None:
     multiprocessing.freeze_support()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a legacy console must not choke on µ
+    _prepare_streams()
     if arguments is None:
-        # A cluster's batch system stops jobs this way; unwinding removes half-written files.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        _unwind_on_signals()
     try:
-        app(_with_command(sys.argv[1:] if arguments is None else arguments), prog_name="neura")
-    except NeuraError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        _run(sys.argv[1:] if arguments is None else arguments)
+    except BrokenPipeError:
+        abandon(sys.stdout)
+        sys.exit(NOBODY_READS)
+    except (NeuraError, OSError) as error:
+        tell(f"Error: {access_error(error) if isinstance(error, OSError) else error}")
         sys.exit(USER_MISTAKE)
     except (Cancelled, KeyboardInterrupt):
-        print("Cancelled.", file=sys.stderr)
+        tell("Cancelled.")
         sys.exit(INTERRUPTED)
+
+
+def _run(arguments: list[str]) -> None:
+    try:
+        app(_with_command(arguments), prog_name="neura")
+    except SystemExit as end:
+        if end.code == INTERRUPTED:  # Typer's silent answer to Ctrl-C
+            raise Cancelled from None
+        sys.stdout.flush()
+        raise
+
+
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # a program without a console
+            setattr(sys, name, Path(os.devnull).open("w", errors="replace"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console must not choke on µ
+
+
+def _unwind_on_signals() -> None:
+    """When a batch system or a closed terminal ends the run, unwinding removes half-written files."""
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
 
 
 def _with_command(arguments: list[str]) -> list[str]:

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from neura_desktop.cli import options
-from neura_desktop.cli.terminal import print_table, terminal_progress
+from neura_desktop.cli.processing import process
+from neura_desktop.cli.terminal import print_table
 from neura_desktop.errors import NeuraError
-from neura_desktop.files import refuse_to_replace
+from neura_desktop.files import absolute
 
 
 def surface(
@@ -44,33 +45,22 @@ def surface(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Extract a closed surface, with its area and volume."""
-    from neura_desktop.io import dispatch, meshes
+    from neura_desktop.control.steps import Read
+    from neura_desktop.io import meshes
+    from neura_desktop.operators.registry import find
 
     meshes.checked_suffix(output)
-    if dispatch.kind_to_read(stack) != "volume" and not raw_shape:
+    source = Read(absolute(stack), channel, time, scene, voxel_size, raw_shape)
+    if source.kind != "volume":
         raise NeuraError(
             f"{stack.name} is not an image. To measure a mesh or a tracing, use `neura measure`."
         )
-    refuse_to_replace([] if overwrite else [stack], output)
-    with (
-        options.make_controller(device, memory, cluster, overwrite) as controller,
-        terminal_progress() as progress,
-    ):
-        controller.read(
-            stack,
-            channel=channel,
-            time=time,
-            scene=scene,
-            voxel_size=voxel_size,
-            raw_shape=raw_shape,
-            progress=progress,
-        )
-        controller.apply("surface", {"level": level, "sigma": sigma, "min_voxels": min_voxels}, progress)
-        if largest:
-            controller.apply("keep_components", {}, progress)
-        if triangles:
-            controller.apply("optimise_mesh", {"triangles": triangles}, progress)
-        if largest or triangles:
-            controller.apply("measure_mesh", {}, progress)
-        controller.write(output, progress)
-    print_table(controller.workspace.require("table"))
+    operators = [find("surface")(level=level, sigma=sigma, min_voxels=min_voxels)]
+    if largest:
+        operators.append(find("keep_components")())
+    if triangles:
+        operators.append(find("optimise_mesh")(triangles=triangles))
+    if largest or triangles:
+        operators.append(find("measure_mesh")())
+    settings = options.make_settings(device, memory, cluster, overwrite)
+    print_table(process(source, operators, output, settings).require("table"))

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from neura_desktop.progress import Level, Progress
 
@@ -36,6 +37,19 @@ def terminal_progress() -> Iterator[Progress]:
         )
 
 
+def tell(text: str) -> None:
+    """The work goes on when nobody listens any more, as after `| head`."""
+    try:
+        print(text, file=sys.stderr, flush=True)
+    except OSError:
+        abandon(sys.stderr)
+
+
+def abandon(stream: TextIO) -> None:
+    """Python would otherwise try the failed stream again as it exits, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def print_table(table: Table) -> None:
     cells = [table.columns, *([_shown(cell) for cell in row] for row in table.rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -53,9 +67,9 @@ def _line_progress() -> Progress:
     def advance(_: float, doing: str) -> None:
         if doing and doing not in recent:
             recent[:] = [*recent[-7:], doing]
-            print(f"{doing} ...", file=sys.stderr, flush=True)
+            tell(f"{doing} ...")
 
-    return Progress(advance, lambda level, text: print(_labelled(level, text), file=sys.stderr, flush=True))
+    return Progress(advance, lambda level, text: tell(_labelled(level, text)))
 
 
 def _labelled(level: Level, text: str) -> str:

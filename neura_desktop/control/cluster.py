@@ -13,7 +13,7 @@ from typing import Any
 
 import zarr
 
-from neura_desktop.control.cluster_worker import INPUT, RUNNING, compute_tile, result_path
+from neura_desktop.control.cluster_worker import INPUT, RUNNING, compute_tile, dask_setup, result_path
 from neura_desktop.control.devices import choose_gpus
 from neura_desktop.control.settings import Settings
 from neura_desktop.control.tiles import TileJob
@@ -48,8 +48,8 @@ class Cluster:
             )
         except (OSError, ValueError) as error:
             raise NeuraError(
-                f"No Dask scheduler answers at {settings.cluster}. Start one with `dask scheduler` and give the "
-                "address that it prints, or use --cluster local."
+                f"No Dask scheduler answers at {settings.cluster}. Start one with `dask scheduler` and give "
+                "the address that it prints, or use --cluster local."
             ) from error
         self._await_a_worker(progress)
 
@@ -109,7 +109,8 @@ class Cluster:
             progress.check()
             if time.monotonic() > deadline:
                 raise NeuraError(
-                    f"The cluster has had no worker for {_NO_WORKER_SECONDS} s. Start some with `dask worker`."
+                    f"The cluster has had no worker for {_NO_WORKER_SECONDS} s. "
+                    "Start some with `dask worker`."
                 )
             time.sleep(_POLL_SECONDS)
 
@@ -168,6 +169,7 @@ def _start_local(distributed: Any, settings: Settings, progress: Progress) -> An
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
         memory_limit=0,
+        preload=[dask_setup.__module__],
         silence_logs=logging.CRITICAL,
         env={"NUMBA_NUM_THREADS": str(max(1, core_count() // count))},
     )

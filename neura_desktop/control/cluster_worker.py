@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import signal
 from pathlib import Path
 
 import zarr
@@ -17,6 +18,11 @@ from neura_desktop.volume import Box, Volume, cast
 INPUT = "input.zarr"
 RUNNING = "running"
 """A file that exists for as long as the results are wanted."""
+
+
+def dask_setup(_: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C reaches those too, but is for their parent to answer."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def result_path(store: Path, number: int) -> Path:

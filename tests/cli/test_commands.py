@@ -1,3 +1,5 @@
+import os
+import signal
 import subprocess
 import sys
 
@@ -5,6 +7,7 @@ import numpy as np
 import pytest
 
 import neura_desktop
+from neura_desktop.io.images.tiff import writing
 from tests.cli.running import neura
 
 IMAGE = np.random.default_rng(0).integers(0, 4000, (4, 12, 16), dtype=np.uint16)
@@ -47,6 +50,13 @@ def test_convert_keeps_values_and_voxel_size():
         ("apply in.tif out.tif marching_cubes", "gives a mesh"),
         ("apply in.tif out.tif invert --channel 3", "channel"),
         ("apply in.tif out.tif invert --voxel-size 0 1 1", "voxel size"),
+        ("apply in.tif out.tif invert --voxel-size 1e-7 1e-7 5e-7", "in µm"),
+        ("apply in.tif out.stl tetrahedralise", "gives tetrahedra"),
+        ("apply in.tif out.tif invert self=1", "no parameter 'self'"),
+        ("apply missing.tif in.tif/out.tif invert", "Cannot write"),
+        (f"convert in.tif {'x' * 300}.tif", "xxx.tif"),
+        ("convert ~nobody.tif out.tif", "no file"),
+        ("info cell.swc", "neura measure"),
         ("apply in.tif out.tif invert --device tpu", "no device"),
         ("apply in.tif out.tif invert --device cuda:99", "GPU"),
         ("apply in.tif out.tif invert --memory much", "memory budget"),
@@ -70,6 +80,23 @@ def test_a_mistake_gives_one_message_and_status_2(folder, arguments, cause):
 def test_an_input_is_replaced_when_asked():
     assert neura("apply", "in.tif", "in.tif", "mirror", "--overwrite").code == 0
     np.testing.assert_array_equal(neura_desktop.read("in.tif"), IMAGE[..., ::-1])
+
+
+def test_ctrl_c_while_writing_says_so_and_leaves_nothing(folder, monkeypatch):
+    before = set(folder.iterdir())
+    monkeypatch.setattr(writing, "slabs", lambda *_: signal.default_int_handler(signal.SIGINT, None))
+    result = neura("convert", "in.tif", "new/out.tif")
+    assert (result.code, result.err.splitlines()[-1]) == (130, "Cancelled.")
+    assert set(folder.iterdir()) == before
+
+
+def test_the_work_goes_on_when_its_messages_have_no_reader():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as closed:
+        command = [sys.executable, "-m", "neura_desktop", "convert", "in.tif", "out.tif"]
+        subprocess.run(command, stdout=closed, stderr=closed, check=True)
+    np.testing.assert_array_equal(neura_desktop.read("out.tif"), IMAGE)
 
 
 def test_devices_and_operators_describe_themselves():
