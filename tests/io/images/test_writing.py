@@ -3,6 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -158,3 +159,19 @@ def test_writing_and_reading_a_slice_take_a_fraction_of_the_stack_in_memory(tmp_
         tracemalloc.stop()
     assert (middle == 7).all()
     assert peak < volume.size / 3
+
+
+@pytest.mark.parametrize(("name", "dtype"), [("a.tif", "u2"), ("a.tif", "i8"), ("a.ome.tif", "u1")])
+def test_labels_are_deflated_in_the_way_that_imagej_reads(tmp_path, name, dtype):
+    labels = np.zeros((16, 256, 256), dtype)
+    labels[3:9, 40:90, 100:120] = 7
+    again, _ = round_trip(Volume(labels, spacing=(0.5, 0.2, 0.1)), tmp_path / name)
+    np.testing.assert_array_equal(again, labels)
+    assert again.spacing == (0.5, 0.2, 0.1)
+    assert (tmp_path / name).stat().st_size < labels.size / 20
+    with tifffile.TiffFile(tmp_path / name) as file:
+        assert [(page.compression, page.predictor, page.is_tiled) for page in file.pages] == [
+            (8, 1, False)
+        ] * 16
+    write_image(Volume(labels + 1), tmp_path / name)
+    assert (tmp_path / name).stat().st_size > labels.size

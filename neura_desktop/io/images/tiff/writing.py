@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ from neura_desktop.volume import Volume, value_range
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _CLASSIC_TIFF_BYTES = 2**32 - 2**25
 _DIRECTORY_BYTES = 256
+_LEAST_PACKED_BYTES = 1 << 20
+_MOST_PACKED_SHARE = 0.25
+"""Of voxels that are not zero."""
+_SAMPLED_SLICES = 8
 
 
 def write(volume: Volume, path: Path, progress: Progress) -> None:
@@ -59,9 +64,26 @@ def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
 def _write_slices(
     file: Any, volume: Volume, dtype: np.dtype, path: Path, progress: Progress, **options: Any
 ) -> None:
-    # As bytes, because NumPy's own writing hides why it failed, such as that the disk is full.
-    planes = (plane.tobytes() for slab in slabs(volume, path, progress, dtype) for plane in slab)
+    planes: Iterator[Any] = (plane for slab in slabs(volume, path, progress, dtype) for plane in slab)
+    if _is_worth_packing(volume):
+        options |= {"compression": "zlib", "compressionargs": {"level": 1}, "maxworkers": 1}
+    else:
+        # As bytes, because NumPy's own writing hides why it failed, such as that the disk is full.
+        planes = (plane.tobytes() for plane in planes)
     file.write(planes, dtype=dtype, photometric="minisblack", rowsperstrip=volume.shape[1], **options)
+
+
+def _is_worth_packing(volume: Volume) -> bool:
+    """Masks and labels. ImageJ reads deflate only without a predictor, and not in its form for over 4 GB."""
+    if (
+        volume.dtype.kind == "f"
+        or volume.size * volume.dtype.itemsize < _LEAST_PACKED_BYTES
+        or _is_big(volume)
+    ):
+        return False
+    sampled = np.unique((np.arange(_SAMPLED_SLICES) + 0.5) * volume.shape[0] // _SAMPLED_SLICES)
+    planes = (volume.read((slice(z, z + 1),)) for z in sampled.astype(int).tolist())
+    return bool(np.mean([np.count_nonzero(plane) / plane.size for plane in planes]) <= _MOST_PACKED_SHARE)
 
 
 def _is_big(volume: Volume) -> bool:
