@@ -9,7 +9,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator, TiledOperator
 from neura_desktop.operators.parameters import AutoFloat, AutoPoint, Choice, Float, Points, Region, Triple
-from neura_desktop.operators.point.base import grey_scale
+from neura_desktop.operators.point.base import grey_scale, require_in_range
 from neura_desktop.operators.positions import box_in_tile, region_box
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
@@ -149,9 +149,8 @@ def _near_segment(box: Box, start: np.ndarray, end: np.ndarray, reach: np.ndarra
 
 
 def _check_value(value: float, volume: Volume) -> None:
-    if volume.dtype.kind == "f":
-        fits = abs(value) <= float(np.finfo(volume.dtype).max)
-    else:
-        fits = float(value).is_integer() and np.iinfo(volume.dtype).min <= value <= np.iinfo(volume.dtype).max
-    if not fits:
-        raise NeuraError(f"An image of type {volume.dtype} cannot hold the value {value:g}. Choose another.")
+    require_in_range(volume, value)
+    if volume.dtype.kind != "f" and not float(value).is_integer():
+        raise NeuraError(
+            f"An image of type {volume.dtype} cannot hold the value {value:g}. Choose a whole one."
+        )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, TiledOperator
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Subimage, Volume, cast, value_range
@@ -41,8 +42,22 @@ class PointOperator(TiledOperator):
         return self.curve(xp, values.astype(np.result_type(values.dtype, np.float32)))
 
 
-def full_scale(volume: Volume) -> float:
-    """White for results that fill the number type."""
+def require_in_range(volume: Volume, *values: float) -> None:
+    """Results that the number type cannot hold would be cut off without a sign."""
+    limits: Any = np.finfo(volume.dtype) if volume.dtype.kind == "f" else np.iinfo(volume.dtype)
+    for value in values:
+        if not float(limits.min) <= value <= float(limits.max):
+            raise NeuraError(
+                f"An image of type {volume.dtype} cannot hold the value {value:g}. Choose one from "
+                f"{limits.min:g} to {limits.max:g}."
+            )
+
+
+def full_scale(volume: Volume, white: float | None = None) -> float:
+    """White for results that fill the number type, unless the user has given one."""
+    if white is not None:
+        require_in_range(volume, white)
+        return white
     return 1.0 if volume.dtype.kind == "f" else float(min(np.iinfo(volume.dtype).max, _USUAL_WHITES[-1]))
 
 
@@ -51,6 +66,7 @@ def grey_scale(volume: Volume, white: float | None = None) -> tuple[float, float
 
     They follow from the values, not the number type: 12-bit data stored in 16 bits is white at 4095.
     """
+    require_in_range(volume, white or 0)
     if volume.dtype == np.uint8:
         return 0.0, white or 255.0
     low, high = value_range(volume)

@@ -12,7 +12,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import AutoFloat, Float, Floats, Region
-from neura_desktop.operators.point.base import PointOperator, grey_scale
+from neura_desktop.operators.point.base import PointOperator, grey_scale, require_in_range
 from neura_desktop.operators.positions import box_in_tile, region_box
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Subimage, Volume, cast
@@ -149,6 +149,9 @@ class Gradation(PointOperator):
             raise NeuraError("points must be at least two pairs of old and new value, such as 0,0,255,255.")
         if any(first >= second for first, second in itertools.pairwise(self.points[::2])):
             raise NeuraError("the old values in points must rise from pair to pair. Put the pairs in order.")
+
+    def prepare(self, volume: Volume, context: Context) -> None:
+        require_in_range(volume, *self.points[1::2])
 
     def curve(self, xp: Any, values: Any) -> Any:
         return xp.interp(values, xp.asarray(self.points[::2]), xp.asarray(self.points[1::2]))

@@ -26,7 +26,7 @@ class Normalise(PointOperator):
     white = AutoFloat(above=0, unit="grey value", help=_WHITE_HELP)
 
     def prepare(self, volume: Volume, context: Context) -> None:
-        self._white = self.white or full_scale(volume)
+        self._white = full_scale(volume, self.white)
         if self.clip:
             levels, counts = histogram(volume, context.progress.part(0, 0))
             spared = counts.sum() * self.clip / 100
@@ -55,7 +55,7 @@ class Equalise(PointOperator):
 
     def prepare(self, volume: Volume, context: Context) -> None:
         self._levels, counts = histogram(volume, context.progress.part(0, 0))
-        self._results = np.cumsum(counts) / counts.sum() * (self.white or full_scale(volume))
+        self._results = np.cumsum(counts) / counts.sum() * full_scale(volume, self.white)
 
     def curve(self, xp: Any, values: Any) -> Any:
         return xp.interp(values, xp.asarray(self._levels), xp.asarray(self._results))

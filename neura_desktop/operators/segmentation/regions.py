@@ -11,16 +11,19 @@ from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, AutoPoint, Choice, Float, Int, Region
 from neura_desktop.operators.point.base import grey_scale
 from neura_desktop.operators.positions import region_box, voxel_index
-from neura_desktop.operators.segmentation.thresholds import OBJECT, automatic_level
+from neura_desktop.operators.segmentation.thresholds import OBJECT, automatic_level, dilated
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.volume import regridding
 
+_NOTABLE_RIM = 0.03
+
 
 class RegionGrowing(Operator):
-    """Grow one object from a seed, stopping exactly at its edges. Suits evenly bright objects, as in CT.
+    """Grow one object from a seed, stopping where its edges begin. Suits evenly bright objects, as in CT.
 
     Away from edges, a neighbouring voxel joins if it is brighter than the level. On an edge it joins if it
-    is within one standard deviation of the object's mean so far.
+    is within one standard deviation of the object's mean so far. So a blurred edge is left out, and the mask
+    is smaller than the object: to measure a volume, use `surface`, or `threshold` and `select_components`.
     """
 
     name = "region_growing"
@@ -48,6 +51,12 @@ class RegionGrowing(Operator):
         if not self.seed:
             progress.note(f"The seed is the voxel {seed[2]}, {seed[1]}, {seed[0]}.")
         mask = grow_region(image, volume.steps, seed, level, self.edge_quantile, progress)
+        rim = np.count_nonzero(dilated(mask) & ~mask & (image > level)) / np.count_nonzero(mask)
+        if rim > _NOTABLE_RIM:
+            progress.warn(
+                f"Voxels above the level were left out along the edges; they would add {rim:.0%} to the "
+                "mask. To measure the object, use surface, or threshold and select_components."
+            )
         return workspace.replace(volume=volume.with_data(mask * OBJECT))
 
 

@@ -63,7 +63,8 @@ class Hysteresis(TiledOperator):
     high = AutoFloat(unit="grey value", help="From here on a voxel is always kept. Automatic: Otsu's method.")
     flood = Flag(
         False,
-        help="Follow the dimmer voxels however far they lead, not just one voxel. Needs the whole image in memory.",
+        help="Follow the dimmer voxels however far they lead, not just one voxel. Needs the whole image "
+        "in memory.",
     )
 
     def validate(self) -> None:
@@ -89,10 +90,10 @@ class Hysteresis(TiledOperator):
 
     def cpu(self, tile: Subimage, progress: Progress) -> np.ndarray:
         bright, dim = tile.data >= self._high, tile.data >= self._low
-        return (_flooded(bright, dim) if self.flood else _dilated(bright) & dim) * OBJECT
+        return (_flooded(bright, dim) if self.flood else dilated(bright) & dim) * OBJECT
 
 
-def _dilated(mask: np.ndarray) -> np.ndarray:
+def dilated(mask: np.ndarray) -> np.ndarray:
     result = mask.copy()
     for axis in range(3):
         source, target = np.moveaxis(mask, axis, 0), np.moveaxis(result, axis, 0)

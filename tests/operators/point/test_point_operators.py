@@ -73,3 +73,18 @@ def test_brighten_touches_only_its_region_also_in_tiles():
 def test_an_array_with_nan_is_refused():
     with pytest.raises(neura.NeuraError, match="NaN"):
         applied(np.array([[np.nan, 1]]), "invert")
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("normalise", {"white": 4095}),
+        ("equalise", {"white": 4095}),
+        ("invert", {"white": 4095}),
+        ("gradation_curve", {"points": (0, 0, 255, 4095)}),
+    ],
+)
+def test_results_beyond_the_number_type_are_refused_and_not_cut_off(name, values):
+    with pytest.raises(neura.NeuraError, match="from 0 to 255"):
+        applied(RAMP, name, **values)
+    assert applied(RAMP.astype(np.uint16), name, **values).max() == 4095

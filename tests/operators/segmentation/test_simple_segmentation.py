@@ -42,7 +42,8 @@ def test_region_growing_takes_one_object_and_stops_at_an_edge_that_a_threshold_c
     large, small = ball((24, 24, 22), 14), ball((24, 24, 62), 8)
     halo = ndimage.binary_dilation(large)
     image = np.where(large | small, 200, np.where(halo, 120, 20)).astype(np.uint8)
-    np.testing.assert_array_equal(mask(image, "region_growing", level=60), large)
+    with pytest.warns(UserWarning, match=f"would add {halo.sum() / large.sum() - 1:.0%}"):
+        np.testing.assert_array_equal(mask(image, "region_growing", level=60), large)
     np.testing.assert_array_equal(mask(image, "region_growing", seed="62,24,24"), small)
     with pytest.raises(neura.NeuraError, match="Put the seed inside"):
         mask(image, "region_growing", seed="0,0,0")
