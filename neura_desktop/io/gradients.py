@@ -83,11 +83,18 @@ def _table(path: Path, count: int, width: int) -> np.ndarray:
     )
 
 
+def _lines(path: Path) -> list[str]:
+    return [text.partition("#")[0].strip() for text in read_text(path, MOST_BYTES).split("\n")]
+
+
 def _rows(path: Path) -> dict[int, list[float]]:
     """The numbers of each line by its number. Comments, and titles above the numbers, are skipped."""
     rows: dict[int, list[float]] = {}
-    for line, text in enumerate(read_text(path, MOST_BYTES).split("\n"), 1):
-        fields = split_fields(text.partition("#")[0])
+    lines = _lines(path)
+    # In a single column, a comma can only be a decimal one.
+    one_column = sum(map(bool, lines)) > 2 and all(text.count(",") <= 1 for text in lines)
+    for line, text in enumerate(lines, 1):
+        fields = split_fields(text.replace(",", ".") if one_column else text)
         if not any(fields):
             continue
         numbers = [np.nan if field.lower() == "nan" else parse_number(field) for field in fields]
@@ -107,9 +114,8 @@ def _check_thousands(path: Path, b_values: np.ndarray) -> None:
     """A b-value of 1.000 is one or a thousand. That matters if others are written without the separator."""
     if not UNWEIGHTED < b_values.max() < 1000 or not ((b_values >= 1) & (b_values <= UNWEIGHTED)).any():
         return
-    for line, text in enumerate(read_text(path, MOST_BYTES).split("\n"), 1):
-        found = _THOUSANDS.search(text.partition("#")[0])
-        if found:
+    for line, text in enumerate(_lines(path), 1):
+        if found := _THOUSANDS.search(text):
             raise NeuraError(
                 f"In line {line} of {path}, {found[0]} could hold a decimal or a thousands separator. "
                 "Write b-values without thousands separators."

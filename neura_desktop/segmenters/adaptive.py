@@ -9,14 +9,13 @@ from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.segmenters.contrast import rough_brain
 from neura_desktop.segmenters.grid import (
-    closed,
     coarsened,
     cubic_shape,
     extent_of,
     filled,
     resize,
-    resize_mask,
 )
 from neura_desktop.segmenters.head import SAMPLES_PER_HEAD, skin_warning
 from neura_desktop.segmenters.level_set import Front, Speed, Step, confined, leak_began
@@ -26,8 +25,8 @@ from neura_desktop.segmenters.scene import Scene, find_scene
 from neura_desktop.volume import Spacing
 
 _VANISHED = "The front shrank to nothing. Lower the convex weight, or give a start inside the object."
-_HEAD_ROUNDS = 3
-_SULCUS_CELLS = 3
+_START_MARGIN = 2
+_LEAK_GROWTH = 1.15
 _NOISE_SHARE = 0.06
 _COARSE_CELLS = 72
 """Cells across the object in the first stage."""
@@ -47,6 +46,7 @@ class AdaptiveSettings:
     convex: float = 3.0
     concave: float = 1.0
     fill: bool = True
+    subject: str = "auto"
 
 
 def adaptive_outline(
@@ -57,7 +57,7 @@ def adaptive_outline(
     progress: Progress = SILENT,
 ) -> np.ndarray:
     """The object that `start` lies in (by default the brain, or the main object), as a mask."""
-    scene = find_scene(image, steps)
+    scene = find_scene(image, steps, settings.subject)
     progress.advance(0.1, "Fitting grey-value classes")
     extent = extent_of(image.shape, steps)
     fine = max(min(steps), scene.width / SAMPLES_PER_HEAD)
@@ -66,33 +66,36 @@ def adaptive_outline(
     sides = extent / values.shape
     if scene.head:
         values = denoised(values, sides, _NOISE_SHARE * scene.contrast)
-    share = resize(scene.start if start is None else start, values.shape)
-    own = share >= 0.5 * share.max()
-    share = resize(share, cubic_shape(extent, coarse))
+    rough = None
+    if start is None and scene.head and not settings.model.inside:
+        # The middle of a brain has too little cortex to stand for all of it.
+        start = rough = rough_brain(image, steps, progress.part(0.1, 0.7, "Finding a start")).front.mask()
+    start = start if start is not None and start.any() else scene.start
+    share = resize(start, values.shape)
+    inside, classes = inside_probability(values, sides, share >= 0.5 * share.max(), scene, settings.model)
+    progress.note(f"Grey-value classes, for subject={scene.subject}: {classes}.")
+    share = resize(start if rough is None else _shrunk(start), cubic_shape(extent, coarse))
     front = Front.around(share / share.max())
     weights = settings.convex, settings.concave
-    history: list[Step] = []
-    # The middle of a brain has too little cortex to stand for it, so the classes are fitted again.
-    rounds = _HEAD_ROUNDS if scene.head and start is None and not settings.model.inside else 1
-    for number in range(rounds):
-        part = progress.part(0.1 + 0.6 * number / rounds, 0.1 + 0.6 * (number + 1) / rounds, "Growing")
-        inside, classes = inside_probability(values, sides, own, scene, settings.model)
-        taken = front.evolve(_speed(inside, front.phi.shape), *weights, _settled, _MOST_ITERATIONS, part)
-        history = max(history, taken, key=len)
-        own = resize_mask(filled(closed(front.mask(), _SULCUS_CELLS)), values.shape)
-        if not own.any():
-            raise NeuraError(_VANISHED)
-    progress.note(f"Grey-value classes: {classes}.")
+    growing = progress.part(0.2 if rough is None else 0.7, 0.85, "Growing")
+    history = front.evolve(_speed(inside, front.phi.shape), *weights, _settled, _MOST_ITERATIONS, growing)
     if coarse > 1.2 * fine:
         front = (front.without_cavities() if settings.fill else front).on_grid(cubic_shape(extent, fine))
         allowed = ndimage.binary_dilation(front.phi < 0, iterations=_FINE_REACH)
         speed = confined(_speed(inside, front.phi.shape), allowed)
-        front.evolve(speed, *weights, _settled, _FINE_ITERATIONS, progress.part(0.7, 1, "Refining"))
+        front.evolve(speed, *weights, _settled, _FINE_ITERATIONS, progress.part(0.85, 1, "Refining"))
     mask = front.mask(image.shape)
+    if not mask.any():
+        raise NeuraError(_VANISHED)
     mask = filled(mask) if settings.fill else mask
-    if warning := _leak_warning(history, scene, mask):
+    if warning := _leak_warning(history, scene, mask, rough):
         progress.warn(f"{warning} Raise the convex weight, or correct the shading first.")
     return mask
+
+
+def _shrunk(mask: np.ndarray) -> np.ndarray:
+    smaller = ndimage.binary_erosion(mask, iterations=_START_MARGIN, border_value=1)
+    return smaller if smaller.any() else mask
 
 
 def stopping_factor(transition: np.ndarray) -> np.ndarray:
@@ -124,7 +127,9 @@ def _settled(steps: list[Step]) -> bool:
     return few and abs(now.factor - before.factor) < _FACTOR_CHANGE * _SPAN
 
 
-def _leak_warning(history: list[Step], scene: Scene, mask: np.ndarray) -> str:
+def _leak_warning(history: list[Step], scene: Scene, mask: np.ndarray, rough: np.ndarray | None) -> str:
+    if rough is not None and mask.mean() > _LEAK_GROWTH * rough.mean():
+        return "The front has gone far beyond the dark layer round the brain, so it has probably leaked."
     if leak_began(history):
         return "The front had almost stopped and then gathered speed again, so it has probably leaked."
     if len(history) == _MOST_ITERATIONS:

@@ -17,7 +17,7 @@ from neura_desktop.kernels.cpu.jit import in_slabs
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.contrast_speed import contrast_ratios
 from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, filled, largest_part, resize
-from neura_desktop.segmenters.head import SAMPLES_PER_HEAD, find_head, skin_warning
+from neura_desktop.segmenters.head import find_head, skin_warning
 from neura_desktop.segmenters.level_set import Front, Speed, Step, at_rest, confined, leak_began
 from neura_desktop.segmenters.noise import denoised
 from neura_desktop.segmenters.plateaus import Plateaus, Stage
@@ -62,7 +62,7 @@ class _Contrast:
         self.head = head = find_head(image, steps)
         self.start = start = head.core if start is None else start
         self.extent = extent_of(image.shape, steps)
-        self.sample = head.width / SAMPLES_PER_HEAD
+        self.sample = head.sample
         values = coarsened(image, steps, self.sample) - np.float32(head.floor)
         self.image = denoised(values, self.extent / values.shape, _NOISE_SHARE * (head.tissue - head.floor))
         darkest, brightest = np.percentile(self.image[:, ::2, ::2], (2, 98))
@@ -114,9 +114,9 @@ def strip_skull(
     return mask
 
 
-def steadiest_target(image: np.ndarray, steps: Spacing, progress: Progress = SILENT) -> float:
-    """The ratio of dark to bright that best marks the edge of the brain."""
-    return _lower_target(_Contrast(image, steps, None, ContrastSettings()), progress).choice().target
+def rough_brain(image: np.ndarray, steps: Spacing, progress: Progress = SILENT) -> Stage:
+    """A coarse outline, with the ratio of dark to bright that marks it: a start for other methods."""
+    return _lower_target(_Contrast(image, steps, None, ContrastSettings()), progress).choice()
 
 
 def _lower_target(contrast: _Contrast, progress: Progress) -> Plateaus:

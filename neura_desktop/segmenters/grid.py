@@ -47,12 +47,6 @@ def largest_part(mask: np.ndarray) -> np.ndarray:
     return mask if count < 2 else labels == np.argmax(np.bincount(labels.ravel())[1:]) + 1
 
 
-def closed(mask: np.ndarray, reach: int) -> np.ndarray:
-    """`mask` with gaps up to about twice `reach` cells bridged."""
-    padded = np.pad(mask, reach, mode="edge")
-    return ndimage.binary_closing(padded, iterations=reach)[(slice(reach, -reach),) * 3]
-
-
 def filled(mask: np.ndarray) -> np.ndarray:
     """`mask` with its cavities."""
     labels, _ = ndimage.label(~mask)

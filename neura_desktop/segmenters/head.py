@@ -26,6 +26,7 @@ BLANK = "This image is blank, so there is nothing to outline. Check the file and
 _SURVEY_CELLS = 96**3
 _SKIN_SHARE = 0.1
 _MOST_CORES = 6
+_SKULL_DIP = 0.85
 _CORE_SHARE = 0.8
 
 
@@ -39,6 +40,8 @@ class Head:
     """The middle of its largest mass of even tissue, which is the brain."""
     width: float
     """Diameter of the largest ball in the outline, in the unit of the steps."""
+    sample: float
+    """The unit of the methods' lengths. It follows the width, but is never far below a voxel."""
     floor: float
     tissue: float
     """The grey value of no signal, and that of the core."""
@@ -46,6 +49,8 @@ class Head:
 
 def survey(image: np.ndarray, steps: Spacing) -> tuple[np.ndarray, float]:
     """A small, lightly smoothed copy with cubic cells, and their side."""
+    if image.min() == image.max():
+        raise NeuraError(BLANK)
     extent = extent_of(image.shape, steps)
     sides = extent[np.greater(image.shape, 1)]
     step = max(min(steps), (sides.prod() / _SURVEY_CELLS) ** (1 / max(len(sides), 1)))
@@ -55,18 +60,17 @@ def survey(image: np.ndarray, steps: Spacing) -> tuple[np.ndarray, float]:
 def find_head(image: np.ndarray, steps: Spacing) -> Head:
     small, step = survey(image, steps)
     air, top = np.percentile(small, (2, 99.9))
-    if top <= air:
+    if top - air <= 1e-4 * abs(top):
         raise NeuraError(BLANK)
     small -= air
-    # The root keeps bright fat from drawing the threshold up into the brain.
-    roots = np.sqrt(np.clip(small, 0, top - air))
-    tissue = roots > threshold_otsu(roots.ravel())
+    tissue = above_air(small)
     outline = between(largest_part(tissue))
     depth = ndimage.distance_transform_edt(outline) if not outline.all() else np.inf
     cells = min(2 * float(np.max(depth)), 1.2 * sorted(outline.shape)[1])
     core = _core(small, tissue & outline, cells)
     floor = min(float(np.percentile(image[:, ::2, ::2], 1)), float(air))
-    return Head(outline, core, cells * step, floor, float(air + np.median(small[core])))
+    sample = max(cells * step / SAMPLES_PER_HEAD, min(steps) / 2, step / 4)
+    return Head(outline, core, cells * step, sample, floor, float(air + np.median(small[core])))
 
 
 def skin_warning(head: Head, brain: np.ndarray) -> str:
@@ -78,6 +82,23 @@ def skin_warning(head: Head, brain: np.ndarray) -> str:
     if reached < _SKIN_SHARE and inside.sum() < _MOST_CORES * filled(head.core).sum():
         return ""
     return "The mask fills the head or reaches its skin. Unless it was stripped before, the front has leaked."
+
+
+def has_scalp(image: np.ndarray, steps: Spacing) -> bool:
+    """Whether a dark layer lies under a bright surface. A stripped brain only gets brighter inward."""
+    small, _ = survey(image, steps)
+    depth = ndimage.distance_transform_edt(between(largest_part(above_air(small)))).astype(int).ravel()
+    counts = np.bincount(depth)
+    layers = np.bincount(depth, (small - small.min()).ravel())[counts > 0] / counts[counts > 0]
+    outer = layers[1 : 2 + len(layers) // 3]
+    return bool((outer < _SKULL_DIP * np.maximum.accumulate(outer)).any())
+
+
+def above_air(small: np.ndarray) -> np.ndarray:
+    air, top = np.percentile(small, (2, 99.9))
+    # The root keeps bright fat from drawing the threshold up into the brain.
+    roots = np.sqrt(np.clip(small - air, 0, top - air))
+    return roots > threshold_otsu(roots.ravel())
 
 
 def between(mask: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+_MOST_POINTS = 100_000
+
 
 def distances_along(line: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))])
@@ -21,6 +23,13 @@ def resampled(line: np.ndarray, count: int) -> np.ndarray:
 
 def evenly(line: np.ndarray, gap: float) -> np.ndarray:
     return resampled(line, max(2, round(length_of(line) / gap) + 1))
+
+
+def within(line: np.ndarray, low: np.ndarray, high: np.ndarray, gap: float) -> list[np.ndarray]:
+    """The stretches of the line that lie in a box, with points about `gap` apart."""
+    line = resampled(line, min(max(2, round(length_of(line) / gap) + 1), _MOST_POINTS))
+    runs, _ = ndimage.label(((line >= low) & (line <= high)).all(axis=1))
+    return [line[run] for run in ndimage.find_objects(runs)]
 
 
 def smoothed(line: np.ndarray, sigma: float) -> np.ndarray:

@@ -13,10 +13,10 @@ from scipy.spatial import ConvexHull
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.topology import links, neighbour_average
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters.contrast import steadiest_target
+from neura_desktop.segmenters.contrast import rough_brain
 from neura_desktop.segmenters.filling import paint_inside
 from neura_desktop.segmenters.grid import blur, coarsened, extent_of, filled
-from neura_desktop.segmenters.head import SAMPLES_PER_HEAD, find_head, skin_warning
+from neura_desktop.segmenters.head import find_head, skin_warning
 from neura_desktop.volume import Spacing
 
 _VERTICES = 4000
@@ -45,11 +45,13 @@ def peel(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mask, and its surface as indices (z, y, x) and triangles. `centre` and `radii` are in voxels."""
     if level is None:
-        level = _LEVEL_PER_TARGET * steadiest_target(image, steps, progress.part(0, 0.6, "Finding the level"))
+        level = (
+            _LEVEL_PER_TARGET * rough_brain(image, steps, progress.part(0, 0.6, "Finding the level")).target
+        )
         progress.note(f"Level {level:.2f}, a little below the contrast of the brain's edge.")
         progress = progress.part(0.6, 1)
     head = find_head(image, steps)
-    sample = head.width / SAMPLES_PER_HEAD
+    sample = head.sample
     extent = extent_of(image.shape, steps)
     small = coarsened(image, steps, sample) - np.float32(head.floor)
     small = blur(small, 0.7 * sample * np.array(small.shape) / extent)

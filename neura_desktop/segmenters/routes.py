@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 from skimage.graph import MCP_Geometric
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters import lines
 from neura_desktop.segmenters.grid import blur, cubic_shape, extent_of, resize
+from neura_desktop.segmenters.head import BLANK
 from neura_desktop.segmenters.tube import typical_radius
 from neura_desktop.skeleton import walks
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
@@ -18,6 +19,9 @@ from neura_desktop.volume import Spacing
 
 _ROUTE_CELLS = 1_500_000
 _LEAST_BRIGHTNESS = 0.05
+_KINK_SPAN = 12
+"""In radii."""
+_KINK_TURN = np.radians(85)
 _RING_GAP = 0.25
 """Ends are joined if they are closer than this share of the length, with tube all the way between."""
 
@@ -42,12 +46,18 @@ def route_between(image: np.ndarray, steps: Spacing, first: np.ndarray, second: 
 
 
 def longest_fibre(image: np.ndarray, steps: Spacing, progress: Progress = SILENT) -> np.ndarray:
+    if image.min() == image.max():
+        raise NeuraError(BLANK)
     quiet = Progress(progress.advance)
     skeleton = trace_neuron(image, steps, progress=quiet)
     first, last = skeleton.rows(walks.longest_path_ends(skeleton)).tolist()
     parents = skeleton.parents.copy()
     walks.reroot(parents, first)
-    return _closed_if_ring(image, steps, skeleton.points[walks.path_to_root(parents, last), ::-1])
+    rows = walks.path_to_root(parents, last)
+    line = _closed_if_ring(image, steps, skeleton.points[rows, ::-1])
+    if np.array_equal(line[0], line[-1]):
+        return line
+    return _brightest_stretch(image, steps, line, max(float(np.median(skeleton.radii[rows])), min(steps)))
 
 
 def skeleton_lines(skeleton: Skeleton) -> list[np.ndarray]:
@@ -65,6 +75,33 @@ def skeleton_lines(skeleton: Skeleton) -> list[np.ndarray]:
     return found
 
 
+def _brightest_stretch(image: np.ndarray, steps: Spacing, line: np.ndarray, radius: float) -> np.ndarray:
+    """The longest path of a tracing doubles back at forks and crossings, so it is cut at its kinks."""
+    line = lines.evenly(line, radius)
+    wide, narrow = _turns(line, _KINK_SPAN), _turns(line, _KINK_SPAN // 2)
+    # An even bend turns half as much over half the span; a kink turns just as much.
+    kinks = [
+        n for n in signal.find_peaks(wide, _KINK_TURN, distance=_KINK_SPAN)[0] if narrow[n] > 0.65 * wide[n]
+    ]
+    return max(
+        np.split(line, kinks), key=lambda stretch: float(_above_background(image, steps, stretch).sum())
+    )
+
+
+def _turns(line: np.ndarray, span: int) -> np.ndarray:
+    """The angle at each point between the chords to the points `span` before and after it."""
+    chords = line[span:] - line[:-span]
+    chords /= np.linalg.norm(chords, axis=1, keepdims=True) + 1e-30
+    turns = np.zeros(len(line))
+    turns[span:-span] = np.arccos(np.clip(np.sum(chords[span:] * chords[:-span], axis=1), -1, 1))
+    return turns
+
+
+def _above_background(image: np.ndarray, steps: Spacing, line: np.ndarray) -> np.ndarray:
+    values = ndimage.map_coordinates(image, (line / steps).T, float, order=1, mode="nearest")
+    return values - float(np.median(image[:, ::8, ::8]))
+
+
 def _closed_if_ring(image: np.ndarray, steps: Spacing, line: np.ndarray) -> np.ndarray:
     """A tracing is a tree, so it leaves a gap in a ring."""
     if np.linalg.norm(line[-1] - line[0]) > _RING_GAP * lines.length_of(line):
@@ -76,11 +113,7 @@ def _closed_if_ring(image: np.ndarray, steps: Spacing, line: np.ndarray) -> np.n
     if len(trimmed) < 2:
         return line
     bridge = route_between(image, steps, trimmed[-1], trimmed[0])
-    background = float(np.median(image[:, ::4, ::4]))
-    on_line, on_bridge = (
-        ndimage.map_coordinates(image, (part / steps).T, float, order=1, mode="nearest") - background
-        for part in (trimmed, bridge)
-    )
+    on_line, on_bridge = (_above_background(image, steps, part) for part in (trimmed, bridge))
     shorter = lines.length_of(bridge) < lines.length_of(trimmed) / 2
     filled = ndimage.gaussian_filter1d(on_bridge, 2).min() > on_line.mean() / 2
     return np.vstack([trimmed, bridge[1:]]) if shorter and filled else line

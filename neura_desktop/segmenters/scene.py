@@ -10,11 +10,16 @@ from skimage.filters import threshold_otsu
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.segmenters.grid import blur, filled, largest_part
-from neura_desktop.segmenters.head import BLANK, Head, between, find_head, survey
+from neura_desktop.segmenters.head import BLANK, Head, above_air, between, find_head, survey
+from neura_desktop.segmenters.noise import robust_deviation
 from neura_desktop.volume import Spacing
 
 _CALM_SIGMA = 1.5
-_EVEN_SHARE = 0.93
+_BRIGHT_BORDER = 0.75
+_AIR_SEPARATION = 3.5
+_OTHER_TISSUE = 0.25
+_MIXED_SHARE = 0.13
+"""In a head this share of the voxels differs from the median by `_OTHER_TISSUE` or more."""
 _SURROUNDINGS = 0.1
 """How far round the object its background is sampled, in widths."""
 
@@ -32,39 +37,57 @@ class Scene:
     contrast: float
     """Grey values between the object and its background."""
     head: Head | None
+    subject: str
 
 
-def find_scene(image: np.ndarray, steps: Spacing) -> Scene:
+def find_scene(image: np.ndarray, steps: Spacing, subject: str = "auto") -> Scene:
+    """`subject` is "head", a "bright" or "dark" object, or "auto"."""
     small, step = survey(image, steps)
     calm = blur(small, _CALM_SIGMA)
-    if calm.min() == calm.max():
+    if np.ptp(calm) <= 1e-4 * np.abs(calm).max():
         raise NeuraError(BLANK)
     bright = calm > threshold_otsu(calm.ravel())
     contrast = float(np.median(calm[bright]) - np.median(calm[~bright]))
-    # The background is what lies along the twelve edges of the image.
-    edges = sum(
-        (n == 0) | (n == size - 1)
-        for n, size in zip(np.indices(calm.shape, sparse=True), calm.shape, strict=True)
-    )
-    dark_object = bright[edges >= 2].mean() > 0.75
-    body = largest_part(~bright if dark_object else bright)
-    if not dark_object:
-        inner = ndimage.binary_erosion(between(body), iterations=2, border_value=1)
-        if inner.any() and body[inner].mean() < _EVEN_SHARE:
-            head = find_head(image, steps)
-            return Scene(
-                filled(head.core),
-                head.outline,
-                _near(head.outline, head.width / step),
-                head.width,
-                contrast,
-                head,
-            )
+    if subject == "auto":
+        subject = _subject(calm - np.percentile(image[:, ::4, ::4], 1), bright)
+    if subject == "head":
+        head = find_head(image, steps)
+        surroundings = _near(head.outline, head.width / step)
+        return Scene(
+            filled(head.core), head.outline, surroundings, head.width, head.tissue - head.floor, head, subject
+        )
+    body = largest_part(~bright if subject == "dark" else bright)
     depth = ndimage.distance_transform_edt(filled(body))
     cells = 2 * float(depth.max())
     return Scene(
-        largest_part(depth >= cells / 6), _near(body, 0), _near(body, 8 * cells), cells * step, contrast, None
+        largest_part(depth >= cells / 6),
+        _near(body, 0),
+        _near(body, 8 * cells),
+        cells * step,
+        contrast,
+        None,
+        subject,
     )
+
+
+def _subject(calm: np.ndarray, bright: np.ndarray) -> str:
+    # The background is what lies along the twelve edges of the image.
+    axes = zip(np.indices(calm.shape, sparse=True), calm.shape, strict=True)
+    edges = sum((index == 0) | (index == size - 1) for index, size in axes)
+    if bright[edges >= 2].mean() > _BRIGHT_BORDER:
+        return "dark"
+    return "head" if _is_head(calm) else "bright"
+
+
+def _is_head(calm: np.ndarray) -> bool:
+    """Whether a body stands out from an even, dark background and is made of several tissues."""
+    tissue = above_air(calm)
+    if tissue.all() or not tissue.any():
+        return False
+    if np.median(calm[tissue]) - np.median(calm[~tissue]) < _AIR_SEPARATION * robust_deviation(calm[~tissue]):
+        return False
+    inner = calm[ndimage.binary_erosion(between(largest_part(tissue)), iterations=4, border_value=1)]
+    return len(inner) > 0 and np.mean(np.abs(inner / np.median(inner) - 1) > _OTHER_TISSUE) > _MIXED_SHARE
 
 
 def _near(mask: np.ndarray, width: float) -> np.ndarray:

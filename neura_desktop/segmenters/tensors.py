@@ -17,6 +17,7 @@ _ROWS, _COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])
 _ENTRY = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 _WORST_CONDITION = 1e3
 _SIGNAL_SHARE = 0.15
+_NOISE_MARGIN = 1.5
 _COHERENCE_VOXELS = 5000
 _CLEAR_GAIN = 0.03
 
@@ -27,9 +28,15 @@ class Tensors:
     """(6, z, y, x), in the inverse unit of the b-values."""
     tissue: np.ndarray
     """Where the unweighted signal stands above the noise. Elsewhere the tensors mean nothing."""
+    noise: np.ndarray | float = 0.0
+    """What noise alone is expected to add to the squared spread of a tensor's eigenvalues."""
 
     def anisotropy(self) -> np.ndarray:
         return fractional_anisotropy(self.entries) * self.tissue
+
+    def anisotropy_above_noise(self) -> np.ndarray:
+        """Noise makes isotropic voxels look anisotropic, as much so as a weak bundle. This takes it out."""
+        return fractional_anisotropy(self.entries, _NOISE_MARGIN * self.noise) * self.tissue
 
     def smoothed(self, sigma: float) -> Tensors:
         """Averaged among tissue alone. The scale changes at its edge, the shape does not."""
@@ -57,24 +64,33 @@ def fit_tensors(volumes: Iterable[np.ndarray], b_values: np.ndarray, directions:
             "A tensor needs an unweighted volume and at least six well-spread gradient directions. "
             "Check the bval and bvec files."
         )
-    fitted = None
-    for weights, volume in zip(np.linalg.pinv(design).T.astype(np.float32), volumes, strict=True):
-        if fitted is None:
-            fitted = np.zeros((len(weights), *volume.shape), dtype=np.float32)
+    # On orthonormal axes the residual is what the projections leave of the sum of squares.
+    axes, triangle = np.linalg.qr(design)
+    projections, squares, least = np.zeros(0), np.zeros(0), 0.0
+    for weights, volume in zip(axes, volumes, strict=True):
+        if not least:
+            projections, squares = np.zeros((len(weights), *volume.shape)), np.zeros(volume.shape)
             least = max(1e-4 * float(volume.max()), 1e-30)
-        logs = np.log(np.maximum(volume, least, dtype=np.float32))
-        for weight, entry in zip(weights, fitted, strict=True):
-            entry += weight * logs
-    assert fitted is not None
+        logs = np.log(np.maximum(volume, least, dtype=float))
+        squares += logs**2
+        for weight, projection in zip(weights, projections, strict=True):
+            projection += weight * logs
+    inverse = np.linalg.inv(triangle)
+    fitted = np.stack([np.tensordot(row, projections, 1).astype(np.float32) for row in inverse])
+    for projection in projections:
+        squares -= projection**2
+    covariance = (inverse @ inverse.T)[:6, :6] / scale**2
+    spread = covariance[:3, :3].trace() + 2 * covariance[3:, 3:].trace() - covariance[:3, :3].sum() / 3
+    noise = (np.maximum(squares, 0) * spread / max(len(design) - design.shape[1], 1)).astype(np.float32)
     unweighted = np.exp(fitted[-1])
     bright = np.median(unweighted[unweighted >= unweighted.mean(dtype=float) * 0.999])
-    return Tensors(fitted[:-1] / np.float32(scale), unweighted > _SIGNAL_SHARE * bright)
+    return Tensors(fitted[:-1] / np.float32(scale), unweighted > _SIGNAL_SHARE * bright, noise)
 
 
-def fractional_anisotropy(entries: np.ndarray) -> np.ndarray:
+def fractional_anisotropy(entries: np.ndarray, noise: np.ndarray | float = 0.0) -> np.ndarray:
     """From the tensor's invariants, which need no eigenvalues. 0 for a zero tensor."""
     total = (entries[:3] ** 2).sum(axis=0) + 2 * (entries[3:] ** 2).sum(axis=0)
-    spread = total - entries[:3].sum(axis=0) ** 2 / 3
+    spread = total - entries[:3].sum(axis=0) ** 2 / 3 - noise
     return np.sqrt(np.clip(1.5 * spread / np.maximum(total, 1e-30), 0, 1))
 
 

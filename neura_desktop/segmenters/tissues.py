@@ -20,8 +20,6 @@ _PEAK_BLUR = 3.0
 _ABOVE_ZEROS = 0.02
 _ABOVE_NOISE = 0.2
 _FLUID_PERCENTILE = 20
-_FAT_OVER_WHITE = 1.3
-_FAT_SHARE = 0.015
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,3 @@ def _climb(density: np.ndarray, at: int) -> int:
         if density[best] <= density[at]:
             return int(at)
         at = best
-
-
-def has_scalp(values: np.ndarray, peaks: Peaks) -> bool:
-    return bool(np.mean(values > _FAT_OVER_WHITE * peaks.white) > _FAT_SHARE)

@@ -20,9 +20,10 @@ _EVEN_PERCENTILE = 30
 _EDGE_PERCENTILE = 40
 _INFLECTION = 0.12
 """Second over first derivative, per cell, below which a voxel is at the steepest point of its edge."""
-_LEAST_EDGE = 0.01
-_WINDOWS = {"boundary": (0.2, 1.0), "grey": (-0.4, 0.4), "white": (0.6, 1.4)}
-"""Grey matter is 0 and white matter 1. Darker edges mostly lead into fluid."""
+_LEAST_EDGE = 0.03
+_WINDOWS = {"boundary": (0.2, 1.0), "grey": (-0.15, 0.15), "white": (0.85, 1.15)}
+"""Grey matter is 0 and white matter 1. Darker edges mostly lead into fluid, and wider windows round
+the peaks let the field drift off after the thalamus or the cerebellum."""
 
 
 class Samples:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ _REACH_PER_RADIUS = 2.6
 _LEVEL_SIGMA = 4.0
 """Planes over which the tube's own value is averaged."""
 _LEAST_LOCAL_CONTRAST = 0.4
+_BACKGROUND_PERCENTILE = 35
+_MOST_ELONGATION = 2.0
 _UNSEEN_COST = 0.02
 _CENTRING_ROUNDS = 2
 _SURVEY_POINTS = 100
@@ -72,7 +75,30 @@ class Tube:
         return np.concatenate([self.rings.reshape(-1, 3), self.centres[[0, -1]]]), triangles
 
 
-def fit_tube(
+def fit_tubes(
+    values: np.ndarray,
+    steps: Spacing,
+    centre_lines: list[np.ndarray],
+    settings: TubeSettings,
+    centre: bool,
+    progress: Progress = SILENT,
+) -> list[Tube]:
+    """One tube for each line that has one; an error only if none has."""
+    tubes, failures, count = [], [], len(centre_lines)
+    for number, line in enumerate(centre_lines):
+        part = progress.part(number / count, (number + 1) / count)
+        try:
+            tubes.append(_fit_tube(values, steps, line, settings, centre, part))
+        except NeuraError as error:
+            failures.append(error)
+    if not tubes:
+        raise failures[0]
+    if failures:
+        progress.warn(f"{len(failures)} of {count} branches are left out. {failures[0]}")
+    return tubes
+
+
+def _fit_tube(
     values: np.ndarray,
     steps: Spacing,
     line: np.ndarray,
@@ -112,7 +138,10 @@ def typical_radius(values: np.ndarray, steps: Spacing, line: np.ndarray) -> floa
         raise NeuraError("Nothing stands out along the centre line. Check that it runs inside the tube.")
     wide = (high if far < 0 else low) - middle[0]
     gone = wide / (change.min() if far < 0 else change.max()) >= 0.5
-    return float(max(distances[np.argmax(gone)] if gone.any() else distances[-1], min(steps) / 2))
+    halfway = distances[np.argmax(change / far >= 0.5)]
+    # Neighbouring tubes can keep the wider directions bright for a long way.
+    wider = distances[np.argmax(gone)] if gone.any() else np.inf
+    return float(max(min(wider, _MOST_ELONGATION * halfway), min(steps) / 2))
 
 
 def _cut(
@@ -129,12 +158,7 @@ def _cut(
     samples = _sample(values, steps, line[:, None, None] + distances[:, None] * directions[:, :, None])
     own = _along_centre(values, steps, line, settings)
     level = float(own.mean())
-    rim = samples[:, :, -max(1, settings.samples // 5) :]
-    rim = rim[~np.isnan(rim)]
-    if not len(rim) or (background := float(np.median(rim))) == level:
-        raise NeuraError(
-            "The rays do not reach the background round the tube. Check max_radius and the centre line."
-        )
+    background = _background(samples, level)
     local = np.maximum((own - background) / (level - background), _LEAST_LOCAL_CONTRAST) * (
         level - background
     )
@@ -147,6 +171,20 @@ def _cut(
     limits = (np.array(values.shape) - 0.5) * steps
     rings = np.clip(line[:, None] + radii[:, :, None] * directions, -0.5 * np.array(steps), limits)
     return Tube(rings, level, bool(np.mean(counts == settings.samples) > _CLIPPED_SHARE))
+
+
+def _background(samples: np.ndarray, level: float) -> float:
+    """From the ends of the rays, leaning away from the tube's value, as some rays end in other tubes."""
+    ends = samples[:, :, -max(1, samples.shape[2] // 5) :]
+    ends = ends.mean(axis=2)[~np.isnan(ends).any(axis=2)]
+    if len(ends):
+        darker, brighter = np.percentile(ends, (_BACKGROUND_PERCENTILE, 100 - _BACKGROUND_PERCENTILE))
+        background = float(darker if abs(darker - level) >= abs(brighter - level) else brighter)
+        if not math.isclose(background, level, rel_tol=1e-4):
+            return background
+    raise NeuraError(
+        "The rays do not reach the background round the tube. Check max_radius and the centre line."
+    )
 
 
 def _along_centre(values: np.ndarray, steps: Spacing, line: np.ndarray, settings: TubeSettings) -> np.ndarray:

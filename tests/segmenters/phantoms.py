@@ -113,3 +113,14 @@ def write_torus_series(folder, step=2.0, signal_to_noise=15, signs=(1, 1, 1)):
     np.savetxt(folder / "torus.bval", b_values[None], "%g")
     np.savetxt(folder / "torus.bvec", (gradients * signs).T, "%.6f")
     return folder / "torus.nii", share >= 0.5
+
+
+def fading_stack(per_slice=0.95, offset=100.0, seed=0):
+    """Beads of equal brightness at all depths, dimmed slice by slice; and the same without fading."""
+    random = np.random.default_rng(seed)
+    beads = np.zeros((30, 96, 96))
+    beads[:, 4::12, 4::12] = random.random((30, 8, 8)) < 0.04
+    beads[np.arange(30), 10 + 12 * (np.arange(30) % 7), 10 + 12 * (np.arange(30) // 7)] = 1
+    light = 20 + 20000 * ndimage.gaussian_filter(beads, (0.6, 1.5, 1.5), mode="constant")
+    faded = light * per_slice ** np.arange(30)[:, None, None]
+    return (random.poisson(faded) + offset).astype(np.uint16), light + offset

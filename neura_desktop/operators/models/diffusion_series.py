@@ -17,6 +17,7 @@ from neura_desktop.volume import Volume
 if TYPE_CHECKING:
     from neura_desktop.segmenters.tensors import Tensors
 
+TENSOR_BYTES_PER_VOXEL = 160
 _LEAST_VOLUMES = 7
 
 
@@ -75,13 +76,17 @@ class FractionalAnisotropy(SeriesOperator):
     name = "fractional_anisotropy"
     index = 221
     title = "Fractional anisotropy"
-    bytes_per_voxel = 64
+    bytes_per_voxel = TENSOR_BYTES_PER_VOXEL
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         volume = workspace.require_volume()
         tensors = self.fit_tensors(volume, context.progress, required=True)
         assert tensors is not None
         return workspace.replace(volume=volume.with_data(tensors.anisotropy()))
+
+
+def is_series(volume: Volume) -> bool:
+    return _series_length(volume) >= _LEAST_VOLUMES
 
 
 def _series_length(volume: Volume) -> int:

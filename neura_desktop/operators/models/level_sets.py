@@ -114,6 +114,11 @@ class AdaptiveLevelSet(LevelSet):
     index = 201
     title = "Object by grey-value classes"
 
+    subject = Choice(
+        "auto",
+        ("auto", "head", "bright", "dark"),
+        help="What the image shows: a head whose brain is wanted, or one bright or dark object.",
+    )
     convex = Float(
         3.0, minimum=0, maximum=30, help="How strongly bulges are held back. Raise it if the front leaks."
     )
@@ -142,7 +147,7 @@ class AdaptiveLevelSet(LevelSet):
         volume = workspace.require_volume()
         families = ("gaussian", "rayleigh") if self.model == "auto" else (self.model,)
         model = ClassModel(self.classes, families, self.inside, self.seed)
-        settings = AdaptiveSettings(model, self.convex, self.concave, self.fill)
+        settings = AdaptiveSettings(model, self.convex, self.concave, self.fill, self.subject)
         start = self.start_region(volume, context)
         mask = adaptive_outline(grey_values(volume), volume.steps, settings, start, context.progress)
         return workspace.replace(volume=masked(volume, mask, self.output))

@@ -91,6 +91,7 @@ class TissueClasses(Operator):
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.segmenters import tissues
+        from neura_desktop.segmenters.head import has_scalp
 
         volume = workspace.require_volume()
         image = grey_values(volume)
@@ -102,9 +103,9 @@ class TissueClasses(Operator):
         if low >= high:
             raise NeuraError(f"low ({low:.4g}) must be below high ({high:.4g}). Give both.")
         context.progress.note(f"Grey matter lies between {low:.4g} and {high:.4g}.")
-        if tissues.has_scalp(image[brain], peaks):
+        if has_scalp(image, volume.steps):
             context.progress.warn(
-                "Many voxels are far brighter than white matter, as fat is. If the scalp is still there, "
+                "A dark layer lies under the surface, as the skull does. If the scalp is still there, "
                 "the volumes are wrong: run skull_peeling first."
             )
         elif self.high is None and not peaks.distinct:

@@ -9,7 +9,7 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Context
-from neura_desktop.operators.models.diffusion_series import SeriesOperator
+from neura_desktop.operators.models.diffusion_series import TENSOR_BYTES_PER_VOXEL, SeriesOperator, is_series
 from neura_desktop.operators.models.shared import grey_values, masked, surface_of, units_of
 from neura_desktop.operators.parameters import AutoFloat, AutoPoint, Choice, Flag, Float, InputFile, Int
 from neura_desktop.operators.positions import AXES, voxel_index
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from neura_desktop.skeleton.graph import Skeleton
 
 _TRACKING_SIGMA = 0.7
+_MOSTLY = 0.9
 _SHORTEST_LINE = 2
 """In voxel widths."""
 
@@ -42,14 +43,14 @@ class TubeGraphCut(SeriesOperator):
     index = 220
     title = "Tube by graph cut"
     by_products = ("mesh", "table")
-    bytes_per_voxel = 100
+    bytes_per_voxel = 24
 
     start = AutoPoint(unit="voxels", help="A seed at one end of the tube.")
     end = AutoPoint(unit="voxels", help="A seed at the other end.")
     seed_radius = Float(
         2.5, minimum=0.5, maximum=100, unit="voxels", help="Size of the seed regions for tracking."
     )
-    centre_line = InputFile("", suffixes=(".swc",), help="A tracing to use as the centre line, in µm or mm.")
+    centre_line = InputFile("", suffixes=(".swc",), help="A tracing to use as the centre line.")
     centre_line_unit = Choice(
         "auto",
         ("auto", "um", "mm", "voxels"),
@@ -108,21 +109,20 @@ class TubeGraphCut(SeriesOperator):
         if self.start is not None and self.start == self.end:
             raise NeuraError("start and end must be different points.")
 
+    def memory_needed(self, workspace: Workspace) -> int:
+        volume = workspace.require_volume()
+        return int(volume.size * (TENSOR_BYTES_PER_VOXEL if is_series(volume) else self.bytes_per_voxel))
+
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.segmenters.filling import paint_inside
-        from neura_desktop.segmenters.lines import length_of
-        from neura_desktop.segmenters.tube import TubeSettings, fit_tube
+        from neura_desktop.segmenters.tube import TubeSettings, fit_tubes
 
         volume, progress = workspace.require_volume(), context.progress
         tensors = self.fit_tensors(volume, progress.part(0, 0.2), required=False)
-        values = grey_values(volume) if tensors is None else tensors.anisotropy()
+        values = grey_values(volume) if tensors is None else tensors.anisotropy_above_noise()
         traced = self._traced_lines(workspace, progress)
         lines = traced or [self._found_line(volume, values, tensors, progress.part(0.2, 0.5))]
-        lines = [line for line in lines if length_of(line) >= _SHORTEST_LINE * volume.steps[2]]
-        if not lines:
-            raise NeuraError(
-                "The centre line is shorter than two voxels. Give a longer one, or check its unit."
-            )
+        lines = _usable(lines, volume, progress)
         settings = TubeSettings(
             reach=self.max_radius and self.max_radius * volume.steps[2],
             rays=self.rays,
@@ -133,11 +133,10 @@ class TubeGraphCut(SeriesOperator):
             mask_size=self.mask_size,
             level=self.level,
         )
-        mask, tubes = np.zeros(volume.shape, dtype=bool), []
-        for number, line in enumerate(lines):
-            part = progress.part(0.5 + number / len(lines) / 2, 0.5 + (number + 1) / len(lines) / 2)
-            tubes.append(fit_tube(values, volume.steps, line, settings, not traced, part))
-            vertices, triangles = tubes[-1].surface()
+        tubes = fit_tubes(values, volume.steps, lines, settings, not traced, progress.part(0.5, 1))
+        mask = np.zeros(volume.shape, dtype=bool)
+        for tube in tubes:
+            vertices, triangles = tube.surface()
             paint_inside(mask, vertices / volume.steps, triangles)
         if any(tube.clipped for tube in tubes):
             progress.warn(
@@ -211,6 +210,22 @@ class TubeGraphCut(SeriesOperator):
         axis = likeliest_mirror(tensors, volume.steps, usual)
         progress.note(f"The gradients are read with flip={'none' if axis is None else 'zyx'[axis]}.")
         return axis
+
+
+def _usable(lines: list[np.ndarray], volume: Volume, progress: Progress) -> list[np.ndarray]:
+    from neura_desktop.segmenters.lines import length_of, within
+
+    steps = np.array(volume.steps)
+    low, high = -steps / 2, (np.array(volume.shape) - 0.5) * steps
+    parts = [part for line in lines for part in within(line, low, high, steps.min())]
+    parts = [part for part in parts if length_of(part) >= _SHORTEST_LINE * steps[2]]
+    if not parts:
+        raise NeuraError(
+            "Less than two voxels of the centre line lie in the image. Check its course and unit."
+        )
+    if sum(map(length_of, parts)) < _MOSTLY * sum(map(length_of, lines)):
+        progress.warn("Parts of the centre line lie outside the image or are too short, and are left out.")
+    return parts
 
 
 def _mesh(volume: Volume, tubes: list[Tube], mask: np.ndarray) -> Mesh:
