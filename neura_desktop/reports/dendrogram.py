@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -59,20 +61,20 @@ def save_figure(figure: Figure, path: str | Path) -> None:
     """Text stays text, to be edited for print, and the same figure always gives the same file."""
     kind = Path(path).suffix.lower()[1:]
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "neura", "pdf.fonttype": 42}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "neura", "pdf.fonttype": 42}
     with atomic_path(path) as staged, matplotlib.rc_context(settings):
         figure.savefig(staged, format=kind, dpi=200, metadata=undated)
 
 
 def _label(axes: Axes, bar: Bar, letter: float) -> None:
     """A tip's label follows it; a fork's stands above its bar, and its angle below."""
-    branch, style = bar.branch, {"fontsize": _FONT_SIZE, "color": INK}
+    branch, write = bar.branch, partial(axes.text, fontsize=_FONT_SIZE, color=INK)
     text = f"{branch.number}: {branch.length:.1f}"
     if not branch.children:
         text = f"{branch.number}: uncertain" if branch.uncertain else text
-        axes.text(bar.x1 + letter, bar.y, text, va="center", **style)
+        write(bar.x1 + letter, bar.y, text, va="center")
         return
     x = max(bar.x1 - letter / 2, len(text) * letter)
-    axes.text(x, bar.y - 0.08, text, ha="right", va="baseline", **style)
+    write(x, bar.y - 0.08, text, ha="right", va="baseline")
     if branch.angle is not None:
-        axes.text(x, bar.y + 0.08, f"{branch.angle:.0f}°", ha="right", va="top", **{**style, "color": _ANGLE})
+        write(x, bar.y + 0.08, f"{branch.angle:.0f}°", ha="right", va="top", color=_ANGLE)

@@ -111,7 +111,7 @@ def _charts(branches: Table, sholl: Table, unit: str) -> Figure:
     figure.set_layout_engine("constrained")
     profile, lengths, angles = figure.subplots(1, 3, width_ratios=(1.6, 1, 1))
     figures.style_axes(profile, f"Radius ({name})", "Sholl crossings")
-    profile.plot(*np.reshape(sholl.rows, (-1, 2)).T, ".-", color=figures.ACCENT, clip_on=False)
+    profile.plot(*np.array(sholl.rows).reshape(-1, 2).T, ".-", color=figures.ACCENT, clip_on=False)
     profile.set(xlim=(0, None), ylim=(0, None))
     profile.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     records: list[dict[str, Any]] = branches.records()

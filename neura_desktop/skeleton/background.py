@@ -13,6 +13,7 @@ _BLOCK, _SAMPLING = 32, 4
 """In pixels."""
 _ONE_DEVIATION = (0.16, 0.5, 0.84)
 _NOISY_BLOCKS_PERCENTILE = 70
+_MOST_SPREAD = 3.0
 _WIDEST_SOMA_UM = 40.0
 _BRIGHT_PERCENTILE = 99.7
 _GRAIN_ROWS, _GRAIN_RUN = 2000, 128
@@ -25,6 +26,8 @@ def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress
     samples = image[:, ::_SAMPLING, ::_SAMPLING]
     counts = [max(size // _BLOCK, 1) for size in image.shape[1:]]
     low, middle, _ = _block_spread(samples, *counts)
+    # Where an object covers much of a block, its median is no longer the background's.
+    middle = np.minimum(middle, low + _MOST_SPREAD * np.percentile(middle - low, _NOISY_BLOCKS_PERCENTILE))
     widest = max(math.ceil(_WIDEST_SOMA_UM / (_BLOCK * steps[2])), 3) | 1
     around = ndimage.grey_opening(low, (1, widest, widest))
     bright = np.percentile(samples.max(axis=0), _BRIGHT_PERCENTILE)

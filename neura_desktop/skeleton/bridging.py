@@ -46,7 +46,7 @@ def end_directions(skeleton: Skeleton, reach: float) -> dict[int, np.ndarray]:
         edges = lengths[rows[1:]]
         for run, along in ((rows, edges), (rows[::-1], edges[::-1])):
             if degrees[run[0]] == 1:
-                behind = run[min(np.searchsorted(np.cumsum(along), reach) + 1, len(run) - 1)]
+                behind = run[min(int(np.searchsorted(np.cumsum(along), reach)) + 1, len(run) - 1)]
                 vector = skeleton.points[run[0]] - skeleton.points[behind]
                 directions[int(run[0])] = vector / max(np.linalg.norm(vector), reach)
     return directions

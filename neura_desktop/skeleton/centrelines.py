@@ -35,6 +35,7 @@ def centre_lines(
     contrast: float = 0.0,
     least_peak: float = 0.0,
     convincing: float | None = None,
+    thickest: float = math.inf,
     start: Sequence[int] | None = None,
     progress: Progress = SILENT,
 ) -> Skeleton:
@@ -42,9 +43,9 @@ def centre_lines(
 
     `strength` is smooth, about 0 in the background and highest in the middle of a fibre. A crest must
     stand `contrast` above its sides, and counts in full once it is as bright as `convincing`. A part must
-    reach `least_peak`. Twigs shorter than `min_length`
-    beyond the parent's surface are dropped, and trees less than `max_gap` apart are joined. Paths start
-    from the voxel `start` (z, y, x). Radii are rough half widths at half maximum.
+    reach `least_peak`. Twigs shorter than `min_length` beyond the parent's surface are dropped, and trees
+    less than `max_gap` apart are joined. No fibre's radius reaches `thickest`. Paths start from the voxel
+    `start` (z, y, x). The radii returned are rough half widths at half maximum.
     """
     strength, sides = np.ascontiguousarray(strength, dtype=np.float32), np.array(steps, dtype=float)
     graph = VoxelGraph.of(mask, strength, tuple(steps))
@@ -58,7 +59,7 @@ def centre_lines(
 
     costs = np.maximum(graph.values / graph.values[0], _FAINTEST).astype(float) ** -_COST_POWER
     first = 0 if start is None else max(int(graph.numbers[tuple(start)]) - 1, 0)
-    radius, depth = _typical_section(graph, crests, strength, sides)
+    radius, depth = _typical_section(graph, crests, strength, sides, thickest)
     # The microscope draws every spot out along z, so a length along z is weaker evidence of a fibre.
     ruler = sides * (math.sqrt(min(radius / depth, 1)), 1, 1)
     paths = graph.cheapest_paths(costs, allowed, first, ruler)
@@ -74,15 +75,17 @@ def centre_lines(
 
 
 def _typical_section(
-    graph: VoxelGraph, crests: np.ndarray, strength: np.ndarray, steps: np.ndarray
+    graph: VoxelGraph, crests: np.ndarray, strength: np.ndarray, steps: np.ndarray, thickest: float
 ) -> tuple[float, float]:
     """The median radii of the brighter fibres, in the plane and along z."""
-    bright = np.append(0, np.flatnonzero(crests)[: crests.sum() // 2])
-    voxels = graph.voxels[bright[:: len(bright) // _SECTION_SAMPLES + 1]].tolist()
-    sections = np.empty((len(voxels), 5))
-    for (z, y, x), section in zip(voxels, sections, strict=True):
-        cross_section(strength, z, y, x, steps, section)
-    return float(np.median(sections[:, 3])), float(np.median(sections[:, 4]))
+    for half in np.array_split(np.flatnonzero(crests), 2):  # the brighter half may be all soma
+        voxels = graph.voxels[half[:: len(half) // _SECTION_SAMPLES + 1]].tolist()
+        sections = np.empty((len(voxels), 5))
+        for (z, y, x), section in zip(voxels, sections, strict=True):
+            cross_section(strength, z, y, x, steps, section)
+        if len(fibres := sections[sections[:, 3] < thickest]):
+            return float(np.median(fibres[:, 3])), float(np.median(fibres[:, 4]))
+    return float(steps[2]), float(steps[0])
 
 
 @kernel
@@ -102,7 +105,7 @@ def _unmark_fading(
     for voxel in range(len(crests)):
         here, level_steps = voxel, 0
         while crests[voxel] and previous[here] >= 0:
-            behind = np.int64(previous[here])
+            behind = previous[here]
             level_steps = level_steps + 1 if slices[behind] == slices[here] else 0
             in_tail = level_steps <= 1 and values[behind] > values[here]
             if lengths[voxel] - lengths[here] >= reach and not in_tail:

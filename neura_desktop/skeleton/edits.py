@@ -116,10 +116,15 @@ def set_soma(skeleton: Skeleton, node: int, radius: float | None = None) -> Skel
     skeleton = _marks_on_tips_only(_with(skeleton, row, types=SOMA))
     if radius is None:
         return skeleton
-    outside = np.linalg.norm(skeleton.points - skeleton.points[row], axis=1) >= radius
-    merged = (walks.sums_from_root(skeleton, outside.astype(int)) == 0) & (skeleton.root_of == row)
-    merged[row] = False
-    return _bypass(_with(skeleton, row, radii=radius), merged).subset(~merged)
+    inside = np.linalg.norm(skeleton.points - skeleton.points[row], axis=1) < radius
+    return merge_into_root(_with(skeleton, row, radii=radius), row, inside)
+
+
+def merge_into_root(skeleton: Skeleton, root: int, inside: np.ndarray) -> Skeleton:
+    """Without the nodes whose whole way to the row `root` is `inside`. What hung on them hangs on it."""
+    merged = (walks.sums_from_root(skeleton, 1 - inside) == 0) & (skeleton.root_of == root)
+    merged[root] = False
+    return _bypass(skeleton, merged).subset(~merged)
 
 
 def choose_dendrite(skeleton: Skeleton, nodes: Sequence[int] = ()) -> Skeleton:

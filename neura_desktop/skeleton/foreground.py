@@ -24,10 +24,11 @@ _CLEAN_SIGNAL_TO_NOISE = 20
 _WORKING_RADIUS = 1.75
 """Fibres at least twice this many pixels in radius are traced on a coarser grid."""
 _SAMPLING, _IMPULSE_REACH, _SPECK_PIXELS = 4, 6, 12
-_SURVEY_NOISES, _SURVEY_SHARE = 6.0, 0.01
+_SURVEY_NOISES, _SURVEY_SHARE = 6.0, 0.002
 _SURVEY_SAMPLES = 1000
 _TYPICAL_SHARE, _HEAVIEST_PERCENTILE = 0.4, 95
 _SURVEY_ROUNDS, _OUTLINE_SHARE = 2, 0.35
+_BODY_PER_FIBRE_RADIUS, _LEAST_BODY_RADIUS_UM = 3.0, 2.0
 _DARK_FIBRE_SKEW = 3.0
 
 
@@ -66,6 +67,11 @@ def find_foreground(image: np.ndarray, steps: Sequence[float], progress: Progres
     origin = ((factors - 1) / 2 * sides)[::-1]
     sigma = _NOISY_SIGMA if factors[1:].max() == 1 else _SIGMA
     return _look(_binned(image, factors), sides * factors, origin, sigma, progress.part(0.5, 1))
+
+
+def least_body_radius(fibre_radius: float) -> float:
+    """What is this thick is no fibre, and may be a soma."""
+    return max(_BODY_PER_FIBRE_RADIUS * fibre_radius, _LEAST_BODY_RADIUS_UM)
 
 
 def smoothed(image: np.ndarray, steps: np.ndarray, sigma: float, progress: Progress = SILENT) -> np.ndarray:
@@ -120,7 +126,9 @@ def _survey(strength: np.ndarray, steps: np.ndarray, noise: float) -> tuple[floa
         pixels = _axes_of_fibres(projection > level)
         pixels = pixels[:: len(pixels) // _SURVEY_SAMPLES + 1]
         values, radii = projection[tuple(pixels.T)], _radii(projection, pixels, steps)
-        # Weighted, so that neither a maze of lines through faint haze nor the soma outvotes the fibres.
+        is_fibre = radii < least_body_radius(float(np.median(radii)))
+        values, radii = values[is_fibre], radii[is_fibre]
+        # Weighted, so that a maze of lines through faint haze does not outvote the fibres.
         weights = np.minimum(values, np.percentile(values, _HEAVIEST_PERCENTILE))
         brightness, radius = _quantile(values, weights, _TYPICAL_SHARE), _quantile(radii, weights, 0.5)
         level = max(level, _OUTLINE_SHARE * brightness)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -193,8 +192,8 @@ class Skeleton:
 
     def _take(self, rows: np.ndarray, parents: np.ndarray) -> Skeleton:
         columns = {name: getattr(self, name)[rows] for name in _NODE_FIELDS}
-        whole = np.isin(np.reshape(self.loops, (-1, 2)), columns["ids"]).all(axis=1)
-        loops = tuple(itertools.compress(self.loops, whole))
+        kept = set(columns["ids"].tolist()) if self.loops else set()
+        loops = tuple(loop for loop in self.loops if kept.issuperset(loop))
         return self.replace(parents=_parents_among(parents, rows), loops=loops, **columns)
 
 

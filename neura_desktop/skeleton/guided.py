@@ -22,14 +22,22 @@ from neura_desktop.volume import Volume
 MOST_VOXELS = 100_000_000
 
 # In pixels.
-_SIGMA, _LEAST_MARGIN, _SNAP_REACH, _NODE_SPACING = 0.7, 24, 2, 1.5
-_LOOK_BACK, _NEIGHBOURHOOD = 250, 3.5
+_SIGMAS = (0.5, 1.2)
+"""The second is for a target that is not clearly above the noise."""
+_LEAST_MARGIN, _LOOK_BACK = 24, 250
+_NEIGHBOURHOOD, _SNAP_REACH, _NODE_SPACING = 3.5, 2, 1.5
+_MOST_Z_SHIFT = 0.5
+_LEAST_CLAIM = (0.75, 1.0, 1.0)
+
+_CLAIMED_SHARE = 0.4
+"""Of a node's radius."""
 _MARGINS = (0.5, 1.5)
 """Around the two ends, as shares of their distance. The wider is tried if the path is cramped."""
-_MOST_Z_SHIFT = 0.5
-_SNAP_GAIN = 4.0
+_WIDER_GROWTH = 8
+_CLEAN_SIGNAL_TO_NOISE = 10
+_DARK_SHARE, _DARK_NOISES, _BRIGHTEST_PER_TARGET = 0.02, 2.0, 8.0
 _DIM_FLOORS = 4.0
-_DARK_SHARE, _DARK_NOISES = 0.02, 2.0
+_SNAP_GAIN = 10.0
 _MUCH_DARKNESS = 0.1
 _BACKGROUND_SAMPLES = 20_000
 _DECIMALS = 4
@@ -48,6 +56,7 @@ class _Surroundings:
 
     @classmethod
     def of(cls, volume: Volume, points: np.ndarray, margin: float) -> _Surroundings:
+        """The first of `points` is the target."""
         steps, indices = np.array(volume.steps), volume.to_indices(points)
         reach = np.maximum(max(margin, _LEAST_MARGIN * steps[2]) / steps, 2)
         first = np.clip(indices.min(axis=0) - reach, 0, np.array(volume.shape) - 1).astype(int)
@@ -55,17 +64,19 @@ class _Surroundings:
         if math.prod((last - first).tolist()) > MOST_VOXELS:
             raise NeuraError("That point is too far from the tracing. Go there in several steps.")
         image = volume.read(tuple(map(slice, first, last)))
-        strength = smoothed(
-            np.nan_to_num(image, posinf=0, neginf=0) if image.dtype.kind == "f" else image, steps, _SIGMA
-        )
-        sample = strength.ravel()[:: strength.size // _BACKGROUND_SAMPLES | 1]
-        low, background = np.percentile(sample, [15.87, 50]).tolist()
-        strength -= background
-        voxels = np.clip(np.rint(indices).astype(int) - first, 0, np.array(strength.shape) - 1)
-        bright = float(strength[tuple(voxels.T)].max())
-        floor = max(
-            _DARK_NOISES * (background - low), _DARK_SHARE * (bright if bright > 0 else float(strength.max()))
-        )
+        image = np.nan_to_num(image, posinf=0, neginf=0) if image.dtype.kind == "f" else image
+        voxels = np.clip(np.rint(indices).astype(int) - first, 0, np.array(image.shape) - 1)
+        for sigma in _SIGMAS:
+            strength = smoothed(image, steps, sigma)
+            sample = strength.ravel()[:: strength.size // _BACKGROUND_SAMPLES | 1]
+            low, background = np.percentile(sample, [16, 50]).tolist()
+            strength -= background
+            values = strength[tuple(voxels.T)]
+            if values[0] >= _CLEAN_SIGNAL_TO_NOISE * (background - low) or low == background:
+                break
+        # A soma on the way may be so bright that the fibre at the target would count as dark beside it.
+        bright = min(values.max(), _BRIGHTEST_PER_TARGET * values[0]) if values[0] > 0 else strength.max()
+        floor = max(_DARK_NOISES * (background - low), _DARK_SHARE * float(bright))
         return cls(image, strength, steps, volume.to_points(first), background, floor or 1.0)
 
     def voxels(self, points: np.ndarray) -> np.ndarray:
@@ -76,7 +87,7 @@ class _Surroundings:
         voxel = np.clip(self.voxels(point), 0, np.array(self.strength.shape) - 1)
         first = np.maximum(voxel - (1, _SNAP_REACH, _SNAP_REACH), 0)
         near = self.strength[tuple(map(slice, first, voxel + np.array([1, _SNAP_REACH, _SNAP_REACH]) + 1))]
-        if near.max() > _SNAP_GAIN * max(self.strength[tuple(voxel)], self.floor):
+        if near.max() > max(_SNAP_GAIN * self.strength[tuple(voxel)], 2 * self.floor):
             return first + np.unravel_index(np.argmax(near), near.shape)
         return voxel
 
@@ -89,15 +100,13 @@ class _Surroundings:
         return ease
 
     def claimed(self, skeleton: Skeleton, rows: np.ndarray) -> np.ndarray:
-        """True within the radius of each of these nodes, and at least one voxel around it."""
-        claimed, shape = np.zeros(self.strength.shape, dtype=bool), np.array(self.strength.shape)
-        voxels = self.voxels(skeleton.points[rows])
-        inside = ((voxels >= 0) & (voxels < shape)).all(axis=1)
-        reaches = np.maximum(skeleton.radii[rows, None] / math.sqrt(2) / self.steps, 1).astype(int)
+        """True in a box that fits within each of these nodes, and in the voxels right beside it."""
+        claimed = np.zeros(self.strength.shape, dtype=bool)
+        middles = (skeleton.points[rows] - self.origin)[:, ::-1] / self.steps
+        reaches = np.maximum(skeleton.radii[rows, None] * _CLAIMED_SHARE / self.steps, _LEAST_CLAIM)
+        corners = np.clip([np.ceil(middles - reaches), np.floor(middles + reaches) + 1], 0, claimed.shape)
         for first, last in zip(
-            np.maximum(voxels - reaches, 0)[inside].tolist(),
-            (voxels + reaches + 1)[inside].tolist(),
-            strict=True,
+            *corners[:, (corners[0] < corners[1]).all(axis=1)].astype(int).tolist(), strict=True
         ):
             claimed[tuple(map(slice, first, last))] = True
         return claimed
@@ -126,7 +135,7 @@ def trace_to(
         around = _Surroundings.of(volume, ends, share * float(np.linalg.norm(ends[1] - target)))
         path = _path(around, skeleton, target, way, progress)
         darkness = float(np.mean(around.strength[tuple(path.T)] <= around.floor))
-        if around.strength.size == volume.size or 8 * around.strength.size > MOST_VOXELS:
+        if around.strength.size == volume.size or _WIDER_GROWTH * around.strength.size > MOST_VOXELS:
             break
         if darkness < _MUCH_DARKNESS and not _touches_side(path, around, volume):
             break
@@ -168,7 +177,7 @@ def _touches_side(path: np.ndarray, around: _Surroundings, volume: Volume) -> bo
 
 
 def _centred(around: _Surroundings, path: np.ndarray) -> Skeleton:
-    voxels, sections = np.ascontiguousarray(path, dtype=np.int32), np.empty((len(path), 5))
+    voxels, sections = np.ascontiguousarray(path), np.empty((len(path), 5))
     order = np.arange(len(path))
     for place, section in enumerate(sections):
         if around.strength[tuple(path[place])] > around.floor:

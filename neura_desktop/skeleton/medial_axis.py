@@ -44,7 +44,7 @@ class March:
 def march(mask: np.ndarray) -> March:
     inside = np.pad(np.asarray(mask, dtype=bool), 1)
     pixels = np.ascontiguousarray(np.argwhere(inside))
-    numbers = np.full(inside.shape, -1, dtype=np.int32)
+    numbers = np.full(inside.shape, -1)
     numbers[inside] = np.arange(len(pixels))
     sides = np.full((len(pixels), len(_SIDES), _PASSES), np.nan)
     _number_boundaries(numbers, pixels, sides)
@@ -86,7 +86,7 @@ def _number_boundaries(numbers: np.ndarray, pixels: np.ndarray, sides: np.ndarra
             walked, side, length = [(first, first_side)][:0], first_side, 0.0
             while np.isnan(sides[numbers[y, x], side, 0]):
                 sides[numbers[y, x], side, 0] = length
-                walked.append((np.int64(numbers[y, x]), side))
+                walked.append((numbers[y, x], side))
                 turn = (side + 1) % 4
                 ahead_y, ahead_x = y + _SIDES[turn, 0], x + _SIDES[turn, 1]
                 round_y, round_x = ahead_y + _SIDES[side, 0], ahead_x + _SIDES[side, 1]
@@ -122,7 +122,7 @@ def _march_inwards(
         known[pixel] = True
         for side in range(4):
             y, x = pixels[pixel, 0] + _SIDES[side, 0], pixels[pixel, 1] + _SIDES[side, 1]
-            other = np.int64(numbers[y, x])
+            other = numbers[y, x]
             if other < 0 or known[other] or depths[other] == 0.5:
                 continue
             around = (numbers[y - 1, x], numbers[y + 1, x], numbers[y, x - 1], numbers[y, x + 1])
@@ -155,7 +155,7 @@ def _inherit_arcs(
     first = -1
     for other in around:
         if known[other] and (first < 0 or depths[other] < depths[first]):
-            first = np.int64(other)
+            first = other
     for run in range(_PASSES):
         total = count = 0.0
         for other in around:

@@ -78,7 +78,7 @@ def _add_branches(
         size, voxel = 0, candidate
         while voxel >= 0 and owners[voxel] < 0:
             path[size], wanted[voxel] = voxel, False
-            size, voxel = size + 1, np.int64(previous[voxel])
+            size, voxel = size + 1, previous[voxel]
         parent, tip = NO_PARENT, 0
         if voxel >= 0:
             parent = owners[voxel]

@@ -28,7 +28,7 @@ def require_same_unit(skeleton: Skeleton, volume: Volume) -> None:
 def inside_image(points: np.ndarray, volume: Volume) -> np.ndarray:
     """For each point, whether it is at most a voxel beyond the outermost voxels' middles."""
     indices = volume.to_indices(points)
-    return ((indices >= -1) & (indices <= volume.shape)).all(axis=-1)
+    return np.asarray(((indices >= -1) & (indices <= volume.shape)).all(axis=-1))
 
 
 def require_inside(point: tuple[float, ...], volume: Volume) -> None:

@@ -47,7 +47,7 @@ def mark_crests(
 ) -> None:
     """A crest voxel is a top across a fibre. The glow beside a bright fibre has none."""
     for voxel in range(start, stop):
-        z, y, x = np.int64(voxels[voxel, 0]), np.int64(voxels[voxel, 1]), np.int64(voxels[voxel, 2])
+        z, y, x = voxels[voxel]
         here = float(image[z, y, x])
         floor = max(here - max(_CREST_DROP * here, contrast), 0.0)
         tops = _tops_in_plane(image, z, y, x, floor)
@@ -120,7 +120,7 @@ def section_on_path(
         voxels[path[max(place - _HEADING_REACH, 0)]],
         voxels[path[min(place + _HEADING_REACH, len(path) - 1)]],
     )
-    cross_section(image, np.int64(voxel[0]), np.int64(voxel[1]), np.int64(voxel[2]), steps, section)
+    cross_section(image, voxel[0], voxel[1], voxel[2], steps, section)
     along = norm = 0.0
     for axis in range(3):
         heading = (after[axis] - before[axis]) * steps[axis]

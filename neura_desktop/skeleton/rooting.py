@@ -15,6 +15,7 @@ from neura_desktop.skeleton.soma import Soma
 _NOTABLE_SHARE = 0.05
 _BARE_SOMA_SHARE = 0.25
 """A body with less than this share of the longest tree's cable on it is taken for debris."""
+_STEM_REACH, _MANY_STEMS = 1.5, 3
 _DECIMALS = 4
 
 
@@ -29,6 +30,8 @@ def one_tree(forest: Skeleton, somata: Sequence[Soma], given: bool, max_gap: flo
             "counted from the first voxel."
         )
     homes = [home for home in homes if given or cable[root_of[home[1]]] >= _BARE_SOMA_SHARE * cable.max()]
+    if homes and _stems(forest, homes[0][0]) < 2:  # debris may touch one fibre, but hardly sends out several
+        homes.sort(key=lambda home: _stems(forest, home[0]) < _MANY_STEMS)
     root = root_of[homes[0][1]] if homes else np.argmax(cable)
     tree, notes = forest.subset(root_of == root), []
     if homes:
@@ -66,7 +69,14 @@ def _node_at(forest: Skeleton, soma: Soma, max_gap: float) -> int | None:
 
 def _grown_from(tree: Skeleton, soma: Soma, node: int) -> Skeleton:
     centre = tree.next_id
-    return edits.set_soma(edits.add_path(tree, soma.centre, soma.radius, node), centre, soma.radius)
+    tree = edits.set_soma(edits.add_path(tree, soma.centre, soma.radius, node), centre)
+    return edits.merge_into_root(tree, tree.row(centre), soma.holds(tree.points))
+
+
+def _stems(forest: Skeleton, soma: Soma) -> int:
+    """How many fibres leave it."""
+    near = np.linalg.norm(forest.points - soma.centre, axis=1) < _STEM_REACH * soma.radius
+    return int(np.sum(near != near[forest.parents_or_self]))
 
 
 def _stem_end(tree: Skeleton) -> int:

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
 
-from neura_desktop.skeleton.foreground import Foreground
+from neura_desktop.skeleton.foreground import Foreground, least_body_radius
 
-_TIMES_FIBRE_RADIUS = 3.0
-_SMALLEST_RADIUS_UM = 2.0
 _BODY_LEVEL = 0.5
-_MIDDLE_DEPTH = 0.8
-_LONGEST_MIDDLE = 2.0
+_MIDDLE_DEPTH, _FLANK_DEPTH = 0.8, 0.55
+_MOST_BALLS = 200
+_LONGEST_MIDDLE = 3.0
 """A body whose deepest part stretches over more radii than this is a thick fibre."""
 _TALLEST = 2.5
 """Slices more than this many radii from the brightest belong to something else."""
@@ -26,11 +25,20 @@ _LARGEST_NUCLEUS_UM = 10.0
 class Soma:
     centre: np.ndarray
     radius: float
+    """Of the largest ball that fits."""
+    balls: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
+    """More balls (x, y, z, radius) that fill the rest of a body that is not round."""
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        inside = np.linalg.norm(points - self.centre, axis=1) < self.radius
+        for ball in self.balls:
+            inside |= np.linalg.norm(points - ball[:3], axis=1) < ball[3]
+        return inside
 
 
 def find_somata(found: Foreground) -> list[Soma]:
     """The largest first. The projection suggests the places, and the slice through each must agree."""
-    least = max(_TIMES_FIBRE_RADIUS * found.radius, _SMALLEST_RADIUS_UM)
+    least = least_body_radius(found.radius)
     level = _BODY_LEVEL * found.brightness
     # Between fibres that happen to form a ring, the projection is darker than over any nucleus.
     depths = _depths(found.strength.max(axis=0), level, found, _BODY_LEVEL * level)
@@ -49,7 +57,7 @@ def find_somata(found: Foreground) -> list[Soma]:
 def soma_at(found: Foreground, point: Sequence[float]) -> Soma:
     """The soma that the user pointed at: it stays at the point, and takes the size of the body there."""
     z, y, x = found.voxel(point)
-    level = _BODY_LEVEL * max(found.strength[z, y, x], found.brightness)
+    level = _BODY_LEVEL * max(float(found.strength[z, y, x]), found.brightness)
     return Soma(
         np.array(point, dtype=float), max(float(_depths(found.strength[z], level, found)[y, x]), found.radius)
     )
@@ -66,11 +74,19 @@ def _body_at(found: Foreground, y: int, x: int, reach: float) -> tuple[Soma, boo
     offsets = (np.indices(depths.shape).T + np.array([rows.start - y, columns.start - x])) * found.steps[1:]
     near = np.where(reach >= np.linalg.norm(offsets, axis=-1).T, depths, 0)
     radius = float(near.max())
-    parts, _ = ndimage.label(depths >= _MIDDLE_DEPTH * radius, np.ones((3, 3)))
-    middle = np.argwhere(parts == parts.ravel()[np.argmax(near)]) + np.array([rows.start, columns.start])
-    centre = np.array([z, *middle.mean(axis=0)]) * found.steps
-    stretch = np.linalg.norm(np.ptp(middle, axis=0) * found.steps[1:])
-    return Soma(centre[::-1] + found.origin, radius), bool(stretch <= _LONGEST_MIDDLE * radius)
+
+    def body(least_depth: float) -> np.ndarray:
+        """The balls (x, y, z, radius) around the deepest pixel that are at least this share of the largest."""
+        parts, _ = ndimage.label(depths >= least_depth * radius, np.ones((3, 3)))
+        down, across = np.nonzero(parts == parts.ravel()[np.argmax(near)])
+        voxels = np.column_stack([np.full(len(down), z), down + rows.start, across + columns.start])
+        return np.column_stack([(voxels * found.steps)[:, ::-1] + found.origin, depths[down, across]])
+
+    middle, flanks = body(_MIDDLE_DEPTH)[:, :3], body(_FLANK_DEPTH)
+    centre = middle.mean(axis=0)
+    flanks = flanks[np.linalg.norm(flanks[:, :3] - centre, axis=1) <= _LONGEST_MIDDLE * radius]
+    is_round = bool(np.linalg.norm(np.ptp(middle, axis=0)) <= _LONGEST_MIDDLE * radius)
+    return Soma(centre, radius, flanks[:: len(flanks) // _MOST_BALLS + 1]), is_round
 
 
 def _depths(plane: np.ndarray, level: float, found: Foreground, least_glow: float = -np.inf) -> np.ndarray:

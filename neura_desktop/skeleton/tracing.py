@@ -13,7 +13,7 @@ from neura_desktop.skeleton import refine
 from neura_desktop.skeleton.bridging import bridge_gaps
 from neura_desktop.skeleton.centrelines import centre_lines
 from neura_desktop.skeleton.edits import choose_dendrite
-from neura_desktop.skeleton.foreground import Foreground, find_foreground
+from neura_desktop.skeleton.foreground import Foreground, find_foreground, least_body_radius
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.radii import fit_radii
 from neura_desktop.skeleton.rooting import one_tree, tidy
@@ -69,6 +69,7 @@ def trace_neuron(
         contrast=min(_level(found, _CONTRAST), level),
         least_peak=_level(found, _PEAK) if threshold is None else level,
         convincing=_level(found, _CONVINCING),
+        thickest=least_body_radius(found.radius),
         start=found.voxel(somata[0].centre).tolist() if somata else None,
         progress=progress.part(0.3, 0.85, "Following the fibres"),
     )

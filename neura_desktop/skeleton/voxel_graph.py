@@ -36,7 +36,7 @@ class VoxelGraph:
         order = order[values[order] > 0]
         numbers = np.zeros(mask.shape, dtype=np.int32)
         numbers.ravel()[places[order]] = np.arange(1, len(order) + 1)
-        voxels = np.column_stack(np.unravel_index(places[order], mask.shape)).astype(np.int32)
+        voxels = np.column_stack(np.unravel_index(places[order], mask.shape))
         return cls(voxels, values[order], numbers, np.linalg.norm(NEIGHBOURS * steps, axis=1))
 
     def without_valleys(self) -> np.ndarray:
@@ -47,7 +47,7 @@ class VoxelGraph:
         the only way stays open.
         """
         allowed = np.full(len(self.values), _ALL_DIRECTIONS, dtype=np.int32)
-        groups = np.arange(len(self.values), dtype=np.int32)
+        groups = np.arange(len(self.values))
         _close_valleys(self.voxels, self.values, self.numbers, allowed, groups, groups.copy())
         return allowed
 
@@ -57,7 +57,7 @@ class VoxelGraph:
         The paths' lengths are measured with the voxel sides `ruler`.
         """
         count = len(costs)
-        paths = Paths(np.full(count, -1, dtype=np.int32), np.zeros(count), np.zeros(count, dtype=np.int32))
+        paths = Paths(np.full(count, -1), np.zeros(count), np.zeros(count, dtype=np.int64))
         _grow_paths(
             self.voxels, self.numbers, self.step_lengths, np.linalg.norm(NEIGHBOURS * ruler, axis=1),
             costs, allowed, first,
@@ -129,7 +129,7 @@ def _close_valleys(
             other = around[direction]
             if not 0 <= other < voxel or peaks[other] == peaks[voxel]:
                 continue
-            if _group(groups, np.int64(peaks[other])) == _group(groups, np.int64(peaks[voxel])):
+            if _group(groups, peaks[other]) == _group(groups, peaks[voxel]):
                 allowed[voxel] &= ~(1 << direction)
                 allowed[other] &= ~(1 << (len(NEIGHBOURS) - 1 - direction))
 

@@ -2,6 +2,7 @@ import runpy
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import neura_desktop as neura
 from neura_desktop.errors import Cancelled, NeuraError
@@ -103,6 +104,36 @@ def test_a_whole_cell_is_rooted_in_its_soma(changes):
     assert found.soma == 0 and np.linalg.norm(found.points[0] - truth.points[0]) < 1
     assert ("saturated" in " ".join(found.notes)) == ("ceiling" in changes)
     assert found.radii[0] == pytest.approx(scene.soma_radius, rel=0.1)
+
+
+def star_with(body):
+    """Three stems from (30, 20, 12), and whatever `body` adds."""
+    star = polylines(*([(30, 20, 12), end] for end in [(4, 18, 12), (50, 4, 12), (42, 37, 12)]))
+    return photograph(np.maximum(draw(star, SHAPE, STEPS), body)), star
+
+
+def ball(point, radius):
+    return draw(polylines([point], radius=radius), SHAPE, STEPS)
+
+
+def test_a_soma_far_brighter_than_its_fibres_does_not_hide_them():
+    image, star = star_with(40 * ball((30, 20, 12), 5))
+    found = trace_neuron(image, STEPS)
+    assert (found.soma, len(found.tips)) == (0, 3)
+    assert found.edge_lengths.sum() == pytest.approx(star.edge_lengths.sum(), rel=0.03)
+
+
+def test_the_grain_of_a_long_soma_gives_no_twigs():
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=SHAPE), (1, 2, 2))
+    body = draw(polylines([(26, 20, 12), (34, 20, 12)], radius=6), SHAPE, STEPS)
+    found = trace_neuron(star_with(body * (1 + 0.2 * grain / grain.std()))[0], STEPS)
+    assert (found.soma, len(found.tips), len(found.branch_points)) == (0, 3, 0)
+
+
+def test_larger_debris_at_a_tip_is_not_the_soma():
+    found = trace_neuron(star_with(ball((30, 20, 12), 4) + ball((50, 6, 12), 6))[0], STEPS)
+    assert found.points[found.soma] == pytest.approx((30, 20, 12), abs=0.5)
+    assert "more than one body" in found.notes[0]
 
 
 def test_hot_pixels_and_single_photons_are_not_fibres():
