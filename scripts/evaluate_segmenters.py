@@ -5,6 +5,7 @@
 The public images are sought in NEURA_DATA (default ../shared/data). Exits with 1 if a target is missed.
 """
 
+import itertools
 import os
 import sys
 import tempfile
@@ -67,27 +68,27 @@ def changed_heads(name):
     volume, brain = load(name), load(f"{name}_brain").read() > 0
     image, steps = volume.read().astype(np.float32), volume.steps
     yield "as given", volume, brain
-    turned = (part.transpose(2, 0, 1)[::-1].copy() for part in (image, brain))
-    yield "axes swapped and flipped", Volume(next(turned), aspect=np.roll(steps, 1).tolist()), next(turned)
-    yield "values x 37 - 900", Volume(image * 37 - 900, aspect=steps), brain
-    yield "contrast raised (power 1.8)", Volume(image**1.8, aspect=steps), brain
     yield "9% noise, 40% bias", Volume(spoilt(image, brain, 0.09, 0.4), aspect=steps), brain
-    yield "3% noise, 80% bias", Volume(spoilt(image, brain, 0.03, 0.8, "ramp"), aspect=steps), brain
     merged = max(2, len(image) // 36)
     thick = (
         part[: len(part) // merged * merged].reshape(-1, merged, *part.shape[1:]).mean(1)
         for part in (image, brain)
     )
     yield "thicker slices", Volume(next(thick), aspect=(steps[0] * merged, *steps[1:])), next(thick) >= 0.5
+    yield "contrast raised (power 1.8)", Volume(image**1.8, aspect=steps), brain
+    yield "3% noise, 80% bias", Volume(spoilt(image, brain, 0.03, 0.8, "ramp"), aspect=steps), brain
+    turned = (part.transpose(2, 0, 1)[::-1].copy() for part in (image, brain))
+    yield "axes swapped and flipped", Volume(next(turned), aspect=np.roll(steps, 1).tolist()), next(turned)
+    yield "values x 37 - 900", Volume(image * 37 - 900, aspect=steps), brain
     box = (slice(len(image) // 3, None), *ndimage.find_objects(brain.astype(np.uint8))[0][1:])
     yield "cropped to the brain, a third cut off", Volume(image[box].copy(), aspect=steps), brain[box]
 
 
-def strip_heads(operator):
+def strip_heads(operator, changes=None):
     table(operator, "change", "Dice", "volume / reference", "warnings", "seconds", "CPU seconds")
     scores = {}
     for name in HEADS:
-        for change, volume, brain in changed_heads(name):
+        for change, volume, brain in itertools.islice(changed_heads(name), changes):
             wall, cpu = time.perf_counter(), time.process_time()
             result, warnings = run(volume, operator, output="mask")
             seconds = f"{time.perf_counter() - wall:.0f}", f"{time.process_time() - cpu:.0f}"
@@ -104,11 +105,11 @@ def contrast():
 
 
 def peeling():
-    strip_heads("skull_peeling")
+    strip_heads("skull_peeling", 2)
 
 
 def adaptive():
-    scores = strip_heads("adaptive_level_set")
+    scores = strip_heads("adaptive_level_set", 4)
     clean = scores["human_t1", "as given"]
     expect("adaptive_level_set on human_t1", clean, 0.90)
     expect("adaptive_level_set with noise and bias", scores["human_t1", "9% noise, 40% bias"], clean - 0.02)

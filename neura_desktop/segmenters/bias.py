@@ -19,9 +19,12 @@ _SIGMA_PER_SPACING = 0.9
 _MOST_CENTRES = 11
 _BENDING = {2: 3e-6, 3: 3e-5}
 """Penalties on the mean squared derivatives of these orders, with the brain's size as the unit of length."""
+_SLOPE_STIFFNESS = 1e5
 _FIRST_STIFFNESS = 1000.0
 _FIRST_ROUNDS = 8
 _HISTOGRAM_SAMPLES = 200_000
+_TRAINING = {"boundary": {"boundary": 1.0, "white": 0.2}, "grey": {"grey": 1.0}, "white": {"white": 1.0}}
+"""A boundary with few folds is a mere shell, so some white matter holds the field inside it."""
 
 
 class _Field:
@@ -44,14 +47,13 @@ class _Field:
         )
 
     def fit(self, training: np.ndarray, values: np.ndarray, stiffness: float) -> None:
-        """Least squares on the `training` voxels, whose `values` are listed in memory order."""
+        """Least squares, with each voxel weighted by `training`."""
+        training = training / training.sum(dtype=float)
         pairs = [(axis[:, :, None] * axis[:, None, :]).reshape(len(axis), -1) for axis in self._axes]
-        gram = _contract(training.astype(float), pairs).reshape(np.repeat(self.weights.shape, 2))
-        gram = gram.transpose(0, 2, 4, 1, 3, 5).reshape(self._penalty.shape) / len(values)
-        dense = np.zeros(self._shape)
-        dense[training] = values / len(values)
-        system = gram + stiffness * self._penalty + 1e-9 * np.eye(len(gram))
-        solution = linalg.cho_solve(linalg.cho_factor(system), _contract(dense, self._axes).ravel())
+        gram = _contract(training, pairs).reshape(np.repeat(self.weights.shape, 2))
+        gram = gram.transpose(0, 2, 4, 1, 3, 5).reshape(self._penalty.shape)
+        system = linalg.cho_factor(gram + stiffness * self._penalty + 1e-9 * np.eye(len(gram)))
+        solution = linalg.cho_solve(system, _contract(training * values, self._axes).ravel())
         self.weights = solution.reshape(self.weights.shape)
 
     def on(self, shape: tuple[int, ...]) -> np.ndarray:
@@ -85,22 +87,31 @@ def bias_field(
     """
     samples = Samples(image, steps)
     field = _Field(samples, spacing)
-    # A strong bias merges the tissues' peaks, so a stiff field on their boundary comes first.
+    # A strong bias merges the tissues' peaks. So the slope of the whole brain goes first, and then a
+    # stiff field on the boundary, before any one tissue is picked out.
+    logs = np.log(np.where(samples.brain, samples.values, 1))
+    field.fit(samples.brain, logs - logs[samples.brain].mean(), _SLOPE_STIFFNESS)
     rounds = [("boundary", factor) for factor in np.geomspace(_FIRST_STIFFNESS, 1, _FIRST_ROUNDS)]
     rounds += [(tissue, 1.0)] * iterations
     for number, (trained_on, factor) in enumerate(rounds):
         progress.advance(0.2 + 0.7 * number / len(rounds), "Fitting the bias field")
         corrected = samples.values * np.exp(-field.on(samples.values.shape))
         within = corrected[samples.brain]
-        level, reach = window(find_peaks(within[:: 1 + len(within) // _HISTOGRAM_SAMPLES]), trained_on)
-        training = samples.candidates(trained_on) & (np.abs(corrected - level) < reach)
-        if training.sum() >= LEAST_SAMPLES:
-            field.fit(training, np.log(samples.values[training] / level), stiffness * factor)
-        elif trained_on == tissue:
-            raise NeuraError(
-                f"Too few voxels pass for tissue={tissue} to fit a field. Use a T1 image of a stripped "
-                "brain, or train on another tissue."
-            )
+        peaks = find_peaks(within[:: 1 + len(within) // _HISTOGRAM_SAMPLES])
+        weights, targets = np.zeros((2, *logs.shape), dtype=np.float32)
+        for part, weight in _TRAINING[trained_on].items():
+            level, reach = window(peaks, part)
+            chosen = samples.candidates(part) & (np.abs(corrected - level) < reach)
+            if (count := np.count_nonzero(chosen)) >= LEAST_SAMPLES:
+                weights[chosen] = weight / count
+                targets[chosen] = logs[chosen] - np.log(corrected[chosen]).mean()
+            elif part == tissue and number == len(rounds) - 1:
+                raise NeuraError(
+                    f"Too few voxels pass for tissue={tissue} to fit a field. Use a T1 image of a stripped "
+                    "brain, or train on another tissue."
+                )
+        if weights.any():
+            field.fit(weights, targets, stiffness * factor)
     factors = np.exp(field.on(image.shape))
     inside = factors[samples.whole_brain]
     # Outside the brain the field is only a guess, so it is held to what occurs inside.

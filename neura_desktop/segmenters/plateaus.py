@@ -13,7 +13,7 @@ import numpy as np
 from neura_desktop.segmenters.level_set import Front
 
 STEADY_GROWTH = 0.08
-_LATER_GROWTH = 0.04
+_LATER_GROWTH = 0.06
 """A later plateau replaces an earlier one only if it is this steady."""
 _LARGEST_JUMP = 2.6
 """A brain is less than this many times its white matter."""

@@ -49,13 +49,13 @@ class Samples:
             )
         slopes = _gradient(self.values, sides)
         slope = np.sqrt(sum(part * part for part in slopes))
-        bend = sum(a * b for a, b in zip(slopes, _gradient(slope, sides), strict=True))
+        bend = _along(slopes, slope, sides)
+        # In a thin layer between two edges the slope is level too, but at its least.
+        crest = (np.abs(bend) < _INFLECTION * slope**2) & (_along(slopes, bend, sides) < 0)
         steepness = slope / np.where(self.brain, self.values, 1)
         gentle, steep = np.percentile(steepness[self.brain], (_EVEN_PERCENTILE, _EDGE_PERCENTILE))
         self.even = self.brain & (steepness <= gentle)
-        self.edges = (
-            self.brain & (steepness > max(steep, _LEAST_EDGE)) & (np.abs(bend) < _INFLECTION * slope**2)
-        )
+        self.edges = self.brain & (steepness > max(steep, _LEAST_EDGE)) & crest
 
     def candidates(self, tissue: str) -> np.ndarray:
         return self.edges if tissue == "boundary" else self.even
@@ -70,3 +70,7 @@ def window(peaks: Peaks, tissue: str) -> tuple[float, float]:
 
 def _gradient(values: np.ndarray, sides: np.ndarray) -> list[np.ndarray]:
     return [np.gradient(values, float(sides[axis]), axis=axis) for axis in range(3) if values.shape[axis] > 1]
+
+
+def _along(directions: list[np.ndarray], values: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    return np.asarray(sum(a * b for a, b in zip(directions, _gradient(values, sides), strict=True)))

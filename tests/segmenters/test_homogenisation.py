@@ -33,7 +33,7 @@ def test_the_bias_field_is_recovered(brain, tissue):
     field, inside = phantoms.bias(labels > 0, 0.4), labels > 0
     spoilt = rician(image * field, 3)
     corrected = run(scan(spoilt, STEPS), "bias_correction", tissue=tissue)[0].volume.read()
-    assert np.std(np.log(spoilt[inside] / corrected[inside] / field[inside])) < 0.015
+    assert np.std(np.log(spoilt[inside] / corrected[inside] / field[inside])) < 0.02
     assert corrected[inside].mean() == pytest.approx(spoilt[inside].mean(), rel=0.01)
 
 

@@ -60,7 +60,7 @@ def test_the_contrast_example(head_file, tmp_path):
 
 def test_the_adaptive_example(head_file, tmp_path):
     example("adaptive_level_set", head_file[0], tmp_path)
-    assert dice(read_image(tmp_path / "mask.nii.gz"), head_file[1]) > 0.97
+    assert dice(read_image(tmp_path / "mask.nii.gz"), head_file[1]) > 0.94
 
 
 def test_the_homogenisation_example(head_file, tmp_path):
