@@ -66,7 +66,9 @@ def evaluate_stacks():
             "default, held out by dendrite": held_out_heads(volume, rr30a.Labels.read(SPINES, name)),
             "default, shipped weights (trained on these: no test)": heads_in(volume),
             "spinelab": heads_in(volume, method="spinelab"),
-            "spinelab, given all the dendrites": detection.detect(volume, method="spinelab", dendrites=traced).heads,
+            "spinelab, given all the dendrites": detection.detect(
+                volume, method="spinelab", dendrites=traced
+            ).heads,
         }
         files = (SPINES / f"{name}_spines.csv", SPINES / f"{name}_centrelines.csv")
         for title, heads in finds.items():
@@ -75,7 +77,9 @@ def evaluate_stacks():
     for title, rows in counts.items():
         recall, precision, f1 = rates(rows)
         each = " ".join(f"{value:.3f}" for value in f1)
-        print(f"{each} | F1 {f1.mean():.3f} recall {recall.mean():.3f} precision {precision.mean():.3f} | {title}")
+        print(
+            f"{each} | F1 {f1.mean():.3f} recall {recall.mean():.3f} precision {precision.mean():.3f} | {title}"
+        )
 
 
 def evaluate_planes():

@@ -29,8 +29,8 @@ SEEDS = 500
 VARIATIONS = 4  # of each real stack, as a stack and again as a plane
 MEMBERS = 3
 FIRST_STEPS, FIRST_RATE = 8000, 2e-3  # on generated images
-LAST_STEPS, LAST_RATE = 600, 5e-4  # on both kinds
-REAL_SHARE = 0.5
+LAST_STEPS, LAST_RATE = 700, 5e-4  # on both kinds
+REAL_SHARE = 0.6
 PLANE_SHARE = 0.3
 
 
@@ -39,10 +39,11 @@ def from_generator():
     parts = ([], [])
     for seed in range(SEEDS):
         print(f"\rGenerating {seed + 1} of {SEEDS}", end="", file=sys.stderr)
-        for volume, heads in training_images(seed):
-            stack = working_stack(volume)
+        for image in training_images(seed):
+            stack = working_stack(image.volume)
             if shafts := shafts_of(find_dendrites(stack, lambda shaft, others: False)):
-                parts[stack.is_plane].append(generated_examples(find_candidates(stack, shafts), heads, stack.is_plane))
+                examples = generated_examples(find_candidates(stack, shafts), image.heads, stack.is_plane)
+                parts[stack.is_plane].append(examples.in_projection() if image.is_projection else examples)
     print(file=sys.stderr)
     return [Examples.joined(part) for part in parts]
 

@@ -9,9 +9,10 @@ from neura_desktop.spines.detection.candidates import Candidates
 from neura_desktop.spines.detection.features import BUMP_HEIGHT, CLEARANCE, HEAD_LIGHT
 
 MATCH_XY, MATCH_Z = 0.65, 1.2
-FAINTEST_IN_PLANE = 0.15  # of the shaft's brightness
-LOWEST_IN_PLANE = 0.2  # µm from the shaft's edge to the head's centre
-DOUBTFUL = 0.25  # the confidence that is taught for those, so that a higher sensitivity finds them
+HEAD_RADIUS = 0.2  # µm
+LEAST_SALIENCE = 0.18
+"""A head's light as a share of the shaft's, times the µm by which it stands out."""
+DOUBTFUL = 0.25  # the confidence that is taught below that, so that a higher sensitivity finds them
 FAR = 1e6
 
 
@@ -33,12 +34,11 @@ class Examples:
     def __getitem__(self, rows: np.ndarray) -> "Examples":
         return Examples(self.features[rows], self.is_head[rows], self.shifts[rows])
 
-    def visible(self, flat: bool) -> "Examples":
-        """A single plane cannot show whether a faint bump or a low bulge is a spine or out-of-focus light."""
-        faint = self.features[:, HEAD_LIGHT] < np.log(FAINTEST_IN_PLANE)
-        low = self.features[:, CLEARANCE] < LOWEST_IN_PLANE
+    def in_projection(self) -> "Examples":
+        """A projection of tissue cannot show whether a faint bump or a low bulge is a spine or out-of-focus light."""
+        salience = np.exp(self.features[:, HEAD_LIGHT]) * (self.features[:, CLEARANCE] + HEAD_RADIUS)
         return Examples(
-            self.features, self.is_head * np.where(flat & (faint | low), DOUBTFUL, 1), self.shifts
+            self.features, self.is_head * np.where(salience < LEAST_SALIENCE, DOUBTFUL, 1), self.shifts
         )
 
 
@@ -63,4 +63,4 @@ def generated_examples(found: Candidates, heads: np.ndarray, flat: bool) -> Exam
     shifts = np.full((len(misfit), 3), np.nan, np.float32)
     shifts[rows] = np.einsum("nj,nij->ni", offsets[rows, columns], found.axes[rows])
     is_head = np.isin(np.arange(len(misfit)), rows)
-    return Examples(found.features, is_head, shifts)[clear].visible(flat)
+    return Examples(found.features, is_head, shifts)[clear]

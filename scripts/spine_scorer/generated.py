@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,11 @@ FIELD = (30.0, 14.0, 10.0)
 CLEAN_PHOTONS = 5000
 CROP = (6.5, 11.0)  # µm: the close-ups that single planes usually are
 
-Image = tuple[Volume, np.ndarray]
-"""With the centres of the heads that it shows."""
+
+class Image(NamedTuple):
+    volume: Volume
+    heads: np.ndarray
+    is_projection: bool = False
 
 
 def training_images(seed: int) -> Iterator[Image]:
@@ -29,16 +33,17 @@ def training_images(seed: int) -> Iterator[Image]:
         side = rng.uniform(0.17, 0.35)
         recipe = replace(recipe, voxel=(side, side, rng.uniform(0.5, 1.2)), blur=(0.7 * side, 2.5 * side))
     if seed % 4 == 0:
-        phantom = generate(replace(recipe, plane=seed % 16 == 0))
-        yield phantom.volume, phantom.heads
+        for plane in (False, True):
+            phantom = generate(replace(recipe, plane=plane))
+            yield Image(phantom.volume, phantom.heads)
         return
     phantom = generate(_in_tissue(recipe, rng))
     light, steps, heads = tissue.roughened(phantom, rng)
-    yield Volume(tissue.recorded(light, rng), steps), heads
+    yield Image(Volume(tissue.recorded(light, rng), steps), heads)
     enlargement = rng.uniform(1, 1.25)
     steps, heads = steps * enlargement, heads * (enlargement, enlargement, 0)
     plane = light.max(axis=0, keepdims=True)
-    yield Volume(tissue.recorded(plane, rng, gain=2), steps), heads
+    yield Image(Volume(tissue.recorded(plane, rng, gain=2), steps), heads, is_projection=True)
     for _ in range(3 if len(heads) else 0):
         yield _close_up(tissue.recorded(plane, rng, gain=2), steps, heads, rng)
 
@@ -77,4 +82,5 @@ def _close_up(plane: np.ndarray, steps: np.ndarray, heads: np.ndarray, rng: np.r
         ((heads[:, :2] > 0.15) & (heads[:, :2] < (crop.shape * steps[1:])[::-1] - 0.25)).all(axis=1)
     ]
     border = rng.integers(0, 10, (2, 2)) * (rng.random() < 0.6)
-    return Volume(np.pad(crop, border), steps), heads + np.append((border[:, 0] * steps[1:])[::-1], 0)
+    heads = heads + np.append((border[:, 0] * steps[1:])[::-1], 0)
+    return Image(Volume(np.pad(crop, border), steps), heads, is_projection=True)

@@ -73,7 +73,7 @@ def labelled_examples(found: Candidates, labels: Labels, flat: bool) -> tuple[Ex
     is_head = np.isin(np.arange(len(misfit)), rows)
     keep = clear & (judged | is_head)
     examples = Examples(found.features, is_head, np.full((len(misfit), 3), np.nan, np.float32))
-    return examples[keep].visible(flat), labels.dendrites[nearest][keep]
+    return (examples.in_projection() if flat else examples)[keep], labels.dendrites[nearest][keep]
 
 
 def varied_candidates(

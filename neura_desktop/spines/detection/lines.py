@@ -13,7 +13,7 @@ from neura_desktop.spines.detection.sampling import interpolated
 from neura_desktop.spines.detection.stack import Stack
 
 # Lengths are in µm.
-COARSE_STEPS = (0.7, 0.27, 0.27)
+COARSE_STEPS = (0.7, 0.3, 0.3)
 SMOOTHING = (0.25, 0.35)  # in plane, in depth
 WIDEST_SHAFT = 5.0
 BACKGROUND_SPREAD = 1.5  # so that the rim of a cell body is not left over as a line

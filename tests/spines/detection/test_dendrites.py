@@ -61,7 +61,13 @@ def test_spines_do_not_pull_the_centre_line_or_swell_the_radius():
 
 
 def test_a_passing_axon_is_left_out_and_the_user_is_told():
-    found = detect(spiny([(x, y + 3, z) for x, y, z in HEADS], field=(20, 16, 6), tubes=[([(5, -1, 4.5), (7, 17, 4.5)], 0.2)]))
+    found = detect(
+        spiny(
+            [(x, y + 3, z) for x, y, z in HEADS],
+            field=(20, 16, 6),
+            tubes=[([(5, -1, 4.5), (7, 17, 4.5)], 0.2)],
+        )
+    )
     assert length(found) == pytest.approx(20, rel=0.03)
     assert len(found.heads) == len(HEADS)
     assert "16 µm" in found.dendrites.notes[0]
@@ -69,7 +75,12 @@ def test_a_passing_axon_is_left_out_and_the_user_is_told():
 
 def test_a_faint_dendrite_counts_because_it_bears_spines():
     heads = [(x, 10.8 + 1.3 * side, 3) for x, side in zip(range(2, 20, 3), (1, -1) * 3, strict=True)]
-    bright, faint = spiny([], field=(20, 14, 6), tubes=[]), picture((20, 14, 6), [([(-1, 10.8, 3), (21, 10.8, 3)], 0.4)], [(head, 0.35) for head in heads], photons=50)
+    bright, faint = (
+        spiny([], field=(20, 14, 6), tubes=[]),
+        picture(
+            (20, 14, 6), [([(-1, 10.8, 3), (21, 10.8, 3)], 0.4)], [(head, 0.35) for head in heads], photons=50
+        ),
+    )
     found = detect(bright.with_data(bright.data + faint.data))
     assert len(found.dendrites.roots) == 2
     assert len(found.heads) == len(heads)
@@ -95,7 +106,9 @@ EMPTY = {
     "single photons": lambda: np.random.default_rng(0).poisson(0.01, (12, 160, 160)),
     "noise in a blank frame": _padded_noise,
     "uneven light": lambda: np.random.default_rng(0).poisson(np.linspace(5, 500, 160) * np.ones((8, 160, 1))),
-    "specks": lambda: picture((14, 14, 5), balls=[((3, 4, 2), 0.4), ((9, 8, 3), 1.5), ((4, 11, 2), 0.8)]).data,
+    "specks": lambda: (
+        picture((14, 14, 5), balls=[((3, 4, 2), 0.4), ((9, 8, 3), 1.5), ((4, 11, 2), 0.8)]).data
+    ),
 }
 
 
