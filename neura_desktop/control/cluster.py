@@ -7,10 +7,11 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 import zarr
 
 from neura_desktop.control.cluster_worker import INPUT, RUNNING, compute_tile, dask_setup, result_path
@@ -41,7 +42,11 @@ class Cluster:
                 'A cluster needs Dask. Install it with: pip install ".[cluster]" in Neura\'s folder.'
             ) from None
         self._settings = settings
-        self._local = _start_local(distributed, settings, progress) if settings.cluster == "local" else None
+        self._last_store: Path | None = None
+        self._local = None
+        if settings.cluster == "local":
+            self._folder = tempfile.TemporaryDirectory(prefix="neura-workers-", ignore_cleanup_errors=True)
+            self._local = _start_local(distributed, settings, self._folder.name, progress)
         try:
             self.client = distributed.Client(
                 self._local or settings.cluster, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -56,7 +61,11 @@ class Cluster:
     def close(self) -> None:
         self.client.close()
         if self._local:
+            self._local.sync(_end_workers, self._local)
             self._local.close()
+            self._folder.cleanup()
+        if self._last_store:  # a worker that was cancelled while writing makes it again
+            shutil.rmtree(self._last_store, ignore_errors=True)
 
     def worker_count(self) -> int:
         try:
@@ -120,7 +129,7 @@ class Cluster:
         store = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            store = Path(tempfile.mkdtemp(prefix="neura-tiles-", dir=folder))
+            store = self._last_store = Path(tempfile.mkdtemp(prefix="neura-tiles-", dir=folder))
             (store / RUNNING).touch()
             yield store
         except OSError as error:
@@ -129,6 +138,15 @@ class Cluster:
             if store:
                 (store / RUNNING).unlink(missing_ok=True)
                 shutil.rmtree(store, ignore_errors=True)
+
+
+async def _end_workers(local: Any) -> None:
+    """At once: they hold nothing of value, and Dask would wait seconds for each to finish its tile."""
+    for nanny in list(local.workers.values()):
+        nanny.close_gracefully()  # or it would start its worker again
+        if nanny.pid:
+            with suppress(psutil.Error):
+                psutil.Process(nanny.pid).kill()
 
 
 def _result(future: Any) -> list[str] | None:
@@ -158,7 +176,7 @@ def _share_input(volume: Volume, store: Path, progress: Progress) -> None:
         shared[z : z + len(slab)] = slab
 
 
-def _start_local(distributed: Any, settings: Settings, progress: Progress) -> Any:
+def _start_local(distributed: Any, settings: Settings, folder: str, progress: Progress) -> Any:
     """One process for each GPU, or else at least two that share the cores; on loopback only."""
     gpus = choose_gpus(settings.device, progress)
     count = len(gpus) or max(2, core_count() // _CORES_PER_LOCAL_WORKER)
@@ -169,6 +187,7 @@ def _start_local(distributed: Any, settings: Settings, progress: Progress) -> An
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
         memory_limit=0,
+        local_directory=folder,
         preload=[dask_setup.__module__],
         silence_logs=logging.CRITICAL,
         env={"NUMBA_NUM_THREADS": str(max(1, core_count() // count))},

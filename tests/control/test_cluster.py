@@ -1,3 +1,5 @@
+import signal
+
 import numpy as np
 import psutil
 import pytest
@@ -28,16 +30,23 @@ def run(name, address, scratch, progress=None, memory=2 * 10**6, **values):
 
 
 def test_a_local_cluster_equals_one_process_and_listens_on_loopback_only(tmp_path):
-    addresses = set()
+    addresses, handlers, started = set(), set(), []
+    others = set(distributed.LocalCluster._instances)
 
     def look(fraction, _):
         if fraction > 0.5 and not addresses:
             for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
                 addresses.update(c.laddr.ip for c in process.net_connections() if c.status == "LISTEN")
+            [local] = set(distributed.LocalCluster._instances) - others
+            started.extend(nanny.pid for nanny in local.workers.values())
+            with distributed.Client(local, set_as_default=False) as client:
+                handlers.update(client.run(signal.getsignal, signal.SIGINT).values())
 
     result = run("median", "local", tmp_path, Progress(look))
     np.testing.assert_array_equal(result, neura.apply(VOLUME, "median"))
     assert addresses == {"127.0.0.1"}
+    assert handlers == {signal.SIG_IGN}  # or Ctrl-C would print a traceback from each worker
+    assert started and not any(map(psutil.pid_exists, started))
     assert not list(tmp_path.iterdir())
 
 
