@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.engine import Engine
 from neura_desktop.control.history import Entry
@@ -27,6 +29,8 @@ from neura_desktop.volume import Volume
 from neura_desktop.volume.storage import format_bytes
 
 _MOST_BYTES = {layout.MANIFEST: 250 * 10**6, layout.NUMBERS: 4 * 10**9}
+# Saving a file again may round its voxel size.
+_SAME_SIDE = 1e-4
 
 
 class ImageMissing(NeuraError):
@@ -53,6 +57,7 @@ def open_project(
         entries, position = _entries(archive, manifest, path.parent), manifest["position"]
         if not (isinstance(position, int) and 0 <= position <= len(entries)):
             raise ValueError("its history has no such position")
+        spacing = [float(side or 0) for side in manifest.get("spacing") or ()]
         steps = [entry.step for entry in entries]
         volumes: dict[int | None, Volume | None] = {None: None}
         if (opened := last_image_read(steps, position)) is not None:
@@ -67,7 +72,17 @@ def open_project(
         controller.restore(_with_volumes(entries, volumes), changed + 1, progress.part(0.5, 1))
         volumes[changed] = controller.workspace.volume
     controller.restore(_with_volumes(entries, volumes), position, progress.part(1, 1))
+    if "spacing" in manifest and not _has_spacing(controller.workspace.volume, spacing):
+        progress.warn(
+            "The image's file has another voxel size than when the project was saved. Results in the project "
+            "are for the old size: set the right one (Image > Voxel size) and repeat the analysis."
+        )
     return controller
+
+
+def _has_spacing(volume: Volume | None, saved: list[float]) -> bool:
+    sides = [side or 0 for side in (volume and volume.spacing) or ()]
+    return len(sides) == len(saved) and np.allclose(sides, saved, rtol=_SAME_SIDE, atol=0)
 
 
 @contextmanager

@@ -30,6 +30,7 @@ def save_project(
     path = Path(path).absolute()
     entries, position = controller.history.entries, controller.history.position
     steps = [entry.step for entry in entries]
+    volume = controller.workspace.volume
     writer = ResultWriter()
     manifest: dict[str, Any] = {
         "format": layout.FORMAT,
@@ -40,9 +41,9 @@ def save_project(
         "fingerprints": [entry.fingerprint for entry in entries],
         "states": _encode_states(entries, position, writer),
         "objects": writer.objects,
+        "spacing": volume and volume.spacing,
         "volume": None,
     }
-    volume = controller.workspace.volume
     opened = last_image_read(steps, position)
     processed = any(
         isinstance(step, Apply) and changes_volume(step) for step in steps[opened or 0 : position]

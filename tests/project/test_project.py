@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import neura_desktop as neura
 from neura_desktop.control.controller import Controller
+from neura_desktop.progress import Progress
 from neura_desktop.project import opening
 from neura_desktop.project.opening import ImageMissing, open_project
 from neura_desktop.project.recovery import Autosave, recoverable
@@ -140,3 +141,15 @@ def test_only_the_autosaves_of_dead_processes_are_offered(work, tmp_path):
     assert found.project == path and open_project(found.path).script() == saved.script()
     found.discard()
     assert not recoverable(tmp_path / "recovery")
+
+
+@pytest.mark.parametrize(
+    ("spacing", "changed"), [((1, 0.2, 0.1), False), ((2, 0.2, 0.1), True), (None, True)]
+)
+def test_an_image_calibrated_anew_is_not_taken_in_silence(work, spacing, changed):
+    controller, path = work
+    save_project(controller, path, with_voxels=False)
+    neura.write(neura.Volume(IMAGE, spacing), path.parent / "stack.tif")
+    said = []
+    open_project(path, progress=Progress(on_message=lambda _, text: said.append(text)))
+    assert any("another voxel size" in text for text in said) == changed
