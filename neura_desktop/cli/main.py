@@ -83,6 +83,10 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(NOBODY_READS)
     except (NeuraError, OSError) as error:
         tell(f"Error: {access_error(error) if isinstance(error, OSError) else error}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            abandon(sys.stdout)
         sys.exit(USER_MISTAKE)
     except (Cancelled, KeyboardInterrupt):
         tell("Cancelled.")

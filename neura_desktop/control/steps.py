@@ -87,10 +87,10 @@ def input_paths(step: Step) -> list[str]:
     return [step.path] if isinstance(step, Read) else list(path_values(step, InputFile).values())
 
 
-def files_read(steps: Iterable[Step]) -> list[str | Path]:
+def files_read(steps: Iterable[Step]) -> list[Path]:
     """With their companions, such as the slices in a folder or the voxels beside a header."""
     paths = dict.fromkeys(path for step in steps for path in input_paths(step))
-    return [file for path in paths for file in (path, *images.input_files(path))]
+    return [file for path in paths for file in images.input_files(path)]
 
 
 def output_paths(step: Step) -> list[str]:

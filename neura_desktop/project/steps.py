@@ -25,7 +25,7 @@ def encode_step(step: Step, folder: Path) -> dict[str, Any]:
 
 def decode_step(stored: dict[str, Any], folder: Path) -> Step:
     if "read" in stored:
-        options = {
+        options: dict[str, Any] = {
             key: tuple(item) if isinstance(item, list) else item for key, item in stored["options"].items()
         }
         step = Read(str(stored["read"]), **options)

@@ -15,7 +15,7 @@ def cast(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
         return values
     if dtype.kind == "f" or np.can_cast(values.dtype, dtype):
         return values.astype(dtype)
-    limits = np.iinfo(dtype)
+    limits = np.iinfo(dtype.str)
     # float32 cannot hold the limits of the 32-bit integers.
     working = np.float32 if values.dtype == np.float32 and dtype.itemsize <= 2 else np.float64
     highest = min(limits.max, np.nextafter(float(limits.max) + 1, 0))

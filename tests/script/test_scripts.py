@@ -152,7 +152,8 @@ def test_every_default_reads_back(operator):
     assert step.operator.values == built.values
 
 
-pieces = "read write improp set int float apply default voxel_size read_raw gamma crop region 1 -1 1e999 nan , ; $ \" ' = a.tif \n \n \0"
+pieces = "read write improp set int float apply default voxel_size read_raw gamma crop region "
+pieces += "1 -1 1e999 nan , ; $ \" ' = a.tif \n \n \0"
 
 
 @settings(max_examples=300)
