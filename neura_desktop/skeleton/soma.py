@@ -76,7 +76,7 @@ def _body_at(found: Foreground, y: int, x: int, reach: float) -> tuple[Soma, boo
     radius = float(near.max())
 
     def body(least_depth: float) -> np.ndarray:
-        """The balls (x, y, z, radius) around the deepest pixel that are at least this share of the largest."""
+        """The balls (x, y, z, radius) around the largest that are at least this share of it."""
         parts, _ = ndimage.label(depths >= least_depth * radius, np.ones((3, 3)))
         down, across = np.nonzero(parts == parts.ravel()[np.argmax(near)])
         voxels = np.column_stack([np.full(len(down), z), down + rows.start, across + columns.start])
