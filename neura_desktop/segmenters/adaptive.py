@@ -83,11 +83,13 @@ def adaptive_outline(
         front = (front.without_cavities() if settings.fill else front).on_grid(cubic_shape(extent, fine))
         allowed = ndimage.binary_dilation(front.phi < 0, iterations=_FINE_REACH)
         speed = confined(_speed(inside, front.phi.shape), allowed)
-        front.evolve(speed, *weights, _settled, _FINE_ITERATIONS, progress.part(0.85, 1, "Refining"))
+        front.evolve(speed, *weights, _settled, _FINE_ITERATIONS, progress.part(0.85, 0.95, "Refining"))
     mask = front.mask(image.shape)
     if not mask.any():
         raise NeuraError(_VANISHED)
     mask = filled(mask) if settings.fill else mask
+    if rough is None and scene.head and mask.mean() > scene.start.mean():
+        rough = rough_brain(image, steps, progress.part(0.95, 1, "Checking for leaks")).front.mask()
     if warning := _leak_warning(history, scene, mask, rough):
         progress.warn(f"{warning} Raise the convex weight, or correct the shading first.")
     return mask

@@ -23,6 +23,11 @@ def _around(index: int, size: int) -> tuple[int, int]:
     return max(index - 1, 0), min(index + 1, size - 1)
 
 
+@inline
+def _cell(cells: np.ndarray, row: int) -> tuple[int, int, int]:
+    return int(np.int64(cells[row, 0])), int(np.int64(cells[row, 1])), int(np.int64(cells[row, 2]))
+
+
 @fast_kernel
 def collect(phi: np.ndarray, cells: np.ndarray) -> int:
     """List the band in `cells`, in memory order. Returns how many there are, even if they do not fit."""
@@ -51,7 +56,7 @@ def redistance(phi: np.ndarray, cells: np.ndarray) -> None:
     beside = np.zeros(count, dtype=np.bool_)
     kept = np.empty(count, dtype=np.float32)
     for n in range(count):
-        z, y, x = cells[n, 0], cells[n, 1], cells[n, 2]
+        z, y, x = _cell(cells, n)
         (z0, z1), (y0, y1), (x0, x1) = _around(z, depth), _around(y, height), _around(x, width)
         here = phi[z, y, x]
         sign = np.float32(-1.0 if here < 0 else 1.0)
@@ -71,7 +76,7 @@ def redistance(phi: np.ndarray, cells: np.ndarray) -> None:
         n = visit if visit < count else 2 * count - 1 - visit
         if beside[n]:
             continue
-        z, y, x = cells[n, 0], cells[n, 1], cells[n, 2]
+        z, y, x = _cell(cells, n)
         (z0, z1), (y0, y1), (x0, x1) = _around(z, depth), _around(y, height), _around(x, width)
         sign = np.float32(-1.0 if phi[z, y, x] < 0 else 1.0)
         a = min(sign * phi[z0, y, x], sign * phi[z1, y, x]) if depth > 1 else BAND
@@ -107,7 +112,7 @@ def find_front(phi: np.ndarray, cells: np.ndarray, slots: np.ndarray) -> tuple[n
     normals = np.empty((len(cells), 3), dtype=np.float32)
     count = 0
     for n in range(len(cells)):
-        z, y, x = np.int64(cells[n, 0]), np.int64(cells[n, 1]), np.int64(cells[n, 2])
+        z, y, x = _cell(cells, n)
         # Walk down the steepest neighbours to a cell that the front passes through.
         for _ in range(4):
             if slots[z, y, x] >= 0:
@@ -154,7 +159,7 @@ def advance(
     moved = np.empty(len(cells), dtype=np.float32)
     for _ in range(repeats):
         for n in range(len(cells)):
-            z, y, x = cells[n, 0], cells[n, 1], cells[n, 2]
+            z, y, x = _cell(cells, n)
             (z0, z1), (y0, y1), (x0, x1) = _around(z, depth), _around(y, height), _around(x, width)
             here = phi[z, y, x]
             zb, yb, xb = here - phi[z0, y, x], here - phi[z, y0, x], here - phi[z, y, x0]

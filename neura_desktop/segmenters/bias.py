@@ -41,7 +41,7 @@ class _Field:
             self._centres.append(side.start + span / 2 + gap * (np.arange(count) - (count - 1) / 2))
             self._gaps.append(gap)
         self._axes = self._bases(self._shape)
-        self.weights = np.zeros([len(centres) for centres in self._centres])
+        self.weights: np.ndarray = np.zeros([len(centres) for centres in self._centres])
         self._penalty = _bending_penalty(
             self.weights.shape, np.multiply(self._gaps, samples.steps) / samples.size
         )
@@ -50,7 +50,7 @@ class _Field:
         """Least squares, with each voxel weighted by `training`."""
         training = training / training.sum(dtype=float)
         pairs = [(axis[:, :, None] * axis[:, None, :]).reshape(len(axis), -1) for axis in self._axes]
-        gram = _contract(training, pairs).reshape(np.repeat(self.weights.shape, 2))
+        gram = _contract(training, pairs).reshape(np.repeat(self.weights.shape, 2).tolist())
         gram = gram.transpose(0, 2, 4, 1, 3, 5).reshape(self._penalty.shape)
         system = linalg.cho_factor(gram + stiffness * self._penalty + 1e-9 * np.eye(len(gram)))
         solution = linalg.cho_solve(system, _contract(training * values, self._axes).ravel())

@@ -72,7 +72,7 @@ def contrast_ratios(
             dz, dy, dx = nz * scale[0], ny * scale[1], nx * scale[2]
             for k in range(len(raw)):
                 raw[k] += weight * sample(image, z - k * dz, y - k * dy, x - k * dx)
-        low, high = np.float32(1e30), np.float32(-1e30)
+        low, high = 1e30, -1e30
         for k in range(depth):
             at = k + margin
             value = _median(raw, at - radius, 2 * radius + 1, scratch)

@@ -78,7 +78,7 @@ def skin_warning(head: Head, brain: np.ndarray) -> str:
     inside = resize_mask(brain, head.outline.shape)
     rim = inside & ~ndimage.binary_erosion(inside, border_value=1)
     deep = ndimage.binary_erosion(head.outline, iterations=2, border_value=1)
-    reached = np.count_nonzero(rim & ~deep) / max(np.count_nonzero(rim), 1)
+    reached = np.count_nonzero(rim & ~deep) / max(int(rim.sum()), 1)
     if reached < _SKIN_SHARE and inside.sum() < _MOST_CORES * filled(head.core).sum():
         return ""
     return "The mask fills the head or reaches its skin. Unless it was stripped before, the front has leaked."

@@ -53,7 +53,9 @@ def inside_probability(
     if chosen.all() or not chosen.any():
         raise NeuraError(_ALIKE)
     chance = posteriors[:, chosen].sum(axis=1)
-    if len(chosen) > 2 and not model.inside:
+    if model.inside:
+        chance[typical.min() : typical.max() + 1] = 1  # voxels that mix two of them would wall the front in
+    elif len(chosen) > 2:
         # Classes that overlap can be drawn in many ways, so equation 7 is applied to each grey value.
         odds = (posteriors @ (mixture.shares_in(within) / mixture.shares)) ** _DECISIVENESS
         chance = odds / (1 + odds)
@@ -104,6 +106,7 @@ def _without_slope(values: np.ndarray, region: np.ndarray, floor: float) -> np.n
     middle = cells.mean(axis=0)
     slopes = np.linalg.lstsq(cells - middle, samples - samples.mean())[0]
     level = values - np.float32(floor)
-    for index, slope, centre in zip(np.indices(values.shape, sparse=True), slopes, middle, strict=True):
-        level *= np.exp(-slope * (index - centre)).astype(np.float32)
+    for axis, size in enumerate(values.shape):
+        offsets = np.arange(size).reshape(-1, *(1,) * (2 - axis)) - middle[axis]
+        level *= np.exp(-slopes[axis] * offsets).astype(np.float32)
     return level + np.float32(floor)

@@ -72,8 +72,8 @@ def find_scene(image: np.ndarray, steps: Spacing, subject: str = "auto") -> Scen
 
 def _subject(calm: np.ndarray, bright: np.ndarray) -> str:
     # The background is what lies along the twelve edges of the image.
-    axes = zip(np.indices(calm.shape, sparse=True), calm.shape, strict=True)
-    edges = sum((index == 0) | (index == size - 1) for index, size in axes)
+    z, y, x = (np.isin(np.arange(size), (0, size - 1)).astype(np.uint8) for size in calm.shape)
+    edges = z[:, None, None] + y[:, None] + x
     if bright[edges >= 2].mean() > _BRIGHT_BORDER:
         return "dark"
     return "head" if _is_head(calm) else "bright"

@@ -66,7 +66,9 @@ def fit_tensors(volumes: Iterable[np.ndarray], b_values: np.ndarray, directions:
         )
     # On orthonormal axes the residual is what the projections leave of the sum of squares.
     axes, triangle = np.linalg.qr(design)
-    projections, squares, least = np.zeros(0), np.zeros(0), 0.0
+    projections: np.ndarray
+    squares: np.ndarray
+    least = 0.0
     for weights, volume in zip(axes, volumes, strict=True):
         if not least:
             projections, squares = np.zeros((len(weights), *volume.shape)), np.zeros(volume.shape)

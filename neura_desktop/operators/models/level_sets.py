@@ -129,7 +129,9 @@ class AdaptiveLevelSet(LevelSet):
         help="At most this many classes. Automatic: 7 for a head, 2 for one even object.",
     )
     inside = Floats(
-        (), unit="grey value", help="A typical value for each class of the object. Empty: the start decides."
+        (),
+        unit="grey value",
+        help="Typical values of the object; all between them count too. Empty: the start decides.",
     )
     model = Choice(
         "auto",

@@ -58,7 +58,7 @@ def read_on_grid(path: str, volume: Volume, progress: Progress) -> Volume:
             affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
             for affine in (other.affine, volume.affine)
         ]
-        if not np.allclose(*axes, atol=0.01):
+        if not np.allclose(axes[0], axes[1], atol=0.01):
             progress.warn(
                 f"The header of {path} gives another orientation than the image's. The two were matched "
                 "voxel by voxel as they are stored; check that neither is mirrored or turned."
