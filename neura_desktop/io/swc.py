@@ -42,6 +42,11 @@ def read_swc(path: str | Path, unit: str | None = None) -> Skeleton:
         raise NeuraError(f"Cannot read {path.name}. {error}") from None
 
 
+def stated_unit(path: str | Path) -> str | None:
+    """The unit that Neura noted in the file; `None` for the files of other programs."""
+    return _unit_in(_our_comments(read_text(path, MAX_BYTES)))
+
+
 def write_swc(skeleton: Skeleton, path: str | Path) -> None:
     """Nodes are numbered from 1, parents first. The unit and Neura's marks go into comments."""
     lines = [f"# Written by Neura {__version__}", f"# neura unit: {skeleton.unit}"]
@@ -59,15 +64,13 @@ def write_swc(skeleton: Skeleton, path: str | Path) -> None:
 
 
 def _skeleton(text: str, unit: str | None) -> Skeleton:
-    comments: dict[str, list[str]] = {"unit": [], "loop": [], **{mark: [] for mark in _MARKS}}
-    for key, value in _OUR_COMMENT.findall(text):
-        comments[key.lower()] += value.lower().split()
+    comments = _our_comments(text)
     table, line_numbers = _node_table(text)
     if not len(table) and not comments["unit"]:
         raise NeuraError("It holds no nodes. Check that it is an SWC tracing.")
     _check_values(table, line_numbers)
 
-    unit = unit or next((word for word in comments["unit"] if word in UNITS), "um")
+    unit = unit or _unit_in(comments) or "um"
     scale = MICROMETRES_IN.get(unit, 1.0)
     ids = table[:, _ID].astype(np.int64)
     parents, notes = _parent_rows(ids, table[:, _PARENT].astype(np.int64), line_numbers)
@@ -88,6 +91,17 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
         loops=loops,
     )
     return skeleton.replace(notes=(*notes, *shape_cautions(skeleton)))
+
+
+def _our_comments(text: str) -> dict[str, list[str]]:
+    comments: dict[str, list[str]] = {"unit": [], "loop": [], **{mark: [] for mark in _MARKS}}
+    for key, value in _OUR_COMMENT.findall(text):
+        comments[key.lower()] += value.lower().split()
+    return comments
+
+
+def _unit_in(comments: dict[str, list[str]]) -> str | None:
+    return next((word for word in comments["unit"] if word in UNITS), None)
 
 
 def _node_table(text: str) -> tuple[np.ndarray, np.ndarray]:

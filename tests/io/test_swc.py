@@ -150,6 +150,7 @@ def skeletons(draw):
 def test_what_is_written_reads_back_exactly(tmp_path, skeleton):
     write_swc(skeleton, tmp_path / "cell.swc")
     again = read_swc(tmp_path / "cell.swc")
+    assert swc.stated_unit(tmp_path / "cell.swc") == skeleton.unit
     for name in ("points", "radii", "parents", "ids", "types", "uncertain", "dendrite", "unit"):
         assert np.array_equal(getattr(again, name), getattr(skeleton, name)), name
 

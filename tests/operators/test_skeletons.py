@@ -33,7 +33,9 @@ def test_every_edit_undoes_and_replays(tmp_path):
     controller = Controller()
     controller.apply("load_swc", {"path": tmp_path / "cell.swc"})
     for name, values, length in EDITS:
+        controller.apply("morphometry")
         assert summary(controller.apply(name, values).skeleton)["total_length_um"] == length, name
+        assert controller.workspace.table is None, "the old measures must not outlive an edit"
     controller.apply("save_swc", {"path": tmp_path / "edited.swc"})
     (tmp_path / "edits.nsc").write_text(controller.script())
     edited = (tmp_path / "edited.swc").read_text()

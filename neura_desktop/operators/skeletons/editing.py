@@ -25,7 +25,7 @@ class Edit(Operator):
         skeleton = workspace.skeleton or Skeleton.empty(workspace.volume.unit if workspace.volume else "um")
         skeleton = self.edit(without_shape_notes(skeleton))
         return workspace.replace(
-            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True})
+            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True}), table=None
         )
 
 
@@ -239,4 +239,4 @@ class ClearSkeleton(Operator):
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         unit = (workspace.volume or workspace.require_skeleton()).unit
-        return workspace.replace(skeleton=Skeleton.empty(unit))
+        return workspace.replace(skeleton=Skeleton.empty(unit), table=None)

@@ -88,7 +88,7 @@ class Trace(ProjectionOperator):
         skeleton = skeleton.replace(provenance={**skeleton.provenance, "soma": self.soma})
         for text in cautions(skeleton):
             context.progress.warn(text)
-        return workspace.replace(skeleton=skeleton)
+        return workspace.replace(skeleton=skeleton, table=None)
 
 
 class MedialAxis(ProjectionOperator):
@@ -153,7 +153,7 @@ class TraceTo(Operator):
             context.progress.advance(number / len(self.points))
             skeleton = trace_to(skeleton, volume, point, None if number else self.start, context.progress)
         return workspace.replace(
-            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True})
+            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True}), table=None
         )
 
 
@@ -176,4 +176,4 @@ class FitRadii(Operator):
 
         volume, skeleton = workspace.require_volume(), workspace.require_skeleton()
         require_same_unit(skeleton, volume)
-        return workspace.replace(skeleton=fit_radii(skeleton, volume.read(), volume.steps))
+        return workspace.replace(skeleton=fit_radii(skeleton, volume.read(), volume.steps), table=None)
