@@ -77,9 +77,8 @@ def evaluate_stacks():
     for title, rows in counts.items():
         recall, precision, f1 = rates(rows)
         each = " ".join(f"{value:.3f}" for value in f1)
-        print(
-            f"{each} | F1 {f1.mean():.3f} recall {recall.mean():.3f} precision {precision.mean():.3f} | {title}"
-        )
+        means = f"F1 {f1.mean():.3f} recall {recall.mean():.3f} precision {precision.mean():.3f}"
+        print(f"{each} | {means} | {title}")
 
 
 def evaluate_planes():

@@ -35,7 +35,7 @@ class Examples:
         return Examples(self.features[rows], self.is_head[rows], self.shifts[rows])
 
     def in_projection(self) -> "Examples":
-        """A projection of tissue cannot show whether a faint bump or a low bulge is a spine or out-of-focus light."""
+        """A projection of tissue cannot show whether a faint bump or a low bulge is a spine."""
         salience = np.exp(self.features[:, HEAD_LIGHT]) * (self.features[:, CLEARANCE] + HEAD_RADIUS)
         return Examples(
             self.features, self.is_head * np.where(salience < LEAST_SALIENCE, DOUBTFUL, 1), self.shifts

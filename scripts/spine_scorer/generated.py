@@ -33,8 +33,9 @@ def training_images(seed: int) -> Iterator[Image]:
         side = rng.uniform(0.17, 0.35)
         recipe = replace(recipe, voxel=(side, side, rng.uniform(0.5, 1.2)), blur=(0.7 * side, 2.5 * side))
     if seed % 4 == 0:
-        for plane in (False, True):
-            phantom = generate(replace(recipe, plane=plane))
+        nearly_bare = replace(recipe, density=rng.uniform(0, 0.3), photons=np.exp(rng.uniform(1.5, 5)))
+        for variant in (recipe, replace(recipe, plane=True), nearly_bare):
+            phantom = generate(variant)
             yield Image(phantom.volume, phantom.heads)
         return
     phantom = generate(_in_tissue(recipe, rng))

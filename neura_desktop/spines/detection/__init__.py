@@ -16,6 +16,8 @@ from neura_desktop.volume.volume import Volume
 
 __all__ = ["Detection", "detect"]
 
+COARSEST_PIXEL, COARSEST_Z_STEP = 2.0, 10.0  # µm
+
 
 def detect(
     volume: Volume,
@@ -30,6 +32,13 @@ def detect(
     The default method keeps the spines whose confidence is at least 1 - `sensitivity`.
     """
     volume.require_calibration("finding spines")
+    depth, *pixel = volume.steps
+    if max(pixel) > COARSEST_PIXEL or (depth > COARSEST_Z_STEP and not volume.is_plane):
+        raise NeuraError(
+            f"No spine can be seen with voxels of {pixel[1]:g} x {pixel[0]:g} x {depth:g} µm (the limits are "
+            f"{COARSEST_PIXEL:g} µm in the plane and {COARSEST_Z_STEP:g} µm along z). If that size is wrong, "
+            "give the right one in µm with --voxel-size X Y Z."
+        )
     if not 0 <= sensitivity <= 1:
         raise NeuraError(f"The sensitivity must lie between 0 and 1, not {sensitivity}. The default is 0.5.")
     if method == "spinelab":

@@ -63,4 +63,4 @@ def _bears_spines(stack: Stack, scorer: Scorer, shaft: Shaft, others: list[Shaft
     count = np.count_nonzero(
         clearance([shaft], heads[confidences > SPINY_CONFIDENCE], depth_weight=0) > CLEAR
     )
-    return count >= max(SPINY_COUNT, SPINY_DENSITY * shaft.length)
+    return bool(count >= max(SPINY_COUNT, SPINY_DENSITY * shaft.length))

@@ -10,8 +10,10 @@ from neura_desktop.kernels.cpu.jit import fast_kernel, inline
 def sample_around(data: np.ndarray, centres: np.ndarray, axes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """`data` at the indices `centres[n] + offsets[...] @ axes[n]`. Beyond the border, the border's values."""
     values = np.empty((len(centres), offsets.size // 3), np.float32)
-    places = (np.ascontiguousarray(array, dtype=float) for array in (centres, axes, offsets.reshape(-1, 3)))
-    _sample(np.ascontiguousarray(data, dtype=np.float32), *places, values)
+    centres, axes, rows = (
+        np.array(array, float, order="C") for array in (centres, axes, offsets.reshape(-1, 3))
+    )
+    _sample(np.ascontiguousarray(data, dtype=np.float32), centres, axes, rows, values)
     return values.reshape(len(centres), *offsets.shape[:-1])
 
 

@@ -116,6 +116,8 @@ def _averaged(data: np.ndarray, groups: np.ndarray) -> np.ndarray:
     for axis, size in enumerate(groups):
         if size > 1:
             starts = np.arange(0, data.shape[axis], size)
-            parts = (data.take(starts + offset, axis, mode="clip") for offset in range(size))
-            data = sum(parts, np.float32(0)) / np.float32(size)
+            total = data.take(starts, axis)
+            for offset in range(1, size):
+                total += data.take(starts + offset, axis, mode="clip")
+            data = total / np.float32(size)
     return data

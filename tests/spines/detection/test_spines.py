@@ -160,6 +160,8 @@ def test_a_real_stack_that_the_scorer_never_saw(public_data):
 def test_mistakes_are_explained(volume):
     with pytest.raises(NeuraError, match="voxel size"):
         detect(Volume(volume.data))
+    with pytest.raises(NeuraError, match="120 x 120 x 500 µm"):
+        detect(Volume(volume.data, (500, 120, 120)))
     with pytest.raises(NeuraError, match="between 0 and 1"):
         detect(volume, sensitivity=2)
     with pytest.raises(NeuraError, match="default or spinelab"):
