@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,10 @@ from PySide6.QtWidgets import QWidget
 from neura_desktop.control.controller import Controller
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs import choosers
-from neura_desktop.gui.dialogs.image_options import OpenOptions, RawShapeDialog, SwcUnitDialog, ask_voxel_size
+from neura_desktop.gui.dialogs.image_options import OpenOptions, RawShapeDialog, SwcUnitDialog
+from neura_desktop.gui.dialogs.voxel_size import ask_voxel_size
 from neura_desktop.gui.models.events import Event
 from neura_desktop.gui.models.sample import sample_file
-from neura_desktop.gui.models.view import Layout
 from neura_desktop.gui.models.wording import without_options
 from neura_desktop.gui.saving import PROJECTS, Saving
 from neura_desktop.gui.session import Session
@@ -122,6 +121,9 @@ class Opening:
         if uncalibrated or _offers_choice(info):
             inspect = partial(images.inspect_image, path)
             dialog = OpenOptions(self._window, path, info, self._session.new_worker(), inspect)
+            volume = self._session.workspace.value.volume
+            if volume and volume.source and Path(volume.source.path) == path:
+                dialog.start_from(volume.source, self._session.document.typed_voxel_size)
             if not dialog.confirmed():
                 return
             options |= dialog.options
@@ -133,38 +135,29 @@ class Opening:
             controller.read(path, progress=progress, **options)
             return controller
 
-        self._session.run(f"Open {path.name}", read, self._remembering(path, self._adopt))
+        self._session.run(f"Open {path.name}", read, partial(self._adopt, path))
 
-    def _adopt(self, controller: Controller) -> None:
+    def _adopt(self, path: Path, controller: Controller) -> None:
+        settings.add_recent_file(path)
         self._session.adopt(controller)
-        view, workspace = self._session.view, controller.workspace
-        if workspace.mesh is not None:
-            view.layout.set(Layout.SPLIT)
+        workspace = controller.workspace
         for result in (workspace.volume, workspace.skeleton):
             for note in result.notes if result else ():
                 self._session.said.emit("warning", without_options(note))
-        # A head scan means little in projection, and a neuron little in one slice.
-        view.projected.set(workspace.volume is None or workspace.volume.display_unit == "um")
 
     def _join(self, path: Path, *, is_tracing: bool) -> None:
         session = self._session
-        joined = self._remembering(path, lambda _: session.opened.emit())
+
+        def joined() -> None:
+            settings.add_recent_file(path)
+            session.opened.emit()
+
         if not is_tracing:
-            session.run(
+            session.change(
                 f"Open {path.name}", lambda progress: session.controller.read(path, progress=progress), joined
             )
         elif (dialog := SwcUnitDialog(self._window, path)).confirmed():
-            session.apply(
-                "load_swc", {"path": path, "unit": dialog.units.currentData()}, lambda: joined(None)
-            )
-
-    @staticmethod
-    def _remembering(path: Path, then: Callable[[Any], object]) -> Callable[[Any], None]:
-        def opened(result: Any) -> None:
-            settings.add_recent_file(path)
-            then(result)
-
-        return opened
+            session.apply("load_swc", {"path": path, "unit": dialog.units.currentData()}, joined)
 
 
 def _offers_choice(info: images.ImageInfo) -> bool:

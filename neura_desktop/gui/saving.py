@@ -12,10 +12,9 @@ from PySide6.QtWidgets import QWidget
 
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.history import Entry
-from neura_desktop.control.steps import Step
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs import choosers
-from neura_desktop.gui.dialogs.questions import CANCEL, ask
+from neura_desktop.gui.dialogs.questions import CANCEL, ask, confirm
 from neura_desktop.gui.session import Session
 from neura_desktop.progress import Progress
 from neura_desktop.project.layout import SUFFIX
@@ -33,9 +32,11 @@ class Saving:
         self._history: tuple[list[Entry], int] = ([], 0)
         self._recovered: Recovery | None = None
         self._warned = False
+        self._dropping: object = None
         self._timer = QTimer(window, singleShot=True, interval=_AUTOSAVE_MS)
         self._timer.timeout.connect(self._write_autosave)
         self._document.changed.connect(self._follow_document)
+        session.may_drop_undone = self._may_drop_undone
 
     def save(self, then: Callable[[], object] | None = None) -> None:
         if self._document.path:
@@ -98,6 +99,18 @@ class Saving:
         self._timer.stop()
         self._discard_autosaves(self._recovered)
 
+    def _may_drop_undone(self) -> bool:
+        # While a change is on its way, the question has been asked for that one.
+        if not self._document.much_undone or self._dropping is self._document.undone:
+            return True
+        statement = (
+            f"You have gone back by {len(self._document.undone)} steps. A new step drops them for good."
+        )
+        question = "To keep them, cancel and click the last step of the history."
+        if agreed := confirm(self._window, statement, question, "Drop them"):
+            self._dropping = self._document.undone
+        return agreed
+
     def _project_failed(self, path: Path, recovery: Recovery | None, error: Exception) -> None:
         from neura_desktop.project.opening import ImageMissing
 
@@ -123,15 +136,14 @@ class Saving:
             self.open_project(path, image, recovery)
 
     def _save_to(self, path: Path, then: Callable[[], object] | None) -> None:
-        def write(progress: Progress) -> tuple[Step, ...]:
+        def write(progress: Progress) -> None:
             from neura_desktop.project.saving import save_project
 
             save_project(self._session.controller, path, progress)
             progress.note(f"Saved {path}.")
-            return self._session.controller.steps
 
-        def written(steps: tuple[Step, ...]) -> None:
-            self._document.mark_saved(path, steps)
+        def written(_: None) -> None:
+            self._document.mark_saved(path)
             settings.add_recent_file(path)
             if then:
                 then()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from PySide6.QtCore import QObject
 from neura_desktop.control.controller import Controller
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.gui.models.document import Document
+from neura_desktop.gui.models.editing import Values
 from neura_desktop.gui.models.events import Event, Value
 from neura_desktop.gui.models.overlays import Overlays
 from neura_desktop.gui.models.planes import Histogram, project, sample_histogram
-from neura_desktop.gui.models.view import ViewState, grid_of
+from neura_desktop.gui.models.view import Layout, ViewState, grid_of
 from neura_desktop.gui.models.wording import error_text, without_options
 from neura_desktop.gui.worker import Worker
 from neura_desktop.operators import registry
@@ -34,6 +36,11 @@ class Session(QObject):
         self.said = Event()
         """With a level ("step", "note", "warning", "error" or "detail") and a text."""
         self.opened = Event()
+        self.may_drop_undone: Callable[[], bool] = lambda: True
+        """Asked before a new step, after which the undone ones cannot be redone."""
+        self._edited: Workspace | None = None
+        self._replacements = 0
+        """How often something other than an edit has changed the workspace."""
         self._workers: list[Worker] = []
         self.jobs = self.new_worker()
         """Everything that changes the workspace runs here, in order."""
@@ -67,7 +74,11 @@ class Session(QObject):
             self.said.emit("note", "Cancelled.")
             return
         self.said.emit("error", error_text(error))
-        if not isinstance(error, NeuraError):
+        self.log_trace(error)
+
+    def log_trace(self, error: Exception) -> None:
+        """For a fault of Neura's own, whose message refers to the log."""
+        if not isinstance(error, NeuraError | Cancelled):
             self.said.emit("detail", "".join(traceback.format_exception(error)))
 
     def run(
@@ -90,18 +101,45 @@ class Session(QObject):
 
         self.jobs.submit(work, succeeded, went_wrong, title)
 
-    def apply(self, name: str, values: dict[str, Any], done: Callable[[], object] | None = None) -> None:
-        self.apply_later(name, lambda: values, done)
+    def change(
+        self,
+        title: str,
+        work: Callable[[Progress], Any],
+        done: Callable[[], object] | None = None,
+        failed: Callable[[Exception], object] | None = None,
+    ) -> bool:
+        """Queue work that adds to the history, unless the user would rather keep what is undone."""
+        if accepted := self.may_drop_undone():
+            self.run(title, work, lambda _: done and done(), failed)
+        return accepted
 
-    def apply_later(
-        self, name: str, values: Callable[[], dict[str, Any]], done: Callable[[], object] | None = None
-    ) -> None:
-        """The values are asked for when the step's turn has come."""
-        self.run(
-            registry.find(name).title,
-            lambda progress: self.controller.apply(name, values(), progress),
-            lambda _: done and done(),
-        )
+    def apply(self, name: str, values: dict[str, Any], done: Callable[[], object] | None = None) -> None:
+        operator = registry.find(name)
+
+        def work(progress: Progress) -> None:
+            self.controller.apply(name, values, progress)
+
+        if operator.produces is None:
+            self.run(operator.title, work, lambda _: done and done())
+        else:
+            self.change(operator.title, work, done)
+
+    def edit(self, name: str, values: Values, done: Callable[[], object] | None = None) -> bool:
+        """Apply an operator to what is on the screen now.
+
+        Ids and positions would mean something else after a detection, a crop or an undo that was still on
+        its way, so the edit is then left out.
+        """
+        title, seen = registry.find(name).title, self._replacements
+
+        def work(progress: Progress) -> None:
+            if self._replacements != seen:
+                raise NeuraError(
+                    f"{title}: not done, as the results changed meanwhile. Look, and do it again."
+                )
+            self._edited = self.controller.apply(name, values() if callable(values) else values, progress)
+
+        return self.change(title, work, done)
 
     def write(self, path: Path) -> None:
         self.run(
@@ -111,11 +149,7 @@ class Session(QObject):
         )
 
     def set_voxel_size(self, sides: Sequence[float], done: Callable[[], object] | None = None) -> None:
-        self.run(
-            "Set the voxel size",
-            lambda progress: self.controller.set_voxel_size(sides, progress),
-            lambda _: done and done(),
-        )
+        self.change("Set the voxel size", partial(self.controller.set_voxel_size, sides), done)
 
     def undo(self) -> None:
         self.run("Undo", self.document.undo)
@@ -133,11 +167,18 @@ class Session(QObject):
         self.document.adopt(controller, project_path, saved=saved)
         self._follow_controller()
         self.view.fit()
+        # A head scan means little in projection, and a neuron little in one slice.
+        volume = controller.workspace.volume
+        self.view.projected.set(volume is None or volume.display_unit == "um")
+        if controller.workspace.mesh is not None:
+            self.view.layout.set(Layout.SPLIT)
         self.opened.emit()
 
     def _follow_controller(self) -> None:
         workspace = self.controller.workspace
         if workspace is not self.workspace.value:
+            self._replacements += workspace is not self._edited
+            self._edited = None
             # The views read the workspace as soon as the grid changes, so the two change together.
             self.workspace.value = workspace
             self._survey(workspace.volume)
@@ -145,7 +186,10 @@ class Session(QObject):
         self.document.follow_controller()
 
     def _survey(self, volume: Volume | None) -> None:
-        is_new, self._surveyed = volume is not self._surveyed, volume
+        before, self._surveyed = self._surveyed, volume
+        is_new = volume is not before
+        if (volume and volume.source) != (before and before.source):
+            self.view.left_image.emit()
         if is_new:
             self._surveyor.discard()
             self.view.projections.value = {}

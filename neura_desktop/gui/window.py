@@ -98,9 +98,7 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self._closing_confirmed or (
-            may_stop_batch(self)
-            and self.script.may_drop()
-            and self.saving.may_drop(self.close_without_asking)
+            may_stop_batch(self) and self.script.may_drop() and self.saving.may_drop(self._close_if_saved)
         ):
             self._shut_down()
         else:
@@ -109,6 +107,11 @@ class MainWindow(QMainWindow):
     def close_without_asking(self) -> None:
         self._closing_confirmed = True
         self.close()
+
+    def _close_if_saved(self) -> None:
+        """A save can wait behind a long step, and the user can work on meanwhile."""
+        if self.saving.may_drop(self._close_if_saved):
+            self.close_without_asking()
 
     def _shut_down(self) -> None:
         if self in MainWindow.all:
@@ -202,6 +205,8 @@ class MainWindow(QMainWindow):
 
     def _show_fitting_task(self) -> None:
         workspace = self.session.workspace.value
+        if workspace.table is None:
+            self.docks["Measurements"].hide()
         for result, panel in (
             (workspace.spines, self.spines),
             (workspace.skeleton, self.neuron),

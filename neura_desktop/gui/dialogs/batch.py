@@ -8,8 +8,8 @@ from typing import Any
 from PySide6.QtWidgets import QFormLayout, QPlainTextEdit, QProgressBar, QSpinBox, QWidget
 
 from neura_desktop.errors import Cancelled
-from neura_desktop.gui.dialogs.image_options import VoxelSizeEdit
 from neura_desktop.gui.dialogs.questions import FormDialog, confirm
+from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
 from neura_desktop.gui.exports import offer_to_open
 from neura_desktop.gui.models.wording import counted, error_text, without_options
 from neura_desktop.gui.session import Session
@@ -31,7 +31,8 @@ class BatchDialog(FormDialog):
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, "Analyse a folder", "Start")
         self.setMinimumWidth(540)
-        self._worker = session.new_worker()
+        self._session, self._worker = session, session.new_worker()
+        self._suggested = ""
         self.stacks, self.results = PathField(OutputFolder(help="")), PathField(OutputFolder(help=""))
         self.groups = PathField(InputFile("", help="", suffixes=(".csv", ".xlsx")))
         self.groups.edit.setPlaceholderText("optional")
@@ -66,7 +67,7 @@ class BatchDialog(FormDialog):
             unused.hide()
         self.stacks.edited.connect(self._suggest_results)
         self._worker.advanced.connect(self._advanced)
-        self._worker.said.connect(lambda _, text: self.log.appendPlainText(without_options(text)))
+        self._worker.said.connect(lambda _, text: self.log.appendPlainText(without_options(text, "above")))
 
     @property
     def running(self) -> bool:
@@ -82,19 +83,20 @@ class BatchDialog(FormDialog):
             self._start(Path(self.stacks.value()).expanduser(), folder, parameters, sides)
 
     def reject(self) -> None:
-        if self.running:
-            self._worker.cancel()
-        else:
+        if not self.running:
             super().reject()
+        elif may_stop_batch(self.parentWidget() or self):
+            self._worker.cancel()
 
     def _may_write(self, folder: Path) -> bool:
         in_use = (folder / "report.html").exists()
         return not in_use or confirm(self, f"{folder} holds results already.", "Replace them?", "Replace")
 
     def _suggest_results(self) -> None:
-        if self.stacks.value() and not self.results.edit.isModified():
+        if self.stacks.value() and self.results.value() in ("", self._suggested):
             stacks = Path(self.stacks.value())
-            self.results.set_value(str(stacks.parent / f"{stacks.name}_spines"))
+            self._suggested = str(stacks.parent / f"{stacks.name}_spines")
+            self.results.set_value(self._suggested)
 
     def _start(
         self, stacks: Path, folder: Path, parameters: dict[str, Any], sides: tuple[float, ...] | None
@@ -127,6 +129,7 @@ class BatchDialog(FormDialog):
             offer_to_open(self, Path(result.report))
 
     def _failed(self, error: Exception) -> None:
+        self._session.log_trace(error)
         self._end("Cancelled." if isinstance(error, Cancelled) else error_text(error))
 
     def _end(self, text: str) -> None:

@@ -7,69 +7,20 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
+from PySide6.QtWidgets import QComboBox, QFormLayout, QSpinBox, QWidget
 
-from neura_desktop.errors import NeuraError
 from neura_desktop.gui.dialogs.questions import FormDialog
+from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
 from neura_desktop.gui.models.wording import error_text, without_options
-from neura_desktop.gui.widgets.basic import fill, label, restyle, row, say
+from neura_desktop.gui.widgets.basic import label, row, say
 from neura_desktop.gui.worker import Worker
 from neura_desktop.io.images import ImageInfo
-from neura_desktop.operators.parameters import Float
-from neura_desktop.volume import Volume
+from neura_desktop.volume.volume import Source
 
-Sides = Sequence[float | None]
-_SIDE = Float(above=0, help="")
 _LONGEST_RAW_SIDE = 1_000_000
 _SIZE_CAN_WAIT = (
-    "The file does not give the whole voxel size. You may leave it for later: "
-    "spines and neurons need it, filters and surfaces do not."
+    "You may leave the voxel size for later: spines and neurons need it, filters and surfaces do not."
 )
-
-
-class VoxelSizeEdit(QWidget):
-    edited = Signal()
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._all = [QLineEdit() for _ in "xyz"]
-        self._z = label("z")
-        x, y, z = self._all
-        fill(self, row(label("x"), x, label("y"), y, self._z, z, label("µm")), 0)
-        x.textEdited.connect(self._copy_to_y)
-        for axis, edit in zip("xyz", self._all, strict=True):
-            edit.setAccessibleName(f"Voxel size along {axis}")
-            edit.textEdited.connect(self._check)
-        self.show_sides((None, None, None), plane=False)
-
-    def show_sides(self, sides: Sides, *, plane: bool) -> None:
-        self.edits = self._all[: 3 - plane]
-        for edit, side in zip(self._all, sides, strict=True):
-            edit.setText("" if side is None else f"{side:.8g}")
-            edit.setCursorPosition(0)
-        for widget in (self._z, self._all[2]):
-            widget.setVisible(not plane)
-        self._given = [edit.text() for edit in self.edits]
-
-    def _copy_to_y(self, text: str) -> None:
-        if self._given[0] == self._given[1] and not self.edits[1].isModified():
-            self.edits[1].setText(text)
-
-    @property
-    def untouched(self) -> bool:
-        return [edit.text().strip() for edit in self.edits] == self._given
-
-    @property
-    def sides(self) -> tuple[float, ...] | None:
-        """x, y, z if all are given. A plane has no z step, so its x stands in."""
-        sides = [side for edit in self.edits if (side := _side(edit)) is not None]
-        return (*sides, *sides)[:3] if len(sides) == len(self.edits) else None
-
-    def _check(self) -> None:
-        for edit in self.edits:
-            restyle(edit, "invalid", bool(edit.text()) and _side(edit) is None)
-        self.edited.emit()
 
 
 class OpenOptions(FormDialog):
@@ -85,6 +36,7 @@ class OpenOptions(FormDialog):
     ) -> None:
         super().__init__(parent, "Open image", "Open")
         self._worker, self._inspect = worker, inspect
+        self._typed_size: Sequence[float] | None = None
         self.scene, self.channel, self.time = QComboBox(), QComboBox(), QSpinBox()
         self.scene.addItems(_numbered(info.scene_names))
         self.scene.setCurrentIndex(info.scene)
@@ -102,6 +54,14 @@ class OpenOptions(FormDialog):
         self.voxel_size.edited.connect(self._check)
         self.finished.connect(lambda _: worker.discard())
 
+    def start_from(self, source: Source, typed_size: Sequence[float] | None) -> None:
+        """For a file that is open already: changing the channel must not change the rest unnoticed."""
+        self._typed_size = typed_size
+        self._show(self._info)
+        self.channel.setCurrentIndex(source.channel)
+        self.time.setValue(source.time)
+        self.scene.setCurrentIndex(source.scene)
+
     @property
     def options(self) -> dict[str, Any]:
         return {
@@ -118,6 +78,7 @@ class OpenOptions(FormDialog):
         )
 
     def _show(self, info: ImageInfo) -> None:
+        self._info = info
         shape, channel = info.shape, self.channel.currentIndex()
         self._facts.setText(f"{info.format}, {shape.X} × {shape.Y} × {shape.Z} voxels, {info.dtype}")
         self.channel.clear()
@@ -127,35 +88,20 @@ class OpenOptions(FormDialog):
         self.time.setSuffix(f"  (0 to {shape.T - 1})")
         self.voxel_size.show_sides(info.voxel_size, plane=shape.Z == 1)
         unknown = self.voxel_size.sides is None
+        if self._typed_size:
+            self.voxel_size.fill_in(self._typed_size)
         for widget, shown in (
             (self.channel, shape.C > 1),
             (self.time, shape.T > 1),
-            (self.voxel_size, unknown),
+            (self.voxel_size, unknown or bool(self._typed_size)),
         ):
             self._form.setRowVisible(widget, shown)
-        say(self._remarks, "\n".join([*map(without_options, info.notes), *[_SIZE_CAN_WAIT] * unknown]))
+        notes = [without_options(note, voxel_size_place="above") for note in info.notes]
+        say(self._remarks, "\n\n".join([*notes, *[_SIZE_CAN_WAIT] * unknown]))
         self._check()
 
     def _check(self) -> None:
         self.accept_button.setEnabled(self.voxel_size.untouched or self.voxel_size.sides is not None)
-
-
-class VoxelSizeDialog(FormDialog):
-    def __init__(self, parent: QWidget, sides: Sides, *, plane: bool, reason: str = "") -> None:
-        super().__init__(parent, "Voxel size", "Set")
-        self.voxel_size = VoxelSizeEdit()
-        self.voxel_size.show_sides(sides, plane=plane)
-        explanation = (
-            "Every length depends on it. Your microscope’s software lists it as pixel size and z step."
-        )
-        self.set_contents(
-            label(reason or "Voxel size", "title"), label(explanation, "muted"), self.voxel_size
-        )
-        self.voxel_size.edited.connect(self._check)
-        self._check()
-
-    def _check(self) -> None:
-        self.accept_button.setEnabled(self.voxel_size.sides is not None)
 
 
 class RawShapeDialog(FormDialog):
@@ -203,21 +149,5 @@ class SwcUnitDialog(FormDialog):
         self.set_contents(label(path.name, "title"), label("Which unit are its coordinates in?"), self.units)
 
 
-def ask_voxel_size(parent: QWidget, volume: Volume, reason: str = "") -> tuple[float, ...] | None:
-    dialog = VoxelSizeDialog(
-        parent, (volume.spacing or (None,) * 3)[::-1], plane=volume.is_plane, reason=reason
-    )
-    if dialog.confirmed() and not dialog.voxel_size.untouched:
-        return dialog.voxel_size.sides
-    return None
-
-
 def _numbered(names: Sequence[str]) -> list[str]:
     return [f"{number}: {name}" if name else str(number) for number, name in enumerate(names)]
-
-
-def _side(edit: QLineEdit) -> float | None:
-    try:
-        return _SIDE.check(edit.text())
-    except NeuraError:
-        return None

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 from neura_desktop.control.controller import Controller
-from neura_desktop.control.steps import Read, Step, only_writes
+from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, only_writes, opens_image
 from neura_desktop.gui.models.events import Event
 from neura_desktop.progress import Progress
+
+_MANY_STEPS = 5
+"""Fewer undone steps were a slip. More are work that may only have been put aside for a look back."""
 
 
 class Document:
@@ -19,6 +23,7 @@ class Document:
         self.undone: tuple[Step, ...] = ()
         self.changed = Event()
         self._saved: list[Step] | None = []
+        self._saved_undone: tuple[Step, ...] = ()
 
     @property
     def changes(self) -> list[Step]:
@@ -27,13 +32,37 @@ class Document:
 
     @property
     def modified(self) -> bool:
-        return self._saved is None or list(map(id, self.changes)) != list(map(id, self._saved))
+        if self._saved is None or list(map(id, self.changes)) != list(map(id, self._saved)):
+            return True
+        return self.much_undone and list(map(id, self.undone)) != list(map(id, self._saved_undone))
+
+    @property
+    def much_undone(self) -> bool:
+        return len(_changes(self.undone)) >= _MANY_STEPS
 
     @property
     def source(self) -> Path | None:
-        """The project, or else the file that the work began with."""
-        first = next((step for step in self.steps if isinstance(step, Read)), None)
-        return self.path or (Path(first.path) if first else None)
+        """The project, or else the image on show (a script can read another), or else the first file."""
+        reads = [step for step in self.steps if isinstance(step, Read)]
+        candidates = [*reads[:1], *filter(opens_image, reads)]
+        return self.path or (Path(candidates[-1].path) if candidates else None)
+
+    @property
+    def typed_voxel_size(self) -> tuple[float, ...] | None:
+        """What the user gave for the image as it was read, before any step that may have scaled it."""
+        size, as_read = None, False
+        for step in self.changes:
+            if isinstance(step, Read) and opens_image(step):
+                size, as_read = step.voxel_size, True
+            elif isinstance(step, SetVoxelSize) and as_read:
+                size = step.size
+            else:
+                as_read = False
+        return size
+
+    @property
+    def changes_since_table(self) -> list[Step]:
+        return list(takewhile(lambda step: not _measures(step), reversed(self.changes)))[::-1]
 
     @property
     def name(self) -> str:
@@ -56,14 +85,20 @@ class Document:
         self.controller.close()
         self.controller, self.path = controller, path
         self._saved = _changes(controller.steps) if saved else None
+        self._saved_undone = controller.undone_steps
 
-    def mark_saved(self, path: Path, steps: Sequence[Step]) -> None:
-        self.path, self._saved = path, _changes(steps)
+    def mark_saved(self, path: Path) -> None:
+        self.path, self._saved, self._saved_undone = path, self.changes, self.undone
         self.changed.emit()
 
     def follow_controller(self) -> None:
         self.steps, self.undone = self.controller.steps, self.controller.undone_steps
         self.changed.emit()
+
+
+def _measures(step: Step) -> bool:
+    """Whether it leaves a table."""
+    return isinstance(step, Apply) and "table" in (step.operator.produces, *step.operator.by_products)
 
 
 def _changes(steps: Sequence[Step]) -> list[Step]:

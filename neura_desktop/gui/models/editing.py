@@ -19,6 +19,9 @@ from neura_desktop.spines.analysis import Spine
 _DECIMALS = 4
 _SPINE_REACH_UM = 0.5
 
+Values = dict[str, Any] | Callable[[], dict[str, Any]]
+"""A function is asked when the step's turn has come."""
+
 
 class Editor(Protocol):
     """The part of a session that tools need."""
@@ -26,11 +29,7 @@ class Editor(Protocol):
     workspace: Value[Workspace]
     view: ViewState
 
-    def apply(self, name: str, values: dict[str, Any], done: Callable[[], object] | None = None) -> None: ...
-
-    def apply_later(
-        self, name: str, values: Callable[[], dict[str, Any]], done: Callable[[], object] | None = None
-    ) -> None: ...
+    def edit(self, name: str, values: Values, done: Callable[[], object] | None = None) -> bool: ...
 
 
 def typed(point: np.ndarray) -> list[float]:
@@ -83,7 +82,7 @@ class HandleDrag(Tool):
 
     def end_drag(self, pointer: Pointer) -> None:
         self.drag(pointer)
-        self._editor.apply(f"move_spine_{self._part}", {"id": self._spine.id, "point": typed(self._point)})
+        self._editor.edit(f"move_spine_{self._part}", {"id": self._spine.id, "point": typed(self._point)})
 
     def marks(self, pointer: Pointer | None) -> list[Mark]:
         other_end = self._spine.tip if self._part == "base" else self._spine.base
@@ -105,7 +104,7 @@ class NodeDrag(Tool):
 
     def end_drag(self, pointer: Pointer) -> None:
         self.drag(pointer)
-        self._editor.apply("move_nodes", {"nodes": self._nodes, "shift": typed(self._shift)})
+        self._editor.edit("move_nodes", {"nodes": self._nodes, "shift": typed(self._shift)})
 
     def marks(self, pointer: Pointer | None) -> list[Mark]:
         return selected_node_marks(visible_skeleton(self._editor), self._nodes, self._shift)

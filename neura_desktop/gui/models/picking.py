@@ -24,6 +24,7 @@ class Picker:
     ) -> None:
         self._parameter, self._view, self._read, self._write = parameter, view, read, write
         self._in_voxels = "voxel" in parameter.unit and "µm" not in parameter.unit
+        self._grid = view.grid.value
         self.tool: Tool
         if isinstance(parameter, Region):
             self.tool = BoxTool("Drag a box. A box in a side view then sets its depth.", self._boxed)
@@ -38,6 +39,17 @@ class Picker:
             half = self._view.grid.value.steps / 2
             return [Lines(box_edges(points[0] - half, points[1] + half), TOOL_COLOUR, fades=False)]
         return [Dots(points, TOOL_COLOUR, size=9)]
+
+    def forget(self) -> None:
+        self._write(self._parameter.default)
+
+    def follow_grid(self) -> None:
+        """A new voxel size moves a position along with its voxel. After a crop that voxel is unknown."""
+        before, self._grid = self._grid, self._view.grid.value
+        if not np.array_equal(before.counts, self._grid.counts):
+            self.forget()
+        elif not self._in_voxels and len(points := self._numbers()):
+            self._write((points * self._grid.steps / before.steps).round(_DECIMALS).tolist())
 
     def _numbers(self) -> np.ndarray:
         try:

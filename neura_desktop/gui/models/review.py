@@ -74,10 +74,7 @@ class Review:
 
     def _decide(self, operator: str, **values: str) -> None:
         ids = self._editor.view.selected_spines.value
-        if not ids:
-            return
-        self._editor.apply(operator, {"ids": ids, **values})
-        if not self.active:
+        if not (ids and self._editor.edit(operator, {"ids": ids, **values}) and self.active):
             return
         self._decided.update(ids)
         waiting = {spine.id for spine in self._spines} - self._decided

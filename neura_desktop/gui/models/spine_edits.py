@@ -6,6 +6,19 @@ from functools import partial
 
 from neura_desktop.gui.models.editing import Editor, typed
 from neura_desktop.gui.models.tools import BoxTool, ClickTool, Pointer
+from neura_desktop.operators.workspace import Workspace
+
+
+def tracing_differs(workspace: Workspace) -> bool:
+    """Whether the tracing is no longer the dendrites that the spines were measured along."""
+    return workspace.spines is not None and workspace.skeleton is not workspace.spines.dendrites
+
+
+def has_own_dendrites(workspace: Workspace) -> bool:
+    """Whether the tracing is the user's work, and not just what a detection left."""
+    analysis = workspace.spines
+    own = analysis is None or tracing_differs(workspace) or analysis.settings.use_skeleton
+    return own and workspace.skeleton is not None and len(workspace.skeleton) > 0
 
 
 class SpineEdits:
@@ -21,16 +34,16 @@ class SpineEdits:
 
     def split(self) -> None:
         for spine_id in self._view.selected_spines.value:
-            self._editor.apply("split_spine", {"id": spine_id})
+            self._editor.edit("split_spine", {"id": spine_id})
 
     def merge(self) -> None:
-        self._editor.apply("merge_spines", {"ids": self._view.selected_spines.value})
+        self._editor.edit("merge_spines", {"ids": self._view.selected_spines.value})
 
     def count_length(self, include: bool) -> None:
-        self._editor.apply("length_analysis", {"ids": self._view.selected_spines.value, "include": include})
+        self._editor.edit("length_analysis", {"ids": self._view.selected_spines.value, "include": include})
 
     def _add(self, pointer: Pointer) -> None:
-        self._editor.apply("add_spine", {"tip": typed(pointer.point)}, self._select_newest)
+        self._editor.edit("add_spine", {"tip": typed(pointer.point)}, self._select_newest)
 
     def _select_newest(self) -> None:
         if analysis := self._editor.workspace.value.spines:
@@ -39,4 +52,4 @@ class SpineEdits:
     def _retouch(self, operator: str, start: Pointer, end: Pointer) -> None:
         region = self._view.grid.value.box(start, end)
         self._view.take_up(None)
-        self._editor.apply(operator, {"region": region.tolist()})
+        self._editor.edit(operator, {"region": region.tolist()})

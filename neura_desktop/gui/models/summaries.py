@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from neura_desktop.control.steps import Apply, Step
+from neura_desktop.gui.models.planes import Plane
 from neura_desktop.gui.models.view import Grid
 from neura_desktop.gui.models.wording import cell_text, without_options
 from neura_desktop.mesh.surface import Mesh
@@ -27,19 +30,34 @@ class Summary:
     def of(cls, figures: dict[str, str], cautions: Iterable[str]) -> Summary:
         return cls(figures, tuple(map(without_options, cautions)))
 
-    @classmethod
-    def pending(cls, names: Iterable[str]) -> Summary:
-        """The old figures must not stand beside a new result while that is being measured."""
-        return cls(dict.fromkeys(names, "…"))
-
 
 def image_facts(volume: Volume) -> str:
     grid = Grid(volume)
     (unit, per_unit), axes = grid.shown_unit, 2 if volume.is_plane else 3
     sides = " × ".join(f"{side:.3g}" for side in grid.steps[:axes] / per_unit)
     size = f"Voxel {sides} {unit}" if volume.calibrated else "Voxel size unknown"
-    channel = f"\nChannel {volume.source.channel}" if volume.channels and volume.source else ""
-    return f"{' × '.join(map(str, grid.counts[:axes]))}, {volume.dtype}\n{size}{channel}"
+    lines = [f"{' × '.join(map(str, grid.counts[:axes]))}, {volume.dtype}", size]
+    if source := volume.source:
+        parts = [f"channel {source.channel}"] * bool(volume.channels or source.channel)
+        parts += [f"time point {source.time}"] * bool(source.time) + [f"scene {source.scene}"] * bool(
+            source.scene
+        )
+        lines.append(", ".join(parts).capitalize())
+    return "\n".join(filter(None, lines))
+
+
+def readout(grid: Grid, plane: Plane, point: np.ndarray, pixels: np.ndarray | None) -> str:
+    """The position of a point, and the value that a view of `plane` shows there."""
+    if not grid.contains(point):
+        return ""
+    (unit, per_unit), voxel = grid.shown_unit, grid.voxel(point)
+    x, y, z = point / per_unit
+    parts = [] if unit == "voxels" else [f"x {x:.2f}  y {y:.2f}  z {z:.2f} {unit}"]
+    if pixels is not None and pixels.shape == tuple(grid.counts[plane.axes][::-1]):
+        value = pixels[tuple(voxel[plane.axes][::-1])]
+        shown = f"{value:.6g}" if pixels.dtype.kind == "f" else str(value)
+        parts += ["voxel {}, {}, {}".format(*voxel), f"value {shown}"]
+    return "   ·   ".join(parts)
 
 
 def spine_summary(analysis: SpineAnalysis) -> Summary:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from neura_desktop.gui.models.editing import Editor, SelectTool, node_under, typed, visible_skeleton
+from neura_desktop.gui.models.editing import Editor, SelectTool, node_under, typed
 from neura_desktop.gui.models.tools import ClickTool, Pointer
+from neura_desktop.skeleton.graph import Skeleton
 
 
 class TracingEdits:
@@ -30,15 +31,18 @@ class TracingEdits:
     @property
     def position(self) -> np.ndarray | None:
         """The middle of the selected nodes."""
-        skeleton = self._editor.workspace.value.skeleton
-        rows = np.isin(skeleton.ids, self.selected) if skeleton else np.zeros(0, bool)
-        return skeleton.points[rows].mean(axis=0) if skeleton and rows.any() else None
+        points = self._skeleton.points[np.isin(self._skeleton.ids, self.selected)]
+        return points.mean(axis=0) if len(points) else None
+
+    @property
+    def _skeleton(self) -> Skeleton:
+        return self._editor.workspace.value.skeleton or Skeleton.empty()
 
     def delete(self) -> None:
-        self._editor.apply("delete_nodes", {"nodes": self.selected})
+        self._editor.edit("delete_nodes", {"nodes": self.selected})
 
     def move(self, shift: np.ndarray) -> None:
-        self._editor.apply("move_nodes", {"nodes": self.selected, "shift": typed(shift)})
+        self._editor.edit("move_nodes", {"nodes": self.selected, "shift": typed(shift)})
 
     def nudge(self, voxels: Sequence[int]) -> None:
         self.move(self._view.grid.value.steps * voxels)
@@ -46,20 +50,19 @@ class TracingEdits:
     def set_soma(self) -> None:
         """At the selected node that is nearest to the middle of the selection."""
         if (middle := self.position) is not None:
-            chosen = visible_skeleton(self._editor)
-            chosen = chosen.subset(np.isin(chosen.ids, self.selected))
-            self._editor.apply("set_soma", {"node": int(chosen.ids[chosen.nearest(middle)])})
+            chosen = self._skeleton.subset(np.isin(self._skeleton.ids, self.selected))
+            self._editor.edit("set_soma", {"node": int(chosen.ids[chosen.nearest(middle)])})
 
     def toggle_uncertain(self) -> None:
         """The selected tips; if there are none, the tips beyond the selected nodes."""
-        skeleton = visible_skeleton(self._editor)
+        skeleton = self._skeleton
         chosen = np.isin(skeleton.ids, self.selected)
         if not chosen[skeleton.tips].any():
             for row, parent in enumerate(skeleton.parents_or_self.tolist()):
                 chosen[row] |= chosen[parent]
         tips = skeleton.tips[chosen[skeleton.tips]]
         values = {"nodes": skeleton.ids[tips].tolist(), "uncertain": not skeleton.uncertain[tips].all()}
-        self._editor.apply("mark_uncertain", values)
+        self._editor.edit("mark_uncertain", values)
 
     def join(self) -> None:
         self._on_pair("add_edge")
@@ -68,13 +71,13 @@ class TracingEdits:
         self._on_pair("delete_edge")
 
     def on_first(self, operator: str) -> None:
-        self._editor.apply(operator, {"node": self.selected[0]})
+        self._editor.edit(operator, {"node": self.selected[0]})
 
     def on_all(self, operator: str, **values: Any) -> None:
-        self._editor.apply(operator, {"nodes": self.selected, **values})
+        self._editor.edit(operator, {"nodes": self.selected, **values})
 
     def _on_pair(self, operator: str) -> None:
-        self._editor.apply(operator, dict(zip(("first", "second"), self.selected, strict=True)))
+        self._editor.edit(operator, dict(zip(("first", "second"), self.selected, strict=True)))
 
     def _trace_to(self, pointer: Pointer) -> None:
         self._extend(pointer, "trace_to", {"points": [typed(pointer.point)]}, "start")
@@ -88,13 +91,12 @@ class TracingEdits:
             self._view.select(nodes=[node])
             return
         # Read when the step starts, since a quick second click goes on from where the first one ends.
-        self._editor.apply_later(
+        self._editor.edit(
             operator,
             lambda: {**values, anchor: self.selected[0] if len(self.selected) == 1 else None},
             lambda: self._select_near(pointer.point),
         )
 
     def _select_near(self, point: np.ndarray) -> None:
-        skeleton = self._editor.workspace.value.skeleton
-        if skeleton and len(skeleton):
+        if len(skeleton := self._skeleton):
             self._view.select(nodes=[skeleton.ids[skeleton.nearest(point)]])

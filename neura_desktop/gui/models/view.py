@@ -15,6 +15,8 @@ from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.volume import Volume
 
+VIEW_PIXELS = 500
+"""The usual width of a view, by which a width to look at becomes a magnification."""
 _CLOSEST_PIXELS_PER_VOXEL = 80
 _FARTHEST_IMAGE_PIXELS = 40
 _MASK_TINT = np.array((255, 160, 40, 130), np.uint8)
@@ -143,6 +145,8 @@ class ViewState:
         self.tool: Value[Tool | None] = Value(None)
         """The tool that the user has taken up; without one, `resting_tool` has the mouse."""
         self.resting_tool = Tool()
+        self.left_image = Event()
+        """Another image has come, in which positions from the last one mean nothing."""
         self.marks_changed = Event()
         self.focused = Event()
         """With a point, and the width around it that should be in view."""
@@ -223,11 +227,11 @@ class ViewState:
         centre = np.array(camera.centre)
         self._aim(centre if about is None else about + (centre - about) * pixel / camera.pixel, pixel)
 
-    def look_at(self, point: np.ndarray, width: float | None = None, view_pixels: int = 500) -> None:
+    def look_at(self, point: np.ndarray, width: float | None = None) -> None:
         """Bring a point to the middle of every view, zooming in until `width` fills it."""
         self.move_cursor(point)
         pixel = self.camera.value.pixel
-        self._aim(point, min(pixel, width / view_pixels) if width else pixel)
+        self._aim(point, min(pixel, width / VIEW_PIXELS) if width else pixel)
         self.focused.emit(point, width)
 
     def _aim(self, centre: np.ndarray, pixel: float) -> None:

@@ -14,8 +14,8 @@ _UNITS = {
     "voxels": "voxels",
 }  # fmt: skip
 # Messages from below name the command line's remedy; these turn it into the window's.
+_VOXEL_SIZE_OPTION = r"with --voxel-size( X Y Z)?( \(in a script: .*?\))?"
 _REMEDIES = (
-    (r"with --voxel-size( X Y Z)?( \(in a script: .*?\))?", "under Image > Voxel size"),
     (r"--voxel-size X Y Z", "Image > Voxel size"),
     (r"with --(channel|time|scene)", "under Image > Another channel"),
     (r", or (allow it with --overwrite|raise --memory)", ""),
@@ -52,8 +52,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
 
 
-def without_options(text: str) -> str:
-    for pattern, replacement in _REMEDIES:
+def without_options(text: str, voxel_size_place: str = "under Image > Voxel size") -> str:
+    for pattern, replacement in ((_VOXEL_SIZE_OPTION, voxel_size_place), *_REMEDIES):
         text = re.sub(pattern, replacement, text)
     return text
 

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.wording import heading
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import button, column, fill, label, row
+from neura_desktop.gui.widgets.basic import button, column, fill, label, row, say
 from neura_desktop.gui.widgets.plot import Plot
 from neura_desktop.gui.widgets.table import TableView
 from neura_desktop.table import Table
@@ -22,18 +22,21 @@ _NOTHING = Table((), (), "Nothing has been measured yet.")
 class MeasurementsPanel(QWidget):
     def __init__(self, session: Session, exports: Exports) -> None:
         super().__init__()
-        self._workspace = session.workspace
+        self._workspace, self._document = session.workspace, session.document
+        self.outdated = label(role="warning")
         self._title, self.table = label(wrap=False), TableView()
         self.export = button("Export…", exports.table, "export")
         self.plot, self._curve = Plot(), pg.PlotCurveItem(pen=pg.mkPen("#3c85e6", width=2))
         self.plot.box.addItem(self._curve)
-        fill(self, column(row(self._title, None, self.export), row(self.table, self.plot)), 4)
-        self._workspace.connect(self._refresh)
+        fill(self, column(row(self._title, None, self.export), self.outdated, row(self.table, self.plot)), 4)
+        self._document.changed.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
         table = self._workspace.value.table or _NOTHING
         self._title.setText(table.title)
+        later = [] if table is _NOTHING else self._document.changes_since_table
+        say(self.outdated, f"Measured before the step “{later[0].title}”." if later else "")
         self.export.setEnabled(table is not _NOTHING)
         if table is not self.table.table:
             self.table.show_table(table)

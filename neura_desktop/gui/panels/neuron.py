@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from functools import partial
 
-import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QDoubleSpinBox, QMenu, QTabWidget, QWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
+from neura_desktop.gui.dialogs.voxel_size import with_voxel_size
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.charts import TreeCharts, tree_charts
-from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.summaries import Summary, tracing_summary
 from neura_desktop.gui.models.tracing_edits import TracingEdits
+from neura_desktop.gui.panels.node_position import NodePosition
 from neura_desktop.gui.panels.previews import SpineLabPreview
 from neura_desktop.gui.panels.tree_plots import BranchTable, DendrogramPlot, ShollPlot
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row
 from neura_desktop.gui.widgets.bound import tool_button
-from neura_desktop.gui.widgets.step_box import StepBox, with_voxel_size
+from neura_desktop.gui.widgets.selection_menu import SelectionMenu
+from neura_desktop.gui.widgets.step_box import StepBox
 from neura_desktop.gui.widgets.summary import SummaryCard
 from neura_desktop.skeleton.graph import Skeleton
 
@@ -28,43 +28,6 @@ _INTRODUCTION = (
     "Traces a whole neuron in 3D. Where cells overlap, trace the one you want click by click instead.\n\n"
     "The SpineLab method, with its threshold and zeta sliders, is under Options."
 )
-_FARTHEST = 1e7
-
-
-class NodePosition(QWidget):
-    """x, y and z of the selected nodes; changing one moves them."""
-
-    def __init__(self, session: Session, edits: TracingEdits) -> None:
-        super().__init__()
-        self._edits, self._view = edits, session.view
-        self.boxes = [
-            QDoubleSpinBox(prefix=f"{axis} ", minimum=-_FARTHEST, maximum=_FARTHEST) for axis in "xyz"
-        ]
-        self._shown = np.zeros(3)
-        for box in self.boxes:
-            box.setKeyboardTracking(False)
-            box.setMinimumWidth(60)
-            box.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-            box.valueChanged.connect(self._move)
-        fill(self, row(*self.boxes), 0)
-        self.setToolTip(
-            "Where the selected nodes are. Alt + arrows and Alt + Page Up or Down also move them."
-        )
-        on_any(self._refresh, session.workspace, self._view.selected_nodes)
-        self._refresh()
-
-    def _refresh(self) -> None:
-        position = self._edits.position
-        self.setEnabled(position is not None)
-        for axis, box in enumerate(self.boxes):
-            with QSignalBlocker(box):
-                box.setValue(0 if position is None else position[axis])
-                box.setSingleStep(self._view.grid.value.steps[axis])
-            self._shown[axis] = box.value()
-
-    def _move(self) -> None:
-        before, self._shown = self._shown, np.array([box.value() for box in self.boxes])
-        self._edits.move(self._shown - before)
 
 
 class NeuronPanel(QWidget):
@@ -133,9 +96,9 @@ class NeuronPanel(QWidget):
         ):
             self.charts.addTab(chart, title)
         self.charts.setMinimumHeight(150)
-        more = button("More", lambda: None)
-        more.setMenu(self.more)
-        selection = frame(column(row(*self.commands.values()), row(self.position, more)), "card", 5)
+        selection = frame(
+            column(row(*self.commands.values()), row(self.position, self.more.button())), "card", 5
+        )
         files = row(
             self.export,
             icon_button("print", "Print the dendrogram", exports.print_dendrogram),
@@ -150,26 +113,24 @@ class NeuronPanel(QWidget):
         layout.setStretchFactor(self._results, 1)
         fill(self, layout)
 
-    def _more_menu(self) -> QMenu:
-        menu, edits, apply = QMenu("M&ore edits", self), self.edits, self._session.apply
-        for text, act, least in (
+    def _more_menu(self) -> SelectionMenu:
+        edits, edit = self.edits, self._session.edit
+        commands = (
             ("Delete the node and all beyond it", partial(edits.on_first, "delete_branch"), 1),
             ("Delete the nodes and close the gap", partial(edits.on_all, "delete_nodes", reconnect=True), 1),
             ("Keep only this tree", partial(edits.on_first, "keep_tree"), 1),
             ("Choose the dendrite through the selected nodes", partial(edits.on_all, "choose_dendrite"), 0),
-            ("Fit the radii to the image", partial(apply, "fit_radii", {}), 0),
-            ("Delete the whole tracing", partial(apply, "clear_skeleton", {}), 0),
-        ):
-            action = menu.addAction(text, act)
-            update = partial(
-                lambda a, n: a.setEnabled(bool(self._skeleton) and len(edits.selected) >= n), action, least
-            )
-            menu.aboutToShow.connect(update)
-        return menu
+            ("Fit the radii to the image", partial(edit, "fit_radii", {}), 0),
+            ("Delete the whole tracing", partial(edit, "clear_skeleton", {}), 0),
+        )
+        return SelectionMenu(
+            "M&ore edits", self, lambda: len(edits.selected) if self._skeleton else None, commands
+        )
 
     def _ask_voxel_size(self) -> None:
-        if self._view.tool.value is self.edits.trace_tool:
-            with_voxel_size(self, self._session, lambda: None)
+        tracing = self._view.tool.value is self.edits.trace_tool
+        if tracing and not with_voxel_size(self, self._session, lambda: None):
+            self._view.take_up(None)
 
     def _traced(self) -> None:
         self._view.show_layer(Layer.SKELETON, True)
@@ -192,6 +153,7 @@ class NeuronPanel(QWidget):
         if skeleton is not before:
             if self.isVisible():
                 self._view.show_layer(Layer.SKELETON, True)
+            self.summary.expect()
             shown = skeleton or Skeleton.empty()
             self._charter.replace(lambda _: (tracing_summary(shown), tree_charts(shown)), self._show)
 

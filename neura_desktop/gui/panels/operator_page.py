@@ -104,7 +104,7 @@ class OperatorPage(QWidget):
     def _paint(self, stroke: np.ndarray) -> None:
         if (values := self.form.values()) is not None:
             points = (stroke / self._session.view.grid.value.steps).round(1).tolist()
-            self._session.apply(self._operator.name, {**values, "points": points})
+            self._session.edit(self._operator.name, {**values, "points": points})
 
     def _toggle_preview(self, wanted: bool) -> None:
         if wanted:
@@ -141,6 +141,7 @@ class OperatorPage(QWidget):
 
     def _preview_failed(self, error: Exception) -> None:
         self._end_preview()
+        self._session.log_trace(error)
         say(self.problem, error_text(error))
 
     def _end_preview(self) -> None:

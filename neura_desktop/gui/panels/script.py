@@ -112,7 +112,10 @@ class ScriptPanel(QWidget):
                 check_script(script, self._session.controller)
             progress.note(f"{name} has run." if run else f"{name} has no mistakes.")
 
-        self._session.run("Run the script" if run else "Check the script", work, failed=self._show_mistake)
+        if run:
+            self._session.change("Run the script", work, failed=self._show_mistake)
+        else:
+            self._session.run("Check the script", work, failed=self._show_mistake)
 
     def _show_mistake(self, error: Exception) -> None:
         self._session.report(error)

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QMenu, QWidget
+from PySide6.QtWidgets import QWidget
 
 from neura_desktop.gui.dialogs.batch import show_batch
+from neura_desktop.gui.dialogs.questions import CANCEL, ask
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.review import Review
-from neura_desktop.gui.models.spine_edits import SpineEdits
+from neura_desktop.gui.models.spine_edits import SpineEdits, has_own_dendrites, tracing_differs
 from neura_desktop.gui.models.summaries import Summary, spine_rows, spine_summary
 from neura_desktop.gui.panels.spine_decisions import Decisions
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row
+from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row, say
 from neura_desktop.gui.widgets.bound import tool_button
+from neura_desktop.gui.widgets.selection_menu import SelectionMenu
 from neura_desktop.gui.widgets.step_box import StepBox
 from neura_desktop.gui.widgets.summary import SummaryCard
 from neura_desktop.gui.widgets.table import TableView
@@ -29,7 +32,10 @@ _INTRODUCTION = (
     "Finds the dendrites and their spines in 3D, and measures each one. No setting is needed.\n\n"
     "You can then review the spines, correct them, and export the report."
 )
-_TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed": "Checked"}
+_TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed": "Kept"}
+_OWN_TRACING = "There is a tracing that you made or edited. Finding the dendrites anew replaces it."
+_ALONG_IT = "Along the tracing"
+_OTHER_DENDRITES = "These figures do not follow your changes to the tracing until you detect again."
 
 
 class SpinePanel(QWidget):
@@ -51,7 +57,10 @@ class SpinePanel(QWidget):
             done=self._detected,
         )
         self.summary, self.decisions = SummaryCard(), Decisions(session, self.review)
-        self.table = TableView(_TITLES, CLASS_COLOURS, padding=2)
+        self.detection.amend = self._choose_dendrites
+        self.outdated = label(role="warning")
+        self.table = TableView(_TITLES, CLASS_COLOURS)
+        self.table.show_all_columns(False)
         self.table.setMinimumHeight(110)
         self.table.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
         self.start_review = button(
@@ -60,8 +69,6 @@ class SpinePanel(QWidget):
         self.start_review.setCheckable(True)
         self.add = tool_button(self._view, self.edits.add_tool, "add", "Add")
         self.more = self._more_menu()
-        more = button("More", lambda: None)
-        more.setMenu(self.more)
         self.export = button(
             "Export the report…",
             exports.spine_report,
@@ -73,7 +80,13 @@ class SpinePanel(QWidget):
             "Analyse a folder…", lambda: show_batch(self.window(), session), tip="Analyse many stacks alike."
         )
         self._introduction = frame(column(label(_INTRODUCTION, "muted"), None))
-        results = column(self.summary, row(self.start_review, self.add, more), self.decisions, self.table)
+        results = column(
+            self.summary,
+            self.outdated,
+            row(self.start_review, self.add, self.more.button()),
+            self.decisions,
+            self.table,
+        )
         results.setStretchFactor(self.table, 1)
         self._results = frame(results)
         layout = column(
@@ -93,7 +106,7 @@ class SpinePanel(QWidget):
 
     def _hide_tracing_of_dendrites(self) -> None:
         """Detection also makes the dendrites the tracing, whose nodes would get in the way here."""
-        if self._analysis and self._analysis.dendrites is self._session.workspace.value.skeleton:
+        if self._analysis and not tracing_differs(self._session.workspace.value):
             self._view.show_layer(Layer.SKELETON, False)
 
     def _connect(self) -> None:
@@ -105,9 +118,9 @@ class SpinePanel(QWidget):
         self.review.changed.connect(lambda: self.start_review.setChecked(self.review.active))
         self.review.finished.connect(self._view.fit)
 
-    def _more_menu(self) -> QMenu:
-        menu, edits, view = QMenu("&More corrections", self), self.edits, self._view
-        for text, act, least in (
+    def _more_menu(self) -> SelectionMenu:
+        edits, view = self.edits, self._view
+        commands = (
             ("Split into two spines", edits.split, 1),
             ("Merge the selected spines", edits.merge, 2),
             ("Leave out of the length analysis", partial(edits.count_length, False), 1),
@@ -117,15 +130,27 @@ class SpinePanel(QWidget):
             ("Detect again along the edited dendrites", self._detect_along_tracing, 0),
             ("Brighten a dim region", partial(view.take_up, edits.brighten_tool), 0),
             ("Erase a disturbing region", partial(view.take_up, edits.erase_tool), 0),
-        ):
-            action = menu.addAction(text, act)
-            update = partial(
-                lambda a, n: a.setEnabled(bool(self._analysis) and len(view.selected_spines.value) >= n),
-                action,
-                least,
-            )
-            menu.aboutToShow.connect(update)
+        )
+        menu = SelectionMenu(
+            "&More corrections",
+            self,
+            lambda: None if self._analysis is None else len(view.selected_spines.value),
+            commands,
+        )
+        menu.addSeparator()
+        every_column = menu.addAction("Show all columns of the table")
+        every_column.setCheckable(True)
+        every_column.toggled.connect(self.table.show_all_columns)
         return menu
+
+    def _choose_dendrites(self, values: dict[str, Any]) -> dict[str, Any] | None:
+        """Detection replaces the tracing by the dendrites that it finds."""
+        if values["use_skeleton"] or not has_own_dendrites(self._session.workspace.value):
+            return values
+        answer = ask(
+            self, _OWN_TRACING, "Where should spines be looked for?", _ALONG_IT, "Find dendrites anew"
+        )
+        return None if answer == CANCEL else {**values, "use_skeleton": answer == _ALONG_IT}
 
     def _detect_along_tracing(self) -> None:
         if (values := self.detection.form.values()) is not None:
@@ -154,13 +179,15 @@ class SpinePanel(QWidget):
     def _refresh(self) -> None:
         before, analysis = self._analysis, self._session.workspace.value.spines
         self._analysis = analysis
+        say(self.outdated, _OTHER_DENDRITES * tracing_differs(self._session.workspace.value))
         self._introduction.setVisible(analysis is None)
         for widget in (self._results, self.export, self.print):
             widget.setVisible(analysis is not None)
         if analysis is None:
             self._tabulator.discard()
-            self._show((Summary.pending(self.summary.figures), Table((), ())))
+            self._show((Summary({}), Table((), ())))
         elif analysis is not before:
+            self.summary.expect()
             self._hide_tracing_of_dendrites()
             self._tabulator.replace(lambda _: (spine_summary(analysis), spine_rows(analysis)), self._show)
 

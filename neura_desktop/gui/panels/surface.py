@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.scene import PIECES
-from neura_desktop.gui.models.summaries import Summary, surface_summary
+from neura_desktop.gui.models.summaries import surface_summary
 from neura_desktop.gui.models.view import Layout
 from neura_desktop.gui.models.wording import heading
 from neura_desktop.gui.panels.previews import LevelPreview
@@ -91,7 +91,7 @@ class SurfacePanel(QWidget):
         if added or self._view.surface_colouring.value not in mesh.scalars:
             self._view.surface_colouring.set(added[0] if added else "")
         self._list_colourings()
-        self.summary.show_summary(Summary.pending(self.summary.figures))
+        self.summary.expect()
         self._measurer.replace(lambda _: surface_summary(mesh), self.summary.show_summary)
 
     def _list_colourings(self) -> None:

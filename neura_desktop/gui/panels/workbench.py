@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QLineEdit, QSplitter, QStackedWidget, QTreeWidget,
 from neura_desktop.gui.models.catalogue import matches
 from neura_desktop.gui.panels.operator_page import OperatorPage
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import column, fill, label, tooltip
+from neura_desktop.gui.widgets.basic import column, fill, label, say, tooltip
 from neura_desktop.operators import registry
 from neura_desktop.operators.base import Category
 
@@ -26,6 +26,8 @@ class Workbench(QWidget):
         self._groups: list[tuple[QTreeWidgetItem, list[QTreeWidgetItem]]] = []
         self._pages: dict[str, OperatorPage] = {}
         self.search = QLineEdit(placeholderText="Search operators (Ctrl+F)", clearButtonEnabled=True)
+        self.no_match = label(role="muted")
+        self.no_match.hide()
         self.tree = QTreeWidget()
         self.tree.setHeaderHidden(True)
         self.tree.setIndentation(14)
@@ -39,7 +41,7 @@ class Workbench(QWidget):
         splitter.addWidget(self.tree)
         splitter.addWidget(self._stack)
         splitter.setSizes([220, 360])
-        fill(self, column(self.search, splitter))
+        fill(self, column(self.search, self.no_match, splitter))
         self.search.textChanged.connect(self._filter)
         self.search.returnPressed.connect(self._choose_best)
         self.tree.currentItemChanged.connect(self._show_page)
@@ -77,6 +79,7 @@ class Workbench(QWidget):
 
     def _filter(self, text: str) -> None:
         found = matches(text)
+        say(self.no_match, "" if found else "No operator matches. Try fewer or other words.")
         for name, item in self._items.items():
             item.setHidden(name not in found)
         for group, members in self._groups:

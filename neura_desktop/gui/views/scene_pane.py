@@ -17,6 +17,7 @@ from neura_desktop.gui.models.editing import visible_skeleton, visible_spines
 from neura_desktop.gui.models.events import Value, on_any
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.overlays import spine_points
+from neura_desktop.gui.models.view import VIEW_PIXELS
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import ElidedLabel, column, fill, frame, label, row
 from neura_desktop.gui.widgets.bound import choice_box
@@ -110,7 +111,7 @@ class ScenePane(QWidget):
         view.focused.connect(self._look_at)
         self.look_at_all()
         if not (camera := view.camera.value).fitted:
-            self._look_at(np.array(camera.centre), camera.pixel * self.width())
+            self._look_at(np.array(camera.centre), camera.pixel * VIEW_PIXELS)
 
     def _look_at(self, point: np.ndarray, width: float | None) -> None:
         self.canvas.look_at(point, width)

@@ -224,7 +224,7 @@ def _lookup_table(colours: np.ndarray, low: float, high: float) -> Any:
 def _legend() -> Any:
     legend = vtkScalarBarActor()
     legend.SetOrientationToHorizontal()
-    legend.SetPosition(0.2, 0.87)
+    legend.SetPosition(0.2, 0.85)
     legend.SetWidth(0.6)
     legend.SetHeight(0.1)
     legend.SetMaximumHeightInPixels(52)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QRectF, Qt
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QResizeEvent, QShowEvent, QWheelEvent
 
 from neura_desktop.gui.models.colours import lookup_table
@@ -15,6 +14,7 @@ from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer, Lines, Mark
 from neura_desktop.gui.models.outlines import outlines
 from neura_desktop.gui.models.planes import Plane, read_slice
+from neura_desktop.gui.models.summaries import readout
 from neura_desktop.gui.models.tools import NEAR_SLICES, Pointer
 from neura_desktop.gui.models.view import Layout, Preview
 from neura_desktop.gui.session import Session
@@ -39,6 +39,7 @@ class SliceView(pg.GraphicsView):
         self._mouse = MouseControl(session.view, self._pointer_at)
         self._image, self._tint = pg.ImageItem(axisOrder="row-major"), pg.ImageItem(axisOrder="row-major")
         self._shown: tuple[object, ...] = ()
+        self._hovered: QPointF | None = None
         self.addItem(self._image)
         self.addItem(self._tint)
         self.setMinimumSize(110, 90)
@@ -100,6 +101,7 @@ class SliceView(pg.GraphicsView):
                 item.setImage(values, autoLevels=False)
                 item.setRect(QRectF(*grid.corner[axes], *grid.extent[axes]))
         self._colour()
+        self._read_out()
 
     def _colour(self) -> None:
         view = self._view
@@ -126,6 +128,7 @@ class SliceView(pg.GraphicsView):
         voxel_pixels = self._view.grid.value.steps[self.plane.axes].min() / screen.pixel
         smooth = bool(voxel_pixels < _SMOOTH_BELOW_PIXELS_PER_VOXEL)
         self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, smooth)
+        self._read_out()
         self._redraw()
 
     def _redraw(self) -> None:
@@ -171,28 +174,23 @@ class SliceView(pg.GraphicsView):
             return f"{name}  projection" + ("" if view.projections.value else " (on its way…)")
         return f"{name}  {'xyz'[self.plane.depth]} = {view.cursor.value[self.plane.depth]}"
 
-    def _pointer_at(self, event: Any) -> Pointer:
-        screen, grid = self.screen_map, self._view.grid.value
-        point = screen.to_point(event.position().x(), event.position().y())
+    def _point_at(self, position: QPointF) -> np.ndarray:
+        grid, point = self._view.grid.value, self.screen_map.to_point(position.x(), position.y())
         if self._projected and (projection := self._view.projections.value.get(self.plane)):
             depth = self.plane.depth
             point[depth] = projection.depth_at(*grid.voxel(point)[self.plane.axes]) * grid.steps[depth]
-        pointer = Pointer(point, self.plane, screen.pixel, self._projected)
-        return replace(pointer, shift=bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
+        return point
 
-    def _read_out(self, pointer: Pointer) -> str:
-        grid = self._view.grid.value
-        if not grid.contains(pointer.point):
-            return ""
-        unit, per_unit = grid.shown_unit
-        voxel = grid.voxel(pointer.point)
-        x, y, z = pointer.point / per_unit
-        parts = [] if unit == "voxels" else [f"x {x:.2f}  y {y:.2f}  z {z:.2f} {unit}"]
-        if self.pixels is not None and self.pixels.shape == tuple(grid.counts[self.plane.axes][::-1]):
-            value = self.pixels[tuple(voxel[self.plane.axes][::-1])]
-            shown = f"{value:.6g}" if self.pixels.dtype.kind == "f" else str(value)
-            parts += ["voxel {}, {}, {}".format(*voxel), f"value {shown}"]
-        return "   ·   ".join(parts)
+    def _pointer_at(self, event: Any) -> Pointer:
+        shift = bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+        point, pixel = self._point_at(event.position()), self._view.camera.value.pixel
+        return Pointer(point, self.plane, pixel, self._projected, shift)
+
+    def _read_out(self) -> None:
+        """Also called when the image changes beneath a mouse that rests."""
+        if self._hovered is not None:
+            point = self._point_at(self._hovered)
+            self._view.readout.set(readout(self._view.grid.value, self.plane, point, self.pixels))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._mouse.press(event)
@@ -202,9 +200,9 @@ class SliceView(pg.GraphicsView):
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         self._mouse.move(event)
-        pointer = self._pointer_at(event)
-        self._view.pointer.set(pointer)
-        self._view.readout.set(self._read_out(pointer))
+        self._hovered = event.position()
+        self._view.pointer.set(self._pointer_at(event))
+        self._read_out()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         self._mouse.release(event)
@@ -222,6 +220,7 @@ class SliceView(pg.GraphicsView):
         return super().viewportEvent(event)
 
     def leaveEvent(self, _event: QEvent) -> None:
+        self._hovered = None
         self._view.pointer.set(None)
         self._view.readout.set("")
 

@@ -50,6 +50,7 @@ class OperatorForm(QWidget):
         layout.addWidget(self.problem)
         fill(self, layout, 0)
         self.problem.hide()
+        self._defaults = self._typed()
 
     def values(self, *, complain: bool = True) -> dict[str, Any] | None:
         """The checked values, or `None` if one is wrong; the form then says which."""
@@ -67,6 +68,10 @@ class OperatorForm(QWidget):
         say(self.problem, problems[0] if problems else "")
         return values if len(values) == len(self._parameters) else None
 
+    @property
+    def has_defaults(self) -> bool:
+        return self._typed() == self._defaults
+
     def reset(self) -> None:
         for parameter in self._parameters:
             self.fields[parameter.name].set_value(parameter.default)
@@ -75,6 +80,9 @@ class OperatorForm(QWidget):
         if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
             self._show_picked(event.type() == QEvent.Type.Show)
         return super().event(event)
+
+    def _typed(self) -> list[Any]:
+        return [field.value() for field in self.fields.values()]
 
     def _rows(self, parameters: list[Parameter]) -> QWidget:
         layout = QFormLayout(horizontalSpacing=GAP + 2, verticalSpacing=GAP)

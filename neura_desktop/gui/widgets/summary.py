@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QPlainTextEdit
 
 from neura_desktop.gui.models.summaries import Summary
@@ -10,6 +10,8 @@ from neura_desktop.gui.models.wording import counted
 from neura_desktop.gui.widgets.basic import Fold, column, fill, label, restyle
 
 _CAUTION_LINES = 8
+_QUICK_MS = 200
+"""Figures that follow sooner than this are not blanked first, which would only flicker."""
 
 
 class SummaryCard(QFrame):
@@ -29,8 +31,16 @@ class SummaryCard(QFrame):
         layout = column(self._grid, self._fold)
         layout.setSpacing(2)
         fill(self, layout)
+        self._overdue = QTimer(self, singleShot=True, interval=_QUICK_MS)
+        self._overdue.timeout.connect(lambda: self.show_summary(Summary(dict.fromkeys(self.figures, "…"))))
+
+    def expect(self) -> None:
+        """The old figures must not stand beside a new result while that is being measured."""
+        if not self._overdue.isActive():
+            self._overdue.start()
 
     def show_summary(self, summary: Summary) -> None:
+        self._overdue.stop()
         self.figures = summary.figures
         while len(self._cells) < len(self.figures):
             self._add_cell()

@@ -2,62 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
 
-from PySide6.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, QSize, Qt, Signal
-from PySide6.QtGui import QColor, QGuiApplication, QKeyEvent, QKeySequence
+from PySide6.QtCore import QItemSelection, QItemSelectionModel, QSignalBlocker, QSize, Qt, Signal
+from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QTableView
 
-from neura_desktop.gui.models.wording import cell_text, heading, name_and_unit
+from neura_desktop.gui.models.wording import cell_text
+from neura_desktop.gui.widgets.table_model import TableModel
 from neura_desktop.table import Cell, Table
 
-_ROWS_THAT_SET_WIDTHS = 20
-_Role = Qt.ItemDataRole
-
-
-class _Model(QAbstractTableModel):
-    def __init__(self, titles: Mapping[str, str], swatches: Mapping[str, str]) -> None:
-        super().__init__()
-        self.table = Table((), ())
-        self.rows: list[tuple[Cell, ...]] = []
-        self._titles, self._swatches = titles, swatches
-
-    def show(self, table: Table, column: int, descending: bool) -> None:
-        self.beginResetModel()
-        self.table, self.rows = table, list(table.rows)
-        if 0 <= column < len(table.columns):
-            known = [cells for cells in self.rows if cells[column] is not None]
-            known.sort(key=lambda cells: (isinstance(cells[column], str), cells[column]), reverse=descending)
-            self.rows = known + [cells for cells in self.rows if cells[column] is None]
-        self.endResetModel()
-
-    def rowCount(self, _parent: Any = None) -> int:
-        return len(self.rows)
-
-    def columnCount(self, _parent: Any = None) -> int:
-        return len(self.table.columns)
-
-    def data(self, index: Any, role: int = _Role.DisplayRole) -> Any:
-        if role not in (_Role.DisplayRole, _Role.DecorationRole, _Role.TextAlignmentRole):
-            return None
-        value = self.rows[index.row()][index.column()]
-        if role == _Role.DisplayRole:
-            return cell_text(value)
-        if role == _Role.DecorationRole:
-            return (
-                QColor(self._swatches[value]) if isinstance(value, str) and value in self._swatches else None
-            )
-        side = Qt.AlignmentFlag.AlignLeft if isinstance(value, str) else Qt.AlignmentFlag.AlignRight
-        return side | Qt.AlignmentFlag.AlignVCenter
-
-    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> Any:
-        if orientation != Qt.Orientation.Horizontal or section >= len(self.table.columns):
-            return None
-        name = self.table.columns[section]
-        if role == _Role.DisplayRole:
-            return self._titles.get(name) or "\n".join(filter(None, name_and_unit(name)))
-        return heading(name) if role == _Role.ToolTipRole else None
+_ROWS_THAT_SET_WIDTHS = 500
+_CELL_MARGIN, _ROOMY_PADDING = 9, 14
+_SWATCH = 9
+_SWATCH_ROOM = _SWATCH + 7
 
 
 class TableView(QTableView):
@@ -65,22 +23,21 @@ class TableView(QTableView):
 
     chosen = Signal(tuple)
 
-    def __init__(
-        self, titles: Mapping[str, str] = {}, swatches: Mapping[str, str] = {}, padding: int = 12
-    ) -> None:
+    def __init__(self, titles: Mapping[str, str] = {}, swatches: Mapping[str, str] = {}) -> None:
         super().__init__(showGrid=False, wordWrap=False)
         self.setAlternatingRowColors(True)
         self.setTabKeyNavigation(False)
-        self._model = _Model(titles, swatches)
-        self._quiet, self._padding = False, padding
+        self._model = TableModel(titles, swatches)
+        self._quiet, self._all_columns = False, True
+        self._widths: dict[int, int] = {}
         self.setModel(self._model)
         self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
         self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
-        self.setIconSize(QSize(9, 9))
+        self.setIconSize(QSize(_SWATCH, _SWATCH))
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
         header = self.horizontalHeader()
-        header.setResizeContentsPrecision(_ROWS_THAT_SET_WIDTHS)
+        header.setMinimumSectionSize(_CELL_MARGIN)
         header.setHighlightSections(False)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         header.sortIndicatorChanged.connect(lambda *_: self.show_table(self.table))
@@ -102,14 +59,22 @@ class TableView(QTableView):
     def show_table(self, table: Table) -> None:
         same_columns, selected = table.columns == self.table.columns, self.selected_keys
         header = self.horizontalHeader()
+        if not same_columns:
+            with QSignalBlocker(header):
+                header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         descending = header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
         self._model.show(table, header.sortIndicatorSection(), descending)
+        self._widths = {}
+        self._size_columns(grow_only=same_columns)
         if same_columns:
             self.select_keys(selected)
-        else:
-            self.resizeColumnsToContents()
-            for column in range(len(table.columns)):
-                self.setColumnWidth(column, self.columnWidth(column) + self._padding)
+
+    def show_all_columns(self, shown: bool) -> None:
+        """Otherwise the table has as many columns as fit, and never scrolls sideways."""
+        self._all_columns = shown
+        policy = Qt.ScrollBarPolicy
+        self.setHorizontalScrollBarPolicy(policy.ScrollBarAsNeeded if shown else policy.ScrollBarAlwaysOff)
+        self._size_columns()
 
     def select_keys(self, keys: Collection[Cell]) -> None:
         if set(keys) == set(self.selected_keys):
@@ -136,6 +101,33 @@ class TableView(QTableView):
         else:
             super().keyPressEvent(event)
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        if not self._all_columns:
+            self._size_columns()
+
+    def _size_columns(self, *, grow_only: bool = False) -> None:
+        columns = range(len(self.table.columns))
+        if self._all_columns:
+            widths = [self._width_needed(column) + _ROOMY_PADDING for column in columns]
+            widths = [max(w, self.columnWidth(column) * grow_only) for column, w in enumerate(widths)]
+        else:
+            widths = _fitting(map(self._width_needed, columns), self.viewport().width())
+        for column in columns:
+            self.setColumnHidden(column, column >= len(widths))
+        for column, width in enumerate(widths):
+            self.setColumnWidth(column, width)
+
+    def _width_needed(self, column: int) -> int:
+        if column not in self._widths:
+            rows, measure = self.table.rows, self.fontMetrics().horizontalAdvance
+            values = {cells[column] for cells in rows[:: len(rows) // _ROWS_THAT_SET_WIDTHS + 1]}
+            longest = max(map(cell_text, values), key=len, default="")
+            swatch = _SWATCH_ROOM * any(value in self._model.swatches for value in values)
+            title = self._model.headerData(column, Qt.Orientation.Horizontal).splitlines()
+            self._widths[column] = max(measure(longest) + swatch, *map(measure, title)) + _CELL_MARGIN
+        return self._widths[column]
+
     def _selected_rows(self) -> list[tuple[Cell, ...]]:
         spans = self.selectionModel().selection()
         rows = {row for span in spans.toList() for row in range(span.top(), span.bottom() + 1)}
@@ -144,3 +136,13 @@ class TableView(QTableView):
     def _announce(self) -> None:
         if not self._quiet:
             self.chosen.emit(self.selected_keys)
+
+
+def _fitting(widths: Iterable[int], room: int) -> list[int]:
+    """The first few columns, widened so that they fill the room."""
+    kept: list[int] = []
+    for width in widths:
+        if kept and sum(kept) + width > room:
+            break
+        kept.append(width)
+    return [width + (room - sum(kept)) // len(kept) for width in kept]
