@@ -70,3 +70,10 @@ def stacks(tmp_path_factory):
 def at_ball(user, stacks):
     user.open(stacks / "ball.tif")
     return user
+
+
+@pytest.fixture
+def detected(user, stacks):
+    user.open(stacks / "dendrite.tif")
+    user.click(user.window.spines.detection.button)
+    return user

@@ -9,7 +9,7 @@ import pytest
 from neura_desktop.gui.window import MainWindow
 from neura_desktop.project.recovery import recoverable
 from tests.gui.samples import ball
-from tests.gui.user import wait_until
+from tests.gui.user import hold_up, wait_until
 
 INVERTED = 255 - np.asarray(ball())
 
@@ -80,6 +80,28 @@ def test_undoing_back_to_the_saved_state_leaves_nothing_to_ask_about(edited):
     autosave = edited.window.saving.autosave.path
     edited.press("Ctrl+Z", "Ctrl+W")
     assert MainWindow.all == [] and not autosave.exists()
+
+
+def test_a_look_far_back_in_the_history_loses_nothing_unasked(edited):
+    session = edited.session
+    for _ in range(4):
+        session.apply("invert", {})
+    session.go_to(1)
+    edited.settle()
+    with edited.answering("Cancel", "Cancel"):
+        edited.press("Ctrl+W")
+        session.apply("gaussian", {})
+    assert len(session.document.undone) == 5
+    with edited.answering("Drop them"):
+        session.apply("invert", {})
+    assert (len(session.document.steps), session.document.undone) == (2, ())
+
+
+def test_work_done_while_a_save_waits_is_asked_about_before_closing(edited, tmp_path):
+    with edited.answering("Save", tmp_path / "work.neura", "Cancel"), hold_up(edited.session.jobs):
+        edited.press("Ctrl+W", settle=False)
+        edited.session.apply("invert", {})
+    assert edited.window.isVisible() and edited.window.isWindowModified()
 
 
 def test_an_export_never_replaces_the_open_image(edited, tmp_path):

@@ -62,6 +62,26 @@ def test_channel_and_time_point_are_asked_for_when_there_are_several(user, tmp_p
     assert np.array_equal(user.workspace.volume, voxels[2, :, 1])
 
 
+def test_another_channel_keeps_the_time_point_and_the_typed_voxel_size(user, tmp_path):
+    voxels = np.random.default_rng(0).integers(0, 255, (3, 5, 2, 8, 9), np.uint8)
+    tifffile.imwrite(tmp_path / "movie.tif", voxels, imagej=True, metadata={"axes": "TZCYX"})
+
+    def choose_first(dialog):
+        dialog.time.setValue(2)
+        type_voxel_size(dialog)
+
+    def choose_again(dialog):
+        QTest.keyClick(dialog.channel, Qt.Key.Key_Down)
+        click(dialog.accept_button)
+
+    user.open(tmp_path / "movie.tif", choose_first)
+    with user.answering(choose_again):
+        user.choose("Another channel, time point or scene")
+    assert np.array_equal(user.workspace.volume, voxels[2, :, 1])
+    assert user.workspace.volume.spacing == (0.5, 0.2, 0.2)
+    assert "Channel 1, time point 2" in user.window.display.facts.text()
+
+
 def test_a_raw_file_is_asked_for_its_dimensions_and_voxel_size(user, tmp_path):
     np.asarray(ball()).tofile(tmp_path / "ball.raw")
 

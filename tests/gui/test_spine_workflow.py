@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from PySide6.QtCore import QPoint
 from PySide6.QtWidgets import QApplication
 
 from neura_desktop.gui.dialogs.batch import BatchDialog
@@ -9,13 +10,6 @@ from neura_desktop.spines.tables import spine_table
 from tests.cli.running import neura
 from tests.gui.samples import dendrite
 from tests.gui.user import SHIFT, click, fill_in
-
-
-@pytest.fixture
-def detected(user, stacks):
-    user.open(stacks / "dendrite.tif")
-    user.click(user.window.spines.detection.button)
-    return user
 
 
 def export_report(user, parent):
@@ -91,6 +85,21 @@ def test_table_and_image_share_one_selection(detected):
     user.press("Ctrl+C")
     header, row = (line.split("\t") for line in QApplication.clipboard().text().splitlines())
     assert float(row[header.index("head_x_um")]) == pytest.approx(spine.head[0], abs=1e-4)
+
+
+def test_the_table_shows_whole_columns_and_deletes_the_row_that_was_clicked_after_sorting(detected):
+    user, table = detected, detected.window.spines.table
+    header = table.horizontalHeader()
+    assert not table.isColumnHidden(table.table.columns.index("length_um"))
+    assert header.length() <= table.viewport().width()
+
+    column = table.table.columns.index("length_um")
+    user.click(header.viewport(), QPoint(header.sectionPosition(column) + header.sectionSize(column) // 2, 9))
+    by_length = [spine.id for spine in sorted(user.workspace.spines.spines, key=lambda spine: spine.length)]
+    assert table.keys == by_length
+    user.click_row(table, 0)
+    user.press("Del")
+    assert table.keys == by_length[1:] and by_length[0] not in ids(user)
 
 
 def test_corrections_by_mouse_are_saved_reopened_replayed_and_undone(detected, new_user, tmp_path):

@@ -1,5 +1,6 @@
 """A person at the window. Clicks go to the native window and keys to the focus; Qt routes them from there."""
 
+import threading
 import time
 from contextlib import contextmanager
 from functools import partial
@@ -28,6 +29,17 @@ def wait_until(condition):
             return
         assert time.monotonic() < deadline, "the window never got there"
         time.sleep(0.004)
+
+
+@contextmanager
+def hold_up(worker):
+    """What is asked of the worker meanwhile has to wait, as behind a long step."""
+    released = threading.Event()
+    worker.submit(lambda _: released.wait())
+    try:
+        yield
+    finally:
+        released.set()
 
 
 def click(widget, position=None, modifier=PLAIN):
