@@ -19,6 +19,8 @@ Index3 = tuple[int, int, int]
 Spacing = tuple[float, float, float]
 
 _SLAB_BYTES = 16 << 20
+# Projects store fingerprints, so this cannot change.
+_FINGERPRINT_BYTES = 1 << 27
 _UM_PER_MM = 1000
 # Outside these a side was given in another unit than µm.
 _FINEST_SIDE_UM, _COARSEST_SIDE_UM = 1e-5, 1e5
@@ -144,10 +146,11 @@ class Volume:
             yield z, self.read((slice(z, min(z + thickness, depth)),))
 
     def fingerprint(self) -> str:
-        """A quick sign of which image this is: its shape and the values of three slices."""
+        """A quick sign of which image this is: its shape and its voxels, or some slices of a large one."""
         digest = hashlib.sha256(repr(self.shape).encode())
-        for z in sorted({self.shape[0] * quarter // 4 for quarter in (1, 2, 3)}):
-            digest.update(self.read((slice(z, z + 1),)).astype("<f4").tobytes())
+        stride = math.ceil(self.size * self.dtype.itemsize / _FINGERPRINT_BYTES)
+        for z in range(min(stride, self.shape[0]) // 2, self.shape[0], stride):
+            digest.update(self.read((slice(z, z + 1),)).astype(self.dtype.newbyteorder("<"), copy=False).data)
         return digest.hexdigest()
 
     def with_data(self, data: Voxels) -> Volume:

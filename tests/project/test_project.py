@@ -65,7 +65,9 @@ def test_a_moved_image_is_asked_for_and_another_is_refused(work, tmp_path):
     shutil.move(path.with_name("stack.tif"), tmp_path / "moved.tif")
     with pytest.raises(ImageMissing, match="no longer at"):
         open_project(path)
-    neura.write(IMAGE + 1, tmp_path / "other.tif")
+    other = IMAGE.copy()
+    other[0, 0, 0] += 1
+    neura.write(other, tmp_path / "other.tif")
     with pytest.raises(ImageMissing, match="other voxels"):
         open_project(path, image=tmp_path / "other.tif")
     np.testing.assert_array_equal(open_project(path, image=tmp_path / "moved.tif").go_to(1).volume, IMAGE)

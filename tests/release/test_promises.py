@@ -1,0 +1,59 @@
+"""What was released keeps working. The fixtures are added to, never changed."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import neura_desktop
+from neura_desktop.mesh import measures
+from neura_desktop.project.opening import open_project
+from neura_desktop.spines import tables
+from tests.cli.running import neura
+from tests.release.surface import FIXTURES, PINNED, breaks, surface
+
+
+def test_the_public_surface_is_as_pinned(tmp_path):
+    pinned, present = json.loads(PINNED.read_text()), surface(tmp_path)
+    assert breaks(pinned, present) == []
+    assert present == pinned, "pin the additions: python -m tests.release.surface"
+
+
+def test_a_removal_or_a_reordering_counts_as_a_break():
+    assert not breaks({"a": [1, 2]}, {"a": [1, 2, 3], "b": 1})
+    assert len(breaks({"a": [1, 2], "b": 1, "c": 1}, {"a": [2, 1], "c": 2})) == 3
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return shutil.copytree(FIXTURES, tmp_path / "saved")
+
+
+def test_a_project_of_version_1_opens_whole(saved):
+    expected = json.loads((saved / "version_1.json").read_text())
+    controller = open_project(saved / "version_1.neura")
+    work = controller.workspace
+    assert (len(controller.steps), len(controller.undone_steps)) == (expected["steps"], 1)
+    assert int(np.asarray(work.volume).sum()) == expected["voxel_sum"]
+    assert len(work.skeleton.ids) == expected["nodes"]
+    assert len(work.mesh.triangles) == expected["triangles"]
+    assert measures.summary(work.mesh)["volume"] == pytest.approx(expected["mesh_volume"])
+    assert len(work.tetrahedra.tetrahedra) == expected["tetrahedra"]
+    assert [list(row) for row in work.table.rows] == expected["table"]
+    spines = tables.spine_table(work.spines)
+    assert {name: spines.column(name) for name in expected["spines"]} == expected["spines"]
+
+    first = expected["spines"]["spine_id"][0]
+    assert len(controller.apply("delete_spines", {"ids": [first]}).spines.spines) == len(spines.rows) - 1
+    np.testing.assert_array_equal(controller.go_to(1).volume, neura_desktop.read(saved / "dendrite.tif"))
+
+
+def test_a_script_of_version_1_runs(saved, monkeypatch):
+    monkeypatch.chdir(saved)
+    result = neura("run", "version_1.nsc", "OUTPUT=out")
+    assert result.code == 0, result.err
+    image = np.asarray(neura_desktop.read("dendrite.tif"))
+    np.testing.assert_array_equal(neura_desktop.read("out/mask.dat"), (image[:, :, ::-1] >= 60) * 255)
+    assert measures.summary(neura_desktop.read("out/mesh.txt"))["closed"]
+    assert json.loads((saved / "out/spines/summary.json").read_text(encoding="utf-8"))["spine_count"] > 0
