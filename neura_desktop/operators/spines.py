@@ -48,7 +48,7 @@ class Spines(Operator):
         maximum=3,
         unit="µm",
         advanced=True,
-        help="Width of a tiny bead's image at half its height. By default it is read from the spine heads.",
+        help="Width of a tiny bead's image at half its height. By default it is read from the image.",
     )
     steepest = Float(
         60,
@@ -95,7 +95,7 @@ class Spines(Operator):
         dendrites = workspace.require_skeleton() if self.use_skeleton else None
         previous = workspace.spines if self.keep_corrections else None
         analysis = analyse(volume, settings, dendrites, previous, context.progress)
-        return workspace.replace(spines=analysis, skeleton=analysis.dendrites)
+        return workspace.replace(spines=analysis, skeleton=analysis.dendrites, table=None)
 
 
 class SpineReport(Operator):

@@ -110,12 +110,15 @@ class Optics:
     """Sigma of the blur in the plane, in µm."""
     axial: float
     origin: str = "shafts"
-    """What the lateral blur was taken from: "given", "heads" or "shafts"."""
+    """What the lateral blur was taken from: "given", "heads", the shafts' "edges" if these are sharper, or
+    "shafts" for want of heads."""
     dark_variance: float = 1.0
     gain: float = 0.0
     """Growth of the variance with the signal."""
     ceiling: float | None = None
     """The value at which the detector saturates, if it does."""
+    edges: float | None = None
+    """The lateral sigma that the shafts' edges alone suggest."""
 
     def clips(self, values: np.ndarray) -> np.ndarray:
         return values >= (np.inf if self.ceiling is None else self.ceiling)

@@ -16,6 +16,7 @@ SPINE_FLAGS = {
     "faint": "it barely stands out from the noise, so its size and class are uncertain or missing",
     "within_shaft": "its head does not stand clear of the shaft, so its length does not count",
     "far_from_shaft": "it lies more than 6 µm from the nearest dendrite, so its length does not count",
+    "oversized": "its head is over 1.5 µm wide, so it may be several spines or a swelling of the shaft",
     "neck_not_seen": "its neck is too faint to measure",
     "neck_below_resolution": "its neck is finer than the blur, so the diameter rests on brightness alone",
     "retouched": "it was brightened or partly erased, which changes its mesh volume and area",
@@ -32,6 +33,10 @@ _NOTABLE_SHARE = 0.05
 _STEEPEST_SLOPE = 2.0
 _UNRESOLVED_RADIUS = 1.2
 """In sigmas of the blur."""
+_BLUR_DOUBT = 0.1
+"""The share by which haze and uneven dye commonly shift an estimate of the blur."""
+_NOTABLE_DOUBT = 0.15
+_MISMATCH = 1.2
 
 
 def warnings(analysis: SpineAnalysis) -> list[str]:
@@ -48,10 +53,16 @@ def warnings(analysis: SpineAnalysis) -> list[str]:
         *none,
         *_about_the_image(analysis),
         *_about_the_shafts(analysis),
+        *_about_the_blur(analysis),
         *_about_their_course(analysis),
         *flagged,
         *analysis.notes,
     ]
+
+
+def is_about_single_spines(warning: str) -> bool:
+    """Nearly every image has such warnings."""
+    return any(f" spines marked {flag}: " in warning for flag in SPINE_FLAGS)
 
 
 def _about_the_image(analysis: SpineAnalysis) -> list[str]:
@@ -82,17 +93,6 @@ def _about_the_shafts(analysis: SpineAnalysis) -> list[str]:
             f"{optics.ceiling:g}. Its brightness there is inferred from its flanks, so diameters and "
             "volumes are less certain."
         )
-    if optics.origin == "shafts":
-        found.append(
-            "There are too few clear spine heads to tell the resolution, so "
-            f"{FWHM_PER_SIGMA * optics.lateral:.2f} µm was taken from the shafts. Diameters and volumes "
-            "depend on it: give resolution_xy if you know it."
-        )
-    if np.median(shafts.skeleton.radii) < _UNRESOLVED_RADIUS * optics.lateral:
-        found.append(
-            "The shafts are hardly wider than the blur, so their diameters and volumes, and the fluorescence "
-            "volumes that rest on them, are uncertain."
-        )
     radii = shafts.skeleton.radii
     peaks = (
         shafts.brightness
@@ -107,6 +107,46 @@ def _about_the_shafts(analysis: SpineAnalysis) -> list[str]:
             "volume mean little. Check that it is a dendrite."
         )
     return found
+
+
+def _about_the_blur(analysis: SpineAnalysis) -> list[str]:
+    optics, shafts, found = analysis.optics, analysis.shafts, []
+    given, edges = analysis.settings.resolution_xy, FWHM_PER_SIGMA * (optics.edges or optics.lateral)
+    if given and not 1 / _MISMATCH < edges / given < _MISMATCH:
+        found.append(
+            f"The shafts’ edges look {'softer' if edges > given else 'sharper'} than a resolution_xy of "
+            f"{given:g} µm, so diameters and volumes may be too {'large' if edges > given else 'small'}. "
+            "Check that value, or leave it out."
+        )
+    if optics.origin == "shafts":
+        found.append(
+            "There are too few clear spine heads to tell the resolution, so "
+            f"{FWHM_PER_SIGMA * optics.lateral:.2f} µm was taken from the shafts. Diameters and volumes "
+            "depend on it: give resolution_xy if you know it."
+        )
+    if np.median(shafts.skeleton.radii) < _UNRESOLVED_RADIUS * optics.lateral:
+        found.append(
+            "The shafts are hardly wider than the blur, so their diameters and volumes, and the fluorescence "
+            "volumes that rest on them, are uncertain."
+        )
+    elif (doubt := _volume_doubt(analysis)) > _NOTABLE_DOUBT and not analysis.is_plane:
+        found.append(
+            f"The shafts are thin for a resolution of {FWHM_PER_SIGMA * optics.lateral:.2f} µm, which the "
+            "image does not show exactly. Their volume, and the fluorescence volumes, may be off by about "
+            f"{min(round(doubt, 1), 1):.0%}: compare them between images taken alike."
+        )
+    return found
+
+
+def _volume_doubt(analysis: SpineAnalysis) -> float:
+    """The share by which the shafts' volume would change under another plausible blur.
+
+    The image fixes a tube's width, whose square is the blur's plus a quarter of the radius's.
+    """
+    optics = analysis.optics
+    disagreement = abs((optics.edges or optics.lateral) ** 2 - optics.lateral**2)
+    least = 0 if optics.origin == "given" else ((1 + _BLUR_DOUBT) ** 2 - 1) * optics.lateral**2
+    return float(4 * max(disagreement, least) / np.mean(analysis.dendrites.radii**2))
 
 
 def _about_their_course(analysis: SpineAnalysis) -> list[str]:

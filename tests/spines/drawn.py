@@ -24,15 +24,17 @@ _FINE = (10, 3, 2)
 
 
 @cache
-def clean_image():
+def clean_image(shaft_radius=RADIUS, dye=1.0):
+    """`dye` is that of the spines, as a share of the shaft's."""
     fine = np.divide(STEPS, _FINE)
     z, y, x = np.ix_(*(np.arange(n) * step for n, step in zip((160, 210, 402), fine, strict=True)))
-    body = ((y - AXIS_Y) ** 2 + (z - AXIS_Z) ** 2 <= RADIUS**2) & (x > -1)
+    shaft = ((y - AXIS_Y) ** 2 + (z - AXIS_Z) ** 2 <= shaft_radius**2) & (x > -1)
+    body = shaft.copy()
     for (place, (wy, wz), length, r), head in zip(SPINES, HEADS, strict=True):
         out, across = (y - AXIS_Y) * wy + (z - AXIS_Z) * wz, (y - AXIS_Y) * wz - (z - AXIS_Z) * wy
         body |= (across**2 + (x - place) ** 2 <= 1.001 * NECK**2) & (out > 0) & (out < RADIUS + length - r)
         body |= (x - head[0]) ** 2 + (y - head[1]) ** 2 + (z - head[2]) ** 2 <= r**2
-    image = body.astype(np.float32)
+    image = np.where(shaft, np.float32(1), body * np.float32(dye))
     for axis, sigma in enumerate((AXIAL_BLUR, BLUR, BLUR)):
         image = ndimage.gaussian_filter1d(image, sigma / fine[axis], axis, mode="nearest")
         image = image.take(range(0, image.shape[axis], _FINE[axis]), axis)

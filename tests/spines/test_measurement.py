@@ -89,6 +89,43 @@ def test_a_halo_around_the_shaft_is_not_taken_for_the_spines():
     assert analysis.spine(1).base[0] == pytest.approx(3, abs=0.15)
 
 
+def said(analysis, words):
+    return any(words in text for text in cautions.warnings(analysis))
+
+
+def test_dim_spines_do_not_thin_the_shaft_and_are_called_dim():
+    analysis = measured(np.random.default_rng(2).poisson(4000 * drawn.clean_image(0.3, 0.6) + 30))
+    true = np.pi * 0.3**2 * drawn.LENGTH
+    assert tables.summary(analysis)["dendrite_volume_um3"] == pytest.approx(true, rel=0.06)
+    assert said(analysis, "about 60% as bright")
+    assert said(analysis, "shafts are thin")
+
+
+def test_a_good_image_raises_no_doubt_about_itself():
+    assert all(map(cautions.is_about_single_spines, cautions.warnings(drawn.analysis())))
+
+
+def test_a_black_level_that_cuts_off_light_is_told_from_a_dark_background():
+    assert said(measured(np.maximum(np.asarray(drawn.volume()), 110)), "faint light")
+    for photons in (10, 50, 800):
+        assert not said(
+            measured(np.random.default_rng(0).poisson(photons * drawn.clean_image())), "faint light"
+        )
+
+
+@pytest.mark.parametrize(("given", "words"), [(0.02, "softer"), (0.25, "softer"), (0.6, "sharper")])
+def test_a_wrong_resolution_is_doubted(given, words):
+    assert said(measured(drawn.volume().data, Settings(resolution_xy=given)), words)
+
+
+def test_a_head_too_large_for_a_spine_is_flagged():
+    steps = np.multiply(drawn.STEPS, 2.4)
+    line = drawn.centre_line()
+    line = line.replace(points=2.4 * line.points, radii=2.4 * line.radii)
+    analysis = measure(Volume(drawn.volume().data, steps), line, drawn.marks(np.multiply(drawn.HEADS, 2.4)))
+    assert ["oversized" in spine.flags for spine in analysis.spines[:2]] == [True, False]
+
+
 def test_a_plane_has_lengths_but_no_volumes():
     plane = Volume(np.asarray(drawn.volume())[7], drawn.STEPS[1:])
     analysis = measure(plane, drawn.centre_line(0), drawn.marks([(x, y, 0) for x, y, _ in drawn.HEADS[:2]]))

@@ -22,17 +22,13 @@ from neura_desktop.spines.analysis import (
     Shafts,
     SpineAnalysis,
 )
-from neura_desktop.spines.measurement import tubes
+from neura_desktop.spines.measurement import assumptions, tubes
 from neura_desktop.spines.measurement.fitting import Bodies, draw, fit_everything, fit_spines
 from neura_desktop.spines.measurement.readings import Reader
-from neura_desktop.spines.measurement.scene import Scene, box_around, count_levels, saturation_level
+from neura_desktop.spines.measurement.scene import Scene, box_around, saturation_level
 from neura_desktop.volume import Volume
 
 LONGEST_DENDRITES = 30_000.0
-_NO_FLUORESCENCE = (
-    "The image has only two grey values, like a mask. Volumes and diameters rest on brightness, so analyse "
-    "the original image instead."
-)
 _PASSES = 3
 _SURROUNDINGS = 7.0
 """In µm: more than any spine's window reaches beyond its head and its foot."""
@@ -60,9 +56,10 @@ def measure(
             volume.shape, volume.steps, settings, Optics(lateral, 0), nothing, retouches=retouches
         )
     scene = Scene.of(volume, retouches)
-    notes = (_NO_FLUORESCENCE,) if count_levels(scene.image) == 2 else ()
+    notes = assumptions.about_the_values(scene.image)
     optics = Optics(lateral, 0, "given" if lateral else "shafts", ceiling=saturation_level(scene.image))
     shafts, optics, bodies = fit_everything(scene, dendrites, marks, optics, progress.part(0, 0.8))
+    notes += assumptions.about_the_dye(bodies, optics) if not volume.is_plane else ()
     analysis = SpineAnalysis(
         volume.shape, volume.steps, settings, optics, shafts, retouches=retouches, notes=notes
     )

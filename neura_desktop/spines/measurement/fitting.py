@@ -17,6 +17,9 @@ from neura_desktop.spines.measurement.scene import Scene
 
 _ROUNDS = ((5, 2.0), (3, 1.5), (2, 1.0))
 """Steps for the shafts and their stiffness. Stiff shafts leave the light of spines to the spines."""
+_STEPS_FOR_EDGES = 5
+_CLEARLY = 2.0
+"""In standard errors."""
 _FEWEST_HEADS = 3
 _BLUR_QUANTILE = 0.4
 """Below the median, since a head that is not round looks wider than the blur and never narrower."""
@@ -31,19 +34,29 @@ def fit_everything(
     """Leaves the light of all of them in `scene.model`."""
     shafts, optics = shaft_fit.first_guess(scene, dendrites, optics)
     bodies: Bodies = {}
-    for number, (steps, stiffness) in enumerate(_ROUNDS):
-        stage = progress.part(number / len(_ROUNDS), (number + 1) / len(_ROUNDS))
-        if optics.origin != "given" and (lateral := _blur_of_heads(bodies, optics)):
-            lateral = min(lateral, shaft_fit.widest_blur(shafts, optics))
-            shafts = shaft_fit.with_lateral(shafts, optics, lateral)
-            optics = shaft_fit.bounded(replace(optics, lateral=lateral, origin="heads"), scene)
+
+    def fit_round(steps: int, stiffness: float, stage: Progress) -> None:
+        nonlocal shafts, optics
         draw(scene, shafts, optics, bodies)
         for step in range(steps):
             stage.advance(0.3 * step / steps)
             shafts, optics = shaft_fit.improve(scene, shafts, optics, dendrites, stiffness)
             draw(scene, shafts, optics, bodies)
         fit_spines(scene, tubes.Footing(shafts), optics, marks, bodies, stage.part(0.3, 1))
-    return shafts, optics, bodies
+
+    for number, (steps, stiffness) in enumerate(_ROUNDS):
+        if optics.origin != "given" and (lateral := _blur_of_heads(bodies, optics)):
+            lateral = min(lateral, shaft_fit.widest_blur(shafts, optics))
+            shafts = shaft_fit.with_lateral(shafts, optics, lateral)
+            optics = shaft_fit.bounded(replace(optics, lateral=lateral, origin="heads"), scene)
+        fit_round(steps, stiffness, progress.part(0.3 * number, 0.3 * (number + 1)))
+    edges, error = shaft_fit.blur_of_edges(scene, shafts, optics)
+    # Haze, dim spines and uneven shapes all widen an estimate of the blur, so the sharper one is the truer.
+    if optics.origin == "heads" and edges * np.exp(_CLEARLY * error) < optics.lateral:
+        optics = replace(optics, origin="edges")
+        fit_round(_STEPS_FOR_EDGES, 1.0, progress.part(0.9, 1))
+        edges = optics.lateral
+    return shafts, replace(optics, edges=edges), bodies
 
 
 def draw(scene: Scene, shafts: Shafts, optics: Optics, bodies: Bodies) -> None:
@@ -85,11 +98,17 @@ def _heads_and_bases(mark: Mark) -> list[tuple[np.ndarray, np.ndarray | None]]:
     return [(np.array(head), base) for head in mark.heads]
 
 
-def _blur_of_heads(bodies: Bodies, optics: Optics) -> float | None:
-    """Heads are the smallest bright things in the image: their width less their size is the blur."""
+def clear_heads(bodies: Bodies, optics: Optics) -> np.ndarray:
+    """The bodies whose width is well measured, or none if they are too few to go by."""
     rows = np.concatenate([np.empty((0, b.SIZE)), *bodies.values()])
     rows = rows[rows[:, b.BLUR_ERROR] < 0.1 * optics.lateral]
-    if len(rows) < _FEWEST_HEADS:
+    return rows if len(rows) >= _FEWEST_HEADS else rows[:0]
+
+
+def _blur_of_heads(bodies: Bodies, optics: Optics) -> float | None:
+    """Heads are the smallest bright things in the image: their width less their size is the blur."""
+    rows = clear_heads(bodies, optics)
+    if not len(rows):
         return None
     rows = rows[np.argsort(rows[:, b.BLUR])]
     radii = np.array([b.course(row).head_radius for row in rows])

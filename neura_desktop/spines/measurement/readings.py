@@ -18,6 +18,7 @@ _SHORTEST_NECK = 0.25
 _SHORTEST_SPINE, _LONGEST_SPINE = 0.15, 6.0
 _LONG_NECK, _SLIGHTEST_HEAD = 2.0, 0.04
 """In µm. At the end of a long neck, a radius greater by less than this cannot be told from a bend."""
+_WIDEST_HEAD = 1.5
 _VISIBLE, _FAINT = 2.0, 4.0
 """In standard errors."""
 _SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
@@ -128,6 +129,7 @@ class Reader:
             "within_shaft": self.footing.clearance(form.tip) < _SHORTEST_SPINE / 2
             or form.length < _SHORTEST_SPINE,
             "far_from_shaft": form.length > _LONGEST_SPINE,
+            "oversized": form.head_diameter > _WIDEST_HEAD,
             "neck_not_seen": neck is not None and not form.neck_is_seen,
             "neck_below_resolution": neck is not None and form.neck_is_seen and neck < resolution,
             "retouched": own.is_retouched,

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neura_desktop.errors import NeuraError
 from neura_desktop.kernels.cpu.jit import core_count, in_slabs
 from neura_desktop.spines.analysis import Retouch
 from neura_desktop.spines.measurement.rods import add_rods
@@ -14,8 +13,6 @@ from neura_desktop.volume import Box, Volume
 from neura_desktop.volume.tiling import within
 
 _LEAST_PILE_UP = 5
-_SAMPLED_VOXELS = 1 << 17
-_LARGEST_VALUE = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,19 +85,6 @@ def box_around(points: np.ndarray, margin: np.ndarray, volume: Volume) -> Box:
     low = np.clip(np.floor(volume.to_indices(points.min(axis=0) - margin)), 0, last).astype(int)
     high = np.clip(np.ceil(volume.to_indices(points.max(axis=0) + margin)), 0, last).astype(int)
     return tuple(slice(int(first), int(end) + 1) for first, end in zip(low, high, strict=True))
-
-
-def count_levels(image: np.ndarray) -> int:
-    """The different values in a sample of the voxels. Refuses any whose square float32 cannot hold."""
-    sample = image.ravel()[:: max(1, image.size // _SAMPLED_VOXELS) | 1]
-    levels = np.unique(sample[np.isfinite(sample)]).astype(float)
-    largest = np.abs(levels).max(initial=0)
-    if not len(levels) or largest > _LARGEST_VALUE or 0 < largest < 1 / _LARGEST_VALUE:
-        raise NeuraError(
-            "The grey values are missing, or too large or too small to compute with. Check the image, or "
-            "rescale it."
-        )
-    return len(levels)
 
 
 def saturation_level(image: np.ndarray) -> float | None:

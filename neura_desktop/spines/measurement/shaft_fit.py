@@ -71,6 +71,24 @@ def improve(
     """One Gauss-Newton step for all shafts and the blur. `scene.model` must hold these shafts."""
     sections = Sections.of(scene, shafts, optics)
     optics = sections.with_noise(shafts, optics)
+    frees_blur = optics.origin in ("shafts", "edges")
+    steps, _ = _wanted_steps(scene, shafts, optics, sections, stiffness, frees_blur)
+    lateral, axial = np.exp(steps[0, _LOCAL:]) * (optics.lateral, optics.axial)
+    if frees_blur:
+        lateral = min(lateral, widest_blur(shafts, optics))
+    optics = bounded(replace(optics, lateral=float(lateral), axial=float(axial)), scene)
+    return _stepped(shafts, steps, sections, traced, optics, scene), optics
+
+
+def blur_of_edges(scene: Scene, shafts: Shafts, optics: Optics) -> tuple[float, float]:
+    """The lateral blur that the shafts' own profile asks for, and its relative standard error."""
+    steps, error = _wanted_steps(scene, shafts, optics, Sections.of(scene, shafts, optics), 1.0, True)
+    return float(optics.lateral * np.exp(steps[0, LATERAL])), error
+
+
+def _wanted_steps(
+    scene: Scene, shafts: Shafts, optics: Optics, sections: Sections, stiffness: float, frees_blur: bool
+) -> tuple[np.ndarray, float]:
     derivatives, residuals = sections.derivatives(shafts, optics), sections.residuals(shafts)
     weights = _weights(sections, residuals, derivatives[:, BRIGHTNESS], optics)
     count = len(weights)
@@ -78,19 +96,15 @@ def improve(
     weighted = flat * weights.reshape(count, 1, -1)
     curvatures = (weighted @ flat.transpose(0, 2, 1)).astype(float)
     gradients = (weighted @ residuals.reshape(count, -1, 1))[..., 0].astype(float)
-    held = [UPWARD, AXIAL] * scene.volume.is_plane + [LATERAL] * (optics.origin != "shafts")
+    held = [UPWARD, AXIAL] * scene.volume.is_plane + [LATERAL] * (not frees_blur)
     curvatures[:, held], curvatures[:, :, held], gradients[:, held] = 0, 0, 0
     lengths = _SMOOTHING | {
         RADIUS: stiffness * _SMOOTHING[RADIUS],
         UPWARD: stiffness * max(_SMOOTHING[UPWARD], optics.axial),
     }
-    steps = np.clip(_solve(curvatures, gradients, shafts, sections, lengths), -_LARGEST_STEP, _LARGEST_STEP)
+    steps, blur_error = _solve(curvatures, gradients, shafts, sections, lengths)
     steps[:, held] = 0
-    lateral, axial = np.exp(steps[0, _LOCAL:]) * (optics.lateral, optics.axial)
-    if optics.origin == "shafts":
-        lateral = min(lateral, widest_blur(shafts, optics))
-    optics = bounded(replace(optics, lateral=float(lateral), axial=float(axial)), scene)
-    return _stepped(shafts, steps, sections, traced, optics, scene), optics
+    return np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP), blur_error
 
 
 def widest_blur(shafts: Shafts, optics: Optics) -> float:
@@ -122,8 +136,8 @@ def _solve(
     shafts: Shafts,
     sections: Sections,
     lengths: dict[int, float],
-) -> np.ndarray:
-    """The step (node, quantity) that fits best while keeping each quantity smooth along the dendrites."""
+) -> tuple[np.ndarray, float]:
+    """The best step (node, quantity) that keeps the dendrites smooth, and the lateral blur's error."""
     skeleton, count = shafts.skeleton, len(gradients)
     size = _LOCAL * count + 2
     slots = np.column_stack(
@@ -153,9 +167,9 @@ def _solve(
     # Node by node, children first, the matrix is nearly banded and needs no other ordering.
     order = np.concatenate([slots[::-1, :_LOCAL].ravel(), [size - 2, size - 1]])
     system = (matrix + sparse.block_diag(penalties)).tocsc()[order][:, order]
-    solution = np.empty(size)
-    solution[order] = _solve_symmetric(system, right[order])
-    return np.nan_to_num(solution)[slots]
+    solution = np.empty((size, 2))
+    solution[order] = _solve_symmetric(system, np.column_stack([right[order], order == size - 2]))
+    return np.nan_to_num(solution[:, 0])[slots], float(np.sqrt(np.abs(solution[-2, 1])))
 
 
 def _solve_symmetric(system: sparse.csc_matrix, right: np.ndarray) -> np.ndarray:
