@@ -21,6 +21,8 @@ from neura_desktop.volume import Volume, numbers
 
 _SAME_SPINE = 0.5
 """In µm, in the plane. Along z it is as much again as the blur is."""
+_ON_A_SHAFT = 2.0
+"""In µm from a centre line."""
 
 
 def analyse(
@@ -49,7 +51,10 @@ def analyse(
         dendrites=dendrites,
         progress=progress.part(0, 0.6, "Finding dendrites and spines"),
     )
-    marks, notes = _within_reach(_marks(found, previous), found.dendrites)
+    marks = _marks(found, previous)
+    if previous:
+        marks += _lost_by_brightening(previous, marks, found.dendrites, settings.sensitivity)
+    marks, notes = _within_reach(sorted(marks, key=lambda mark: mark.id), found.dendrites)
     analysis = measure(
         volume, found.dendrites, marks, settings, retouches, progress.part(0.6, 1, "Measuring")
     )
@@ -117,7 +122,31 @@ def _marks(found: Detection, previous: SpineAnalysis | None) -> list[Mark]:
                     chosen_tip=None if found.tips is None else as_point(found.tips[row]),
                 )
             )
-    return sorted(marks, key=lambda mark: mark.id)
+    return marks
+
+
+def _lost_by_brightening(
+    previous: SpineAnalysis, marks: list[Mark], dendrites: Skeleton, sensitivity: float
+) -> list[Mark]:
+    """The edge of a brightened box can mislead the detector, but must not cost a spine that it had found."""
+    if not len(dendrites) or not any(retouch.factor > 1 for retouch in previous.retouches):
+        return []
+    present, nodes = {mark.id for mark in marks}, cKDTree(dendrites.points)
+    reach = _reach(previous)
+    heads = np.reshape([mark.head for mark in marks], (-1, 3)) / reach
+    return [
+        spine.as_mark()
+        for spine in previous.spines
+        if spine.id not in present
+        and "retouched" in spine.flags
+        and (spine.confidence or 0) >= 1 - sensitivity
+        and nodes.query(spine.base)[0] < _ON_A_SHAFT
+        and (np.linalg.norm(heads - spine.head / reach, axis=1) >= 1).all()
+    ]
+
+
+def _reach(previous: SpineAnalysis) -> np.ndarray:
+    return _SAME_SPINE + np.array([0, 0, previous.optics.axial])
 
 
 def _within_reach(marks: list[Mark], dendrites: Skeleton) -> tuple[list[Mark], list[str]]:
@@ -144,7 +173,7 @@ def _earlier_ids(heads: np.ndarray, previous: SpineAnalysis) -> dict[int, int | 
     ]
     if not known or not len(heads):
         return {}
-    reach = _SAME_SPINE + np.array([0, 0, previous.optics.axial])
+    reach = _reach(previous)
     distances = cdist(heads / reach, np.array([point for point, _ in known]) / reach)
     # One to one, so that a rejected find cannot take a good neighbour with it.
     pairs = zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True)

@@ -6,7 +6,8 @@ import pytest
 import neura_desktop as neura
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.spines import tables
+from neura_desktop.spines import pipeline, tables
+from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.measurement import measure
 from neura_desktop.volume import Volume
 from tests.spines import drawn
@@ -110,6 +111,14 @@ def test_an_erased_spine_is_not_found_again(detected):
     erased = neura.apply(detected, "erase_spines", region=(25, 43, 0, 50, 69, 99))
     assert not at(erased, drawn.HEADS[0])
     assert not at(neura.apply(erased, "spines"), drawn.HEADS[0])
+
+
+def test_brightening_never_costs_a_spine(detected, monkeypatch):
+    (first,) = at(detected, drawn.HEADS[0])
+    monkeypatch.setattr(pipeline, "detect", lambda *_, **__: Detection.without_spines(detected.skeleton))
+    brightened = neura.apply(detected, "brighten_spines", region=(25, 43, 0, 50, 69, 99))
+    assert [spine.id for spine in neura.apply(brightened, "spines").spines.spines] == [first.id]
+    assert not neura.apply(brightened, "spines", sensitivity=0).spines.spines
 
 
 def test_an_edited_skeleton_limits_the_analysis(detected):
