@@ -60,8 +60,10 @@ def write_workbook(tables: Sequence[Table], path: str | Path) -> None:
             sheet.cell(1, number).font = Font(bold=True)
             sheet.column_dimensions[get_column_letter(number)].width = max(len(name) + 3, 12)
         sheet.freeze_panes = "A2"
+    content = io.BytesIO()  # on a full disk, openpyxl's own file would print a traceback as it closes
+    book.save(content)
     with atomic_path(path) as staged:
-        book.save(staged)
+        staged.write_bytes(content.getvalue())
 
 
 def _plain(cell: Cell) -> Cell:

@@ -19,17 +19,13 @@ def methods(summary: Mapping[str, Any]) -> str:
         f"The image was first processed with {', '.join(filters)}." if filters else "",
         f"{what} were detected with Neura {summary['version']} by {how} at a sensitivity of "
         f"{chosen['sensitivity']:g}"
-        + (
-            f", in {'a single plane with pixels' if plane else 'a stack with voxels'} of {sides} µm."
-            if voxel
-            else "."
-        ),
+        + (f", in {'2D with pixels' if plane else '3D with voxels'} of {sides} µm." if voxel else "."),
         "The result was corrected by hand." if summary["corrected"] else "No manual corrections were made.",
         "Shafts were modelled as tubes and spines as a ball on a neck, blurred by a Gaussian point spread "
         f"function ({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
-        "Spine length runs from the shaft’s surface to the tip. Spines cut by the border"
-        + ("" if plane else f" or steeper than {chosen['steepest']:g}° to the image plane")
-        + " were counted but left out of the length analysis.",
+        "Spine length runs from the shaft’s surface to the tip. Spines cut by the border, "
+        + ("" if plane else f"steeper than {chosen['steepest']:g}° to the image plane, ")
+        + "not clear of the shaft or over 6 µm long were counted but left out of the length analysis.",
         ""
         if plane
         else "Fluorescence volume is a spine’s summed signal divided by that of a unit volume of the "

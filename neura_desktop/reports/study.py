@@ -165,9 +165,10 @@ def write_study_pdf(views: StudyViews, path: Path) -> None:
     for text in views.warnings:
         pages.paragraph(text)
     if views.has_animals:
-        pages.heading("Groups", 4.2)
-        margins = pages.margins(4.0)
-        views.draw_groups(pages.figure, **margins)
+        pages.heading("Groups", 4.9)
+        margins = pages.margins(4.4)
+        views.draw_groups(pages.figure, **margins, hspace=0.75)
+        pages.take(0.25)  # for slanted names
         pages.paragraph(f"{GROUP_CAPTION} {EFFECT_CAPTION}", 7.5, color=SOFT)
         pages.table(views.comparisons, 6.5)
     pages.heading("Stacks", 2.2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -11,7 +12,7 @@ from typing import Any
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import Settings
 from neura_desktop.errors import Cancelled, NeuraError
-from neura_desktop.files import protecting, refuse_to_replace, write_error, write_text
+from neura_desktop.files import protecting, refuse_to_replace, require_writable, write_error, write_text
 from neura_desktop.io.images import input_files
 from neura_desktop.operators import registry
 from neura_desktop.progress import SILENT, Progress
@@ -66,6 +67,7 @@ def analyse_stack(
 ) -> SpineAnalysis:
     """Read, detect, measure and write the report."""
     require_uncorrected(folder, settings)
+    require_writable(folder / "report.html")
     with Controller(settings, undo_memory=0) as controller:
         controller.read(path, **asdict(reading), progress=progress.part(0, 0.05))
         workspace = controller.apply("spines", parameters, progress.part(0.05, 0.85))
@@ -147,13 +149,21 @@ def _bring_up_to_date(
     progress: Progress,
 ) -> bool:
     """Whether the folder already held this analysis, or a corrected one of the same image."""
-    image = {"files": _fingerprint(stack.path), "reading": asdict(reading)}
-    text = json.dumps({"image": image, "parameters": values, "version": __version__}, indent=2)
+    files = _files(stack.path)
+    image = {"files": _fingerprint(files), "reading": asdict(reading)}
+    text = json.dumps({"image": image, "parameters": values, "version": __version__})
     wanted, receipt, summary = (
         json.loads(text),
         read_json(folder / _RECEIPT),
         read_json(folder / "summary.json"),
     )
+    content, earlier = receipt.pop("content", None), receipt.get("image")
+    if (
+        isinstance(earlier, dict)
+        and earlier.get("files") != wanted["image"]["files"]
+        and content == _content(files)
+    ):
+        earlier["files"] = wanted["image"]["files"]  # only copied or touched since
     if summary and all((folder / name).is_file() for name in _NEEDED) and _is_of(summary, stack):
         if receipt == wanted:
             return True
@@ -165,7 +175,7 @@ def _bring_up_to_date(
     require_uncorrected(folder, settings)
     (folder / _RECEIPT).unlink(missing_ok=True)
     analyse_stack(stack.path, folder, values, reading, settings, progress)
-    write_text(folder / _RECEIPT, text)
+    write_text(folder / _RECEIPT, json.dumps(wanted | {"content": _content(files)}, indent=2))
     return False
 
 
@@ -176,7 +186,19 @@ def _is_of(summary: Mapping[str, Any], stack: Stack) -> bool:
     return ("/" + path.replace("\\", "/")).endswith("/" + stack.name)
 
 
-def _fingerprint(path: Path) -> list[tuple[str, int, int]]:
-    """Name, size and time of change of every file that the image is read from."""
+def _files(path: Path) -> list[Path]:
+    """All that the image is read from."""
     files = sorted(path.rglob("*")) if path.is_dir() else input_files(path)
-    return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
+    return [file for file in files if file.is_file()]
+
+
+def _fingerprint(files: list[Path]) -> list[tuple[str, int, int]]:
+    return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+
+
+def _content(files: list[Path]) -> str:
+    digest = hashlib.sha256()
+    for file in files:
+        with file.open("rb") as stream:
+            digest.update(hashlib.file_digest(stream, "sha256").digest())
+    return digest.hexdigest()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from neura_desktop.io.group_sheet import Membership
 from neura_desktop.io.tables import write_table, write_workbook
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.study import StudyViews, study_page, write_study_pdf
+from neura_desktop.spines.cautions import NO_DENDRITE, is_about_single_spines
 from neura_desktop.spines.tables import DENDRITE_COLUMNS, SPINE_COLUMNS
 from neura_desktop.studies import statistics
 from neura_desktop.studies.inputs import Stack
@@ -124,11 +126,21 @@ def _about_the_stacks(results: Mapping[str, Saved]) -> list[str]:
         )
     if _differs(results, "voxel_size_um"):
         found.append("The stacks differ in voxel size, which affects how many small spines are found.")
-    if count := sum(bool(saved.summary["warnings"]) for saved in results.values()):
-        found.append(
-            f"{count} of {len(results)} stacks have warnings of their own: see their reports or stacks.csv."
-        )
-    return found
+    return found + _warnings_of_stacks(results)
+
+
+def _warnings_of_stacks(results: Mapping[str, Saved]) -> list[str]:
+    """Each kind once, in the words of the first stack that has it. Kinds differ in more than numbers."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for name, saved in results.items():
+        for text in map(str, saved.summary["warnings"]):
+            if text != NO_DENDRITE and not is_about_single_spines(text):
+                kind = re.sub(r"\d[\d.,]*", "", text.replace(Path(name).name, ""))
+                kinds.setdefault(kind, []).append((name, text))
+    return [
+        f"{name} (and likewise {len(others)} more, see stacks.csv): {text}" if others else f"{name}: {text}"
+        for (name, text), *others in kinds.values()
+    ]
 
 
 def _about_the_groups(animals: Table, members: Mapping[str, Membership]) -> list[str]:

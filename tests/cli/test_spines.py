@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -91,6 +92,16 @@ def test_mistakes_write_nothing(stack, tmp_path):
         assert not (tmp_path / "out").exists()
 
 
+def test_a_study_repeats_each_warning_about_whole_stacks_once(tmp_path):
+    for name, ceiling in (("a", 400), ("b", 380), ("c", 9999)):
+        write(
+            Volume(np.minimum(drawn.volume().data, ceiling)[..., :130], drawn.STEPS), tmp_path / f"{name}.tif"
+        )
+    warnings = run_study([tmp_path], tmp_path / "out").warnings
+    (saturated,) = (text for text in warnings if "saturated" in text)
+    assert saturated.startswith("a.tif (and likewise 1 more")
+
+
 def test_a_study_survives_a_bad_file_resumes_and_takes_up_corrections(tmp_path):
     data, out, image = tmp_path / "data", tmp_path / "out", np.asarray(drawn.volume())
     for name, width in (("=a", 201), ("b", 180), ("c", 130)):
@@ -117,6 +128,7 @@ def test_a_study_survives_a_bad_file_resumes_and_takes_up_corrections(tmp_path):
     assert "<wt>" not in (out / "report.html").read_text(encoding="utf-8")
 
     (data / "bad.tif").unlink()
+    os.utime(data / "=a.tif", (1e9, 1e9))  # as copying a study to another disk does
     shutil.copy(data / "b.tif", data / "c.tif")
     assert [path.name for path in run_study([data], out).reused] == ["=a.tif", "b.tif"]
     assert len(rows(out / "spines.csv")) == 8
