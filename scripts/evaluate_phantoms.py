@@ -1,6 +1,7 @@
 """How true the spine analysis is: on generated dendrites, and against the labelled spines of real stacks.
 
-python scripts/evaluate_phantoms.py [--stacks N] [ordinary] [difficult] [planes] [labels] [speed]
+python scripts/evaluate_phantoms.py [--stacks N] [PART...]
+The parts are ordinary, difficult, planes, independent, labels and speed.
 """
 
 import argparse
@@ -13,11 +14,14 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from voxel_phantoms import CASES, SHAPES, draw
 
 import neura_desktop as neura
 from neura_desktop.cli.main import main as run_command
+from neura_desktop.spines import tables
+from neura_desktop.spines.cautions import is_about_single_spines
 from neura_desktop.spines.phantom import generate, random_recipe
-from neura_desktop.spines.phantom.comparison import MATCH_XY, MEASURES, Comparison
+from neura_desktop.spines.phantom.comparison import MATCH_XY, MATCH_Z, MEASURES, Comparison
 
 DATA = Path(os.environ.get("NEURA_DATA", Path(__file__).parents[2] / "shared" / "data"))
 REAL_STACKS = ("rr30a_s0", "rr30a_s1", "rr30a_s3")
@@ -77,6 +81,54 @@ def total_error(comparison, column):
     return np.nan if measured is None else 100 * (measured / true - 1)
 
 
+def evaluate_independent():
+    print("\nindependent: errors in %; fluorescence volumes are held against volume times dye")
+    print(f"{'':24} true found match length volume | length volume | warnings")
+    errors, counts = [], np.zeros(3, int)
+    for name, case in CASES.items():
+        truth, steps = draw(case), (case.step, case.pixel, case.pixel)
+        analysis = neura.apply(neura.Volume(truth.image, steps), "spines")
+        totals, own = tables.summary(analysis), spine_errors(truth, analysis, case)
+        length, volume = np.nanmedian(np.abs(own[:, 1:]), axis=0)
+        print(
+            f"{name:24} {len(truth.spines):4} {len(analysis.spines):5} {len(own):5} {length:6.1f} "
+            f"{volume:6.1f} | {100 * (totals['dendrite_length_um'] / truth.length - 1):+6.1f} "
+            f"{100 * (totals['dendrite_volume_um3'] / truth.volume - 1):+6.1f} | "
+            + "; ".join(text[:30] for text in totals["warnings"] if not is_about_single_spines(text)),
+            flush=True,
+        )
+        errors.append(own)
+        counts += len(truth.spines), len(analysis.spines), len(own)
+    print("{} true, {} found, {} match".format(*counts))
+    errors = np.concatenate(errors)
+    for name, rows in [
+        ("all", errors),
+        *((name, errors[errors[:, 0] == n]) for n, name in enumerate(SHAPES)),
+    ]:
+        for measure, values in zip(MEASURES, rows[:, 1:].T, strict=False):
+            median, worst_tenth = np.nanpercentile(np.abs(values), (50, 90))
+            print(
+                f"{name}, {measure}: median {median:.1f}%, 90th percentile {worst_tenth:.1f}%, bias "
+                f"{np.nanmedian(values):+.1f}%"
+            )
+
+
+def spine_errors(truth, analysis, case):
+    """For each spine that was found: its shape's number, and the errors of length and volume in %."""
+    heads = np.reshape([spine.head for spine in analysis.spines], (-1, 3)) + np.flip(analysis.steps) / 2
+    reach = np.array([MATCH_XY, MATCH_XY, MATCH_Z])
+    distances = cdist([spine["head"] / reach for spine in truth.spines], heads / reach)
+    rows = []
+    for row, column in zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True):
+        if distances[row, column] < 1:
+            true, found = truth.spines[row], analysis.spines[column]
+            light = (found.fluorescence_volume or np.nan) / (true["volume"] * case.dye)
+            rows.append(
+                (SHAPES.index(true["shape"]), 100 * found.length / true["length"] - 100, 100 * light - 100)
+            )
+    return np.reshape(rows, (-1, 3))
+
+
 def evaluate_labels():
     print("\nlabels: lengths in the image plane, from base to tip, against those labelled by Nancy Luo")
     for name in REAL_STACKS:
@@ -130,9 +182,11 @@ def main():
     parser.add_argument("parts", nargs="*", help="all of them by default")
     parser.add_argument("--stacks", type=int, default=12, help="generated stacks in each series")
     arguments = parser.parse_args()
-    for part in arguments.parts or [*SERIES, *on_real_data]:
+    for part in arguments.parts or [*SERIES, "independent", *on_real_data]:
         if part in SERIES:
             evaluate_series(part, arguments.stacks)
+        elif part == "independent":
+            evaluate_independent()
         elif part not in on_real_data:
             parser.error(f"there is no part {part}")
         elif DATA.is_dir():
