@@ -25,9 +25,10 @@ SAMPLES_PER_HEAD = 160
 BLANK = "This image is blank, so there is nothing to outline. Check the file and the channel."
 _SURVEY_CELLS = 96**3
 _SKIN_SHARE = 0.1
-_MOST_CORES = 6
+_MOST_CORES = 9
 _SKULL_DIP = 0.85
-_CORE_SHARE = 0.8
+_CORE_SHARES = (0.8, 0.75, 0.7, 0.65, 0.6)
+_LEAST_CORE_WIDTH = 0.48
 
 
 @dataclass(frozen=True)
@@ -117,5 +118,10 @@ def _core(small: np.ndarray, tissue: np.ndarray, width: float) -> np.ndarray:
     unevenness = slope / np.maximum(smooth, 1e-3 * smooth.max())
     plain = tissue & (unevenness <= np.median(unevenness[tissue]))
     mass = ndimage.gaussian_filter(plain.astype(np.float32), width / 10, mode="constant", truncate=3)
-    core = largest_part(mass >= _CORE_SHARE * mass[plain].max())
+    # Where white matter alone is even, the peak of the mass is narrow, and the core must not shrink with it.
+    least = np.prod([min(_LEAST_CORE_WIDTH * width, side) for side in small.shape]) * np.pi / 6
+    for share in _CORE_SHARES:
+        core = largest_part(mass >= share * mass[plain].max())
+        if core.sum() >= least:
+            break
     return core & plain if (core & plain).any() else plain

@@ -15,7 +15,7 @@ from neura_desktop.mesh.topology import links, neighbour_average
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.contrast import rough_brain
 from neura_desktop.segmenters.filling import paint_inside
-from neura_desktop.segmenters.grid import blur, coarsened, extent_of, filled
+from neura_desktop.segmenters.grid import blur, coarsened, extent_of
 from neura_desktop.segmenters.head import find_head, skin_warning
 from neura_desktop.volume import Spacing
 
@@ -27,6 +27,9 @@ _BRIGHT_DEPTHS = np.array([6.0, 10, 15, 20])
 _PUSH = 0.3
 """Samples per iteration."""
 _LEVEL_PER_TARGET = 0.9
+_STRIPPED_LEVEL = 0.25
+_START_DEVIATIONS = 1.6
+"""Half axes of the start, in standard deviations of the brain's voxels; its surface lies at about 2.2."""
 _SOFTNESS = 0.15
 _SLIDING = 0.5
 _GENTLE_BENDING, _SHARP_BENDING = 0.08, 0.6
@@ -44,23 +47,28 @@ def peel(
     progress: Progress = SILENT,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mask, and its surface as indices (z, y, x) and triangles. `centre` and `radii` are in voxels."""
-    if level is None:
-        level = (
-            _LEVEL_PER_TARGET * rough_brain(image, steps, progress.part(0, 0.6, "Finding the level")).target
-        )
-        progress.note(f"Level {level:.2f}, a little below the contrast of the brain's edge.")
-        progress = progress.part(0.6, 1)
     head = find_head(image, steps)
+    brain = head.core
+    if level is None or centre is None or radii is None:
+        rough = rough_brain(image, steps, progress.part(0, 0.6, "Finding a start"))
+        progress = progress.part(0.6, 1)
+        brain = rough.front.mask() if rough.volume > 1 else brain
+        if level is None:
+            # A brain that borders on air was stripped before, and should lose nothing more.
+            level = _STRIPPED_LEVEL if rough.at_skin else _LEVEL_PER_TARGET * rough.target
+            progress.note(f"Level {level:.2f}, from the contrast of the brain's edge.")
     sample = head.sample
     extent = extent_of(image.shape, steps)
     small = coarsened(image, steps, sample) - np.float32(head.floor)
     small = blur(small, 0.7 * sample * np.array(small.shape) / extent)
     # From here on positions are in samples from the corner of the image.
     size, per_voxel = extent / sample, np.array(steps) / sample
-    core = (np.argwhere(filled(head.core)) + 0.5) * size / head.core.shape
+    inside = (np.argwhere(brain) + 0.5) * size / brain.shape
     directions, triangles = _sphere(_VERTICES)
-    points = directions * (2 * core.std(axis=0) + 0.1 if radii is None else radii * per_voxel)
-    points += core.mean(axis=0) if centre is None else (centre + 0.5) * per_voxel
+    points = directions * (
+        _START_DEVIATIONS * inside.std(axis=0) + 0.1 if radii is None else radii * per_voxel
+    )
+    points += inside.mean(axis=0) if centre is None else (centre + 0.5) * per_voxel
     average = neighbour_average(triangles, len(points))
     incidence = links(triangles.ravel(), np.repeat(np.arange(len(triangles)), 3), len(triangles))[
         : len(points)

@@ -115,5 +115,5 @@ def likeliest_mirror(tensors: Tensors, steps: Spacing, usual: int | None) -> int
             float(np.mean(fractional_anisotropy(e) * np.sum(main_directions(e) * here, axis=1) ** 8))
             for e in ahead
         )
-    best = max(scores, key=lambda axis: scores[axis])
-    return best if scores[best] > (1 + _CLEAR_GAIN) * scores[usual] else usual
+    best = max(scores.values())
+    return next(axis for axis in (usual, *scores) if (1 + _CLEAR_GAIN) * scores[axis] >= best)

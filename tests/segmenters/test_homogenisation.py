@@ -112,3 +112,11 @@ def test_classes_of_an_unstripped_head_come_with_a_warning():
 def test_a_mask_has_no_tissue_classes(brain):
     with pytest.raises(NeuraError, match="not a mask"):
         run(Volume(brain[1] > 0), "tissue_classes")
+
+
+def test_peeling_a_stripped_brain_takes_nothing_more():
+    image, labels = head()
+    result, warnings = run(Volume(rician(image * (labels > 0), 3)), "skull_peeling", output="mask")
+    assert (result.volume.read()[labels > 0] > 0).mean() > 0.98
+    assert dice(result.volume, labels) > 0.95
+    assert "stripped before" in warnings[0]

@@ -97,7 +97,7 @@ class LevelSet(Operator):
     """A front that grows from a start."""
 
     category = Category.MODEL
-    bytes_per_voxel = 48
+    bytes_per_voxel = 56
 
     start = AutoPoint(unit="voxels", help="A point well inside the object. Automatic: found from the image.")
     start_radius = AutoFloat(

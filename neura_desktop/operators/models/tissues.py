@@ -28,7 +28,7 @@ class SkullPeeling(Operator):
     title = "Peel the skull"
     category = Category.MODEL
     by_products = ("mesh",)
-    bytes_per_voxel = 20
+    bytes_per_voxel = 32
 
     level = AutoFloat(
         minimum=0.05,
