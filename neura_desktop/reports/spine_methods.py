@@ -21,8 +21,8 @@ def methods(summary: Mapping[str, Any]) -> str:
         f"{chosen['sensitivity']:g}"
         + (f", in {'2D with pixels' if plane else '3D with voxels'} of {sides} µm." if voxel else "."),
         "The result was corrected by hand." if summary["corrected"] else "No manual corrections were made.",
-        "Shafts were modelled as tubes and spines as a ball on a neck, blurred by a Gaussian point spread "
-        f"function ({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
+        "Shafts were modelled as round tubes and spines as a ball on a neck, blurred by a Gaussian point "
+        f"spread function ({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
         "Spine length runs from the shaft’s surface to the tip. Spines cut by the border, "
         + ("" if plane else f"steeper than {chosen['steepest']:g}° to the image plane, ")
         + "not clear of the shaft or over 6 µm long were counted but left out of the length analysis.",

@@ -101,6 +101,11 @@ def test_dim_spines_do_not_thin_the_shaft_and_are_called_dim():
     assert said(analysis, "shafts are thin")
 
 
+def test_a_label_that_gathers_in_spines_is_noticed():
+    image = np.random.default_rng(2).poisson(2000 * drawn.clean_image(dye=1.8) + 30)
+    assert said(measured(image), "brighter than the shaft")
+
+
 def test_a_good_image_raises_no_doubt_about_itself():
     assert all(map(cautions.is_about_single_spines, cautions.warnings(drawn.analysis())))
 

@@ -14,7 +14,8 @@ _LARGEST_VALUE = 1e15
 _BAND = 0.15
 """Of the peak. A blurred object has many times more voxels in the lowest such band than in the next."""
 _LEAST_TAIL, _LEVELS_IN_BAND = 2.5, 3
-_LEAST_FILLING = 0.75
+_LEAST_FILLING, _MOST_FILLING = 0.75, 1.15
+"""Not even about 1, since a head that is not round looks wide for its light."""
 
 
 def about_the_values(image: np.ndarray) -> tuple[str, ...]:
@@ -50,19 +51,26 @@ def _lacks_faint_light(levels: np.ndarray, counts: np.ndarray) -> bool:
 
 
 def about_the_dye(bodies: Bodies, optics: Optics) -> tuple[str, ...]:
-    """Only a blur that does not come from the heads can show that they are wider than their light."""
+    """Whether the heads are as bright as a round shaft implies, for the width that its blur leaves them."""
     heads = clear_heads(bodies, optics)
-    if optics.origin not in ("given", "edges") or not len(heads):
+    if not len(heads):
         return ()
+    is_given = optics.origin == "given"
+    blur = optics.lateral if is_given else optics.edges or optics.lateral
     by_light = np.array([b.course(head).head_radius for head in heads]) ** 2
-    by_width = np.maximum(by_light + 5 * (heads[:, b.BLUR] ** 2 - optics.lateral**2), by_light)
+    by_width = np.maximum(by_light + 5 * (heads[:, b.BLUR] ** 2 - blur**2), by_light / 4)
     filling = float(np.median(by_light / by_width)) ** 1.5
-    if filling >= _LEAST_FILLING:
-        return ()
-    return (
-        f"For their width, the spine heads are only about {round(filling, 1):.0%} as bright as the shaft. "
-        "If they hold less dye, their fluorescence volumes are that share of the true ones, and heads and "
-        "necks come out too narrow."
-        + " A resolution_xy that is too small has the same look."
-        * (optics.origin == "given"),
-    )
+    if filling > _MOST_FILLING:
+        return (
+            "For their width, the spine heads are brighter than the shaft. Haze does that, as do a "
+            "flattened shaft and a label that gathers in spines; volumes may then be too large.",
+        )
+    if filling < _LEAST_FILLING:
+        return (
+            f"For their width, the spine heads are only about {round(filling, 1):.0%} as bright as the "
+            "shaft. If they hold less dye, their fluorescence volumes are that share of the true ones, and "
+            "heads and necks come out too narrow."
+            + " A resolution_xy that is too small has the same look."
+            * is_given,
+        )
+    return ()
