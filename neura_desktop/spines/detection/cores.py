@@ -20,6 +20,7 @@ CORNER_ANGLE = np.radians(60)
 FLANKS = np.array([0.5, 1.0, 1.5, 2.0])  # beyond the edge
 PROMINENCE = 3.0  # standard deviations of the flank
 FADED_SHARE = 0.3
+CONE_SHARE, CONE_REACH = 0.12, 20.0  # the glow of a bright dendrite reaches back into the stack
 FADING_SPAN = 3.0
 
 
@@ -61,14 +62,16 @@ def stands_out(shaft: Shaft, lines: Lines) -> bool:
 
 
 def within_stack(shaft: Shaft, lines: Lines) -> Shaft:
-    """Without the ends where it has left the stack, and only its glow runs on along the outermost slice."""
+    """Without the ends where it has left the stack, and only its glow runs on."""
     contrast = lines.contrast
     if contrast.is_plane:
         return shaft
     light = ndimage.median_filter(contrast.at(shaft.points), round(FADING_SPAN / NODE_SPACING))
     depths = shaft.points[:, 2]
     outermost = np.minimum(depths, contrast.far_corner[2] - depths) < 1.5 * contrast.steps[0]
-    seen = np.flatnonzero(~outermost | (light >= FADED_SHARE * np.quantile(light, 0.9)))
+    shares = light / max(np.quantile(light, 0.9), 1e-9)
+    in_cone = ndimage.maximum_filter1d(outermost, 2 * round(CONE_REACH / NODE_SPACING) + 1)
+    seen = np.flatnonzero(~(outermost & (shares < FADED_SHARE)) & ~(in_cone & (shares < CONE_SHARE)))
     return shaft.part(slice(seen[0], seen[-1] + 1)) if len(seen) > 1 else shaft
 
 

@@ -83,7 +83,7 @@ class _Selection:
         ends = shaft.points[[0, -1]]
         at_border = np.minimum(ends, self.lines.contrast.far_corner - ends)[:, :2].min(axis=1) < WIDEST_GAP
         branches = np.array([len(_way_into(way, self.shafts)) > 0 for way in (shaft.reversed(), shaft)])
-        if share >= SURE_SHARE and at_border.any() and (at_border | branches).all():
+        if share >= SURE_SHARE and (at_border | branches).all():
             return shaft.length >= (SHORTEST_STUB if branches.any() else SHORTEST_DENDRITE)
         if shaft.length < max(SHORTEST_DENDRITE, SLENDERNESS * np.median(shaft.radii)):
             return False

@@ -15,9 +15,11 @@ from neura_desktop.spines.detection.stack import Stack
 # Lengths are in µm.
 COARSE_STEPS = (0.7, 0.3, 0.3)
 SMOOTHING = (0.25, 0.35)  # in plane, in depth
+LEAST_SMOOTHING, SHORTEST_ARM = 0.75, 2.0  # in voxels, where those are coarse
 WIDEST_SHAFT = 5.0
 BACKGROUND_SPREAD = 1.5  # so that the rim of a cell body is not left over as a line
 NOISE_BLOCK = 2.0
+SMALLEST_BLOCK = 6  # voxels
 NOISE_SLICES = 8
 NOISE_PER_GRAIN = 6**0.5  # for white noise under a Gaussian, less the same blurred once more
 ARM = 2.0  # a line runs this far both ways from each of its points
@@ -42,7 +44,8 @@ class Lines:
 
 
 def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
-    smooth = stack.coarser(COARSE_STEPS).smoothed(*SMOOTHING)
+    coarse = stack.coarser(COARSE_STEPS)
+    smooth = coarse.smoothed(_smoothing(coarse), SMOOTHING[1])
     progress.advance(0.2)
     noise = _noise(smooth)
     contrast = smooth.with_data(smooth.data - _background(smooth))
@@ -50,7 +53,8 @@ def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
     voxels = np.argwhere(contrast.data > floor)
     directions = _directions(stack.is_plane)
     opposed = directions @ directions.T < -np.cos(SHARPEST_BEND)
-    strides = directions * (ARM / ARM_SAMPLES) / contrast.steps
+    arms = directions * ARM / contrast.steps
+    strides = arms * np.maximum(SHORTEST_ARM / np.linalg.norm(arms, axis=1, keepdims=True), 1) / ARM_SAMPLES
     strength = np.zeros_like(contrast.data)
     arguments = (contrast.data, voxels, strides, np.argwhere(np.triu(opposed)), floor, strength)
     in_slabs(_line_strength, len(voxels), *arguments, slabs=32, progress=progress.part(0.5, 0.9))
@@ -58,6 +62,10 @@ def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
     for reach, share in RIDGE_TESTS:
         ridges &= strength >= share * ndimage.maximum_filter(strength, _window(reach, contrast.steps))
     return Lines(contrast, strength, ridges, noise)
+
+
+def _smoothing(stack: Stack) -> float:
+    return max(SMOOTHING[0], LEAST_SMOOTHING * float(stack.steps[1:].max()))
 
 
 def _bright_level(contrast: Stack) -> float:
@@ -84,9 +92,11 @@ def _background(smooth: Stack) -> np.ndarray:
 def _noise(smooth: Stack) -> float:
     """From the fine grain of the quieter blocks of the image, leaving out blank ones and their neighbours."""
     smooth = smooth.with_data(smooth.data[:: -(-len(smooth.data) // NOISE_SLICES)])
-    grain = smooth.data - smooth.smoothed(SMOOTHING[0], 0).data
+    grain = smooth.data - smooth.smoothed(_smoothing(smooth), 0).data
     depth, height, width = grain.shape
-    rows, columns = np.clip(np.rint(NOISE_BLOCK / smooth.steps[1:]).astype(int), 1, (height, width))
+    rows, columns = np.clip(
+        np.rint(NOISE_BLOCK / smooth.steps[1:]).astype(int), SMALLEST_BLOCK, (height, width)
+    )
     whole = grain[:, : height // rows * rows, : width // columns * columns]
     spreads = whole.reshape(depth, -1, rows, width // columns, columns).std(axis=(2, 4))
     varied = spreads > 1e-6

@@ -91,6 +91,15 @@ def test_a_cell_body_is_no_dendrite():
     assert length(detect(volume)) == pytest.approx(20, abs=1.0)
 
 
+def test_noise_is_not_traced_in_an_overview_with_coarse_voxels():
+    volume = picture(
+        (100, 80, 40), [([(-1, 40, 20), (101, 40, 20)], 1.5)], steps=(4, 1, 1), blur=(2, 0.7), background=40
+    )
+    found = detect(volume)
+    assert length(found) == pytest.approx(100, rel=0.03)
+    assert not found.dendrites.notes
+
+
 def _padded_noise():
     return np.pad(np.random.default_rng(0).poisson(40, (8, 90, 90)), ((0, 0), (25, 25), (25, 25)))
 

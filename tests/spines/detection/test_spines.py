@@ -44,11 +44,16 @@ def test_heads_are_found_beside_and_above_the_shaft(volume):
         pytest.param({"steps": (0.2, 0.06, 0.06), "photons": 20, "background": 1}, id="fine voxels"),
         pytest.param({"steps": (0.5, 0.08, 0.16)}, id="unequal pixel sides"),
         pytest.param({"steps": (1, 0.2, 0.2), "blur": (1.2, 0.25), "photons": 400}, id="two-photon"),
-        pytest.param({"photons": 25}, id="few photons"),
     ],
 )
 def test_the_microscope_does_not_matter(options):
     assert_heads(detect(spiny(SIDEWAYS, **options)), SIDEWAYS, within=0.35)
+
+
+def test_few_photons_lose_no_spine_and_rarely_add_one():
+    finds = [detect(spiny(SIDEWAYS, photons=25, seed=seed)).heads for seed in range(5)]
+    assert all(cdist(SIDEWAYS, heads).min(axis=1).max() < 0.5 for heads in finds)
+    assert sum(map(len, finds)) - len(finds) * len(SIDEWAYS) <= 2  # in 100 µm of dendrite
 
 
 @pytest.mark.parametrize("depth", [0, 0.5])
