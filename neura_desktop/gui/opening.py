@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 from neura_desktop.control.controller import Controller
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs import choosers
-from neura_desktop.gui.dialogs.image_options import OpenOptions, RawShapeDialog, SwcUnitDialog
+from neura_desktop.gui.dialogs.image_options import OpenOptions, RawShapeDialog, ask_swc_unit
 from neura_desktop.gui.dialogs.voxel_size import ask_voxel_size
 from neura_desktop.gui.models.events import Event
 from neura_desktop.gui.models.sample import sample_file
@@ -65,7 +65,7 @@ class Opening:
         elif path.suffix.lower() == _SCRIPT_SUFFIX:
             self.script_chosen.emit(path)
         elif kind != "volume" and workspace.volume is not None:
-            self._join(path, is_tracing=kind == "skeleton")
+            (self._join_tracing if kind == "skeleton" else self._join_mesh)(path)
         elif self._saving.may_drop(partial(self.open, path)):
             if path.suffix.lower() == SUFFIX:
                 self._saving.open_project(path)
@@ -145,19 +145,27 @@ class Opening:
             for note in result.notes if result else ():
                 self._session.said.emit("warning", without_options(note))
 
-    def _join(self, path: Path, *, is_tracing: bool) -> None:
-        session = self._session
+    def _join_mesh(self, path: Path) -> None:
+        def read(progress: Progress) -> None:
+            self._session.controller.read(path, progress=progress)
 
-        def joined() -> None:
-            settings.add_recent_file(path)
-            session.opened.emit()
+        self._session.change(f"Open {path.name}", read, partial(self._joined, path))
 
-        if not is_tracing:
-            session.change(
-                f"Open {path.name}", lambda progress: session.controller.read(path, progress=progress), joined
-            )
-        elif (dialog := SwcUnitDialog(self._window, path)).confirmed():
-            session.apply("load_swc", {"path": path, "unit": dialog.units.currentData()}, joined)
+    def _join_tracing(self, path: Path) -> None:
+        def look(_progress: Progress) -> str | None:
+            from neura_desktop.io.swc import stated_unit
+
+            return stated_unit(path)
+
+        def load(stated: str | None) -> None:
+            if unit := "auto" if stated else ask_swc_unit(self._window, path):
+                self._session.apply("load_swc", {"path": path, "unit": unit}, partial(self._joined, path))
+
+        self._session.run(f"Look into {path.name}", look, load)
+
+    def _joined(self, path: Path) -> None:
+        settings.add_recent_file(path)
+        self._session.opened.emit()
 
 
 def _offers_choice(info: images.ImageInfo) -> bool:

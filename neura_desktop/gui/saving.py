@@ -1,41 +1,32 @@
-"""The project file, the autosave, and the question before work is dropped."""
+"""The project file, recovery, and the question before work is dropped."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 from neura_desktop.control.controller import Controller
-from neura_desktop.control.history import Entry
+from neura_desktop.control.steps import Step
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs import choosers
 from neura_desktop.gui.dialogs.questions import CANCEL, ask, confirm
+from neura_desktop.gui.safety_copy import SafetyCopy
 from neura_desktop.gui.session import Session
 from neura_desktop.progress import Progress
 from neura_desktop.project.layout import SUFFIX
-from neura_desktop.project.recovery import Autosave, Recovery, recoverable
+from neura_desktop.project.recovery import Recovery, recoverable
 
 PROJECTS = [("Neura projects", (SUFFIX,))]
-_AUTOSAVE_MS = 2000
 
 
 class Saving:
     def __init__(self, window: QWidget, session: Session) -> None:
-        self.autosave = Autosave()
+        self.safety_copy = SafetyCopy(session)
         self._window, self._session, self._document = window, session, session.document
-        self._autosaver = session.new_worker()
-        self._history: tuple[list[Entry], int] = ([], 0)
-        self._recovered: Recovery | None = None
-        self._warned = False
-        self._dropping: object = None
-        self._timer = QTimer(window, singleShot=True, interval=_AUTOSAVE_MS)
-        self._timer.timeout.connect(self._write_autosave)
-        self._document.changed.connect(self._follow_document)
+        self._dropping: tuple[Step, ...] = ()
         session.may_drop_undone = self._may_drop_undone
 
     def save(self, then: Callable[[], object] | None = None) -> None:
@@ -72,7 +63,7 @@ class Saving:
             return open_project(path, image=image, progress=progress)
 
         def opened(controller: Controller) -> None:
-            self._recovered = recovery
+            self.safety_copy.recovered = recovery
             if recovery is None:
                 settings.add_recent_file(path)
             project = recovery.project if recovery else path
@@ -94,10 +85,6 @@ class Saving:
                 free = False
             elif answer == "Discard":
                 recovery.discard()
-
-    def close(self) -> None:
-        self._timer.stop()
-        self._discard_autosaves(self._recovered)
 
     def _may_drop_undone(self) -> bool:
         # While a change is on its way, the question has been asked for that one.
@@ -149,37 +136,3 @@ class Saving:
                 then()
 
         self._session.run(f"Save {path.name}", write, written)
-
-    def _follow_document(self) -> None:
-        # No step runs at this moment, so the copy is consistent; the autosave then holds up no edit.
-        history = self._session.controller.history
-        self._history = [copy.copy(entry) for entry in history.entries], history.position
-        if not self._timer.isActive():
-            self._timer.start()
-
-    def _write_autosave(self) -> None:
-        (entries, position), project = self._history, self._document.path
-        modified, recovered = self._document.modified, self._recovered
-        self._history, self._recovered = ([], 0), None
-
-        def write(_progress: Progress) -> None:
-            if not modified:
-                self._discard_autosaves(recovered)
-                return
-            with Controller() as snapshot:
-                snapshot.restore(entries, position)
-                self.autosave.save(snapshot, project)
-            if recovered:
-                recovered.discard()
-
-        self._autosaver.replace(write, lambda _: None, self._autosave_failed, let_finish=True)
-
-    def _discard_autosaves(self, recovered: Recovery | None) -> None:
-        self.autosave.discard()
-        if recovered:
-            recovered.discard()
-
-    def _autosave_failed(self, error: Exception) -> None:
-        if not self._warned:
-            self._warned = True
-            self._session.said.emit("warning", f"The autosave failed, so save your project yourself. {error}")

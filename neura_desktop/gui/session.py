@@ -16,14 +16,13 @@ from neura_desktop.gui.models.document import Document
 from neura_desktop.gui.models.editing import Values
 from neura_desktop.gui.models.events import Event, Value
 from neura_desktop.gui.models.overlays import Overlays
-from neura_desktop.gui.models.planes import Histogram, project, sample_histogram
-from neura_desktop.gui.models.view import Layout, ViewState, grid_of
+from neura_desktop.gui.models.view import Layout, ViewState
 from neura_desktop.gui.models.wording import error_text, without_options
+from neura_desktop.gui.survey import Survey
 from neura_desktop.gui.worker import Worker
 from neura_desktop.operators import registry
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
-from neura_desktop.volume import Volume
 
 
 class Session(QObject):
@@ -46,8 +45,7 @@ class Session(QObject):
         """Everything that changes the workspace runs here, in order."""
         self.jobs.said.connect(lambda level, text: self.said.emit(level, without_options(text)))
         self.jobs.started.connect(lambda: self.said.emit("step", self.jobs.title))
-        self._surveyor = self.new_worker()
-        self._surveyed: Volume | None = None
+        self._survey = Survey(self.view, self.new_worker())
         self._overlays = Overlays(self.workspace, self.view)
 
     @property
@@ -181,26 +179,6 @@ class Session(QObject):
             self._edited = None
             # The views read the workspace as soon as the grid changes, so the two change together.
             self.workspace.value = workspace
-            self._survey(workspace.volume)
+            self._survey.follow(workspace)
             self.workspace.emit()
         self.document.follow_controller()
-
-    def _survey(self, volume: Volume | None) -> None:
-        before, self._surveyed = self._surveyed, volume
-        is_new = volume is not before
-        if (volume and volume.source) != (before and before.source):
-            self.view.left_image.emit()
-        if is_new:
-            self._surveyor.discard()
-            self.view.projections.value = {}
-            self.view.preview.value = None
-        self.view.set_grid(grid_of(self.workspace.value))
-        if is_new and volume is not None:
-            self._surveyor.submit(lambda progress: sample_histogram(volume, progress), self._show_histogram)
-            self._surveyor.submit(lambda progress: project(volume, progress), self.view.projections.set)
-
-    def _show_histogram(self, histogram: Histogram) -> None:
-        before = self.view.histogram.value
-        if before is None or not before.suits(histogram):
-            self.view.contrast.set(histogram.contrast)
-        self.view.histogram.set(histogram)

@@ -122,7 +122,7 @@ class MainWindow(QMainWindow):
             self.hide()
             self.viewer.scene.shut_down()
             self.session.close()
-            self.saving.close()
+            self.saving.safety_copy.close()
 
     def _build_middle(self) -> None:
         self.viewer = Viewer(self.session)

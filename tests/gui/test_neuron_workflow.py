@@ -154,3 +154,19 @@ def test_an_swc_in_voxels_lies_over_a_calibrated_stack_once_the_user_says_so(at_
     at_neuron.open(tmp_path / "voxels.swc", say_voxels)
     assert at_neuron.workspace.skeleton.points == pytest.approx(np.array([SOMA, FORK]))
     assert at_neuron.window.neuron.summary.figures["total length"] == "20.0 µm"
+
+    with at_neuron.answering(tmp_path / "ours.swc"):
+        at_neuron.choose("Export the tracing")
+    at_neuron.open(tmp_path / "ours.swc")  # it states its unit, so nothing is asked
+    assert at_neuron.session.document.steps[-1].operator.name == "load_swc"
+    assert at_neuron.workspace.skeleton.points == pytest.approx(np.array([SOMA, FORK]))
+
+
+def test_selected_nodes_can_be_edited_while_the_overlays_are_off(traced):
+    node = int(traced.workspace.skeleton.ids[-1])
+    traced.view.select(nodes=[node])
+    traced.press("O", "U")
+    skeleton = traced.workspace.skeleton
+    assert skeleton.uncertain[skeleton.row(node)]
+    traced.press("S")
+    assert traced.session.document.steps[-1].operator.values["node"] == node

@@ -23,7 +23,8 @@ from PySide6.QtCore import QTimer
 def work(window):
     window.session.opened.connect(lambda: window.session.apply("invert", {}))
     timer = QTimer(window, interval=20)
-    timer.timeout.connect(lambda: window.saving.autosave.path.exists() and print("autosaved", flush=True))
+    autosave = window.saving.safety_copy.autosave
+    timer.timeout.connect(lambda: autosave.path.exists() and print("autosaved", flush=True))
     timer.start()
 
 show = MainWindow.show
@@ -76,8 +77,8 @@ def test_a_save_that_fails_keeps_the_window_and_the_work(edited, tmp_path):
 
 
 def test_undoing_back_to_the_saved_state_leaves_nothing_to_ask_about(edited):
-    wait_until(edited.window.saving.autosave.path.exists)
-    autosave = edited.window.saving.autosave.path
+    wait_until(edited.window.saving.safety_copy.autosave.path.exists)
+    autosave = edited.window.saving.safety_copy.autosave.path
     edited.press("Ctrl+Z", "Ctrl+W")
     assert MainWindow.all == [] and not autosave.exists()
 
@@ -136,6 +137,6 @@ def test_work_is_recovered_after_the_process_is_killed(user, stacks):
     assert np.array_equal(user.workspace.volume, INVERTED)
     assert user.window.isWindowModified()
     wait_until(lambda: recoverable() == [])
-    assert user.window.saving.autosave.path.exists()
+    assert user.window.saving.safety_copy.autosave.path.exists()
     user.press("Ctrl+Z")
     assert np.array_equal(user.workspace.volume, ball())

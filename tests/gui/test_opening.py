@@ -87,9 +87,9 @@ def test_a_raw_file_is_asked_for_its_dimensions_and_voxel_size(user, tmp_path):
 
     def give_shape(dialog):
         assert not dialog.accept_button.isEnabled()
-        for box, side in zip(dialog.sides, ("90", "48"), strict=False):
-            box.selectAll()
-            QTest.keyClicks(box, side)
+        QTest.keyClicks(dialog.sides[0], "90")
+        dialog.sides[1].selectAll()
+        QTest.keyClicks(dialog.sides[1], "48")
         click(dialog.accept_button)
 
     user.open(tmp_path / "ball.raw", give_shape, type_voxel_size)

@@ -11,13 +11,17 @@ from PySide6.QtWidgets import QComboBox, QFormLayout, QSpinBox, QWidget
 
 from neura_desktop.gui.dialogs.questions import FormDialog
 from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
-from neura_desktop.gui.models.wording import error_text, without_options
+from neura_desktop.gui.models.wording import counted, error_text, without_options
 from neura_desktop.gui.widgets.basic import label, row, say
 from neura_desktop.gui.worker import Worker
 from neura_desktop.io.images import ImageInfo
 from neura_desktop.volume.volume import Source
 
 _LONGEST_RAW_SIDE = 1_000_000
+_RAW_EXPLANATION = (
+    "A raw file does not say how many voxels it has along each axis. Neura reads it as 8-bit: "
+    "save deeper images as TIFF."
+)
 _SIZE_CAN_WAIT = (
     "You may leave the voxel size for later: spines and neurons need it, filters and surfaces do not."
 )
@@ -112,13 +116,15 @@ class RawShapeDialog(FormDialog):
         self._verdict = label(role="muted")
         self.set_contents(
             label(path.name, "title"),
-            label("A raw file does not say how many voxels it has along each axis."),
+            label(_RAW_EXPLANATION),
             row(*self.sides),
             self._verdict,
         )
         for box in self.sides[:2]:
             box.valueChanged.connect(self._derive_depth)
         self.sides[2].valueChanged.connect(self._check)
+        self.sides[0].setFocus()
+        self.sides[0].selectAll()  # or what is typed would join the 1 that stands there
         self._check()
 
     @property
@@ -133,13 +139,12 @@ class RawShapeDialog(FormDialog):
 
     def _check(self) -> None:
         voxels = math.prod(self.shape)
-        self._verdict.setText(f"That is {voxels:,} voxels of one byte; the file has {self._bytes:,} bytes.")
+        self._verdict.setText(f"That makes {counted(voxels, 'byte')}; the file has {self._bytes:,}.")
         self.accept_button.setEnabled(voxels == self._bytes)
 
 
 class SwcUnitDialog(FormDialog):
-    _UNITS = (("As the file says, or else µm", "auto"), ("Voxels of the open image", "voxels"),
-              ("µm", "um"), ("nm", "nm"), ("mm", "mm"))  # fmt: skip
+    _UNITS = (("µm", "um"), ("Voxels of the open image", "voxels"), ("nm", "nm"), ("mm", "mm"))
 
     def __init__(self, parent: QWidget, path: Path) -> None:
         super().__init__(parent, "Open tracing", "Open")
@@ -147,6 +152,11 @@ class SwcUnitDialog(FormDialog):
         for text, unit in self._UNITS:
             self.units.addItem(text, unit)
         self.set_contents(label(path.name, "title"), label("Which unit are its coordinates in?"), self.units)
+
+
+def ask_swc_unit(parent: QWidget, path: Path) -> str | None:
+    dialog = SwcUnitDialog(parent, path)
+    return dialog.units.currentData() if dialog.confirmed() else None
 
 
 def _numbered(names: Sequence[str]) -> list[str]:

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QApplication, QMenu
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs.help import show_about, show_shortcuts
 from neura_desktop.gui.menus.builder import Menus
+from neura_desktop.gui.models.captions import step_line
 from neura_desktop.gui.models.document import Document
-from neura_desktop.gui.models.summaries import step_line
 from neura_desktop.gui.widgets.basic import tooltip
 
 if TYPE_CHECKING:

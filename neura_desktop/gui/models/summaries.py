@@ -1,23 +1,17 @@
-"""The few figures and lines that the panels show of each result."""
+"""The few figures that the panels show of each result."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
-from neura_desktop.control.steps import Apply, Step
-from neura_desktop.gui.models.planes import Plane
-from neura_desktop.gui.models.view import Grid
+from neura_desktop.gui.models.grid import Grid
 from neura_desktop.gui.models.wording import cell_text, without_options
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.table import Table
-from neura_desktop.volume import Volume
 
-_MOST_WORDS = 9
 _LEADING_SPINE_COLUMNS = ("spine_id", "type", "length_um", "volume_um3", "confidence", "reviewed")
 
 
@@ -29,35 +23,6 @@ class Summary:
     @classmethod
     def of(cls, figures: dict[str, str], cautions: Iterable[str]) -> Summary:
         return cls(figures, tuple(map(without_options, cautions)))
-
-
-def image_facts(volume: Volume) -> str:
-    grid = Grid(volume)
-    (unit, per_unit), axes = grid.shown_unit, 2 if volume.is_plane else 3
-    sides = " × ".join(f"{side:.3g}" for side in grid.steps[:axes] / per_unit)
-    size = f"Voxel {sides} {unit}" if volume.calibrated else "Voxel size unknown"
-    lines = [f"{' × '.join(map(str, grid.counts[:axes]))}, {volume.dtype}", size]
-    if source := volume.source:
-        parts = [f"channel {source.channel}"] * bool(volume.channels or source.channel)
-        parts += [f"time point {source.time}"] * bool(source.time) + [f"scene {source.scene}"] * bool(
-            source.scene
-        )
-        lines.append(", ".join(parts).capitalize())
-    return "\n".join(filter(None, lines))
-
-
-def readout(grid: Grid, plane: Plane, point: np.ndarray, pixels: np.ndarray | None) -> str:
-    """The position of a point, and the value that a view of `plane` shows there."""
-    if not grid.contains(point):
-        return ""
-    (unit, per_unit), voxel = grid.shown_unit, grid.voxel(point)
-    x, y, z = point / per_unit
-    parts = [] if unit == "voxels" else [f"x {x:.2f}  y {y:.2f}  z {z:.2f} {unit}"]
-    if pixels is not None and pixels.shape == tuple(grid.counts[plane.axes][::-1]):
-        value = pixels[tuple(voxel[plane.axes][::-1])]
-        shown = f"{value:.6g}" if pixels.dtype.kind == "f" else str(value)
-        parts += ["voxel {}, {}, {}".format(*voxel), f"value {shown}"]
-    return "   ·   ".join(parts)
 
 
 def spine_summary(analysis: SpineAnalysis) -> Summary:
@@ -116,23 +81,6 @@ def surface_summary(mesh: Mesh) -> Summary:
         "triangles": f"{len(mesh.triangles):,}",
     }
     return Summary.of(figures, warnings(pieces))
-
-
-def step_line(step: Step) -> str:
-    """The title, and which spines it concerned."""
-    values = step.operator.values if isinstance(step, Apply) else {}
-    ids = values.get("ids") or ([values["id"]] if "id" in values else [])
-    return f"{step.title}: {', '.join(map(str, ids[:_MOST_WORDS]))}" if ids else step.title
-
-
-def step_details(step: Step) -> str:
-    if not isinstance(step, Apply):
-        return getattr(step, "path", step.title)
-    lines = [step.title]
-    for parameter in step.operator.parameters():
-        words = parameter.words(step.operator.values[parameter.name])
-        lines.append(f"{parameter.name}: {' '.join(words[:_MOST_WORDS])}{' …' * (len(words) > _MOST_WORDS)}")
-    return "\n".join(lines)
 
 
 def _with_unit(value: float | None, unit: str) -> str:

@@ -9,9 +9,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QSlider, QWidget
 
+from neura_desktop.gui.models.captions import image_facts
 from neura_desktop.gui.models.colours import COLOUR_MAPS, SATURATION
 from neura_desktop.gui.models.marks import Layer
-from neura_desktop.gui.models.summaries import image_facts
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, label, row, say, tooltip
 from neura_desktop.gui.widgets.bound import choice_box, layer_box

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from neura_desktop.control.steps import Step
 from neura_desktop.gui.exports import Exports
-from neura_desktop.gui.models.summaries import step_details, step_line
+from neura_desktop.gui.models.captions import step_details, step_line
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, tooltip
 

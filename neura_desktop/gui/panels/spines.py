@@ -32,7 +32,7 @@ _INTRODUCTION = (
     "Finds the dendrites and their spines in 3D, and measures each one. No setting is needed.\n\n"
     "You can then review the spines, correct them, and export the report."
 )
-_TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed": "Kept"}
+_TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed": "Seen"}
 _OWN_TRACING = "There is a tracing that you made or edited. Finding the dendrites anew replaces it."
 _ALONG_IT = "Along the tracing"
 _OTHER_DENDRITES = "These figures do not follow your changes to the tracing until you detect again."

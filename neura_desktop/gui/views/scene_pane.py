@@ -107,11 +107,20 @@ class ScenePane(QWidget):
         on_any(
             self._soon.start, self._session.workspace, self._builder.ended, view.hidden, *looks, *selections
         )
+        on_any(self._clear, view.grid, view.left_image)
         view.grid.connect(self.look_at_all)
         view.focused.connect(self._look_at)
         self.look_at_all()
         if not (camera := view.camera.value).fitted:
             self._look_at(np.array(camera.centre), camera.pixel * VIEW_PIXELS)
+
+    def _clear(self) -> None:
+        """The parts of the last image must not stand in for those that are still being built."""
+        self._builder.discard()
+        for layer in self._sources:
+            self._sources[layer] = None
+            self._show_part(layer, None)
+        self._soon.start()
 
     def _look_at(self, point: np.ndarray, width: float | None) -> None:
         self.canvas.look_at(point, width)

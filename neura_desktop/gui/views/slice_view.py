@@ -9,12 +9,12 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QPainter, QResizeEvent, QShowEvent, QWheelEvent
 
+from neura_desktop.gui.models.captions import readout
 from neura_desktop.gui.models.colours import lookup_table
 from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer, Lines, Mark
 from neura_desktop.gui.models.outlines import outlines
 from neura_desktop.gui.models.planes import Plane, read_slice
-from neura_desktop.gui.models.summaries import readout
 from neura_desktop.gui.models.tools import NEAR_SLICES, Pointer
 from neura_desktop.gui.models.view import Layout, Preview
 from neura_desktop.gui.session import Session

@@ -20,6 +20,8 @@ _MOST_CHARACTERS = 1 << 24
 """Qt's own limit would cut a long list of nodes short without a word."""
 _SLIDER_STEPS = 255
 _WIDEST_SLIDER_RANGE = 1000
+_MOST_TIMES_DEFAULT = 10
+"""A slider ends there, so that the usual values are not all in its first pixels. More can be typed."""
 _USUAL_RANGES: dict[str, tuple[float | None, float | None]] = {"zeta": (2, 100)}
 _GREY_VALUE_NAMES = ("level", "threshold")
 
@@ -175,7 +177,8 @@ def make_field(parameter: kinds.Parameter, view: ViewState) -> Field:
             return _grey_value_field(parameter, view)
         low, high = _USUAL_RANGES.get(parameter.name, (parameter.minimum, parameter.maximum))
         if low is not None and high is not None and 0 < high - low <= _WIDEST_SLIDER_RANGE:
-            return SliderField(parameter, low, high)
+            usual = _MOST_TIMES_DEFAULT * (parameter.default or 0)
+            return SliderField(parameter, low, usual if low < usual < high else high)
     return TextField(parameter)
 
 
