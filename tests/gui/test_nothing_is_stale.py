@@ -44,6 +44,14 @@ def test_edited_dendrites_are_pointed_out_and_not_replaced_unasked(detected):
     assert user.session.document.steps == steps
 
 
+def test_spines_say_that_the_image_has_changed_beneath_them(detected):
+    detected.session.apply("invert", {})
+    detected.settle()
+    assert "Invert" in detected.window.spines.outdated.text()
+    detected.press("Ctrl+Z")
+    assert not detected.window.spines.outdated.isVisible()
+
+
 def test_a_picked_point_follows_the_voxel_size_and_stays_behind_with_its_image(at_ball, stacks):
     user, soma = at_ball, at_ball.window.neuron.tracing.form.fields["soma"]
     soma.set_value(BALL_CENTRE)

@@ -6,19 +6,6 @@ from functools import partial
 
 from neura_desktop.gui.models.editing import Editor, typed
 from neura_desktop.gui.models.tools import BoxTool, ClickTool, Pointer
-from neura_desktop.operators.workspace import Workspace
-
-
-def tracing_differs(workspace: Workspace) -> bool:
-    """Whether the tracing is no longer the dendrites that the spines were measured along."""
-    return workspace.spines is not None and workspace.skeleton is not workspace.spines.dendrites
-
-
-def has_own_dendrites(workspace: Workspace) -> bool:
-    """Whether the tracing is the user's work, and not just what a detection left."""
-    analysis = workspace.spines
-    own = analysis is None or tracing_differs(workspace) or analysis.settings.use_skeleton
-    return own and workspace.skeleton is not None and len(workspace.skeleton) > 0
 
 
 class SpineEdits:

@@ -14,7 +14,8 @@ from neura_desktop.gui.dialogs.questions import CANCEL, ask
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.review import Review
-from neura_desktop.gui.models.spine_edits import SpineEdits, has_own_dendrites, tracing_differs
+from neura_desktop.gui.models.spine_edits import SpineEdits
+from neura_desktop.gui.models.spine_state import has_own_dendrites, outdated_note, tracing_differs
 from neura_desktop.gui.models.summaries import Summary, spine_rows, spine_summary
 from neura_desktop.gui.panels.spine_decisions import Decisions
 from neura_desktop.gui.session import Session
@@ -35,7 +36,6 @@ _INTRODUCTION = (
 _TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed": "Seen"}
 _OWN_TRACING = "There is a tracing that you made or edited. Finding the dendrites anew replaces it."
 _ALONG_IT = "Along the tracing"
-_OTHER_DENDRITES = "These figures do not follow your changes to the tracing until you detect again."
 
 
 class SpinePanel(QWidget):
@@ -113,6 +113,7 @@ class SpinePanel(QWidget):
         self.table.chosen.connect(self._chosen_in_table)
         self.table.customContextMenuRequested.connect(self._show_more)
         self._session.workspace.connect(self._refresh)
+        self._session.document.changed.connect(self._show_outdated)
         self._session.opened.connect(self.review.stop)
         self._view.selected_spines.connect(lambda: self.table.select_keys(self._view.selected_spines.value))
         self.review.changed.connect(lambda: self.start_review.setChecked(self.review.active))
@@ -179,7 +180,6 @@ class SpinePanel(QWidget):
     def _refresh(self) -> None:
         before, analysis = self._analysis, self._session.workspace.value.spines
         self._analysis = analysis
-        say(self.outdated, _OTHER_DENDRITES * tracing_differs(self._session.workspace.value))
         self._introduction.setVisible(analysis is None)
         for widget in (self._results, self.export, self.print):
             widget.setVisible(analysis is not None)
@@ -190,6 +190,9 @@ class SpinePanel(QWidget):
             self.summary.expect()
             self._hide_tracing_of_dendrites()
             self._tabulator.replace(lambda _: (spine_summary(analysis), spine_rows(analysis)), self._show)
+
+    def _show_outdated(self) -> None:
+        say(self.outdated, outdated_note(self._session.workspace.value, self._session.document.steps))
 
     def _show(self, results: tuple[Summary, Table]) -> None:
         self.summary.show_summary(results[0])

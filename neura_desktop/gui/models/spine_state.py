@@ -1,0 +1,37 @@
+"""Whether a spine analysis still goes with the image and the tracing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import takewhile
+
+from neura_desktop.control.steps import Apply, Step
+from neura_desktop.operators.workspace import Workspace
+
+
+def tracing_differs(workspace: Workspace) -> bool:
+    """Whether the tracing is no longer the dendrites that the spines were measured along."""
+    return workspace.spines is not None and workspace.skeleton is not workspace.spines.dendrites
+
+
+def outdated_note(workspace: Workspace, steps: Sequence[Step]) -> str:
+    """What has changed beneath the spines since they were detected, if anything."""
+    if workspace.spines is None:
+        return ""
+    applied = [step.operator for step in reversed(steps) if isinstance(step, Apply)]
+    for operator in takewhile(lambda operator: operator.name != "spines", applied):
+        if "volume" in (operator.produces, *operator.by_products):
+            return (
+                f"The image has changed since the detection ({operator.title}). "
+                "Undo that or detect again before you correct or export."
+            )
+    if tracing_differs(workspace):
+        return "These figures do not follow your changes to the tracing until you detect again."
+    return ""
+
+
+def has_own_dendrites(workspace: Workspace) -> bool:
+    """Whether the tracing is the user's work, and not just what a detection left."""
+    analysis = workspace.spines
+    own = analysis is None or tracing_differs(workspace) or analysis.settings.use_skeleton
+    return own and workspace.skeleton is not None and len(workspace.skeleton) > 0
