@@ -19,6 +19,8 @@ _BRIGHT_PERCENTILE = 99.7
 _GRAIN_ROWS, _GRAIN_RUN = 2000, 128
 _BODY_SHARE = 0.2
 """A block that stands above those around it by this share of the image's range holds a body, not haze."""
+_EDGE_SHARE = 0.15
+_LEAST_LEVELS = 5
 
 
 def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress) -> tuple[float, float]:
@@ -31,10 +33,15 @@ def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress
     widest = max(math.ceil(_WIDEST_SOMA_UM / (_BLOCK * steps[2])), 3) | 1
     around = ndimage.grey_opening(low, (1, widest, widest))
     bright = np.percentile(samples.max(axis=0), _BRIGHT_PERCENTILE)
-    levels = np.where(middle - around > _BODY_SHARE * (bright - around), around, middle)
-
     down, across = map(_interpolation, image.shape[1:], counts)
-    for z, level in enumerate(levels):
+    is_body = middle - around > _BODY_SHARE * (bright - around)
+    if is_body.any():
+        smooth = down[::_SAMPLING] @ _to_borders(middle, image.shape) @ across[::_SAMPLING].T
+        shortfall = -_block_spread(samples - smooth, *counts)[0]
+        is_body &= _near_edges(shortfall - np.median(middle - low), (middle - around) * is_body, widest)
+    levels = np.where(is_body, around, middle)
+
+    for z, level in enumerate(_to_borders(levels, image.shape)):
         progress.advance(z / len(levels))
         if level.any():
             image[z] -= down @ level @ across.T
@@ -42,6 +49,20 @@ def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress
     # Fibres widen the bright side of a block's values, and clipping narrows the dark side.
     noise = np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE)
     return float(np.median(levels)), float(noise)
+
+
+def _near_edges(shortfall: np.ndarray, rise: np.ndarray, widest: int) -> np.ndarray:
+    """A body has an edge, beside which the image falls short of any smooth background. Haze has none."""
+    shortfall, rise = (ndimage.maximum_filter(blocks.max(axis=0), widest) for blocks in (shortfall, rise))
+    return np.asarray(shortfall > _EDGE_SHARE * rise)
+
+
+def rounding_noise(image: np.ndarray) -> float:
+    """The deviation due to whole counts: all the noise there is to go by where most of an image is 0."""
+    levels = np.unique(image[:, ::_SAMPLING, ::_SAMPLING].max(axis=0)).astype(float)
+    if len(levels) < _LEAST_LEVELS:  # a mask
+        return 0.0
+    return float(np.diff(levels).min()) / math.sqrt(12)
 
 
 def grain(image: np.ndarray) -> float:
@@ -63,7 +84,27 @@ def _block_spread(samples: np.ndarray, rows: int, columns: int) -> list[np.ndarr
     return [blocks[..., int(share * height * width)] for share in _ONE_DEVIATION]
 
 
+def _places(size: int, count: int) -> np.ndarray:
+    """One border, the middles of `count` blocks, and the other border."""
+    return np.r_[
+        -1, (np.arange(count) + 0.5) * (math.ceil(size / _SAMPLING) // count * _SAMPLING), size + _SAMPLING
+    ]
+
+
+def _to_borders(levels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """With a level for each border. A rise goes on to there; levelled off, it would leave a bright rim."""
+    for axis in (1, 2):
+        gaps = np.diff(_places(shape[axis], levels.shape[axis]))
+        rows = np.moveaxis(levels, axis, 0)
+        first, last = rows[0], rows[-1]
+        if len(rows) > 1:
+            first = first + np.maximum(first - rows[1], 0) * float(gaps[0] / gaps[1])
+            last = last + np.maximum(last - rows[-2], 0) * float(gaps[-1] / gaps[-2])
+        levels = np.stack([first, *rows, last], axis)
+    return levels
+
+
 def _interpolation(size: int, count: int) -> np.ndarray:
-    """The matrix that takes values at the middles of `count` blocks to every pixel."""
-    middles = (np.arange(count) + 0.5) * (math.ceil(size / _SAMPLING) // count * _SAMPLING)
-    return np.array([np.interp(np.arange(size), middles, one) for one in np.eye(count)], np.float32).T
+    """The matrix that takes values at those places to every pixel."""
+    places = _places(size, count)
+    return np.array([np.interp(np.arange(size), places, one) for one in np.eye(len(places))], np.float32).T

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
@@ -14,12 +16,15 @@ _AHEAD_BONUS = 3.0
 """A gap straight ahead of a fibre's end may be this much longer than one in no known direction."""
 _CABLE_PER_GAP = 0.7
 """A bridge must lead to at least this much fibre for each unit of its difficulty."""
+_STRAIGHT = 0.85
+"""The cosine of the sharpest bend in a row of beads."""
 
 
-def bridge_gaps(forest: Skeleton, max_gap: float) -> Skeleton:
+def bridge_gaps(forest: Skeleton, max_gap: float, beads: bool = False) -> Skeleton:
     """Join free ends to other trees, the easiest gaps first and never in a loop.
 
-    Only an end starts a bridge, so fibres that merely pass each other stay apart.
+    Only an end starts a bridge, so fibres that merely pass each other stay apart. With `beads`, specks
+    that lie in a row count as a fibre.
     """
     if len(forest.roots) < 2:
         return forest
@@ -35,7 +40,10 @@ def bridge_gaps(forest: Skeleton, max_gap: float) -> Skeleton:
     cable = np.bincount(root_of, forest.edge_lengths)
     for group in groups.subsets():
         walks.reroot(parents, max(group, key=cable.item))
-    return _without_idle_bridges(forest.with_parents(parents), bridges, difficulties) if bridges else forest
+    if not bridges:
+        return forest
+    eased = np.where(_in_a_row(forest, bridges), _AHEAD_BONUS, 1) if beads else 1
+    return _without_idle_bridges(forest.with_parents(parents), bridges, np.divide(difficulties, eased))
 
 
 def end_directions(skeleton: Skeleton, reach: float) -> dict[int, np.ndarray]:
@@ -70,12 +78,34 @@ def _offers(forest: Skeleton, max_gap: float) -> list[tuple[float, int, int]]:
     return offers
 
 
-def _without_idle_bridges(joined: Skeleton, bridges: list[np.ndarray], difficulties: list[float]) -> Skeleton:
+def _in_a_row(forest: Skeleton, bridges: list[np.ndarray]) -> np.ndarray:
+    """For each bridge, whether it has a speck at both ends, beyond each of which the row goes straight on.
+
+    The bridges that prolong such a one count too.
+    """
+    ends = forest.rows(np.array(bridges).ravel()).reshape(-1, 2)
+    near, far = forest.points[ends.ravel()], forest.points[ends[:, ::-1].ravel()]
+    lengths = np.linalg.norm(far - near, axis=1)
+    headings = (far - near) / np.maximum(lengths, np.finfo(float).tiny)[:, None]
+    pieces = forest.root_of[ends.ravel()]
+    specks = np.flatnonzero(np.bincount(forest.root_of, forest.edge_lengths)[pieces] < lengths)
+    onward = np.full(len(pieces), -1)
+    for _, group in itertools.groupby(sorted(specks, key=pieces.item), key=pieces.item):
+        for one, other in itertools.permutations(group, 2):
+            if headings[one] @ headings[other] < -_STRAIGHT:
+                onward[one] = other // 2
+    onward = onward.reshape(-1, 2)
+    in_row = (onward >= 0).all(axis=1)
+    in_row[onward[in_row].ravel()] = True
+    return np.asarray(in_row)
+
+
+def _without_idle_bridges(joined: Skeleton, bridges: list[np.ndarray], difficulties: np.ndarray) -> Skeleton:
     """Undo the bridges that lead only to a speck, or to a trail of specks with more gap than substance."""
     children = joined.rows(np.array(bridges).ravel()).reshape(-1, 2).max(axis=1)
     worth = joined.edge_lengths
     thickness = joined.radii[children] + joined.radii[joined.parents[children]]
-    worth[children] = np.minimum(worth[children], thickness) - _CABLE_PER_GAP * np.array(difficulties)
+    worth[children] = np.minimum(worth[children], thickness) - _CABLE_PER_GAP * difficulties
     is_bridge = np.isin(np.arange(len(joined)), children)
     parents = joined.parents.copy()
     for row in range(len(joined) - 1, -1, -1):

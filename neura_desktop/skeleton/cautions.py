@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.skeleton.refine import prune
+
+_SPUR_RADII, _NOTABLE_SPURS = 5.0, 0.1
 
 
 def cautions(skeleton: Skeleton) -> list[str]:
@@ -12,16 +15,41 @@ def cautions(skeleton: Skeleton) -> list[str]:
     found = [*skeleton.notes, *shape_cautions(skeleton)]
     if len(skeleton) and skeleton.soma is None:
         found.append(
-            "There is no soma, so orders, path distances and the Sholl profile start from the root. "
+            "There is no soma, so orders, angles, path distances and the Sholl profile start from the root. "
             "If the cell starts elsewhere, set the soma."
         )
     if count := int(skeleton.uncertain[skeleton.tips].sum()):
         found.append(
             f"Branches that end in an uncertain tip ({count}) are left out of length, surface and volume."
         )
+    found += [*_spur_cautions(skeleton), *_radius_cautions(skeleton)]
     if len(skeleton) and skeleton.unit == "voxels":
         found.append("The voxel size is unknown, so all measures are in voxels.")
     return list(dict.fromkeys(found))
+
+
+def _spur_cautions(skeleton: Skeleton) -> list[str]:
+    if "method" not in skeleton.provenance or not len(skeleton.tips):  # no automatic tracer made it
+        return []
+    doubtful = _SPUR_RADII * float(np.median(skeleton.radii))
+    spurs = len(skeleton.tips) - len(prune(skeleton, doubtful).tips)
+    if spurs <= _NOTABLE_SPURS * len(skeleton.tips):
+        return []
+    return [
+        f"{spurs} of the {len(skeleton.tips)} tips end twigs that stand out less than {doubtful:.1f} µm, and "
+        "may be blur or boutons. Counts of tips and branches, orders and mean angles depend on them; to "
+        "compare cells, give all the same min_length."
+    ]
+
+
+def _radius_cautions(skeleton: Skeleton) -> list[str]:
+    unknown = (skeleton.radii == 0) & (skeleton.radii[skeleton.parents_or_self] == 0)
+    if not (length := skeleton.edge_lengths[unknown].sum()) or not skeleton.radii.any():
+        return []
+    return [
+        f"{100 * length / skeleton.edge_lengths.sum():.3g}% of the length has no radius, so surface and "
+        "volume are too small. Fit or set the radii."
+    ]
 
 
 def shape_cautions(skeleton: Skeleton) -> list[str]:

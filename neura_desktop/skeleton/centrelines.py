@@ -37,6 +37,7 @@ def centre_lines(
     convincing: float | None = None,
     thickest: float = math.inf,
     start: Sequence[int] | None = None,
+    upright: bool = False,
     progress: Progress = SILENT,
 ) -> Skeleton:
     """One tree for each connected part of `mask`, with a node in about every voxel along it.
@@ -45,7 +46,8 @@ def centre_lines(
     stand `contrast` above its sides, and counts in full once it is as bright as `convincing`. A part must
     reach `least_peak`. Twigs shorter than `min_length` beyond the parent's surface are dropped, and trees
     less than `max_gap` apart are joined. No fibre's radius reaches `thickest`. Paths start from the voxel
-    `start` (z, y, x). The radii returned are rough half widths at half maximum.
+    `start` (z, y, x). `upright` allows for fibres that run along z. The radii returned are rough half
+    widths at half maximum.
     """
     strength, sides = np.ascontiguousarray(strength, dtype=np.float32), np.array(steps, dtype=float)
     graph = VoxelGraph.of(mask, strength, tuple(steps))
@@ -54,15 +56,14 @@ def centre_lines(
     crests = np.zeros(len(graph.values), dtype=bool)
     marking = progress.part(0.1, 0.3)
     in_slabs(mark_crests, len(crests), strength, graph.voxels, float(contrast), crests, progress=marking)
-    allowed = graph.without_valleys()
-    progress.advance(0.5)
+    allowed = graph.without_valleys(progress.part(0.3, 0.5))
 
     costs = np.maximum(graph.values / graph.values[0], _FAINTEST).astype(float) ** -_COST_POWER
     first = 0 if start is None else max(int(graph.numbers[tuple(start)]) - 1, 0)
     radius, depth = _typical_section(graph, crests, strength, sides, thickest)
     # The microscope draws every spot out along z, so a length along z is weaker evidence of a fibre.
     ruler = sides * (math.sqrt(min(radius / depth, 1)), 1, 1)
-    paths = graph.cheapest_paths(costs, allowed, first, ruler)
+    paths = graph.cheapest_paths(costs, allowed, first, ruler, progress.part(0.5, 0.8))
 
     _unmark_fading(crests, graph.voxels[:, 0], graph.values, paths.previous, paths.lengths, radius, _FADING)
     weights = graph.values / np.maximum(
@@ -70,7 +71,9 @@ def centre_lines(
     )
     evidence = np.where(crests, weights, -_OFF_CREST_PENALTY).astype(np.float32)
     wanted = (crests | (paths.previous < 0)) & (graph.values[paths.sources] >= least_peak)
-    forest = peel(graph, paths, evidence, wanted, strength, sides, min_length, progress.part(0.8, 1.0))
+    forest = peel(
+        graph, paths, evidence, wanted, strength, sides, min_length, upright, progress.part(0.8, 1.0)
+    )
     return prune(bridge_gaps(forest, max_gap) if max_gap else forest, min_length)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from skimage.morphology import skeletonize
 from neura_desktop.errors import NeuraError
 from neura_desktop.kernels.cpu.gaussian import gaussian
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.skeleton.background import grain, subtract_background
+from neura_desktop.skeleton.background import grain, rounding_noise, subtract_background
 from neura_desktop.skeleton.profiles import cross_section
 
 _SIGMA, _NOISY_SIGMA = 0.7, 1.3
@@ -29,7 +30,11 @@ _SURVEY_SAMPLES = 1000
 _TYPICAL_SHARE, _HEAVIEST_PERCENTILE = 0.4, 95
 _SURVEY_ROUNDS, _OUTLINE_SHARE = 2, 0.35
 _BODY_PER_FIBRE_RADIUS, _LEAST_BODY_RADIUS_UM = 3.0, 2.0
+_VALLEY_SHARE, _VALLEY_REACH = 0.7, 4
 _DARK_FIBRE_SKEW = 3.0
+_CHECKER = np.outer((1, -2, 1), (1, -2, 1)) / 6
+"""Passes noise at its full size, and hardly anything that is smooth."""
+_MOST_GRAIN = 0.17
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ def find_foreground(image: np.ndarray, steps: Sequence[float], progress: Progres
     found = _look(image, sides, np.zeros(3), _SIGMA, progress.part(0, 0.5))
     pixel = max(found.radius / _WORKING_RADIUS, sides[1:].min())
     factors = np.clip((pixel / sides).astype(int), 1, image.shape)
-    noisy = found.brightness < _CLEAN_SIGNAL_TO_NOISE * found.noise
+    noisy = found.brightness < _CLEAN_SIGNAL_TO_NOISE * found.noise or _is_grainy(image, found)
     if factors[1:].max() == 1 and not noisy:
         return found
     del found
@@ -88,8 +93,19 @@ def _look(
     impulse = np.pad(
         np.ones((1, 1, 1), np.float32), [(_IMPULSE_REACH * (size > 1),) * 2 for size in image.shape]
     )
-    noise = max(noise, grain(image) * float(np.linalg.norm(smoothed(impulse, steps, sigma))))
+    damping = float(np.linalg.norm(smoothed(impulse, steps, sigma)))
+    noise = max(noise, damping * max(grain(image), rounding_noise(image)))
     return Foreground(strength, steps, origin, background, noise, *_survey(strength, steps, noise))
+
+
+def _is_grainy(image: np.ndarray, found: Foreground) -> bool:
+    """Whether the fibres themselves are noisy, as those of few photons are even on a black ground."""
+    if found.radius < _WORKING_RADIUS * found.steps[2]:  # the shape of so thin a fibre looks like grain
+        return False
+    z, y, x = np.nonzero(found.strength[:, 1:-1:2, 1:-1:2] > found.brightness / 2)
+    z, y, x = (places[:: len(places) // _SURVEY_SAMPLES + 1] for places in (z, 2 * y, 2 * x))
+    checks = np.array([weight * image[z, y + dy, x + dx] for (dy, dx), weight in np.ndenumerate(_CHECKER)])
+    return bool(len(z) and np.median(np.abs(checks.sum(axis=0))) > _MOST_GRAIN * found.brightness)
 
 
 def _require_bright_fibres(image: np.ndarray) -> None:
@@ -124,7 +140,7 @@ def _survey(strength: np.ndarray, steps: np.ndarray, noise: float) -> tuple[floa
     level = max(_SURVEY_NOISES * noise, _SURVEY_SHARE * bright, ground)
     for _ in range(_SURVEY_ROUNDS):  # the first outline may be that of the glow around the cell
         pixels = _axes_of_fibres(projection > level)
-        pixels = pixels[:: len(pixels) // _SURVEY_SAMPLES + 1]
+        pixels = _out_of_valleys(projection, pixels[:: len(pixels) // _SURVEY_SAMPLES + 1])
         values, radii = projection[tuple(pixels.T)], _radii(projection, pixels, steps)
         is_fibre = radii < least_body_radius(float(np.median(radii)))
         values, radii = values[is_fibre], radii[is_fibre]
@@ -141,6 +157,18 @@ def _axes_of_fibres(mask: np.ndarray) -> np.ndarray:
     pixels = np.argwhere(labels)
     sizes = np.bincount(labels.ravel())[labels[tuple(pixels.T)]]
     return pixels[sizes >= min(_SPECK_PIXELS, sizes.max())]
+
+
+def _out_of_valleys(projection: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """Two fibres side by side share an outline, whose middle lies between them. Move it onto one."""
+    last, moved = np.array(projection.shape) - 1, pixels.copy()
+    rises = projection[tuple(pixels.T)] / _VALLEY_SHARE
+    for offset in itertools.product(range(_VALLEY_REACH + 1), range(-_VALLEY_REACH, _VALLEY_REACH + 1)):
+        ahead, behind = (np.clip(pixels + sign * np.array(offset), 0, last) for sign in (1, -1))
+        banks = np.minimum(projection[tuple(ahead.T)], projection[tuple(behind.T)])
+        higher = banks > rises
+        moved[higher], rises[higher] = ahead[higher], banks[higher]
+    return moved
 
 
 def _radii(projection: np.ndarray, pixels: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -181,7 +181,7 @@ def _centred(around: _Surroundings, path: np.ndarray) -> Skeleton:
     order = np.arange(len(path))
     for place, section in enumerate(sections):
         if around.strength[tuple(path[place])] > around.floor:
-            section_on_path(around.strength, voxels, order, place, around.steps, section)
+            section_on_path(around.strength, voxels, order, place, around.steps, False, section)
         else:
             section[:] = *path[place], around.steps[2], 0
     # The path is rarely further off along z; a longer pull comes from the blur of a neighbour.

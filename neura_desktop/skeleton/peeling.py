@@ -30,6 +30,7 @@ def peel(
     strength: np.ndarray,
     steps: np.ndarray,
     min_length: float,
+    upright: bool,
     progress: Progress,
 ) -> Skeleton:
     """`evidence` is per unit of length, and at most 1. Paths end at `wanted` voxels, which are used up."""
@@ -44,7 +45,7 @@ def peel(
         nodes = _add_branches(
             candidates[done : done + _CANDIDATES_PER_CALL], strength, graph.voxels, graph.values,
             graph.numbers, paths.previous, paths.lengths, paths.sources, evidence, wanted, steps,
-            float(min_length), owners, nearness, sections, parents, degrees, nodes,
+            float(min_length), upright, owners, nearness, sections, parents, degrees, nodes,
         )  # fmt: skip
     return Skeleton.build((sections[:nodes, :3] * steps)[:, ::-1], parents[:nodes], sections[:nodes, 3])
 
@@ -63,6 +64,7 @@ def _add_branches(
     wanted: np.ndarray,
     steps: np.ndarray,
     min_length: float,
+    upright: bool,
     owners: np.ndarray,
     nearness: np.ndarray,
     sections: np.ndarray,
@@ -87,7 +89,7 @@ def _add_branches(
                 continue
         for place in range(size - 1, tip - 1, -1):
             voxel = path[place]
-            section_on_path(strength, voxels, path[:size], place, steps, sections[nodes])
+            section_on_path(strength, voxels, path[:size], place, steps, upright, sections[nodes])
             _claim(sections[nodes], nodes, sources[voxel], steps, numbers, sources, owners, nearness)
             owners[voxel], parents[nodes] = nodes, parent
             if parent != NO_PARENT:

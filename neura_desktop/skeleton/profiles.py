@@ -14,6 +14,7 @@ _MIDDLE_LEVEL = 0.85
 _MOST_ELONGATION = 3.0
 _FARTHEST, _HEADING_REACH = 64, 3
 """In voxels."""
+_STEEP = 0.5
 _CREST_RISE = 1.04
 _CREST_DROP = 0.3
 _VALLEY_RISE = 1.2
@@ -112,15 +113,27 @@ def section_on_path(
     path: np.ndarray,
     place: int,
     steps: np.ndarray,
+    upright: bool,
     section: np.ndarray,
 ) -> None:
-    """As `cross_section`, but the middle moves only across the path: a chord along it has no true middle."""
+    """As `cross_section`, but the middle moves only across the path: a chord along it has no true middle.
+
+    With `upright`, nor does it move along z where the path climbs a column longer than a fibre is deep,
+    or by more than that depth.
+    """
     voxel = voxels[path[place]]
     before, after = (
         voxels[path[max(place - _HEADING_REACH, 0)]],
         voxels[path[min(place + _HEADING_REACH, len(path) - 1)]],
     )
     cross_section(image, voxel[0], voxel[1], voxel[2], steps, section)
+    sideways = math.hypot((after[1] - before[1]) * steps[1], (after[2] - before[2]) * steps[2])
+    if upright and sideways <= _STEEP * abs(after[0] - before[0]) * steps[0]:
+        column = _chord(image, voxel[0], voxel[1], voxel[2], _ALONG_Z, _MIDDLE_LEVEL)[1] * steps[0]
+        if column > section[4]:
+            section[0] = voxel[0]
+    if upright and abs(section[0] - voxel[0]) * steps[0] > 2 * section[4]:
+        section[0] = voxel[0]
     along = norm = 0.0
     for axis in range(3):
         heading = (after[axis] - before[axis]) * steps[axis]

@@ -16,6 +16,9 @@ _FIRST_REACH, _LAST_REACH = 8, 128
 _MEDIAN_REACH = 2
 _VALLEY_RISE = 0.2
 _NODES_AT_ONCE = 4096
+_GROUND_GRID = np.linspace(-1, 1, 9)
+_GROUND_RADII, _GROUND_UM, _GROUND_PIXELS = 6, 10.0, 24
+"""The background is sought as far as the largest of these."""
 
 
 def fit_radii(
@@ -26,10 +29,10 @@ def fit_radii(
 ) -> Skeleton:
     """The microscope's blur is part of the result. The soma, and nodes on no fibre, keep their radius.
 
-    `background` is one grey value or one for each node; by default the image's median.
+    `background` is one grey value or one for each node; by default the median around each node.
     """
     if background is None:
-        background = float(np.median(image[:, ::4, ::4]))
+        background = _ground_around(skeleton, image, steps)
     floors, across = np.broadcast_to(background, len(skeleton)), across_fibres(skeleton)
     radii = np.full(len(skeleton), np.nan)
     reach = _FIRST_REACH
@@ -54,6 +57,20 @@ def across_fibres(skeleton: Skeleton) -> np.ndarray:
     return np.column_stack([-np.sin(angles), np.cos(angles), np.zeros(len(angles))])
 
 
+def _ground_around(skeleton: Skeleton, image: np.ndarray, steps: Sequence[float]) -> np.ndarray:
+    """The median of a wide grid in each node's slice."""
+    voxels = np.rint(skeleton.points[:, ::-1] / steps).astype(int)
+    reach = np.maximum(_GROUND_RADII * skeleton.radii, max(_GROUND_UM, _GROUND_PIXELS * steps[2]))
+    y, x = (
+        np.rint(voxels[:, [axis]] + np.outer(reach / steps[axis], _GROUND_GRID))
+        .astype(int)
+        .clip(0, image.shape[axis] - 1)
+        for axis in (1, 2)
+    )
+    z = voxels[:, 0].clip(0, len(image) - 1)
+    return np.asarray(np.median(image[z[:, None, None], y[:, :, None], x[:, None]], axis=(1, 2)))
+
+
 def _sample(image: np.ndarray, steps: Sequence[float], points: np.ndarray) -> np.ndarray:
     indices = np.moveaxis(points[..., ::-1] / steps, -1, 0)
     values = ndimage.map_coordinates(image, indices, output=np.float32, order=1, mode="nearest")
@@ -73,9 +90,8 @@ def _half_widths(profiles: np.ndarray) -> np.ndarray:
     risen = (profiles - lowest > _VALLEY_RISE * peaks) & (lowest < profiles[..., :1])
     stop = np.argmax(fallen | risen, axis=-1)[..., None]
     outer, inner = (np.take_along_axis(profiles, stop - back, axis=-1) for back in (0, 1))
-    crossing = stop - np.clip(
-        (peaks / 2 - outer) / np.maximum(inner - outer, np.finfo(np.float32).tiny), 0, 1
-    )
+    fall = np.maximum(inner - outer, np.finfo(np.float32).tiny)
+    crossing = stop - np.clip(peaks / 2 - outer, 0, fall) / fall
     valley = np.argmax(lowest <= np.take_along_axis(lowest, stop, axis=-1), axis=-1)[..., None]
     widths = np.where(np.take_along_axis(fallen, stop, axis=-1), crossing, valley)
     widths = np.where(stop > 0, widths, np.nan)[..., 0].mean(axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.skeleton import edits, walks
-from neura_desktop.skeleton.branches import branch_rows
+from neura_desktop.skeleton.branches import branch_rows, branches
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.soma import Soma
 
@@ -16,6 +16,7 @@ _NOTABLE_SHARE = 0.05
 _BARE_SOMA_SHARE = 0.25
 """A body with less than this share of the longest tree's cable on it is taken for debris."""
 _STEM_REACH, _MANY_STEMS = 1.5, 3
+_RIVAL_SHARE = 0.4
 _DECIMALS = 4
 
 
@@ -80,13 +81,25 @@ def _stems(forest: Skeleton, soma: Soma) -> int:
 
 
 def _stem_end(tree: Skeleton) -> int:
-    """The id at the free end of the terminal branch with the most volume."""
+    """The id at the free end of the terminal branch with the most volume.
+
+    Of sisters that come close, it is the one from which their fork opens most narrowly.
+    """
     tree = edits.rooted_at(tree, int(tree.ids[-1]))  # the last row is an end, so no branch is cut in two
     degrees, volumes = walks.degrees(tree), tree.edge_lengths * tree.radii**2
     ends = [
-        (volumes[rows[1:]].sum(), tree.radii[rows[near]].mean(), rows[end])
+        (volumes[rows[1:]].sum(), tree.radii[rows[near]].mean(), rows[end], rows[~end])
         for rows in branch_rows(tree)
         for end, near in ((0, slice(len(rows) // 2 + 1)), (-1, slice(len(rows) // 2, None)))
         if degrees[rows[end]] == 1
     ]
-    return int(tree.ids[max(ends)[2] if ends else 0])
+    if not ends:
+        return int(tree.ids[0])
+    most, _, best, fork = max(ends)
+    sisters = [row for volume, _, row, other in ends if other == fork and volume >= _RIVAL_SHARE * most]
+    rivals = tree.ids[[best, *sisters]].tolist()
+    return int(min(rivals, key=lambda node: _summed_angles(edits.rooted_at(tree, node))))
+
+
+def _summed_angles(tree: Skeleton) -> int:
+    return round(sum(branch.angle or 0 for branch in branches(tree)))

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from neura_desktop.kernels.cpu.jit import inline, kernel
+from neura_desktop.progress import Progress
 
 NEIGHBOURS = np.array([step for step in itertools.product((-1, 0, 1), repeat=3) if any(step)])
 """Ordered so that direction k and direction 25 - k are opposite."""
 
 _VALLEY_DEPTH = 0.75
 _ALL_DIRECTIONS = (1 << len(NEIGHBOURS)) - 1
+_VOXELS_PER_CALL = 300_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class VoxelGraph:
         voxels = np.column_stack(np.unravel_index(places[order], mask.shape))
         return cls(voxels, values[order], numbers, np.linalg.norm(NEIGHBOURS * steps, axis=1))
 
-    def without_valleys(self) -> np.ndarray:
+    def without_valleys(self, progress: Progress) -> np.ndarray:
         """For each voxel, one bit per direction in which a path may leave it.
 
         A step between two bright spots is closed if a much brighter way joins them, however long. So a
@@ -47,22 +49,32 @@ class VoxelGraph:
         the only way stays open.
         """
         allowed = np.full(len(self.values), _ALL_DIRECTIONS, dtype=np.int32)
-        groups = np.arange(len(self.values))
-        _close_valleys(self.voxels, self.values, self.numbers, allowed, groups, groups.copy())
+        groups, peaks, trailing = np.arange(len(allowed)), np.arange(len(allowed)), 0
+        for start in range(0, len(allowed), _VOXELS_PER_CALL):
+            progress.advance(start / len(allowed))
+            values = self.values[: start + _VOXELS_PER_CALL]
+            trailing = _close_valleys(
+                self.voxels, values, self.numbers, allowed, groups, peaks, start, trailing
+            )
         return allowed
 
-    def cheapest_paths(self, costs: np.ndarray, allowed: np.ndarray, first: int, ruler: np.ndarray) -> Paths:
+    def cheapest_paths(
+        self, costs: np.ndarray, allowed: np.ndarray, first: int, ruler: np.ndarray, progress: Progress
+    ) -> Paths:
         """From voxel `first`, and in every part that it does not reach from that part's brightest voxel.
 
         The paths' lengths are measured with the voxel sides `ruler`.
         """
         count = len(costs)
-        paths = Paths(np.full(count, -1), np.zeros(count), np.zeros(count, dtype=np.int64))
-        _grow_paths(
-            self.voxels, self.numbers, self.step_lengths, np.linalg.norm(NEIGHBOURS * ruler, axis=1),
-            costs, allowed, first,
-            np.full(count, np.inf), paths.previous, paths.lengths, paths.sources,
-        )  # fmt: skip
+        paths = Paths(np.full(count, -1), np.zeros(count), np.full(count, -1))
+        totals, ruled_lengths = np.full(count, np.inf), np.linalg.norm(NEIGHBOURS * ruler, axis=1)
+        totals[first] = 0.0
+        for done in range(0, count, _VOXELS_PER_CALL):
+            progress.advance(done / count)
+            _grow_paths(
+                self.voxels, self.numbers, self.step_lengths, ruled_lengths, costs, allowed,
+                min(_VOXELS_PER_CALL, count - done), totals, paths.previous, paths.lengths, paths.sources,
+            )  # fmt: skip
         return paths
 
 
@@ -108,11 +120,12 @@ def _close_valleys(
     allowed: np.ndarray,
     groups: np.ndarray,
     peaks: np.ndarray,
-) -> None:
+    start: int,
+    trailing: int,
+) -> int:
     """Flood from the top. `groups` trails behind, and joins only what is much brighter than this voxel."""
-    trailing = 0
     around = np.empty(len(NEIGHBOURS), dtype=np.int64)
-    for voxel in range(len(values)):
+    for voxel in range(start, len(values)):
         while values[trailing] * _VALLEY_DEPTH > values[voxel]:
             for direction in range(len(NEIGHBOURS)):
                 other = _neighbour(voxels, numbers, trailing, direction)
@@ -132,6 +145,7 @@ def _close_valleys(
             if _group(groups, peaks[other]) == _group(groups, peaks[voxel]):
                 allowed[voxel] &= ~(1 << direction)
                 allowed[other] &= ~(1 << (len(NEIGHBOURS) - 1 - direction))
+    return trailing
 
 
 @kernel
@@ -142,29 +156,33 @@ def _grow_paths(
     ruled_lengths: np.ndarray,
     costs: np.ndarray,
     allowed: np.ndarray,
-    first: int,
+    count: int,
     totals: np.ndarray,
     previous: np.ndarray,
     lengths: np.ndarray,
     sources: np.ndarray,
 ) -> None:
-    for turn in range(-1, len(costs)):
-        source = first if turn < 0 else turn
-        if totals[source] < np.inf:
+    """Settle `count` more voxels. Those that have a total but no source yet are the front."""
+    front = [(totals[v], v) for v in range(len(costs)) if sources[v] < 0 and totals[v] < np.inf]
+    heapq.heapify(front)
+    unreached = 0
+    while count:
+        if not front:
+            while sources[unreached] >= 0:
+                unreached += 1
+            totals[unreached] = 0.0
+            front.append((0.0, unreached))
+        total, voxel = heapq.heappop(front)
+        if sources[voxel] >= 0:
             continue
-        totals[source] = 0.0
-        front = [(0.0, source)]
-        while front:
-            total, voxel = heapq.heappop(front)
-            if total > totals[voxel]:
+        sources[voxel] = voxel if previous[voxel] < 0 else sources[previous[voxel]]
+        count -= 1
+        for direction in range(len(NEIGHBOURS)):
+            other = _neighbour(voxels, numbers, voxel, direction)
+            if other < 0 or not allowed[voxel] >> direction & 1:
                 continue
-            sources[voxel] = source
-            for direction in range(len(NEIGHBOURS)):
-                other = _neighbour(voxels, numbers, voxel, direction)
-                if other < 0 or not allowed[voxel] >> direction & 1:
-                    continue
-                offered = total + step_lengths[direction] * (costs[voxel] + costs[other])
-                if offered < totals[other]:
-                    totals[other], previous[other] = offered, voxel
-                    lengths[other] = lengths[voxel] + ruled_lengths[direction]
-                    heapq.heappush(front, (offered, other))
+            offered = total + step_lengths[direction] * (costs[voxel] + costs[other])
+            if offered < totals[other]:
+                totals[other], previous[other] = offered, voxel
+                lengths[other] = lengths[voxel] + ruled_lengths[direction]
+                heapq.heappush(front, (offered, other))
