@@ -8,6 +8,7 @@ import typer
 from neura_desktop.cli import options
 from neura_desktop.cli.terminal import terminal_progress
 from neura_desktop.errors import NeuraError
+from neura_desktop.files import absolute, require_writable
 
 
 def trace(
@@ -50,6 +51,7 @@ def trace(
 
     if dispatch.kind_to_read(stack) != "volume" and not raw_shape:
         raise NeuraError(f"{stack.name} is not an image. To measure a tracing, use `neura measure`.")
+    require_writable(Path(absolute(output), "report.html"))
     steps = (
         Trace(
             method=method, soma=soma, threshold=threshold, min_length=min_length, max_gap=max_gap, zeta=zeta

@@ -45,8 +45,21 @@ def test_the_files_agree_with_each_other_and_replay(folder):
     assert "a&amp;b é.tif" in (out / "report.html").read_text(encoding="utf-8")
 
     assert neura("run", out / "replay.nsc", f"OUTPUT={folder / 'again'}").code == 0
-    for name in ("neuron.swc", "summary.json", "dendrogram.svg", "dendrogram.pdf"):
+    for name in (
+        "neuron.swc",
+        "summary.json",
+        "dendrogram.svg",
+        "dendrogram.pdf",
+        "branches.csv",
+        "report.html",
+    ):
         assert (folder / "again" / name).read_bytes() == (out / name).read_bytes(), name
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(folder):
+    for output in (folder / "uncalibrated.tif", folder / "uncalibrated.tif" / "out"):
+        result = neura("trace", folder / "a&b é.tif", "-o", output)
+        assert result.code == 2 and "Cannot write" in result.err and "Trace neuron" not in result.err
 
 
 def test_the_example_script(folder):
