@@ -17,7 +17,7 @@ from neura_desktop.kernels.cpu.jit import in_slabs
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.contrast_speed import contrast_ratios
 from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, filled, largest_part, resize
-from neura_desktop.segmenters.head import find_head, skin_warning
+from neura_desktop.segmenters.head import find_head, has_scalp, skin_warning, stands_free
 from neura_desktop.segmenters.level_set import Front, Speed, Step, at_rest, confined, leak_began
 from neura_desktop.segmenters.noise import denoised
 from neura_desktop.segmenters.plateaus import Plateaus, Stage
@@ -61,6 +61,7 @@ class _Contrast:
         self.settings = settings
         self.head = head = find_head(image, steps)
         self.start = start = head.core if start is None else start
+        self.stripped = stands_free(head) and not has_scalp(image, steps)
         self.extent = extent_of(image.shape, steps)
         self.sample = head.sample
         values = coarsened(image, steps, self.sample) - np.float32(head.floor)
@@ -127,7 +128,7 @@ def _lower_target(contrast: _Contrast, progress: Progress) -> Plateaus:
     grid = contrast.grid(_COARSE_CELL)
     share = resize(contrast.start, grid)
     front = start = Front.around(share / share.max())
-    plateaus = Plateaus(_LEAST_BRAIN * filled(contrast.head.core).mean() * np.prod(grid))
+    plateaus = Plateaus(_LEAST_BRAIN * filled(contrast.head.core).mean() * np.prod(grid), contrast.stripped)
     for number, target in enumerate(targets):
         is_last = number == len(targets) - 1
         if plateaus.leaked and not (is_last and wanted):

@@ -26,6 +26,7 @@ BLANK = "This image is blank, so there is nothing to outline. Check the file and
 _SURVEY_CELLS = 96**3
 _SKIN_SHARE = 0.1
 _MOST_CORES = 9
+_FREE_SHARE = 0.02
 _SKULL_DIP = 0.85
 _CORE_SHARES = (0.8, 0.75, 0.7, 0.65, 0.6)
 _LEAST_CORE_WIDTH = 0.48
@@ -83,6 +84,12 @@ def skin_warning(head: Head, brain: np.ndarray) -> str:
     if reached < _SKIN_SHARE and inside.sum() < _MOST_CORES * filled(head.core).sum():
         return ""
     return "The mask fills the head or reaches its skin. Unless it was stripped before, the front has leaked."
+
+
+def stands_free(head: Head) -> bool:
+    """Whether the image shows a whole object, and not one that goes on into a neck."""
+    faces = (np.take(head.outline, [0, -1], axis) for axis in range(3) if head.outline.shape[axis] > 1)
+    return all(face.mean() < _FREE_SHARE for face in faces)
 
 
 def has_scalp(image: np.ndarray, steps: Spacing) -> bool:

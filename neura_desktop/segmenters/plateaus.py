@@ -33,6 +33,8 @@ class Stage:
 class Plateaus:
     least: float
     """Smaller volumes cannot be the brain."""
+    stripped: bool
+    """Whether the brain may rightly reach the surface."""
     stages: list[Stage] = field(default_factory=list)
     growths: list[float] = field(default_factory=list)
     best: int | None = None
@@ -60,7 +62,7 @@ class Plateaus:
             self.best = len(self.stages) - 1 if growth < STEADY_GROWTH else None
             return
         best = self.stages[self.best]
-        spoilt = stage.at_skin and not best.at_skin
+        spoilt = stage.at_skin and not best.at_skin and not self.stripped
         self.leaked |= stage.volume >= self.ceiling or (spoilt and stage.volume > _LEAK_GROWTH * best.volume)
         jumped = max(self.growths[self.best :]) >= STEADY_GROWTH
         if not self.leaked and growth < (_LATER_GROWTH if jumped else self.growths[self.best]):

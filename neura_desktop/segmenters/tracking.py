@@ -19,6 +19,7 @@ _LEAST_ALIGNMENT = np.cos(np.radians(35))
 _COASTING_STEPS = 10
 """Where bundles cross, the tensor says little, and a fibre runs straight on for up to this many steps."""
 _STOP_SHARE = 0.4
+_WEAKER_SEED = 0.5
 _SHORTEST_LOOP = 20
 _RING_GAP = 0.12
 """A fibre has gone round once it is back within this share of its greatest distance."""
@@ -41,10 +42,13 @@ class Tracker:
             * np.linspace(0, 1, _SEEDS)[:, None] ** 0.5
             / np.linalg.norm(offsets, axis=1, keepdims=True)
         )
+        # A seed in noise would set itself so low a limit that any random walk passed for a fibre.
+        limits = [self._limit(centre + offsets) for centre in (first, second)]
+        least = max(min(limits), _WEAKER_SEED * max(limits))
         joining = []
         for number, (start, goal) in enumerate(((first, second), (second, first))):
             for fibre, seed in self._track(
-                start + offsets, progress.part(number / 2, (number + 1) / 2), loops=True
+                start + offsets, least, progress.part(number / 2, (number + 1) / 2), loops=True
             ):
                 for half in (fibre[seed:], fibre[seed::-1]):
                     if len(half := _up_to(half, goal, radius)) > 1:
@@ -63,7 +67,8 @@ class Tracker:
             : max(np.count_nonzero(strength > 0.6 * strength.max()), 1)
         ]
         seeds = np.column_stack(np.unravel_index(best[:: 1 + len(best) // _SEEDS], strength.shape))
-        fibres = [fibre for fibre, _ in self._track(seeds * self._steps, progress, loops=False)]
+        seeds = seeds * self._steps
+        fibres = [fibre for fibre, _ in self._track(seeds, self._limit(seeds), progress, loops=False)]
         fibre = max(fibres, key=lambda fibre: float((self._sample(strength, fibre) ** 2).sum()))
         if len(fibre) < _COASTING_STEPS:
             raise NeuraError(
@@ -74,11 +79,15 @@ class Tracker:
     def _sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         return ndimage.map_coordinates(values, (points / self._steps).T, order=1, mode="nearest")
 
-    def _track(self, seeds: np.ndarray, progress: Progress, loops: bool) -> list[tuple[np.ndarray, int]]:
+    def _limit(self, seeds: np.ndarray) -> float:
+        if self._least is not None:
+            return self._least
+        return _STOP_SHARE * float(np.percentile(self._sample(self._anisotropy, seeds), 75))
+
+    def _track(
+        self, seeds: np.ndarray, least: float, progress: Progress, loops: bool
+    ) -> list[tuple[np.ndarray, int]]:
         """Each seed's fibre, and where on it the seed is. A ring is followed both ways only for `loops`."""
-        least = self._least
-        if least is None:
-            least = _STOP_SHARE * float(np.percentile(self._sample(self._anisotropy, seeds), 75))
         headings = main_directions(self._tensors.at(seeds / self._steps))
         forward = self._follow(seeds, headings, least, seeds, progress.part(0, 0.5, "Tracking fibres"))
         ends = seeds if loops else np.array([fibre[-1] for fibre in forward])
