@@ -64,7 +64,6 @@ def evaluate_stacks():
         traced = detection.detect(volume).dendrites
         finds = {
             "default, held out by dendrite": held_out_heads(volume, rr30a.Labels.read(SPINES, name)),
-            "default, shipped weights (trained on these: no test)": heads_in(volume),
             "spinelab": heads_in(volume, method="spinelab"),
             "spinelab, given all the dendrites": detection.detect(
                 volume, method="spinelab", dendrites=traced
