@@ -163,6 +163,8 @@ class SpineAnalysis:
     retouches: tuple[Retouch, ...] = ()
     notes: tuple[str, ...] = ()
     """What reading and detection had to say."""
+    fingerprint: str = ""
+    """Of the image that was measured."""
 
     def __post_init__(self) -> None:
         ids = [spine.id for spine in self.spines]
@@ -199,6 +201,14 @@ class SpineAnalysis:
             raise NeuraError(
                 "The size or the voxel size of the image has changed since its spines were detected. "
                 "Undo that change, or detect the spines again."
+            )
+
+    def require_same_values(self, volume: Volume) -> None:
+        """A spine measured on other grey values could not be compared with its shaft or with the rest."""
+        if volume.fingerprint() != self.fingerprint:
+            raise NeuraError(
+                "The image has changed since its spines were detected, so this spine cannot be measured like "
+                "the others. Undo that change, or detect the spines again; your corrections are kept."
             )
 
     def replace(self, **changes: Any) -> SpineAnalysis:

@@ -39,6 +39,13 @@ def at(workspace, head):
     return [spine for spine in workspace.spines.spines if np.linalg.norm(np.subtract(spine.head, head)) < 0.6]
 
 
+def test_no_spine_is_measured_again_on_a_changed_image(start):
+    changed = neura.apply(start, "gamma")
+    with pytest.raises(NeuraError, match="image has changed"):
+        neura.apply(changed, "move_spine_tip", id=1, point=FIRST_TIP)
+    assert len(neura.apply(changed, "delete_spines", ids=[1]).spines.spines) == 2
+
+
 def test_a_spine_added_by_a_rough_tip_is_measured_like_the_others(start):
     without = neura.apply(start, "delete_spines", ids=[1])
     added = neura.apply(without, "add_spine", tip=np.add(FIRST_TIP, (0.1, 0.15, 0.2))).spines

@@ -105,7 +105,7 @@ class Surface(Operator):
 
     name = "surface"
     index = 101
-    title = "Clean surface"
+    title = "Extract a clean surface"
     category = Category.SURFACE
     produces = "mesh"
     by_products = ("table",)

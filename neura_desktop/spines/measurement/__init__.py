@@ -61,7 +61,14 @@ def measure(
     shafts, optics, bodies = fit_everything(scene, dendrites, marks, optics, progress.part(0, 0.8))
     notes += assumptions.about_the_dye(bodies, optics) if not volume.is_plane else ()
     analysis = SpineAnalysis(
-        volume.shape, volume.steps, settings, optics, shafts, retouches=retouches, notes=notes
+        volume.shape,
+        volume.steps,
+        settings,
+        optics,
+        shafts,
+        retouches=retouches,
+        notes=notes,
+        fingerprint=volume.fingerprint(),
     )
     return _read(analysis, scene, marks, bodies, progress.part(0.8, 1))
 
@@ -72,6 +79,7 @@ def measure_again(
     """These marks measured anew, from the voxels around them. The shafts and all other spines stay."""
     if not marks:
         return analysis
+    analysis.require_same_values(volume)
     footing = tubes.Footing(analysis.shafts)
     heads = [point for mark in marks for point in (*mark.heads, mark.chosen_base) if point]
     feet = analysis.dendrites.points[[footing.nearest(np.array(head)) for head in heads]]
