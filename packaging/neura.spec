@@ -39,7 +39,7 @@ analysis = Analysis(
     # The extras stay out: CuPy must match the user's driver, and TetGen is under the AGPL.
     excludes=[
         *("cupy", "cupyx", "nvidia", "distributed", "tetgen"),
-        *("SimpleITK", "diplib", "neurom", "sklearn", "pandas", "pytest", "hypothesis", "mypy"),
+        *("SimpleITK", "diplib", "neurom", "pandas", "pytest", "hypothesis", "mypy"),
         *("tkinter", "IPython"),
     ],
     # Numba finds its cache of compiled kernels by their source files.

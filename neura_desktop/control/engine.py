@@ -121,8 +121,9 @@ class Engine:
         needed = tiling.largest_tile(job.halo) * cost
         if needed > self.settings.memory and None in budgets:
             raise NeuraError(
-                f"{job.operator.name} needs {format_bytes(needed)} even for its smallest tile, and the budget "
-                f"is {format_bytes(self.settings.memory)}. Raise --memory, or use a smaller radius or sigma."
+                f"{job.operator.name} needs {format_bytes(needed)} even for its smallest tile, and the "
+                f"budget is {format_bytes(self.settings.memory)}. Raise --memory, or use a smaller radius "
+                "or sigma."
             )
         return tiling
 
