@@ -7,6 +7,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.progress import Progress
 
 _BLOCK, _SAMPLING = 32, 4
@@ -36,15 +37,17 @@ def subtract_background(image: np.ndarray, steps: np.ndarray, progress: Progress
     down, across = map(_interpolation, image.shape[1:], counts)
     is_body = middle - around > _BODY_SHARE * (bright - around)
     if is_body.any():
-        smooth = down[::_SAMPLING] @ _to_borders(middle, image.shape) @ across[::_SAMPLING].T
-        shortfall = -_block_spread(samples - smooth, *counts)[0]
+        rest, sparse = samples.copy(), [np.ascontiguousarray(at[::_SAMPLING]) for at in (down, across)]
+        for plane, level in zip(rest, _to_borders(middle, image.shape), strict=True):
+            _subtract_levels(plane, level, *sparse)
+        shortfall = -_block_spread(rest, *counts)[0]
         is_body &= _near_edges(shortfall - np.median(middle - low), (middle - around) * is_body, widest)
     levels = np.where(is_body, around, middle)
 
     for z, level in enumerate(_to_borders(levels, image.shape)):
         progress.advance(z / len(levels))
         if level.any():
-            image[z] -= down @ level @ across.T
+            _subtract_levels(image[z], level, down, across)
     low, middle, high = _block_spread(samples, *counts)  # a view, so now without the background's slope
     # Fibres widen the bright side of a block's values, and clipping narrows the dark side.
     noise = np.percentile(np.minimum(high - middle, 2 * (middle - low)), _NOISY_BLOCKS_PERCENTILE)
@@ -101,10 +104,26 @@ def _to_borders(levels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
             first = first + np.maximum(first - rows[1], 0) * float(gaps[0] / gaps[1])
             last = last + np.maximum(last - rows[-2], 0) * float(gaps[-1] / gaps[-2])
         levels = np.stack([first, *rows, last], axis)
-    return levels
+    return np.ascontiguousarray(levels, np.float32)
 
 
 def _interpolation(size: int, count: int) -> np.ndarray:
-    """The matrix that takes values at those places to every pixel."""
-    places = _places(size, count)
-    return np.array([np.interp(np.arange(size), places, one) for one in np.eye(len(places))], np.float32).T
+    """For every pixel, where it lies among those places: 1.5 is midway between the second and the third."""
+    return np.asarray(np.interp(np.arange(size), _places(size, count), np.arange(count + 2)))
+
+
+@kernel
+def _subtract_levels(plane: np.ndarray, levels: np.ndarray, down: np.ndarray, across: np.ndarray) -> None:
+    """Bilinear. As a product of matrices it would wait on BLAS's threads whenever the machine is busy."""
+    rows = np.empty((len(levels), len(across)), np.float32)
+    for row in range(len(levels)):
+        for x in range(len(across)):
+            left = int(across[x])
+            rows[row, x] = levels[row, left] + (across[x] - left) * (
+                levels[row, left + 1] - levels[row, left]
+            )
+    for y in range(len(down)):
+        top = int(down[y])
+        share = np.float32(down[y] - top)
+        for x in range(len(across)):
+            plane[y, x] -= rows[top, x] + share * (rows[top + 1, x] - rows[top, x])

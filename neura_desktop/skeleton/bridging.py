@@ -89,15 +89,14 @@ def _in_a_row(forest: Skeleton, bridges: list[np.ndarray]) -> np.ndarray:
     headings = (far - near) / np.maximum(lengths, np.finfo(float).tiny)[:, None]
     pieces = forest.root_of[ends.ravel()]
     specks = np.flatnonzero(np.bincount(forest.root_of, forest.edge_lengths)[pieces] < lengths)
-    onward = np.full(len(pieces), -1)
+    onward = np.full(ends.shape, -1)
     for _, group in itertools.groupby(sorted(specks, key=pieces.item), key=pieces.item):
         for one, other in itertools.permutations(group, 2):
             if headings[one] @ headings[other] < -_STRAIGHT:
-                onward[one] = other // 2
-    onward = onward.reshape(-1, 2)
-    in_row = (onward >= 0).all(axis=1)
+                onward.flat[one] = other // 2
+    in_row = np.asarray(onward.min(axis=1) >= 0)
     in_row[onward[in_row].ravel()] = True
-    return np.asarray(in_row)
+    return in_row
 
 
 def _without_idle_bridges(joined: Skeleton, bridges: list[np.ndarray], difficulties: np.ndarray) -> Skeleton:
