@@ -1,6 +1,6 @@
 """Measure the tracers against gold tracings and simulated cells, and print Markdown tables.
 
-    python scripts/evaluate_tracing.py [automatic] [guided] [soma] [simulated] [speed]
+    python scripts/evaluate_tracing.py [automatic] [changed] [guided] [soma] [simulated] [speed]
 
 The public images are sought in NEURA_DATA (default ../shared/data). Exits with 1 if a target is missed.
 """
@@ -88,6 +88,41 @@ def automatic():
     expect("one tree each", all(found["trees"] == 1 for found in scores))
 
 
+def changed_copies(image):
+    """Each with the factors by which its voxels are larger."""
+    random = np.random.default_rng(0)
+    y, x = np.ogrid[0 : 1 : image.shape[1] * 1j, 0 : 1 : image.shape[2] * 1j]
+    noise = random.standard_normal(image.shape, np.float32)
+    hot = image.astype(np.uint16)
+    hot.flat[random.integers(0, hot.size, 500)] = 65535
+    yield "16-bit with an offset", image.astype(np.uint16) * 12 + 2000, 1
+    yield "An eighth as bright", image // 8, 1
+    yield "Noise of 25 grey levels", image + 25 * noise, 1
+    yield (
+        "Background of 0 to 400 grey levels",
+        image + 5 * noise + np.float32(200 * (x + np.sin(5 * y) ** 2)),
+        1,
+    )
+    yield "500 hot pixels", hot, 1
+    yield "At most 10 photons a voxel", random.poisson(image / np.float32(25)).astype(np.uint8), 1
+    yield "Every other pixel", image[:, ::2, ::2], (1, 2, 2)
+    yield "Every other slice", image[::2], (2, 1, 1)
+
+
+def changed():
+    scores = {}
+    for name in SINGLE_CELLS:
+        volume = stack(name)
+        for change, image, factors in changed_copies(np.array(volume)):
+            copy = neura.Volume(image, tuple(np.multiply(volume.steps, factors)))
+            found = score(neura.apply(copy, "trace"), name)
+            scores.setdefault(change, []).append((found["f1"], abs(found["length_ratio"] - 1)))
+    table("Changed copy", "Mean F1", "Lowest F1", "Mean error of the length")
+    for change, figures in scores.items():
+        f1, error = np.transpose(figures)
+        row(change, f1.mean(), f1.min(), f"{error.mean():.1%}")
+
+
 def clicks(name, order=1):
     """The tracing from the gold root to each gold tip, and how long each click took."""
     volume, truth, skeleton, times = stack(name), neura.read(gold(name)), Skeleton.empty(), []
@@ -153,7 +188,7 @@ def speed():
 
 
 def main():
-    parts = {part.__name__: part for part in (automatic, guided, soma, simulated, speed)}
+    parts = {part.__name__: part for part in (automatic, changed, guided, soma, simulated, speed)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)
