@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
@@ -73,7 +74,7 @@ def _blocks_by_scene(request: Request, file: Any) -> dict[tuple[int, ...], list[
             ranges = {
                 axis.dimension: range(axis.start, axis.start + axis.size) for axis in entry.dimension_entries
             }
-            if any(len(ranges.get(axis, ())) > _MOST_PLANES_IN_BLOCK for axis in "TCZ"):
+            if math.prod(len(ranges.get(axis, range(1))) for axis in "TCZ") > _MOST_PLANES_IN_BLOCK:
                 raise damaged(request.path, "one of its blocks claims an absurd size")
             block = _Block(entry, ranges)
             scenes[tuple(block.along(axis).start for axis in _SCENE_AXES)].append(block)
@@ -100,37 +101,36 @@ def _describe(image: Image, xml: str | None) -> None:
 def _load(
     request: Request, blocks: list[_Block], places: dict[str, Any], samples: int, dtype: np.dtype
 ) -> Reader:
-    time = places["T"][request.time]
     planes = defaultdict(list)
     for block in blocks:
-        if time in block.along("T"):
+        if places["T"][request.time] in block.along("T"):
             segment = block.entry.data_segment()
             require_bytes(request.path, segment.data_offset + segment.data_size)
-            for channel, z in product(block.along("C"), block.along("Z")):
-                planes[channel, z].append(block)
+        for place in product(*map(block.along, "TCZ")):
+            planes[place].append(block)
     cache = Cache()
 
-    def locate(channel: int, z: int) -> dict[str, int]:
-        at = {"T": time, "C": places["C"][channel // samples], "Z": places["Z"][z]}
-        if (at["C"], at["Z"]) not in planes:
-            raise missing_plane(request.path, request.time, channel, z)
-        return at
+    def locate(time: int, channel: int, z: int) -> tuple[int, int, int]:
+        place = places["T"][time], places["C"][channel // samples], places["Z"][z]
+        if place not in planes:
+            raise missing_plane(request.path, time, channel, z)
+        return place
 
     for z in range(len(places["Z"])):
-        locate(request.channel, z)
+        locate(request.time, request.channel, z)
 
-    def read_part(_: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
-        at = locate(channel, z)
+    def read_part(time: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
+        place = locate(time, channel, z)
         rows, columns = places["Y"][y], places["X"][x]
         part = np.zeros((len(rows), len(columns)), dtype)
-        for block in planes[at["C"], at["Z"]]:
+        for block in planes[place]:
             (from_y, to_y), (from_x, to_x) = (
                 _overlap(block.along("Y"), rows),
                 _overlap(block.along("X"), columns),
             )
             if part[to_y, to_x].size:
                 voxels = cache.get(block.entry.file_position, partial(_decode, block.entry))
-                plane = voxels[tuple(at[axis] - block.along(axis).start for axis in "TCZ")]
+                plane = voxels[tuple(np.subtract(place, [block.along(axis).start for axis in "TCZ"]))]
                 part[to_y, to_x] = plane[from_y, from_x, min(channel % samples, plane.shape[-1] - 1)]
         return part
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -52,23 +53,26 @@ def _stack(request: Request, arranged: Arrangement) -> Image:
         first = _open_slice(first_path, resources)
     times, channels, depth = (max(places) + 1 for places in zip(*arranged.files, strict=True))
     samples, rows, columns = first.shape.C, slice(0, first.shape.Y), slice(0, first.shape.X)
-    readers: dict[tuple[int, int], tuple[Path, Reader]] = {}
+
+    @cache
+    def open_checked(time: int, channel: int, z: int) -> tuple[Path, Reader]:
+        path = arranged.files.get((time, channel, z))
+        if path is None:
+            raise missing_plane(request.path, time, channel * samples, z)
+        with ExitStack() as resources, explained(path):
+            image = _open_slice(path, resources)
+            _require_alike(first_path, first, path, image)
+            return path, image.load()
 
     def read_plane(time: int, channel: int, z: int) -> np.ndarray:
-        path, read = readers[channel // samples, z]
+        path, read = open_checked(time, channel // samples, z)
         with explained(path):
             return read(0, channel % samples, slice(0, 1), rows, columns)[0]
 
     def load() -> Reader:
-        for channel, z in product(range(channels), range(depth)):
-            request.progress.advance(len(readers) / (channels * depth), "Checking the slices")
-            path = arranged.files.get((request.time, channel, z))
-            if path is None:
-                raise missing_plane(request.path, request.time, channel * samples, z)
-            with ExitStack() as resources, explained(path):
-                image = _open_slice(path, resources)
-                _require_alike(first_path, first, path, image)
-                readers[channel, z] = path, image.load()
+        for done, (channel, z) in enumerate(product(range(channels), range(depth))):
+            request.progress.advance(done / (channels * depth), "Checking the slices")
+            open_checked(request.time, channel, z)
         return by_planes(read_plane)
 
     shape = Shape(times, channels * samples, depth, *first.shape[3:])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import h5py
@@ -26,8 +27,12 @@ def open_image(request: Request) -> Image:
         raise damaged(request.path, "it holds fewer voxels than its header says")
     shape = Shape(len(level), len(level["TimePoint 0"]), *sizes)
 
+    @lru_cache(maxsize=1)  # each open array has a chunk cache of its own
+    def stacks_at(time: int) -> list[Any]:
+        return [level[f"TimePoint {time}/Channel {channel}/Data"] for channel in range(shape.C)]
+
     def load() -> Reader:
-        stacks = [level[f"TimePoint {request.time}/Channel {channel}/Data"] for channel in range(shape.C)]
+        stacks_at(request.time)
         if first["Data"].id.get_create_plist().get_filter_by_id(_IMARIS_LZ4) and not h5py.h5z.filter_avail(
             _IMARIS_LZ4
         ):
@@ -35,7 +40,7 @@ def open_image(request: Request) -> Image:
                 f"{request.path} is compressed with LZ4, which Neura cannot read. "
                 "Save it in Imaris with GZIP compression or none."
             )
-        return lambda _, channel, z, y, x: stacks[channel][z, y, x]
+        return lambda time, channel, z, y, x: stacks_at(time)[channel][z, y, x]
 
     extents = [
         float(_text(header, f"ExtMax{axis}") or 0) - float(_text(header, f"ExtMin{axis}") or 0)

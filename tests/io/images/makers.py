@@ -67,8 +67,8 @@ def zeiss_czi(path, blocks, zstd=False):
     body, entries, header_bytes = b"", [], 32 + 512
     for starts, plane in blocks:
         sizes = {"X": plane.shape[1], "Y": plane.shape[0]}
-        entry = struct.pack("<2siqiiBB4si", b"DV", 1, header_bytes + len(body), 0, 6 * zstd, 0, 0, b"", 6)
-        for axis in "XYZCSM":
+        entry = struct.pack("<2siqiiBB4si", b"DV", 1, header_bytes + len(body), 0, 6 * zstd, 0, 0, b"", 7)
+        for axis in "XYZCTSM":
             size = sizes.get(axis, 1)
             entry += struct.pack("<4siifi", axis.encode(), starts.get(axis, 0), size, 0, size)
         data = plane.astype("<u2").tobytes()
