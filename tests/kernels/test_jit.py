@@ -1,6 +1,10 @@
 import runpy
 
+import pytest
+
+from neura_desktop.errors import Cancelled
 from neura_desktop.kernels.cpu import jit, lanes
+from neura_desktop.progress import Progress
 
 MODULE = """
 from neura_desktop.kernels.cpu.jit import kernel
@@ -24,3 +28,12 @@ def test_a_new_release_does_not_run_the_last_ones_cached_kernels(tmp_path, monke
     assert run() == before  # from the disk
     monkeypatch.setattr(jit, "__version__", "99.0.0")
     assert run() == -1
+
+
+def test_slabs_cover_the_range_in_order_and_a_huge_job_is_not_queued_whole():
+    assert jit.in_slabs(lambda *ends: ends, 5000, slabs=2500) == [(n, n + 2) for n in range(0, 5000, 2)]
+    started, cancelled = [], Progress()
+    cancelled.cancel()
+    with pytest.raises(Cancelled):
+        jit.in_slabs(lambda start, _: started.append(start), 10**5, slabs=10**5, progress=cancelled)
+    assert len(started) <= 64 * jit.core_count()

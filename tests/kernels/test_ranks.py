@@ -9,6 +9,7 @@ from skimage.filters import rank
 
 from neura_desktop.kernels.cpu.local_otsu import local_otsu
 from neura_desktop.kernels.cpu.median import median
+from neura_desktop.progress import Progress
 from tests.kernels.images import TYPES, noise, noisy_tubes, seeds, shapes
 
 radii = st.tuples(*[st.integers(0, 3)] * 3)
@@ -92,3 +93,10 @@ def test_local_otsu_agrees_with_scikit_image_away_from_the_edges(shape, radii):
     inner = tuple(slice(radius, size - radius) for size, radius in zip(shape, radii, strict=True))
     # scikit-image decides exact ties by its rounding.
     assert np.mean((local_otsu(image, radii, 0, 255) > 0)[inner] == expected[inner]) > 0.999
+
+
+def test_median_can_stop_within_a_row():
+    row, reports = np.random.default_rng(0).random((1, 1, 61), np.float32), []
+    found = median(row, (0, 0, 3), Progress(lambda fraction, _: reports.append(fraction)))
+    np.testing.assert_array_equal(found[0, 0, 3:-3], np.median(sliding_window_view(row[0, 0], 7), axis=1))
+    assert reports == [0.25, 0.5, 0.75, 1]

@@ -6,9 +6,9 @@ safe to enter from several threads, compiles in a fraction of the time, and can 
 
 from __future__ import annotations
 
-import itertools
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any, TypeVar
 
@@ -20,6 +20,7 @@ from neura_desktop.version import __version__
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+_MOST_QUEUED_PER_CORE = 64
 
 
 def kernel(function: Function) -> Function:
@@ -60,16 +61,20 @@ def in_slabs(
     Returns the results in slab order. `body` must not call `in_slabs` itself.
     """
     slabs = max(1, min(count, slabs or 4 * core_count()))
-    cuts = [count * n // slabs for n in range(slabs + 1)]
-    futures = [_pool().submit(body, start, stop, *arguments) for start, stop in itertools.pairwise(cuts)]
+    most_queued = _MOST_QUEUED_PER_CORE * core_count()
+    queued: deque[Future] = deque()
+    results: list[Any] = []
     try:
-        results = []
-        for future in futures:
-            results.append(future.result())
+        while len(results) < slabs:
+            # Queuing all of a very long job at once would itself take seconds, deaf to Cancel.
+            for n in range(len(results) + len(queued), min(len(results) + most_queued, slabs)):
+                queued.append(_pool().submit(body, count * n // slabs, count * (n + 1) // slabs, *arguments))
+            results.append(queued[0].result())
+            queued.popleft()
             progress.advance(len(results) / slabs)
         return results
     finally:
-        wait([future for future in futures if not future.cancel()])
+        wait([future for future in queued if not future.cancel()])
 
 
 @cache

@@ -14,6 +14,7 @@ import numpy as np
 from neura_desktop.kernels.cpu.arrays import slab_count
 from neura_desktop.kernels.cpu.jit import in_slabs, inline, kernel
 from neura_desktop.kernels.cpu.lanes import (
+    VECTOR_BYTES,
     any_lane,
     convert,
     lane_count,
@@ -37,7 +38,9 @@ def median(array: np.ndarray, radii: Sequence[int], progress: Progress = SILENT)
     windows = windows_of(to_keys(array), radii)
     result = np.empty(array.shape, windows.values.dtype)
     slabs = slab_count(array.size * window_size(radii) * 2 * array.itemsize**2)
-    in_slabs(_median_rows, array.size // array.shape[2], windows, result, slabs=slabs, progress=progress)
+    # With a large window even one row takes too long to wait for, so slabs are counted in vectors.
+    vectors = array.size // array.shape[2] * -(-array.shape[2] * array.itemsize // VECTOR_BYTES)
+    in_slabs(_median_vectors, vectors, windows, result, slabs=slabs, progress=progress)
     return from_keys(result, array.dtype)
 
 
@@ -53,11 +56,14 @@ def _count_below(values: np.ndarray, offsets: np.ndarray, corner: int, limit: An
 
 
 @kernel
-def _median_rows(start: int, stop: int, windows: Windows, result: np.ndarray) -> None:
+def _median_vectors(start: int, stop: int, windows: Windows, result: np.ndarray) -> None:
     _, height, width = result.shape
     values, offsets, slice_pitch, row_pitch = windows
-    for row in range(start, stop):
-        for x in range(0, width, lane_count(values)):
+    lanes = lane_count(values)
+    per_row = (width + lanes - 1) // lanes
+    for row in range(start // per_row, (stop + per_row - 1) // per_row):
+        first, last = max(start - row * per_row, 0), min(stop - row * per_row, per_row)
+        for x in range(first * lanes, last * lanes, lanes):
             corner = row // height * slice_pitch + row % height * row_pitch + x
             low = high = load(values, corner)
             for offset in offsets:
