@@ -11,7 +11,7 @@ from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, AutoPoint, Choice, Float, Int, Region
 from neura_desktop.operators.point.base import grey_scale
 from neura_desktop.operators.positions import region_box, voxel_index
-from neura_desktop.operators.segmentation.thresholds import OBJECT, automatic_level, dilated
+from neura_desktop.operators.segmentation.thresholds import OBJECT, automatic_level
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.volume import regridding
 
@@ -42,6 +42,7 @@ class RegionGrowing(Operator):
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.kernels.cpu.masks import dilated
         from neura_desktop.segmenters.region_growing import find_seed, grow_region
 
         volume, progress = workspace.require_volume(), context.progress

@@ -17,8 +17,6 @@ from neura_desktop.volume.histogram import otsu_level
 
 OBJECT = np.uint8(255)
 
-_FLOOD_BYTES_PER_VOXEL = 8
-
 
 def automatic_level(volume: Volume, progress: Progress) -> float:
     level = otsu_level(volume, progress.part(0, 0))
@@ -85,27 +83,10 @@ class Hysteresis(TiledOperator):
         return OBJECT.dtype
 
     def memory_needed(self, workspace: Workspace) -> int:
-        volume = workspace.require_volume()
-        return volume.size * (volume.dtype.itemsize + _FLOOD_BYTES_PER_VOXEL) if self.flood else 0
+        return int(workspace.require_volume().size * self.bytes_per_voxel) if self.flood else 0
 
     def cpu(self, tile: Subimage, progress: Progress) -> np.ndarray:
+        from neura_desktop.kernels.cpu.masks import dilated, flooded
+
         bright, dim = tile.data >= self._high, tile.data >= self._low
-        return (_flooded(bright, dim) if self.flood else dilated(bright) & dim) * OBJECT
-
-
-def dilated(mask: np.ndarray) -> np.ndarray:
-    result = mask.copy()
-    for axis in range(3):
-        source, target = np.moveaxis(mask, axis, 0), np.moveaxis(result, axis, 0)
-        target[1:] |= source[:-1]
-        target[:-1] |= source[1:]
-    return result
-
-
-def _flooded(bright: np.ndarray, dim: np.ndarray) -> np.ndarray:
-    from scipy import ndimage
-
-    labels, count = ndimage.label(dim)
-    reached = np.zeros(count + 1, bool)
-    reached[labels[bright]] = True
-    return reached[labels]
+        return (flooded(bright, dim, progress) if self.flood else dilated(bright) & dim) * OBJECT

@@ -4,6 +4,8 @@ from scipy import ndimage
 from skimage import filters, measure
 
 import neura_desktop as neura
+from neura_desktop.kernels.cpu import masks
+from neura_desktop.progress import Progress
 
 NOISE = np.random.default_rng(0).integers(0, 200, (20, 60, 60), dtype=np.uint8)
 
@@ -92,3 +94,13 @@ def test_a_plane_has_areas_and_an_unknown_size_only_counts():
         [True, False, False],
     )
     assert not [name for name in neura.apply(BARS, "count_components").columns if "um" in name]
+
+
+@pytest.mark.parametrize("slices", [1, 3])
+def test_a_flood_crosses_its_slabs_and_reports_between_them(monkeypatch, slices):
+    monkeypatch.setattr(masks, "_SLAB_VOXELS", slices * NOISE[0].size)
+    reports = []
+    found = masks.flooded(NOISE >= 199, NOISE >= 140, Progress(lambda fraction, _: reports.append(fraction)))
+    np.testing.assert_array_equal(found, filters.apply_hysteresis_threshold(NOISE, 139, 198))
+    assert np.diff([0, *reports, 1]).max() < 0.15
+    assert not masks.flooded(NOISE > 200, NOISE > 200).any()
