@@ -18,9 +18,7 @@ from neura_desktop.operators import registry
 from neura_desktop.operators.workspace import Slot, Workspace
 from neura_desktop.progress import Level, Progress
 from neura_desktop.volume import Volume
-
-# Kernels compute in 32 bits.
-_LARGEST_VALUE = float(np.finfo(np.float32).max)
+from neura_desktop.volume.numbers import has_non_finite
 
 
 def read(
@@ -122,7 +120,7 @@ def _checked(image: Any) -> Volume:
     volume = image if isinstance(image, Volume) else Volume(image)
     if volume.dtype.kind == "f" and (volume.source is None or isinstance(volume.data, np.ndarray)):
         for _, slab in volume.slabs():
-            if not -_LARGEST_VALUE <= slab.min() <= slab.max() <= _LARGEST_VALUE:
+            if has_non_finite(slab):
                 raise NeuraError(
                     "The image holds NaN, infinite or huge values. Replace them, as with "
                     "numpy.nan_to_num(array, posinf=0, neginf=0)."

@@ -7,6 +7,9 @@ from numpy.typing import DTypeLike
 
 from neura_desktop.volume.volume import Volume
 
+LARGEST_VALUE = float(np.finfo(np.float32).max)
+"""Kernels compute in 32 bits, where anything larger is infinite."""
+
 
 def cast(values: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """`values` as `dtype`: rounded to the nearest and clipped where that is an integer type."""
@@ -27,3 +30,10 @@ def value_range(volume: Volume) -> tuple[float, float]:
     """The darkest and the brightest value, read slab by slab."""
     extremes = [(float(slab.min()), float(slab.max())) for _, slab in volume.slabs()]
     return min(low for low, _ in extremes), max(high for _, high in extremes)
+
+
+def has_non_finite(values: np.ndarray) -> bool:
+    """Whether any value is NaN, or would be infinite in a kernel."""
+    if values.dtype.kind != "f" or not values.size:
+        return False
+    return not -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE

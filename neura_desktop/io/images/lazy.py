@@ -18,10 +18,9 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.image import Reader, explained
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Index3
+from neura_desktop.volume.numbers import LARGEST_VALUE, has_non_finite
 
 _SLAB_BYTES = 16 << 20
-# Kernels compute in 32 bits, where anything larger is infinite.
-_LARGEST_VALUE = float(np.finfo(np.float32).max)
 
 
 class OpenFile:
@@ -52,7 +51,7 @@ class LazyStack:
         places = self._places(key)
         ranges = [range(at, at + 1) if isinstance(at, int) else at for at in places]
         block = self._gather(*ranges) if all(ranges) else np.empty([len(at) for at in ranges], self.dtype)
-        if _has_non_finite(block):
+        if has_non_finite(block):
             block = _mended(block, *self._finite_range)
         return block[tuple(0 if isinstance(at, int) else slice(None) for at in places)]
 
@@ -62,7 +61,7 @@ class LazyStack:
         for z, slab in self._slabs():
             progress.advance(z / len(self), f"Reading {self._file.path.name}")
             voxels[z : z + len(slab)] = slab
-        if not _has_non_finite(voxels):
+        if not has_non_finite(voxels):
             return voxels, 0
         return _mended(voxels, *self._finite_range), voxels.size - int(np.count_nonzero(_finite(voxels)))
 
@@ -117,13 +116,7 @@ def _span(places: range) -> slice:
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
-    return np.abs(values) <= _LARGEST_VALUE
-
-
-def _has_non_finite(values: np.ndarray) -> bool:
-    if values.dtype.kind != "f" or not values.size:
-        return False
-    return not -_LARGEST_VALUE <= values.min() <= values.max() <= _LARGEST_VALUE
+    return np.abs(values) <= LARGEST_VALUE
 
 
 def _mended(values: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -6,6 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
+from neura_desktop.kernels.overflow import without_overflow
 from neura_desktop.operators.filters.base import Filter, voxel_sides
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Index3, Subimage, Volume
@@ -28,4 +29,5 @@ class GradientMagnitude(Filter):
         return 1, 1, 1
 
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
-        return kernels.gradient_magnitude(tile.data, voxel_sides(tile.steps, tile.whole_shape), progress)
+        sides = voxel_sides(tile.steps, tile.whole_shape)
+        return without_overflow(lambda values: kernels.gradient_magnitude(values, sides, progress), tile.data)

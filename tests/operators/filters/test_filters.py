@@ -108,6 +108,12 @@ def test_gradient_is_in_grey_values_per_voxel_width():
     assert apply(9 * z + 4 * x, "gradient_magnitude")[2, 2, 2] == pytest.approx(5)
 
 
+def test_gradient_of_huge_values_is_finite_and_leaves_that_of_small_ones_alone():
+    row = np.array([[0, 2, 4, 0, 0, 2e30, 0, -3e38, 0, 3e38]], np.float32)
+    expected = [1, 2, 1, 2, 1e30, 0, 1.5e38, 0, 3e38, 1.5e38]
+    np.testing.assert_allclose(apply(row, "gradient_magnitude").ravel(), expected, rtol=1e-6)
+
+
 @pytest.mark.parametrize(("wavelength", "contrast"), [(8, 1), (16, 0.5), (32, 0)])
 def test_lowpass_halves_stripes_of_its_wavelength(wavelength, contrast):
     stripes = np.tile(np.cos(2 * np.pi * (np.arange(64) + 0.5) / 16), (1, 5, 1))
