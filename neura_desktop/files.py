@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import errno
 import os
-import tempfile
+import secrets
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -65,8 +66,8 @@ def atomic_files(folder: str | Path) -> Iterator[Path]:
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=_STAGING_PREFIX, dir=folder) as name:
-            staging = Path(name, "new")
+        with _hidden_folder(folder) as hidden:
+            staging = hidden / "new"
             staging.mkdir()
             yield staging
             _move_entries(staging, folder)
@@ -102,6 +103,17 @@ def access_error(error: OSError) -> NeuraError:
         f"Cannot use {error.filename or 'a file'}: {error.strerror or error}. Check the name, your "
         "permissions and the disk."
     )
+
+
+@contextmanager
+def _hidden_folder(parent: Path) -> Iterator[Path]:
+    """Not one of `tempfile`'s: on Windows, files made in those stay closed to colleagues after moving out."""
+    folder = parent / f"{_STAGING_PREFIX}{secrets.token_hex(4)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _move_entries(staging: Path, folder: Path) -> None:

@@ -77,3 +77,9 @@ def test_a_set_that_cannot_be_moved_in_whole_leaves_the_old_one(
         for name in ("a.csv", "b/chunk", "c.csv"):
             (staging / name).write_text("new")
     assert {path: path.read_text() for path in tmp_path.rglob("*") if path.is_file()} == old
+
+
+def test_files_are_staged_with_the_permissions_of_an_ordinary_folder(tmp_path):
+    (tmp_path / "ordinary").mkdir()
+    with atomic_files(tmp_path) as staging:
+        assert staging.parent.stat().st_mode == (tmp_path / "ordinary").stat().st_mode

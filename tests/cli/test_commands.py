@@ -93,7 +93,7 @@ def test_ctrl_c_while_writing_says_so_and_leaves_nothing(folder, monkeypatch):
 def test_the_work_goes_on_when_its_messages_have_no_reader():
     reader, writer = os.pipe()
     os.close(reader)
-    with os.fdopen(writer) as closed:
+    with os.fdopen(writer, "wb") as closed:
         command = [sys.executable, "-m", "neura_desktop", "convert", "in.tif", "out.tif"]
         subprocess.run(command, stdout=closed, stderr=closed, check=True)
     np.testing.assert_array_equal(neura_desktop.read("out.tif"), IMAGE)

@@ -1,6 +1,5 @@
 import contextlib
 import threading
-import time
 from collections import Counter
 
 import numpy as np
@@ -72,14 +71,18 @@ def test_tiled_equals_whole_and_differs_without_a_halo(tmp_path):
 
 
 def test_a_faster_device_takes_more_tiles(monkeypatch):
-    tally, started = Counter(), threading.Event()
+    tally, started, overtaken = Counter(), threading.Event(), threading.Event()
 
     def held_up(tile, progress):
         started.set()
-        while tally["fast"] < 25:
-            time.sleep(0.001)
+        assert overtaken.wait(60)
 
-    devices = [FakeGpu("slow", tally, held_up), FakeGpu("fast", tally, lambda *_: started.wait())]
+    def quick(tile, progress):
+        assert started.wait(60)
+        if tally["fast"] >= 24:
+            overtaken.set()
+
+    devices = [FakeGpu("slow", tally, held_up), FakeGpu("fast", tally, quick)]
     np.testing.assert_array_equal(on_devices(devices, monkeypatch)[0], EXPECTED)
     assert tally["fast"] > tally["slow"] >= 1
 
