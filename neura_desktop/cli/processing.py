@@ -24,6 +24,7 @@ def process(source: Read, operators: Sequence[Operator], output: Path, settings:
     require_writable(absolute(output))
     refuse_to_replace([] if settings.overwrite else [source.path], absolute(output))
     with Controller(settings, undo_memory=0) as controller, terminal_progress() as progress:
-        for step in (source, *map(Apply, operators)):
-            controller.run(step, progress)
+        controller.run(source, progress)
+        for operator in operators:
+            controller.run(Apply(operator), progress)
         return controller.write(output, progress)
