@@ -67,7 +67,7 @@ def _check(mesh: Mesh, volume: float, max_volume: float | None) -> None:
     if getattr(sys, "frozen", False) or importlib.util.find_spec("tetgen") is None:
         raise NeuraError(
             "Tetrahedra need TetGen, which is not installed: its licence (AGPL) keeps it out of the standard "
-            'install. Add it to a Python install of Neura with: pip install "neura-desktop[tetgen]"'
+            'install. Add it to a Python install with: pip install ".[tetgen]" in Neura\'s folder.'
         )
     if max_volume and volume / max_volume > MOST_TETRAHEDRA:
         raise NeuraError(f"That would make more than {MOST_TETRAHEDRA} tetrahedra. Raise max_volume.")

@@ -12,7 +12,7 @@ def test_without_cupy_the_report_says_how_to_install_it(monkeypatch):
     (report,) = devices.survey()
     assert report.index is None
     assert "not installed" in report.problem
-    assert "neura-desktop[cuda12]" in report.problem
+    assert ".[cuda12]" in report.problem
 
 
 @pytest.mark.parametrize(

@@ -59,5 +59,5 @@ def test_what_cannot_be_filled_is_refused():
 def test_without_tetgen_the_message_says_how_to_get_it(monkeypatch):
     pieces = components(shapes.box())
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(NeuraError, match=r"neura-desktop\[tetgen\]"):
+    with pytest.raises(NeuraError, match=r"pip install ..\[tetgen\]"):
         fill(pieces)

@@ -12,7 +12,8 @@ import numpy as np
 from neura_desktop.kernels.cuda.launch import launch, load_cupy, upload
 
 _INSTALL = (
-    'Install it with pip install "neura-desktop[cuda12]", or [cuda13] if nvidia-smi shows CUDA 13 or later.'
+    'Install it with pip install ".[cuda12]" in the folder of Neura, or [cuda13] if nvidia-smi shows CUDA 13 '
+    "or later."
 )
 _INSUFFICIENT_DRIVER, _NO_DEVICE = 35, 100
 _EXHAUSTED = ("cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY")
