@@ -18,11 +18,19 @@ def without_hot_pixels(image: np.ndarray) -> np.ndarray:
     projection = image.max(axis=0)
     ground, ceiling = float(np.median(projection)), median(projection[None], (0, 1, 1)).max()
     y, x = np.nonzero(projection > ceiling)
-    z, which = np.nonzero(image[:, y, x] > ceiling)
-    y, x = y[which], x[which]
-    rows, columns = (np.abs(at + _AROUND[axis, :, None]) for axis, at in enumerate((y, x)))
-    around = image[z, rows % image.shape[1], columns % image.shape[2]].astype(float)
-    hot = around.max(axis=0) - ground < _LONE_SHARE * (image[z, y, x] - ground)
+    above = image[:, y, x] > ceiling
+    z, which = np.nonzero(above)
+    y, x, in_all = y[which], x[which], above.all(axis=0)[which]
+    rows, columns = (
+        np.abs(at + _AROUND[axis, :, None]) % projection.shape[axis] for axis, at in enumerate((y, x))
+    )
+    around = image[z, rows, columns].astype(float)
+    dark = ground + _LONE_SHARE * (image[z, y, x] - ground)
+    hot = around.max(axis=0) < dark
+    # A thin, steep fibre goes on in the next slice. A camera's fault is in one slice, or in all.
+    for next_z in (np.maximum(z - 1, 0), np.minimum(z + 1, len(image) - 1)):
+        brightest = np.maximum(image[next_z, rows, columns].max(axis=0), image[next_z, y, x])
+        hot &= in_all | (next_z == z) | (brightest < dark)
     if ceiling <= ground or not hot.any():
         return image
     image = image.copy()

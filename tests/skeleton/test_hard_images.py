@@ -7,6 +7,7 @@ import pytest
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.skeleton import edits, voxel_graph
+from neura_desktop.skeleton.blemishes import without_hot_pixels
 from neura_desktop.skeleton.cautions import cautions
 from neura_desktop.skeleton.centrelines import centre_lines
 from neura_desktop.skeleton.foreground import find_foreground
@@ -55,6 +56,12 @@ def test_many_hot_pixels_do_not_hide_the_fibre():
     image[:, 20, 20] = 4095
     assert_is_the_line(image)
     assert image[0, 20, 20] == 4095
+
+
+def test_a_steep_fibre_one_voxel_thick_is_no_row_of_hot_pixels():
+    image, z = photograph(0 * LINE), np.arange(2, 18)
+    image[z, 50, 50 + z // 2] = 500
+    assert np.array_equal(without_hot_pixels(image)[z, 50, 50 + z // 2], np.full(16, 500))
 
 
 def test_the_margins_of_an_aligned_stack_are_not_traced():
