@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from neura_desktop.spines.analysis import LONGEST_SPINE
+
 
 def methods(summary: Mapping[str, Any]) -> str:
     """What a study's stacks do not share (voxel size, resolution) may be missing from `summary`."""
@@ -25,7 +27,8 @@ def methods(summary: Mapping[str, Any]) -> str:
         f"spread function ({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
         "Spine length runs from the shaft’s surface to the tip. Spines cut by the border, "
         + ("" if plane else f"steeper than {chosen['steepest']:g}° to the image plane, ")
-        + "not clear of the shaft or over 6 µm long were counted but left out of the length analysis.",
+        + f"not clear of the shaft or over {LONGEST_SPINE:g} µm long were counted but left out of the length "
+        "analysis.",
         ""
         if plane
         else "Fluorescence volume is a spine’s summed signal divided by that of a unit volume of the "

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import ndimage, optimize, signal, stats
 from skimage.filters import threshold_otsu
 
-from neura_desktop.segmenters.grid import blur, largest_part, resize
+from neura_desktop.segmenters.grid import blur, resize
+from neura_desktop.segmenters.masks import largest_part
 from neura_desktop.segmenters.noise import noise_level
 from neura_desktop.segmenters.tissues import find_peaks
-from neura_desktop.segmenters.training import Samples, window
+from neura_desktop.segmenters.training import Samples, tissue_window
 from neura_desktop.volume import Spacing
 
 MOST_GAIN = 20.0
@@ -46,7 +47,7 @@ def tissue_gains(image: np.ndarray, steps: Spacing, tissue: str, level: float | 
     sizes = samples.brain.sum(axis=(1, 2))
     first = int(np.argmax(ndimage.gaussian_filter1d(sizes.astype(float), len(sizes) / 10) * (sizes > 0)))
     if level is None:
-        level, _ = window(find_peaks(samples.values[first][samples.brain[first]]), tissue)
+        level, _ = tissue_window(find_peaks(samples.values[first][samples.brain[first]]), tissue)
     edges = np.log(level) + np.linspace(-1.5, 1.0, _BINS + 1)
     width = edges[1] - edges[0]
     slices = zip(samples.values, samples.candidates(tissue), strict=True)
@@ -80,9 +81,8 @@ def _peak_around(histogram: np.ndarray, at: float) -> tuple[float, float]:
     low, high = valleys[valleys < at].max(initial=0), valleys[valleys >= at].min(initial=len(histogram))
     part = histogram[low:high]
     upper = np.maximum(part - part.max() / 2, 0)
-    return (low + float(np.average(np.arange(len(part)), weights=upper)) if upper.any() else at), float(
-        part.max()
-    )
+    position = low + float(np.average(np.arange(len(part)), weights=upper)) if upper.any() else at
+    return position, float(part.max())
 
 
 def _local_line(values: np.ndarray, weights: np.ndarray, sigma: float, wanted: np.ndarray) -> np.ndarray:
@@ -148,6 +148,5 @@ def is_one_body(image: np.ndarray) -> bool:
     body = largest_part(bright)
     areas = body.sum(axis=(1, 2))
     solid = ndimage.binary_erosion(body, iterations=2).sum() > 0.3 * bright.sum()
-    return bool(
-        solid and body.mean() > _BODY_SHARE and max(areas[0], areas[-1]) < 0.9 * areas.max() > 2 * areas.min()
-    )
+    narrows = max(areas[0], areas[-1], 2 * areas.min()) < 0.9 * areas.max()
+    return bool(solid and narrows and body.mean() > _BODY_SHARE)

@@ -12,7 +12,7 @@ from scipy import linalg, ndimage
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.tissues import find_peaks
-from neura_desktop.segmenters.training import LEAST_SAMPLES, Samples, window
+from neura_desktop.segmenters.training import LEAST_SAMPLES, Samples, tissue_window
 from neura_desktop.volume import Spacing
 
 _SIGMA_PER_SPACING = 0.9
@@ -100,7 +100,7 @@ def bias_field(
         peaks = find_peaks(within[:: 1 + len(within) // _HISTOGRAM_SAMPLES])
         weights, targets = np.zeros((2, *logs.shape), dtype=np.float32)
         for part, weight in _TRAINING[trained_on].items():
-            level, reach = window(peaks, part)
+            level, reach = tissue_window(peaks, part)
             chosen = samples.candidates(part) & (np.abs(corrected - level) < reach)
             if (count := np.count_nonzero(chosen)) >= LEAST_SAMPLES:
                 weights[chosen] = weight / count

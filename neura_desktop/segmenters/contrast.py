@@ -16,9 +16,10 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.kernels.cpu.jit import in_slabs
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.contrast_speed import contrast_ratios
-from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, filled, largest_part, resize
+from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, resize
 from neura_desktop.segmenters.head import find_head, has_scalp, skin_warning, stands_free
 from neura_desktop.segmenters.level_set import Front, Speed, Step, at_rest, confined, leak_began
+from neura_desktop.segmenters.masks import filled, largest_part
 from neura_desktop.segmenters.noise import denoised
 from neura_desktop.segmenters.plateaus import Plateaus, Stage
 from neura_desktop.volume import Spacing
@@ -86,9 +87,8 @@ class _Contrast:
             indices = (points + 0.5) * to_image - 0.5
             in_slabs(contrast_ratios, len(points), self.image, scale, indices, normals, *constants, ratios)
             # Even tissue pushes with 1 whatever the target, so one curvature weight suits all targets.
-            return np.clip((ratios - np.float32(target)) / np.float32(1 - target), -1, 1), np.ones_like(
-                ratios
-            )
+            push = np.clip((ratios - np.float32(target)) / np.float32(1 - target), -1, 1)
+            return push, np.ones_like(push)
 
         return speed
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 
 from neura_desktop.kernels.cpu.gaussian import gaussian
 from neura_desktop.volume import Spacing
@@ -40,23 +40,6 @@ def resize_mask(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 def blur(values: np.ndarray, sigma: float | np.ndarray) -> np.ndarray:
     z, y, x = np.broadcast_to(sigma, 3).tolist()
     return gaussian(np.ascontiguousarray(values, dtype=np.float32), (z, y, x))
-
-
-def largest_part(mask: np.ndarray) -> np.ndarray:
-    labels, count = ndimage.label(mask)
-    return mask if count < 2 else labels == np.argmax(np.bincount(labels.ravel())[1:]) + 1
-
-
-def filled(mask: np.ndarray) -> np.ndarray:
-    """`mask` with its cavities."""
-    labels, _ = ndimage.label(~mask)
-    sizes = np.bincount(labels.ravel())
-    on_edge = np.zeros(len(sizes), dtype=bool)
-    for axis in np.flatnonzero(np.greater(mask.shape, 1)):
-        on_edge[np.take(labels, [0, -1], axis)] = True
-    cavity = ~on_edge
-    cavity[0] = True
-    return cavity[labels]
 
 
 def _weights(old: int, new: int) -> sparse.csr_array:

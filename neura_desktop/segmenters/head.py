@@ -9,20 +9,13 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.segmenters.grid import (
-    blur,
-    cubic_shape,
-    extent_of,
-    filled,
-    largest_part,
-    resize,
-    resize_mask,
-)
+from neura_desktop.segmenters.blank import BLANK, refuse_blank
+from neura_desktop.segmenters.grid import blur, cubic_shape, extent_of, resize, resize_mask
+from neura_desktop.segmenters.masks import between, filled, largest_part
 from neura_desktop.volume import Spacing
 
 SAMPLES_PER_HEAD = 160
 """Lengths are counted in these parts of the head's width: about 1 mm in a person."""
-BLANK = "This image is blank, so there is nothing to outline. Check the file and the channel."
 _SURVEY_CELLS = 96**3
 _SKIN_SHARE = 0.1
 _MOST_CORES = 9
@@ -51,8 +44,7 @@ class Head:
 
 def survey(image: np.ndarray, steps: Spacing) -> tuple[np.ndarray, float]:
     """A small, lightly smoothed copy with cubic cells, and their side."""
-    if image.min() == image.max():
-        raise NeuraError(BLANK)
+    refuse_blank(image)
     extent = extent_of(image.shape, steps)
     sides = extent[np.greater(image.shape, 1)]
     step = max(min(steps), (sides.prod() / _SURVEY_CELLS) ** (1 / max(len(sides), 1)))
@@ -107,15 +99,6 @@ def above_air(small: np.ndarray) -> np.ndarray:
     # The root keeps bright fat from drawing the threshold up into the brain.
     roots = np.sqrt(np.clip(small - air, 0, top - air))
     return roots > threshold_otsu(roots.ravel())
-
-
-def between(mask: np.ndarray) -> np.ndarray:
-    """What has the mask on both sides along at least two axes."""
-    votes = np.zeros(mask.shape, dtype=np.uint8)
-    for axis in range(3):
-        before = np.logical_or.accumulate(mask, axis)
-        votes += before & np.flip(np.logical_or.accumulate(np.flip(mask, axis), axis), axis)
-    return votes >= 2
 
 
 def _core(small: np.ndarray, tissue: np.ndarray, width: float) -> np.ndarray:

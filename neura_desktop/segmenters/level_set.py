@@ -11,7 +11,8 @@ from scipy import ndimage
 
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters import band
-from neura_desktop.segmenters.grid import filled, resize
+from neura_desktop.segmenters.grid import resize
+from neura_desktop.segmenters.masks import filled
 
 Speed = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From points of the front and their outward normals, in cells (z, y, x): the push outward (-1 to 1)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from neura_desktop.segmenters.grid import blur
+from neura_desktop.volume import Volume
 
 _MAD_TO_SD = 1.4826
+_SAMPLED_SLICES, _SAMPLED_SIDE = 12, 1024
 _SIGMAS = (0.5, 0.7, 1.0, 1.4, 2.0)
 
 
@@ -28,6 +30,14 @@ def noise_level(image: np.ndarray, lag: int = 1) -> float:
     level = a + b + c + d
     chosen = level >= level.mean()
     return robust_deviation((a - b - c + d)[chosen]) / 2 if chosen.any() else 0.0
+
+
+def sampled_noise_level(volume: Volume) -> float:
+    """From the middles of a few slices, so that the volume need not fit in memory."""
+    depth, *sides = volume.shape
+    middle = tuple(slice(max(side - _SAMPLED_SIDE, 0) // 2, (side + _SAMPLED_SIDE) // 2) for side in sides)
+    picked = np.unique(((np.arange(_SAMPLED_SLICES) + 0.5) * depth / _SAMPLED_SLICES).astype(int)).tolist()
+    return noise_level(np.concatenate([volume.read((slice(z, z + 1), *middle)) for z in picked]))
 
 
 def denoised(image: np.ndarray, steps: np.ndarray, tolerated: float) -> np.ndarray:

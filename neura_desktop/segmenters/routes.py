@@ -1,4 +1,7 @@
-"""Centre lines in a grey image: between two points, along its longest fibre, or from a skeleton."""
+"""Centre lines in a grey image: between two points, along its longest fibre, or from a skeleton.
+
+Their points are (z, y, x) in the unit of the steps.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +11,13 @@ from skimage.graph import MCP_Geometric
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters import lines
+from neura_desktop.segmenters.blank import refuse_blank
 from neura_desktop.segmenters.grid import blur, cubic_shape, extent_of, resize
-from neura_desktop.segmenters.head import BLANK
 from neura_desktop.segmenters.tube import typical_radius
-from neura_desktop.skeleton import walks
+from neura_desktop.skeleton import polylines, walks
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
 from neura_desktop.skeleton.tracing import trace_neuron
-from neura_desktop.volume import Spacing
+from neura_desktop.volume import Index3, Spacing
 
 _ROUTE_CELLS = 1_500_000
 _LEAST_BRIGHTNESS = 0.05
@@ -24,6 +26,9 @@ _KINK_SPAN = 12
 _KINK_TURN = np.radians(85)
 _RING_GAP = 0.25
 """Ends are joined if they are closer than this share of the length, with tube all the way between."""
+_MOSTLY = 0.9
+_SHORTEST_LINE = 2
+"""In voxel widths."""
 
 
 def route_between(image: np.ndarray, steps: Spacing, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -42,12 +47,11 @@ def route_between(image: np.ndarray, steps: Spacing, first: np.ndarray, second: 
     )
     paths.find_costs([start], [goal])
     middle = (np.array(paths.traceback(goal))[1:-1] + 0.5) * sides - half
-    return lines.smoothed(np.vstack([first, middle, second]), 1.5)
+    return polylines.smoothed(np.vstack([first, middle, second]), 1.5)
 
 
 def longest_fibre(image: np.ndarray, steps: Spacing, progress: Progress = SILENT) -> np.ndarray:
-    if image.min() == image.max():
-        raise NeuraError(BLANK)
+    refuse_blank(image)
     quiet = Progress(progress.advance)
     skeleton = trace_neuron(image, steps, progress=quiet)
     first, last = skeleton.rows(walks.longest_path_ends(skeleton)).tolist()
@@ -75,9 +79,25 @@ def skeleton_lines(skeleton: Skeleton) -> list[np.ndarray]:
     return found
 
 
+def usable_parts(
+    lines: list[np.ndarray], shape: Index3, steps: Spacing, progress: Progress = SILENT
+) -> list[np.ndarray]:
+    """The stretches that lie in the image and are long enough for a tube."""
+    low, high = -np.array(steps) / 2, (np.array(shape) - 0.5) * steps
+    parts = [part for line in lines for part in polylines.within(line, low, high, min(steps))]
+    parts = [part for part in parts if polylines.length_of(part) >= _SHORTEST_LINE * steps[2]]
+    if not parts:
+        raise NeuraError(
+            "Less than two voxels of the centre line lie in the image. Check its course and unit."
+        )
+    if sum(map(polylines.length_of, parts)) < _MOSTLY * sum(map(polylines.length_of, lines)):
+        progress.warn("Parts of the centre line lie outside the image or are too short, and are left out.")
+    return parts
+
+
 def _brightest_stretch(image: np.ndarray, steps: Spacing, line: np.ndarray, radius: float) -> np.ndarray:
     """The longest path of a tracing doubles back at forks and crossings, so it is cut at its kinks."""
-    line = lines.evenly(line, radius)
+    line = polylines.evenly(line, radius)
     wide, narrow = _turns(line, _KINK_SPAN), _turns(line, _KINK_SPAN // 2)
     # An even bend turns half as much over half the span; a kink turns just as much.
     kinks = [
@@ -104,16 +124,16 @@ def _above_background(image: np.ndarray, steps: Spacing, line: np.ndarray) -> np
 
 def _closed_if_ring(image: np.ndarray, steps: Spacing, line: np.ndarray) -> np.ndarray:
     """A tracing is a tree, so it leaves a gap in a ring."""
-    if np.linalg.norm(line[-1] - line[0]) > _RING_GAP * lines.length_of(line):
+    if np.linalg.norm(line[-1] - line[0]) > _RING_GAP * polylines.length_of(line):
         return line
     # Ends that were cut apart run out to the tube's wall, so they are dropped.
     radius = typical_radius(image, steps, line)
-    along = lines.distances_along(line)
+    along = polylines.distances_along(line)
     trimmed = line[(along > 2 * radius) & (along < along[-1] - 2 * radius)]
     if len(trimmed) < 2:
         return line
     bridge = route_between(image, steps, trimmed[-1], trimmed[0])
     on_line, on_bridge = (_above_background(image, steps, part) for part in (trimmed, bridge))
-    shorter = lines.length_of(bridge) < lines.length_of(trimmed) / 2
+    shorter = polylines.length_of(bridge) < polylines.length_of(trimmed) / 2
     filled = ndimage.gaussian_filter1d(on_bridge, 2).min() > on_line.mean() / 2
     return np.vstack([trimmed, bridge[1:]]) if shorter and filled else line

@@ -9,8 +9,10 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.segmenters.grid import blur, filled, largest_part
-from neura_desktop.segmenters.head import BLANK, Head, above_air, between, find_head, survey
+from neura_desktop.segmenters.blank import BLANK
+from neura_desktop.segmenters.grid import blur
+from neura_desktop.segmenters.head import Head, above_air, find_head, survey
+from neura_desktop.segmenters.masks import between, filled, largest_part
 from neura_desktop.segmenters.noise import robust_deviation
 from neura_desktop.volume import Spacing
 

@@ -9,8 +9,9 @@ from scipy import ndimage
 from skimage.filters import threshold_multiotsu, threshold_otsu
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.segmenters.grid import blur, filled
-from neura_desktop.segmenters.head import BLANK
+from neura_desktop.segmenters.blank import refuse_blank
+from neura_desktop.segmenters.grid import blur
+from neura_desktop.segmenters.masks import filled
 
 TISSUES = ("fluid", "grey matter", "white matter")
 """Labelled 1, 2 and 3."""
@@ -41,8 +42,7 @@ class Peaks:
 def brain_region(image: np.ndarray) -> np.ndarray:
     """What stands out from a background of zeros or of noise, with its cavities."""
     sparse = image[:, ::2, ::2]
-    if sparse.min() == sparse.max():
-        raise NeuraError(BLANK)
+    refuse_blank(sparse)
     bright = sparse > threshold_otsu(sparse.ravel())
     air, tissue = float(np.median(sparse[~bright])), float(np.median(sparse[bright]))
     if air > 0.5 * tissue > 0:

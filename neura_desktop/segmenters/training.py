@@ -61,7 +61,7 @@ class Samples:
         return self.edges if tissue == "boundary" else self.even
 
 
-def window(peaks: Peaks, tissue: str) -> tuple[float, float]:
+def tissue_window(peaks: Peaks, tissue: str) -> tuple[float, float]:
     """The middle and half the width of the grey values that pass for `tissue`."""
     low, high = _WINDOWS[tissue]
     gap = peaks.white - peaks.grey

@@ -10,9 +10,10 @@ from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters import lines
+from neura_desktop.segmenters.filling import paint_inside
 from neura_desktop.segmenters.ray_graph import cheapest_surface
-from neura_desktop.volume import Spacing
+from neura_desktop.skeleton import polylines
+from neura_desktop.volume import Index3, Spacing
 
 _REACH_PER_RADIUS = 2.6
 _LEVEL_SIGMA = 4.0
@@ -98,6 +99,14 @@ def fit_tubes(
     return tubes
 
 
+def tube_mask(tubes: list[Tube], shape: Index3, steps: Spacing) -> np.ndarray:
+    mask = np.zeros(shape, dtype=bool)
+    for tube in tubes:
+        vertices, triangles = tube.surface()
+        paint_inside(mask, vertices / steps, triangles)
+    return mask
+
+
 def _fit_tube(
     values: np.ndarray,
     steps: Spacing,
@@ -110,7 +119,7 @@ def _fit_tube(
     rounds = 1 + _CENTRING_ROUNDS * centre
     for number in range(rounds):
         radius = typical_radius(values, steps, line)
-        line = lines.smoothed(lines.evenly(line, max(radius / 2, min(steps))), 1.0)
+        line = polylines.smoothed(polylines.evenly(line, max(radius / 2, min(steps))), 1.0)
         reach = settings.reach or _REACH_PER_RADIUS * radius + min(steps)
         tube = _cut(
             values, steps, line, reach, settings, progress.part(number / rounds, (number + 1) / rounds)
@@ -121,7 +130,7 @@ def _fit_tube(
 
 def typical_radius(values: np.ndarray, steps: Spacing, line: np.ndarray) -> float:
     """Where the median profile across the line has gone half its way, in the wider directions."""
-    line = lines.resampled(line, _SURVEY_POINTS)
+    line = polylines.resampled(line, _SURVEY_POINTS)
     furthest = max(float(np.max(np.multiply(values.shape, steps))) / 3, 4 * min(steps))
     distances = np.concatenate([[0], np.geomspace(min(steps) / 2, furthest, 40)])
     samples = _sample(
@@ -199,7 +208,7 @@ def _along_centre(values: np.ndarray, steps: Spacing, line: np.ndarray, settings
 
 
 def _directions(line: np.ndarray, rays: int) -> np.ndarray:
-    first, second = lines.cross_axes(line)
+    first, second = polylines.cross_axes(line)
     angles = 2 * np.pi * np.arange(rays)[:, None] / rays
     return np.cos(angles) * first[:, None] + np.sin(angles) * second[:, None]
 

@@ -12,11 +12,15 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.classes import ClassRules
-from neura_desktop.volume import Index3, Spacing, Volume
+from neura_desktop.volume import Box, Index3, Spacing, Volume
 
 Point = tuple[float, float, float]
 
 FWHM_PER_SIGMA = 2.3548
+LONGEST_SPINE, WIDEST_HEAD = 6.0, 1.5
+"""In µm. A spine beyond either is flagged."""
+STEEPEST_SLOPE = 2.0
+"""Of a shaft along z. A steeper one is fitted as if it had this slope."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,6 +137,11 @@ class Retouch:
 
     region: tuple[int, ...]
     factor: float
+
+    @property
+    def box(self) -> Box:
+        lows, highs = self.region[2::-1], self.region[:2:-1]
+        return tuple(slice(low, high + 1) for low, high in zip(lows, highs, strict=True))
 
 
 @dataclass(frozen=True)

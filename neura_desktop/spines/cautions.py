@@ -6,7 +6,13 @@ from collections import Counter
 
 import numpy as np
 
-from neura_desktop.spines.analysis import FWHM_PER_SIGMA, SpineAnalysis
+from neura_desktop.spines.analysis import (
+    FWHM_PER_SIGMA,
+    LONGEST_SPINE,
+    STEEPEST_SLOPE,
+    WIDEST_HEAD,
+    SpineAnalysis,
+)
 
 SPINE_FLAGS = {
     "saturated": "the head is saturated, so its volumes and intensities may be too low",
@@ -15,8 +21,12 @@ SPINE_FLAGS = {
     "steep": "it points along z, too steeply for its length to count",
     "faint": "it barely stands out from the noise, so its size and class are uncertain or missing",
     "within_shaft": "its head does not stand clear of the shaft, so its length does not count",
-    "far_from_shaft": "it lies more than 6 µm from the nearest dendrite, so its length does not count",
-    "oversized": "its head is over 1.5 µm wide, so it may be several spines or a swelling of the shaft",
+    "far_from_shaft": (
+        f"it lies more than {LONGEST_SPINE:g} µm from the nearest dendrite, so its length does not count"
+    ),
+    "oversized": (
+        f"its head is over {WIDEST_HEAD:g} µm wide, so it may be several spines or a swelling of the shaft"
+    ),
     "neck_not_seen": "its neck is too faint to measure",
     "neck_below_resolution": "its neck is finer than the blur, so the diameter rests on brightness alone",
     "retouched": "it was brightened or partly erased, which changes its mesh volume and area",
@@ -30,7 +40,6 @@ NO_DENDRITE = (
 _COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
 _NOTABLE_SHARE = 0.05
-_STEEPEST_SLOPE = 2.0
 _UNRESOLVED_RADIUS = 1.2
 """In sigmas of the blur."""
 _BLUR_DOUBT = 0.1
@@ -99,9 +108,8 @@ def _about_the_shafts(analysis: SpineAnalysis) -> list[str]:
         * radii**2
         / (2 * np.hypot(optics.lateral, radii / 2) * np.hypot(optics.axial, radii / 2))
     )
-    if (
-        dim := (peaks**2 < optics.variance(peaks)) | (peaks <= 1e-5 * np.abs(shafts.background))
-    ).mean() > _NOTABLE_SHARE:
+    dim = (peaks**2 < optics.variance(peaks)) | (peaks <= 1e-5 * np.abs(shafts.background))
+    if dim.mean() > _NOTABLE_SHARE:
         found.append(
             f"{dim.mean():.0%} of the shaft length hardly stands out from the noise, so its diameter and "
             "volume mean little. Check that it is a dendrite."
@@ -152,7 +160,7 @@ def _volume_doubt(analysis: SpineAnalysis) -> float:
 def _about_their_course(analysis: SpineAnalysis) -> list[str]:
     optics, skeleton, found = analysis.optics, analysis.dendrites, []
     edges = np.abs(skeleton.points - skeleton.points[skeleton.parents_or_self])
-    if (steep := edges[:, 2] > _STEEPEST_SLOPE * np.hypot(edges[:, 0], edges[:, 1])).mean() > _NOTABLE_SHARE:
+    if (steep := edges[:, 2] > STEEPEST_SLOPE * np.hypot(edges[:, 0], edges[:, 1])).mean() > _NOTABLE_SHARE:
         found.append(
             f"{steep.mean():.0%} of the shaft length runs nearly along z, where diameters are unreliable."
         )

@@ -10,6 +10,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.spines.analysis import Mark, Point, Retouch, Spine, SpineAnalysis, as_point
 from neura_desktop.spines.measurement import body, measure_again
+from neura_desktop.spines.measurement.scene import beyond_border
 from neura_desktop.spines.measurement.tubes import Footing
 from neura_desktop.volume import Volume
 
@@ -111,8 +112,7 @@ def _checked(analysis: SpineAnalysis, volume: Volume, point: Point) -> np.ndarra
         )
     place = np.array(point, dtype=float) * (1, 1, not volume.is_plane)
     named = "The point " + ", ".join(f"{value:g}" for value in point)
-    indices = volume.to_indices(place)
-    if (indices < -0.5).any() or (indices > np.subtract(volume.shape, 0.5)).any():
+    if beyond_border(place, volume).any():
         extent = " × ".join(f"{side:.4g}" for side in volume.to_points(np.subtract(volume.shape, 1)))
         raise NeuraError(f"{named} lies outside the image, which spans {extent} µm. Give x, y, z in µm.")
     if Footing(analysis.shafts).clearance(place) > FARTHEST:

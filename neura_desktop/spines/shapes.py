@@ -1,4 +1,4 @@
-"""Spines and shafts as labels, outlines and meshes."""
+"""Spines as labels, outlines and meshes."""
 
 from __future__ import annotations
 
@@ -36,12 +36,6 @@ def spine_mesh(spine: Spine) -> Mesh:
     points = np.array([spine.base, spine.knee, (np.array(spine.knee) + spine.tip) / 2])
     radii = np.full(3, (spine.neck_diameter or _UNSEEN_NECK) / 2)
     return joined([spine.surface, _tubes(points, radii, np.array([[0, 1], [1, 2]]))])
-
-
-def shaft_mesh(analysis: SpineAnalysis) -> Mesh:
-    """For display: tubes of the measured radii."""
-    skeleton = analysis.dendrites
-    return _tubes(skeleton.points, skeleton.radii, skeleton.edges)
 
 
 def _tubes(points: np.ndarray, radii: np.ndarray, edges: np.ndarray) -> Mesh:

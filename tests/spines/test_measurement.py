@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.mesh.geometry import area_vectors
 from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.walks import distances_from_root
 from neura_desktop.spines import cautions, shapes, tables
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Mark, Settings
 from neura_desktop.spines.measurement import measure, tubes
@@ -213,10 +213,6 @@ def test_labels_outlines_and_meshes_lie_on_the_spines():
         assert shapes.outline(spine, analysis).mean(axis=0) == pytest.approx(head[:2], abs=0.12)
         assert spine.surface.vertices.mean(axis=0) == pytest.approx(head, abs=0.2)
         assert len(shapes.spine_mesh(spine).triangles) > len(spine.surface.triangles)
-    shaft = shapes.shaft_mesh(analysis)
-    on_axis = shaft.with_geometry(shaft.vertices - (0, drawn.AXIS_Y, drawn.AXIS_Z))
-    assert np.hypot(*on_axis.vertices[:, 1:].T) == pytest.approx(drawn.RADIUS, abs=0.06)
-    assert ((area_vectors(on_axis) * on_axis.vertices[on_axis.triangles[:, 0]])[:, 1:].sum(axis=1) > 0).all()
 
 
 def test_even_spacing_keeps_branches_and_length():
@@ -224,7 +220,7 @@ def test_even_spacing_keeps_branches_and_length():
     spaced = tubes.evenly_spaced(Skeleton.build(points, [-1, 0, 1, 1, -1, 3], 0.5))
     assert (len(spaced.roots), len(spaced.branch_points), len(spaced.tips)) == (1, 1, 2)
     assert spaced.edge_lengths.sum() == pytest.approx(10)
-    assert tubes.path_distances(spaced).max() == pytest.approx(7)
+    assert distances_from_root(spaced).max() == pytest.approx(7)
 
 
 @pytest.mark.parametrize("seed", [2000, 2001])

@@ -2,12 +2,77 @@
 
 from __future__ import annotations
 
-from neura_desktop.operators.base import Context
-from neura_desktop.operators.models.shared import LevelSet, grey_values, masked
-from neura_desktop.operators.parameters import AutoFloat, AutoInt, Choice, Flag, Float, Floats, Int
+from collections.abc import Sequence
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.operators.base import Category, Context, Operator
+from neura_desktop.operators.models.shared import (
+    IMAGE_SUFFIXES,
+    grey_values,
+    masked,
+    output_choice,
+    read_on_grid,
+)
+from neura_desktop.operators.parameters import (
+    AutoFloat,
+    AutoInt,
+    AutoPoint,
+    Choice,
+    Flag,
+    Float,
+    Floats,
+    InputFile,
+    Int,
+)
+from neura_desktop.operators.positions import voxel_index
 from neura_desktop.operators.workspace import Workspace
+from neura_desktop.volume import Volume
 
 _SAMPLES = "1/160 head width"
+_START_SHARE = 0.04
+_LEAST_START_VOXELS = 3
+
+
+class LevelSet(Operator):
+    """A front that grows from a start."""
+
+    category = Category.MODEL
+    bytes_per_voxel = 56
+
+    start = AutoPoint(unit="voxels", help="A point well inside the object. Automatic: found from the image.")
+    start_radius = AutoFloat(
+        minimum=1,
+        maximum=1e5,
+        unit="voxels",
+        help="Radius of the ball round the start. Automatic: 4% of the image's width.",
+    )
+    start_mask = InputFile(
+        "",
+        suffixes=IMAGE_SUFFIXES,
+        help="A mask on the same grid to start from, in place of a ball.",
+        advanced=True,
+    )
+    output = output_choice("mask")
+
+    def validate(self) -> None:
+        if self.start is not None and self.start_mask:
+            raise NeuraError("give either start or start_mask, not both.")
+        if self.start is None and self.start_radius is not None:
+            raise NeuraError("start_radius needs a start. Give one, or leave both on auto.")
+
+    def start_region(self, volume: Volume, context: Context) -> np.ndarray | None:
+        if self.start is not None:
+            return _ball(volume, self.start, self.start_radius)
+        if not self.start_mask:
+            return None
+        region = read_on_grid(self.start_mask, volume, context.progress).read() > 0
+        if region.all() or not region.any():
+            raise NeuraError(
+                f"{self.start_mask} marks nothing or everything. Mark a part of the object in it."
+            )
+        return region
 
 
 class ContrastLevelSet(LevelSet):
@@ -153,3 +218,14 @@ class AdaptiveLevelSet(LevelSet):
         start = self.start_region(volume, context)
         mask = adaptive_outline(grey_values(volume), volume.steps, settings, start, context.progress)
         return workspace.replace(volume=masked(volume, mask, self.output))
+
+
+def _ball(volume: Volume, centre: Sequence[float], radius: float | None) -> np.ndarray:
+    """`radius` is in voxel widths."""
+    if radius is None:
+        radius = max(_START_SHARE * max(volume.shape[1:]), _LEAST_START_VOXELS)
+    offsets = zip(
+        np.indices(volume.shape, sparse=True), voxel_index(centre, volume), volume.steps, strict=True
+    )
+    z, y, x = (((index - at) * step / volume.steps[2]).astype(np.float32) ** 2 for index, at, step in offsets)
+    return z + y + x <= radius**2

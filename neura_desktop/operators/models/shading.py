@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 _TISSUES = ("boundary", "grey", "white")
 _TRAINING_BYTES_PER_VOXEL = 60
-_NOISE_SLICES = 12
-_NOISE_SIDE = 1024
 
 
 def _type_that_holds(volume: Volume, low: float, high: float, progress: Progress) -> np.dtype:
@@ -188,15 +186,12 @@ class SigmaFilter(TiledOperator):
     stages = Int(2, minimum=1, maximum=6, help="More stages flatten more, and lose more fine detail.")
 
     def prepare(self, volume: Volume, context: Context) -> None:
-        from neura_desktop.segmenters.noise import noise_level
+        from neura_desktop.segmenters.noise import sampled_noise_level
 
         if self.noise is not None:
             self._noise = self.noise
             return
-        depth, *sides = volume.shape
-        middle = tuple(slice(max(side - _NOISE_SIDE, 0) // 2, (side + _NOISE_SIDE) // 2) for side in sides)
-        picked = np.unique(((np.arange(_NOISE_SLICES) + 0.5) * depth / _NOISE_SLICES).astype(int)).tolist()
-        self._noise = noise_level(np.concatenate([volume.read((slice(z, z + 1), *middle)) for z in picked]))
+        self._noise = sampled_noise_level(volume)
         context.progress.note(f"The noise has a standard deviation of {self._noise:.3g}.")
 
     def halo(self, volume: Volume) -> Index3:

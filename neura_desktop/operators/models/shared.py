@@ -1,16 +1,13 @@
-"""What the model-based operators have in common: masks, starts, surfaces and units."""
+"""What the model-based operators have in common: masks, surfaces and units."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.operators.base import Category, Context, Operator
-from neura_desktop.operators.parameters import AutoFloat, AutoPoint, Choice, InputFile
-from neura_desktop.operators.positions import voxel_index
+from neura_desktop.operators.parameters import Choice
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 
@@ -20,8 +17,6 @@ if TYPE_CHECKING:
 
 IMAGE_SUFFIXES = (".nii", ".nii.gz", ".nrrd", ".tif", ".tiff")
 _LEAST_SIDE = 8
-_START_SHARE = 0.04
-_LEAST_START_VOXELS = 3
 
 
 def output_choice(default: str) -> Choice:
@@ -80,54 +75,3 @@ def units_of(volume: Volume) -> Units:
     from neura_desktop.mesh.units import shown_units
 
     return shown_units(Mesh(np.empty((0, 3)), np.empty((0, 3)), volume.unit, volume.display_unit))
-
-
-def ball(volume: Volume, centre: Sequence[float], radius: float | None) -> np.ndarray:
-    """`radius` is in voxel widths."""
-    if radius is None:
-        radius = max(_START_SHARE * max(volume.shape[1:]), _LEAST_START_VOXELS)
-    offsets = zip(
-        np.indices(volume.shape, sparse=True), voxel_index(centre, volume), volume.steps, strict=True
-    )
-    z, y, x = (((index - at) * step / volume.steps[2]).astype(np.float32) ** 2 for index, at, step in offsets)
-    return z + y + x <= radius**2
-
-
-class LevelSet(Operator):
-    """A front that grows from a start."""
-
-    category = Category.MODEL
-    bytes_per_voxel = 56
-
-    start = AutoPoint(unit="voxels", help="A point well inside the object. Automatic: found from the image.")
-    start_radius = AutoFloat(
-        minimum=1,
-        maximum=1e5,
-        unit="voxels",
-        help="Radius of the ball round the start. Automatic: 4% of the image's width.",
-    )
-    start_mask = InputFile(
-        "",
-        suffixes=IMAGE_SUFFIXES,
-        help="A mask on the same grid to start from, in place of a ball.",
-        advanced=True,
-    )
-    output = output_choice("mask")
-
-    def validate(self) -> None:
-        if self.start is not None and self.start_mask:
-            raise NeuraError("give either start or start_mask, not both.")
-        if self.start is None and self.start_radius is not None:
-            raise NeuraError("start_radius needs a start. Give one, or leave both on auto.")
-
-    def start_region(self, volume: Volume, context: Context) -> np.ndarray | None:
-        if self.start is not None:
-            return ball(volume, self.start, self.start_radius)
-        if not self.start_mask:
-            return None
-        region = read_on_grid(self.start_mask, volume, context.progress).read() > 0
-        if region.all() or not region.any():
-            raise NeuraError(
-                f"{self.start_mask} marks nothing or everything. Mark a part of the object in it."
-            )
-        return region

@@ -34,7 +34,7 @@ class SkullPeeling(Operator):
         minimum=0.05,
         maximum=0.95,
         help="The surface stops where the image falls to this share of the tissue behind it. Raise it if "
-        "scalp remains. Automatic: from the spread of grey values in the brain.",
+        "scalp remains. Automatic: from the contrast at the edge of the brain.",
     )
     stiffness = Float(1.0, minimum=0.1, maximum=10, help="Higher gives a smoother surface.")
     start = AutoPoint(unit="voxels", help="The centre of the start ellipsoid. Automatic: that of the brain.")

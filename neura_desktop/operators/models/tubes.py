@@ -25,9 +25,6 @@ if TYPE_CHECKING:
     from neura_desktop.skeleton.graph import Skeleton
 
 _TRACKING_SIGMA = 0.7
-_MOSTLY = 0.9
-_SHORTEST_LINE = 2
-"""In voxel widths."""
 
 
 class TubeGraphCut(SeriesOperator):
@@ -114,15 +111,15 @@ class TubeGraphCut(SeriesOperator):
         return int(volume.size * (TENSOR_BYTES_PER_VOXEL if is_series(volume) else self.bytes_per_voxel))
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.segmenters.filling import paint_inside
-        from neura_desktop.segmenters.tube import TubeSettings, fit_tubes
+        from neura_desktop.segmenters.routes import usable_parts
+        from neura_desktop.segmenters.tube import TubeSettings, fit_tubes, tube_mask
 
         volume, progress = workspace.require_volume(), context.progress
         tensors = self.fit_tensors(volume, progress.part(0, 0.2), required=False)
         values = grey_values(volume) if tensors is None else tensors.anisotropy_above_noise()
         traced = self._traced_lines(workspace, progress)
         lines = traced or [self._found_line(volume, values, tensors, progress.part(0.2, 0.5))]
-        lines = _usable(lines, volume, progress)
+        lines = usable_parts(lines, volume.shape, volume.steps, progress)
         settings = TubeSettings(
             reach=self.max_radius and self.max_radius * volume.steps[2],
             rays=self.rays,
@@ -134,10 +131,7 @@ class TubeGraphCut(SeriesOperator):
             level=self.level,
         )
         tubes = fit_tubes(values, volume.steps, lines, settings, not traced, progress.part(0.5, 1))
-        mask = np.zeros(volume.shape, dtype=bool)
-        for tube in tubes:
-            vertices, triangles = tube.surface()
-            paint_inside(mask, vertices / volume.steps, triangles)
+        mask = tube_mask(tubes, volume.shape, volume.steps)
         if any(tube.clipped for tube in tubes):
             progress.warn(
                 "In places the tube reaches the end of the rays. Check it there, or raise max_radius."
@@ -212,22 +206,6 @@ class TubeGraphCut(SeriesOperator):
         return axis
 
 
-def _usable(lines: list[np.ndarray], volume: Volume, progress: Progress) -> list[np.ndarray]:
-    from neura_desktop.segmenters.lines import length_of, within
-
-    steps = np.array(volume.steps)
-    low, high = -steps / 2, (np.array(volume.shape) - 0.5) * steps
-    parts = [part for line in lines for part in within(line, low, high, steps.min())]
-    parts = [part for part in parts if length_of(part) >= _SHORTEST_LINE * steps[2]]
-    if not parts:
-        raise NeuraError(
-            "Less than two voxels of the centre line lie in the image. Check its course and unit."
-        )
-    if sum(map(length_of, parts)) < _MOSTLY * sum(map(length_of, lines)):
-        progress.warn("Parts of the centre line lie outside the image or are too short, and are left out.")
-    return parts
-
-
 def _mesh(volume: Volume, tubes: list[Tube], mask: np.ndarray) -> Mesh:
     from neura_desktop.mesh.extraction import mask_surface
 
@@ -238,7 +216,7 @@ def _mesh(volume: Volume, tubes: list[Tube], mask: np.ndarray) -> Mesh:
 
 
 def _tube_table(volume: Volume, tubes: list[Tube], level_column: str) -> Table:
-    from neura_desktop.segmenters.lines import length_of
+    from neura_desktop.skeleton.polylines import length_of
 
     unit = units_of(volume).length
     rows = tuple(

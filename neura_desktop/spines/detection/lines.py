@@ -40,7 +40,6 @@ class Lines:
     """The contrast that is kept up all along the best line through each voxel."""
     ridges: np.ndarray
     """True in the cores of the lines."""
-    noise: float
 
 
 def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
@@ -61,7 +60,7 @@ def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
     ridges = strength > 0
     for reach, share in RIDGE_TESTS:
         ridges &= strength >= share * ndimage.maximum_filter(strength, _window(reach, contrast.steps))
-    return Lines(contrast, strength, ridges, noise)
+    return Lines(contrast, strength, ridges)
 
 
 def _smoothing(stack: Stack) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from neura_desktop.skeleton import polylines
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
 
@@ -31,18 +32,13 @@ class Shaft:
     radii: np.ndarray
 
     @property
-    def positions(self) -> np.ndarray:
-        return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1))])
-
-    @property
     def length(self) -> float:
-        return float(self.positions[-1])
+        return polylines.length_of(self.points)
 
     def resampled(self, spacing: float = NODE_SPACING) -> Shaft:
-        old = self.positions
+        old = polylines.distances_along(self.points)
         new = np.linspace(0, old[-1], max(2, round(old[-1] / spacing) + 1))
-        points = np.column_stack([np.interp(new, old, axis) for axis in self.points.T])
-        return Shaft(points, np.interp(new, old, self.radii))
+        return Shaft(polylines.interpolated(self.points, old, new), np.interp(new, old, self.radii))
 
     def part(self, nodes: slice) -> Shaft:
         return Shaft(self.points[nodes], self.radii[nodes])

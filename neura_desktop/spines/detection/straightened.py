@@ -15,6 +15,7 @@ STEP = 0.125
 LAYERS_PER_BLUR = 2
 REACH = 4.2  # from the shaft's edge
 OVERHANG = 1.5  # past the ends, for spines beside a shaft that meets the border at a slant
+OVERHANG_NODES = round(OVERHANG / STEP)
 SHAFT_SPAN = 4.5
 SHAFT_STRIDE = 3
 HEAD_SCALE = (1.15, 1.15, 0.6)  # cells
@@ -51,7 +52,7 @@ class Straightened:
         bare = _running_median(image)
         excess = image - bare
         bumps = gaussian(excess, HEAD_SCALE) - gaussian(excess, SURROUND_SCALE)
-        own = slice(_overhang_nodes(), -_overhang_nodes())
+        own = slice(OVERHANG_NODES, -OVERHANG_NODES)
         roughness = gaussian(1.48 * np.median(np.abs(bumps[own][::2]), axis=0, keepdims=True), (0, 2, 1))[0]
         background = float(np.quantile(bare[own][::4, :, len(up) // 2], 0.2))
         bare -= background
@@ -83,20 +84,16 @@ def _steps(reach: float, step: float) -> np.ndarray:
     return np.arange(-count, count + 1) * step
 
 
-def _overhang_nodes() -> int:
-    return round(OVERHANG / STEP)
-
-
 def _overhanging(shaft: Shaft) -> Shaft:
     first, last = shaft.frames()[[0, -1], 0]
-    beyond = np.arange(1, _overhang_nodes() + 1)[:, None] * STEP
+    beyond = np.arange(1, OVERHANG_NODES + 1)[:, None] * STEP
     points = [shaft.points[0] - beyond[::-1] * first, shaft.points, shaft.points[-1] + beyond * last]
     return Shaft(np.concatenate(points), np.pad(shaft.radii, len(beyond), mode="edge"))
 
 
 def _running_median(image: np.ndarray) -> np.ndarray:
     """Taken a little below the median, because spines only ever add light."""
-    overhang, half = _overhang_nodes(), round(SHAFT_SPAN / 2 / STEP / SHAFT_STRIDE)
+    overhang, half = OVERHANG_NODES, round(SHAFT_SPAN / 2 / STEP / SHAFT_STRIDE)
     coarse = gaussian(image, (1, 0, 0))[overhang:-overhang:SHAFT_STRIDE]
     padded = np.pad(coarse, ((half, half), (0, 0), (0, 0)), mode="reflect")
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * half + 1, axis=0)

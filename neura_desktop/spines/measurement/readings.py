@@ -8,17 +8,26 @@ import numpy as np
 
 from neura_desktop.mesh.extraction import isosurface
 from neura_desktop.mesh.geometry import area, signed_volume
-from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Mark, Optics, Settings, Spine, as_point
+from neura_desktop.skeleton.walks import distances_from_root
+from neura_desktop.spines.analysis import (
+    FWHM_PER_SIGMA,
+    LONGEST_SPINE,
+    WIDEST_HEAD,
+    Mark,
+    Optics,
+    Settings,
+    Spine,
+    as_point,
+)
 from neura_desktop.spines.measurement import body as b
 from neura_desktop.spines.measurement import tubes
 from neura_desktop.spines.measurement.own_light import OwnLight
-from neura_desktop.spines.measurement.scene import Scene
+from neura_desktop.spines.measurement.scene import Scene, beyond_border
 
 _SHORTEST_NECK = 0.25
-_SHORTEST_SPINE, _LONGEST_SPINE = 0.15, 6.0
+_SHORTEST_SPINE = 0.15
 _LONG_NECK, _SLIGHTEST_HEAD = 2.0, 0.04
 """In µm. At the end of a long neck, a radius greater by less than this cannot be told from a bend."""
-_WIDEST_HEAD = 1.5
 _VISIBLE, _FAINT = 2.0, 4.0
 """In standard errors."""
 _SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
@@ -74,7 +83,7 @@ def _head_radius(body: np.ndarray, blur: float, is_plane: bool) -> float:
 class Reader:
     def __init__(self, scene: Scene, footing: tubes.Footing, optics: Optics, settings: Settings) -> None:
         self.scene, self.footing, self.optics, self.settings = scene, footing, optics, settings
-        self.distances = tubes.path_distances(footing.shafts.skeleton)
+        self.distances = distances_from_root(footing.shafts.skeleton)
         self.dendrite_ids = footing.shafts.dendrite_ids
 
     def spine(self, mark: Mark, bodies: np.ndarray) -> Spine:
@@ -87,10 +96,8 @@ class Reader:
         clarity = bodies[:, b.CLARITY].max() * (light > 0)
         is_seen = clarity > _VISIBLE
         values = own.outlined(self.scene, self.optics) * is_seen
-        surface, voxels = (
-            isosurface(values, 1, volume.steps, own.corner, "um"),
-            self._voxels(values, own, mark),
-        )
+        surface = isosurface(values, 1, volume.steps, own.corner, "um")
+        voxels = self._voxels(values, own, mark)
         has_surface = len(surface.triangles) and not volume.is_plane
         row = self.footing.nearest(form.course.root)
         flags = self._flags(form, own, row, clarity)
@@ -128,8 +135,8 @@ class Reader:
             "faint": clarity < _FAINT,
             "within_shaft": self.footing.clearance(form.tip) < _SHORTEST_SPINE / 2
             or form.length < _SHORTEST_SPINE,
-            "far_from_shaft": form.length > _LONGEST_SPINE,
-            "oversized": form.head_diameter > _WIDEST_HEAD,
+            "far_from_shaft": form.length > LONGEST_SPINE,
+            "oversized": form.head_diameter > WIDEST_HEAD,
             "neck_not_seen": neck is not None and not form.neck_is_seen,
             "neck_below_resolution": neck is not None and form.neck_is_seen and neck < resolution,
             "retouched": own.is_retouched,
@@ -145,8 +152,7 @@ class Reader:
     def _is_cut(self, form: Form) -> bool:
         volume, head = self.scene.volume, form.course.head
         reach = np.hypot(form.head_diameter / 2, [self.optics.lateral] * 2 + [self.optics.axial / 2])
-        indices = volume.to_indices([head - reach, head + reach, form.course.base, form.tip])
-        outside = (indices < -0.5) | (indices > np.subtract(volume.shape, 0.5))
+        outside = beyond_border(np.array([head - reach, head + reach, form.course.base, form.tip]), volume)
         return bool(outside[:, int(volume.is_plane) :].any())
 
     def _position(self, root: np.ndarray, row: int) -> float:

@@ -10,7 +10,7 @@ from neura_desktop.kernels.cpu.jit import core_count, in_slabs
 from neura_desktop.spines.analysis import Retouch
 from neura_desktop.spines.measurement.rods import add_rods
 from neura_desktop.volume import Box, Volume
-from neura_desktop.volume.tiling import within
+from neura_desktop.volume.tiling import box_shape, within
 
 _LEAST_PILE_UP = 5
 
@@ -69,14 +69,17 @@ class Scene:
 
 
 def retouch_gains(retouches: tuple[Retouch, ...], box: Box) -> np.ndarray:
-    gains = np.ones([side.stop - side.start for side in box], np.float32)
+    gains = np.ones(box_shape(box), np.float32)
     for retouch in retouches:
-        ends = zip(retouch.region[2::-1], retouch.region[:2:-1], box, strict=True)
-        part = tuple(
-            slice(max(low - side.start, 0), max(high + 1 - side.start, 0)) for low, high, side in ends
-        )
+        part = tuple(slice(max(side.start, 0), max(side.stop, 0)) for side in within(retouch.box, box))
         gains[part] *= retouch.factor
     return gains
+
+
+def beyond_border(points: np.ndarray, volume: Volume) -> np.ndarray:
+    """For points (..., x y z), along which axes (..., z y x) they lie outside the outermost voxels."""
+    indices = volume.to_indices(points)
+    return (indices < -0.5) | (indices > np.subtract(volume.shape, 0.5))
 
 
 def box_around(points: np.ndarray, margin: np.ndarray, volume: Volume) -> Box:

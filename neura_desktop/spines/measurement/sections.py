@@ -11,7 +11,8 @@ from neura_desktop.spines.analysis import Optics, Shafts
 from neura_desktop.spines.measurement import tubes
 from neura_desktop.spines.measurement.scene import Scene
 
-SIDEWAYS, UPWARD, RADIUS, BRIGHTNESS, BACKGROUND, LATERAL, AXIAL = range(7)
+QUANTITIES = 7
+SIDEWAYS, UPWARD, RADIUS, BRIGHTNESS, BACKGROUND, LATERAL, AXIAL = range(QUANTITIES)
 """What the fit changes. Radius, brightness and the two blurs change by their logarithms."""
 
 _COLUMNS, _ROWS = 12, 6
@@ -58,7 +59,7 @@ class Sections:
 
     def tube(self, shafts: Shafts, optics: Optics, nudged: int | None = None) -> np.ndarray:
         """The image of a straight tube with each node's radius and brightness."""
-        nudge = _NUDGE * (np.arange(7) == nudged)
+        nudge = _NUDGE * (np.arange(QUANTITIES) == nudged)
         places, heights, shares = tubes.strips(shafts.skeleton.radii, optics.lateral)
         radii = shafts.skeleton.radii[:, None, None] * np.exp(nudge[RADIUS])
         slopes = self.slopes[:, None, None]
@@ -75,10 +76,11 @@ class Sections:
         """(node, quantity, z, across). The entry for the brightness is the tube itself."""
         tube = self.tube(shafts, optics)
         fixed = {BRIGHTNESS: tube, BACKGROUND: np.ones_like(tube)}
-        return np.stack(
-            [fixed[n] if n in fixed else (self.tube(shafts, optics, n) - tube) / _NUDGE for n in range(7)],
-            axis=1,
-        )
+        slopes = [
+            fixed[n] if n in fixed else (self.tube(shafts, optics, n) - tube) / _NUDGE
+            for n in range(QUANTITIES)
+        ]
+        return np.stack(slopes, axis=1)
 
     def residuals(self, shafts: Shafts) -> np.ndarray:
         return self.values - self.model - shafts.background[:, None, None].astype(np.float32)

@@ -17,6 +17,7 @@ from neura_desktop.spines.measurement.sections import (
     BACKGROUND,
     BRIGHTNESS,
     LATERAL,
+    QUANTITIES,
     RADIUS,
     SIDEWAYS,
     UPWARD,
@@ -29,6 +30,7 @@ THINNEST = 0.7
 """In sigmas of the blur. The width of a thinner tube says nothing about its radius."""
 
 _LOCAL = 5
+"""So many quantities belong to each node. The two blurs, which follow them, are shared."""
 _SMOOTHING = {SIDEWAYS: 0.45, UPWARD: 0.8, RADIUS: 0.5, BRIGHTNESS: 2.0, BACKGROUND: 1.0}
 """In µm. The dye's concentration changes far more slowly than the radius."""
 _LARGEST_STEP = np.array([0.15, 0.3, 0.3, 0.4, np.inf, 0.25, 0.25])
@@ -92,7 +94,7 @@ def _wanted_steps(
     derivatives, residuals = sections.derivatives(shafts, optics), sections.residuals(shafts)
     weights = _weights(sections, residuals, derivatives[:, BRIGHTNESS], optics)
     count = len(weights)
-    flat = derivatives.reshape(count, 7, -1)
+    flat = derivatives.reshape(count, QUANTITIES, -1)
     weighted = flat * weights.reshape(count, 1, -1)
     curvatures = (weighted @ flat.transpose(0, 2, 1)).astype(float)
     gradients = (weighted @ residuals.reshape(count, -1, 1))[..., 0].astype(float)
@@ -143,7 +145,7 @@ def _solve(
     slots = np.column_stack(
         [np.arange(_LOCAL * count).reshape(_LOCAL, count).T, np.tile([size - 2, size - 1], (count, 1))]
     )
-    places = (np.repeat(slots, 7, axis=1).ravel(), np.tile(slots, 7).ravel())
+    places = (np.repeat(slots, QUANTITIES, axis=1).ravel(), np.tile(slots, QUANTITIES).ravel())
     matrix = sparse.csc_matrix((curvatures.ravel(), places), (size, size))
     right = np.bincount(slots.ravel(), gradients.ravel(), size)
 

@@ -7,12 +7,13 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
+from neura_desktop.skeleton import polylines, walks
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
-from neura_desktop.spines.analysis import Optics, Shafts
+from neura_desktop.spines.analysis import STEEPEST_SLOPE, Optics, Shafts
+from neura_desktop.spines.measurement.scene import beyond_border
 from neura_desktop.volume import Volume
 
 NODE_STEP = 0.3
-STEEPEST_SLOPE = 2.0
 _FURTHER_NODES = (6, 8, 10, 12)
 _MOST_STRIPS = 20
 _ROD_SPACING = 1.6
@@ -27,8 +28,10 @@ def evenly_spaced(skeleton: Skeleton) -> Skeleton:
     run_of: dict[int, list[int]] = {}
     for parent, row in skeleton.edges.tolist():
         if children[parent] > 1 or parent not in run_of:
-            runs.append([parent])
-        run_of[row] = runs[-1] if children[parent] > 1 or parent not in run_of else run_of[parent]
+            run_of[row] = [parent]
+            runs.append(run_of[row])
+        else:
+            run_of[row] = run_of[parent]
         run_of[row].append(row)
     nodes: list[np.ndarray] = []
     parents: list[int] = []
@@ -41,14 +44,14 @@ def evenly_spaced(skeleton: Skeleton) -> Skeleton:
             parents.append(NO_PARENT)
         last = placed[run[0]]
         places = np.linspace(0, arc[-1], round(arc[-1] / NODE_STEP) + 1)[1:]
-        for node in np.column_stack([np.interp(places, arc, column) for column in table[run].T]):
+        for node in polylines.interpolated(table[run], arc, places):
             nodes.append(node)
             parents.append(last)
             last = len(nodes) - 1
         placed[run[-1]] = last
     table = np.reshape(nodes, (-1, 4))
     spaced = Skeleton.build(table[:, :3], parents, table[:, 3], unit="um")
-    return spaced.subset((spaced.parents != NO_PARENT) | (spaced.child_counts > 0)).renumbered()
+    return spaced.subset(walks.degrees(spaced) > 0).renumbered()
 
 
 def following(skeleton: Skeleton) -> np.ndarray:
@@ -64,7 +67,7 @@ def tangents(skeleton: Skeleton) -> np.ndarray:
 
 def ends(skeleton: Skeleton) -> np.ndarray:
     """Whether each node has only one neighbour."""
-    return skeleton.child_counts + (skeleton.parents != NO_PARENT) == 1
+    return walks.degrees(skeleton) == 1
 
 
 def frames(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,14 +75,6 @@ def frames(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     level = np.hypot(directions[:, 0], directions[:, 1])
     slopes = np.clip(directions[:, 2] / np.maximum(level, 1e-9), -STEEPEST_SLOPE, STEEPEST_SLOPE)
     return _unit(np.cross([1e-9, 0, 1], directions) * (1, 1, 0)), slopes
-
-
-def path_distances(skeleton: Skeleton) -> np.ndarray:
-    """How far along its tree each node lies from the root."""
-    distances = skeleton.edge_lengths.tolist()
-    for parent, row in skeleton.edges.tolist():
-        distances[row] += distances[parent]
-    return np.array(distances)
 
 
 def strips(radii: np.ndarray, lateral: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -122,8 +117,7 @@ def _continuations(
     outward = tangents(skeleton)[rows] * np.where(skeleton.parents[rows] == NO_PARENT, -1, 1)[:, None]
     beyond = nodes[rows].copy()
     lengths = beyond[:, 3] + 3 * optics.lateral
-    probes = volume.to_indices(beyond[:, :3] + (lengths + 1)[:, None] * outward)
-    leaves = ((probes < -0.5) | (probes > np.subtract(volume.shape, 0.5))).any(axis=1)
+    leaves = beyond_border(beyond[:, :3] + (lengths + 1)[:, None] * outward, volume).any(axis=1)
     beyond[:, :3] += np.where(leaves, 2 * lengths + 1, lengths / 2)[:, None] * outward
     return nodes[rows], beyond
 

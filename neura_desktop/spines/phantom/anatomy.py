@@ -57,7 +57,7 @@ class SpineShape:
         return np.column_stack([neck, [self.neck_radius] * 9 + [self.head_radius]])
 
 
-class Shafts:
+class TubeWalls:
     """Answers how far points lie outside a set of tubes."""
 
     def __init__(self, tubes: list[Tube]) -> None:
@@ -121,7 +121,7 @@ def grow_spines(
     tubes: list[Tube], recipe: Recipe, extent: np.ndarray, rng: np.random.Generator
 ) -> list[SpineShape]:
     """Spines at random places and angles, each whole in the field and clear of all else."""
-    shafts, spines, taken = Shafts(tubes), [], np.empty((0, 4))
+    shafts, spines, taken = TubeWalls(tubes), [], np.empty((0, 4))
     shares = np.divide(recipe.class_shares, sum(recipe.class_shares))
     for tube in tubes:
         nodes, tangents = np.flatnonzero(inside(tube.points, extent)), tube.tangents
@@ -201,6 +201,6 @@ def _waves(arc: np.ndarray, shortest: float, longest: float, rng: np.random.Gene
 
 def _clear_of(others: list[Tube], tube: Tube) -> Tube:
     """`tube` as far as it stays two spine lengths from `others`."""
-    close = np.flatnonzero(Shafts(others).clearance(tube.points) < 3.5)
+    close = np.flatnonzero(TubeWalls(others).clearance(tube.points) < 3.5)
     end = max(close[0], 2) if len(close) else len(tube.points)
     return Tube(tube.points[:end], tube.radii[:end], tube.dendrite)

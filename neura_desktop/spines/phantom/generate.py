@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from neura_desktop.spines.phantom import anatomy, microscope, solids
-from neura_desktop.spines.phantom.anatomy import NODE_STEP, Shafts, SpineShape, Tube
+from neura_desktop.spines.phantom.anatomy import NODE_STEP, SpineShape, Tube, TubeWalls
 from neura_desktop.spines.phantom.recipe import Recipe
 from neura_desktop.table import Table
 from neura_desktop.volume import Volume
@@ -73,7 +73,7 @@ def generate(recipe: Recipe | None = None) -> Phantom:
 
     tubes = anatomy.grow_dendrites(recipe, extent, rng)
     spines = anatomy.grow_spines(tubes, recipe, extent, rng)
-    shafts, grain = Shafts(tubes), max(0.04, recipe.blur[0] / 2)
+    shafts, grain = TubeWalls(tubes), max(0.04, recipe.blur[0] / 2)
     shaft_clouds = [_own_cloud(tube, tubes[:n], grain) for n, tube in enumerate(tubes)]
     spine_clouds = [solids.spine_cloud(spine, shafts) for spine in spines]
     specks = rng.random((recipe.specks, 3)) * extent
@@ -100,7 +100,7 @@ def _own_cloud(tube: Tube, earlier: list[Tube], grain: float) -> np.ndarray:
     """Where a branch leaves its trunk, the shared part belongs to the trunk."""
     cloud = solids.tube_cloud(tube, grain)
     near_start = np.linalg.norm(cloud[:, :3] - tube.points[0], axis=1) < 10 * tube.radii[0]
-    return np.concatenate([solids.outside(cloud[near_start], Shafts(earlier)), cloud[~near_start]])
+    return np.concatenate([solids.outside(cloud[near_start], TubeWalls(earlier)), cloud[~near_start]])
 
 
 def _seen_part(tube: Tube, extent: np.ndarray) -> Tube:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from neura_desktop.spines.phantom.anatomy import NODE_STEP, Shafts, SpineShape, Tube, cross_frame, unit
+from neura_desktop.skeleton import polylines
+from neura_desktop.spines.phantom.anatomy import NODE_STEP, SpineShape, Tube, TubeWalls, cross_frame, unit
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -34,17 +35,17 @@ def ball_cloud(centre: np.ndarray, radius: float) -> np.ndarray:
     return np.column_stack([centre + points, np.full(len(points), 4 / 3 * np.pi * radius**3 / len(points))])
 
 
-def spine_cloud(spine: SpineShape, shafts: Shafts) -> np.ndarray:
+def spine_cloud(spine: SpineShape, shafts: TubeWalls) -> np.ndarray:
     """The part of the spine that lies outside every shaft."""
     buried = spine.base - spine.neck_radius * unit(spine.knee - spine.base)
     corners = np.array([buried, spine.knee, spine.head])
-    arc = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))])
+    arc = polylines.distances_along(corners)
     places = np.arange(arc[-1] - NODE_STEP / 2, 0, -NODE_STEP)
-    course = np.column_stack([np.interp(places, arc, column) for column in corners.T])
+    course = polylines.interpolated(corners, arc, places)
     neck = tube_cloud(Tube(course, np.full(len(course), spine.neck_radius)), 0.04)
     neck = neck[np.linalg.norm(neck[:, :3] - spine.head, axis=1) > spine.head_radius]
     return outside(np.concatenate([neck, ball_cloud(spine.head, spine.head_radius)]), shafts)
 
 
-def outside(cloud: np.ndarray, shafts: Shafts) -> np.ndarray:
+def outside(cloud: np.ndarray, shafts: TubeWalls) -> np.ndarray:
     return cloud[shafts.clearance(cloud[:, :3]) > 0]
