@@ -48,6 +48,9 @@ class Context(Protocol):
     def replay_script(self) -> str:
         """The `.nsc` script of everything done so far, the running operator included."""
 
+    def applied_operators(self) -> list[Operator]:
+        """Those run since the image was opened, oldest first, the running one included."""
+
 
 class Operator:
     """A step that turns one workspace into the next. An instance holds checked parameter values.

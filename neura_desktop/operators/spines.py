@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING
 
 from neura_desktop.errors import NeuraError
@@ -150,11 +149,18 @@ class SaveSpines(Operator):
 
 
 def _views(workspace: Workspace, context: Context) -> SpineViews:
-    from neura_desktop.operators.registry import find
     from neura_desktop.reports.spine_views import SpineViews
 
-    applied = map(find, re.findall(r"^improp (\S+)", context.replay_script(), re.MULTILINE))
-    filters = [
-        step.name for step in applied if step.produces == "volume" and step.category != Category.GEOMETRY
+    applied = context.applied_operators()
+    detection = max((n for n, operator in enumerate(applied) if isinstance(operator, Spines)), default=0)
+    before, after = _filters(applied[:detection]), _filters(applied[detection:])
+    return SpineViews(workspace.require_spines(), workspace.require_volume(), before, after)
+
+
+def _filters(operators: list[Operator]) -> list[str]:
+    """The names of those that change grey values."""
+    return [
+        operator.name
+        for operator in operators
+        if operator.produces == "volume" and operator.category != Category.GEOMETRY
     ]
-    return SpineViews(workspace.require_spines(), workspace.require_volume(), filters)

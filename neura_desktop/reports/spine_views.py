@@ -50,8 +50,14 @@ def colour_of(spine: Spine) -> str:
 class SpineViews:
     """Computes each thing once, however many files show it."""
 
-    def __init__(self, analysis: SpineAnalysis, volume: Volume, filters: Sequence[str] = ()) -> None:
-        """`filters` are the operators that changed the grey values before the analysis."""
+    def __init__(
+        self,
+        analysis: SpineAnalysis,
+        volume: Volume,
+        filters: Sequence[str] = (),
+        later_filters: Sequence[str] = (),
+    ) -> None:
+        """The filters are the operators that changed the grey values before the analysis, and since."""
         analysis.require_fit(volume)
         self.analysis, self.volume = analysis, volume
         self.name = storable(Path(volume.source.path).name) if volume.source else "Image"
@@ -63,6 +69,11 @@ class SpineViews:
             self.summary["warnings"].append(
                 f"The grey values were changed by {', '.join(filters)}. Volumes and diameters rest on "
                 "brightness, and are truest from the unfiltered image."
+            )
+        if later_filters:
+            self.summary["warnings"].append(
+                f"The image was changed by {', '.join(later_filters)} after its spines were measured. The "
+                "pictures show it as it is now, and the numbers as it was."
             )
 
     @property

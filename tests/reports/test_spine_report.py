@@ -113,3 +113,13 @@ def test_the_report_owns_up_to_a_filter(tmp_path):
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "first processed with gaussian" in page
     assert "grey values were changed" in page
+
+
+def test_a_filter_after_the_detection_is_not_reported_as_before_it(tmp_path):
+    controller = Controller(workspace=Workspace(drawn.volume()))
+    controller.apply("spines", {})
+    controller.apply("gaussian", {"sigma": 1})
+    controller.apply("save_spines", {"path": tmp_path / "r.html"})
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "first processed" not in page
+    assert "changed by gaussian after its spines were measured" in page
