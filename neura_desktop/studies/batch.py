@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,19 +10,15 @@ from typing import Any
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import Settings
 from neura_desktop.errors import Cancelled, NeuraError
-from neura_desktop.files import protecting, refuse_to_replace, require_writable, write_error, write_text
-from neura_desktop.io.images import input_files
+from neura_desktop.files import protecting, refuse_to_replace, require_writable, write_error
 from neura_desktop.operators import registry
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.studies.inputs import Stack, find_stacks
 from neura_desktop.studies.membership import assign
+from neura_desktop.studies.receipt import Receipt
 from neura_desktop.studies.saved import Saved, read_json
-from neura_desktop.version import __version__
 
-_RECEIPT = ".neura-study.json"
-"""Written last into a stack's folder: what the results there were made from."""
-_NEEDED = ("spines.csv", "dendrites.csv", "report.html")
 _STUDY_TABLES = ("stacks", "dendrites", "spines", "animals", "group_means", "comparisons")
 
 
@@ -88,11 +82,8 @@ def run_study(
     """`paths` are files or folders, `parameters` those of `spines`, and `groups` a group sheet."""
     from neura_desktop.studies.combining import write_study
 
-    folder, reading, settings = (
-        Path(folder).expanduser().absolute(),
-        reading or Reading(),
-        settings or Settings(),
-    )
+    folder = Path(folder).expanduser().absolute()
+    reading, settings = reading or Reading(), settings or Settings()
     values = registry.find("spines")(**(parameters or {})).values
     stacks = find_stacks(paths, folder, progress)
     members, warnings = assign(groups, stacks) if groups else ({}, [])
@@ -149,56 +140,14 @@ def _bring_up_to_date(
     progress: Progress,
 ) -> bool:
     """Whether the folder already held this analysis, or a corrected one of the same image."""
-    files = _files(stack.path)
-    image = {"files": _fingerprint(files), "reading": asdict(reading)}
-    text = json.dumps({"image": image, "parameters": values, "version": __version__})
-    wanted, receipt, summary = (
-        json.loads(text),
-        read_json(folder / _RECEIPT),
-        read_json(folder / "summary.json"),
-    )
-    content, earlier = receipt.pop("content", None), receipt.get("image")
-    if (
-        isinstance(earlier, dict)
-        and earlier.get("files") != wanted["image"]["files"]
-        and content == _content(files)
-    ):
-        earlier["files"] = wanted["image"]["files"]  # only copied or touched since
-    if summary and all((folder / name).is_file() for name in _NEEDED) and _is_of(summary, stack):
-        if receipt == wanted:
-            return True
-        if summary.get("corrected") and receipt.get("image") == wanted["image"] and not settings.overwrite:
-            progress.warn(
-                "Its corrected results are kept, though made with other parameters or another version."
-            )
-            return True
+    receipt = Receipt(stack, folder, asdict(reading), values)
+    if receipt.same_analysis:
+        return True
+    if receipt.same_image and receipt.is_corrected and not settings.overwrite:
+        progress.warn("Its corrected results are kept, though made with other parameters or another version.")
+        return True
     require_uncorrected(folder, settings)
-    (folder / _RECEIPT).unlink(missing_ok=True)
+    receipt.withdraw()
     analyse_stack(stack.path, folder, values, reading, settings, progress)
-    write_text(folder / _RECEIPT, json.dumps(wanted | {"content": _content(files)}, indent=2))
+    receipt.write()
     return False
-
-
-def _is_of(summary: Mapping[str, Any], stack: Stack) -> bool:
-    """False if another image's results were exported into this one's folder."""
-    source = summary.get("source")
-    path = str(source.get("path")) if isinstance(source, dict) else stack.name
-    return ("/" + path.replace("\\", "/")).endswith("/" + stack.name)
-
-
-def _files(path: Path) -> list[Path]:
-    """All that the image is read from."""
-    files = sorted(path.rglob("*")) if path.is_dir() else input_files(path)
-    return [file for file in files if file.is_file()]
-
-
-def _fingerprint(files: list[Path]) -> list[tuple[str, int, int]]:
-    return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-
-
-def _content(files: list[Path]) -> str:
-    digest = hashlib.sha256()
-    for file in files:
-        with file.open("rb") as stream:
-            digest.update(hashlib.file_digest(stream, "sha256").digest())
-    return digest.hexdigest()
