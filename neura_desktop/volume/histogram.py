@@ -41,8 +41,22 @@ def otsu_level(volume: Volume, progress: Progress = SILENT) -> float | None:
     `None` if the volume has only one value.
     """
     levels, counts = histogram(volume, progress)
+    return _best_split(levels, counts) if len(levels) > 1 else None
+
+
+def otsu_limits(volume: Volume, progress: Progress = SILENT) -> tuple[float, float] | None:
+    """Midway from `otsu_level` to the mean below it, and to the mean above it."""
+    levels, counts = histogram(volume, progress)
     if len(levels) < 2:
         return None
+    level = _best_split(levels, counts)
+    dark, bright = (
+        np.average(levels[side], weights=counts[side]) for side in (levels < level, levels >= level)
+    )
+    return float(dark + level) / 2, float(bright + level) / 2
+
+
+def _best_split(levels: np.ndarray, counts: np.ndarray) -> float:
     share = counts / counts.sum()
     dark = np.cumsum(share)[:-1]
     moment = np.cumsum(share * (levels - share @ levels))[:-1]

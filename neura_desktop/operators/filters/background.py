@@ -12,9 +12,9 @@ from neura_desktop.operators.base import Context
 from neura_desktop.operators.filters.smoothing import MOST_SIGMA, Gaussian, blurred
 from neura_desktop.operators.filters.stretching import Stretch
 from neura_desktop.operators.parameters import Flag, Float
-from neura_desktop.operators.point.base import full_scale
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.volume import Voxels
+from neura_desktop.volume.grey_scale import full_scale
 
 _ROUNDING = 1e-5
 """Differences below this share of the background are the blur's rounding error, and not worth stretching."""

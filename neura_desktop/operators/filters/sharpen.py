@@ -12,10 +12,10 @@ from neura_desktop.operators.base import Context
 from neura_desktop.operators.filters.base import Filter, voxel_sides
 from neura_desktop.operators.filters.stretching import Stretch
 from neura_desktop.operators.parameters import AutoFloat, Flag, Float, Floats
-from neura_desktop.operators.point.base import full_scale
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Index3, Subimage, Volume, value_range
+from neura_desktop.volume.grey_scale import full_scale
 
 _MOST_SCALES = 50
 _LEAST_SENSITIVITY = 1e-6

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator, TiledOperator
 from neura_desktop.operators.parameters import AutoFloat, AutoPoint, Choice, Float, Points, Region, Triple
-from neura_desktop.operators.point.base import grey_scale, require_in_range
 from neura_desktop.operators.positions import box_in_tile, region_box
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
-from neura_desktop.volume import Box, Subimage, Volume
-from neura_desktop.volume.patched import patch
-from neura_desktop.volume.tiling import within
+from neura_desktop.volume import Subimage, Volume
+from neura_desktop.volume.grey_scale import grey_scale, require_exact
+from neura_desktop.volume.strokes import paint_stroke
 
 
 class CuttingPlane(TiledOperator):
@@ -41,7 +38,7 @@ class CuttingPlane(TiledOperator):
             raise NeuraError("normal must not be 0,0,0. Give a direction, such as 0,0,1.")
 
     def prepare(self, volume: Volume, context: Context) -> None:
-        _check_value(self.value, volume)
+        require_exact(volume, self.value)
 
     def cpu(self, tile: Subimage, progress: Progress) -> np.ndarray:
         normal = np.array(self.normal[::-1]) * tile.steps
@@ -68,7 +65,7 @@ class FillRegion(TiledOperator):
     value = Float(0, unit="grey value", help="The value to fill with.")
 
     def prepare(self, volume: Volume, context: Context) -> None:
-        _check_value(self.value, volume)
+        require_exact(volume, self.value)
         self._box = region_box(self.region, volume)
 
     def cpu(self, tile: Subimage, progress: Progress) -> np.ndarray:
@@ -92,20 +89,11 @@ class Stroke(Operator):
 
     def painted(self, workspace: Workspace, value: float) -> Workspace:
         volume = workspace.require_volume()
-        _check_value(value, volume)
-        reach = self.radius * volume.steps[2] / np.array(volume.steps)
-        reach[0] = 0.5 if self.shape == "disc" else max(reach[0], 0.5)
+        require_exact(volume, value)
         course = np.array(self.points)[:, ::-1]
-        course[:, 0] = np.floor(course[:, 0] + 0.5)
-        box = _bounds(course, reach, volume)
-        values = volume.read(box).copy()
-        if not values.size:
-            raise NeuraError("The stroke lies outside the image. Give its points as voxel indices x,y,z.")
-        for start, end in itertools.pairwise([course[0], *course]):
-            near = _bounds(np.array([start, end]), reach, volume)
-            if all(side.stop > side.start for side in near):
-                values[within(near, box)][_near_segment(near, start, end, reach)] = value
-        return workspace.replace(volume=patch(volume, box, values))
+        return workspace.replace(
+            volume=paint_stroke(volume, course, self.radius, self.shape == "disc", value)
+        )
 
 
 class Brush(Stroke):
@@ -131,26 +119,3 @@ class Erase(Stroke):
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         return self.painted(workspace, 0)
-
-
-def _bounds(points: np.ndarray, reach: np.ndarray, volume: Volume) -> Box:
-    first = np.clip(np.ceil(points.min(0) - reach), 0, volume.shape).astype(int)
-    stop = np.clip(np.floor(points.max(0) + reach) + 1, 0, volume.shape).astype(int)
-    return tuple(slice(int(a), int(b)) for a, b in zip(first, stop, strict=True))
-
-
-def _near_segment(box: Box, start: np.ndarray, end: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    offsets = [(index - start[axis]) / reach[axis] for axis, index in enumerate(np.ogrid[box])]
-    direction = (end - start) / reach
-    along = sum(offset * part for offset, part in zip(offsets, direction, strict=True))
-    share = np.clip(along / (direction @ direction or 1), 0, 1)
-    squares = [(offset - share * part) ** 2 for offset, part in zip(offsets, direction, strict=True)]
-    return np.sum(squares, axis=0) <= 1 + 1e-9
-
-
-def _check_value(value: float, volume: Volume) -> None:
-    require_in_range(volume, value)
-    if volume.dtype.kind != "f" and not float(value).is_integer():
-        raise NeuraError(
-            f"An image of type {volume.dtype} cannot hold the value {value:g}. Choose a whole one."
-        )

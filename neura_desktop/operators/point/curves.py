@@ -12,10 +12,11 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import AutoFloat, Float, Floats, Region
-from neura_desktop.operators.point.base import PointOperator, grey_scale, require_in_range
+from neura_desktop.operators.point.base import PointOperator
 from neura_desktop.operators.positions import box_in_tile, region_box
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Subimage, Volume, cast
+from neura_desktop.volume.grey_scale import grey_scale, require_in_range
 
 # Log and exp bend as they do on the thesis's 256 levels, whatever the image's own scale.
 _THESIS_WHITE = 255

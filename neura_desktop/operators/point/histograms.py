@@ -8,8 +8,9 @@ import numpy as np
 
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import AutoFloat, Float
-from neura_desktop.operators.point.base import PointOperator, full_scale
+from neura_desktop.operators.point.base import PointOperator
 from neura_desktop.volume import Volume, value_range
+from neura_desktop.volume.grey_scale import full_scale
 from neura_desktop.volume.histogram import histogram
 
 _WHITE_HELP = "The brightest value of the result. Automatic: 255 for 8 bits, 65535 for 16, 1 for floats."

@@ -11,9 +11,10 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context
 from neura_desktop.operators.filters.base import MOST_RADIUS, BoxFilter
 from neura_desktop.operators.parameters import AutoFloat, Int
+from neura_desktop.operators.segmentation.thresholds import require_ordered
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Subimage, Volume
-from neura_desktop.volume.histogram import histogram, otsu_level
+from neura_desktop.volume.histogram import otsu_limits
 
 _MOST_WINDOW_VOXELS = 31**3
 
@@ -54,8 +55,7 @@ class LocalOtsu(BoxFilter):
     kernel_module = "local_otsu"
 
     def validate(self) -> None:
-        if self.low is not None and self.high is not None and self.low > self.high:
-            raise NeuraError(f"low ({self.low:g}) must not be above high ({self.high:g}). Swap them.")
+        require_ordered(self.low, self.high)
 
     def prepare(self, volume: Volume, context: Context) -> None:
         from neura_desktop.kernels.ranks import usable_radii, window_size
@@ -68,7 +68,7 @@ class LocalOtsu(BoxFilter):
         if self.low is not None and self.high is not None:
             self._limits = self.low, self.high
             return
-        low, high = _automatic_limits(volume, context.progress)
+        low, high = otsu_limits(volume, context.progress.part(0, 0)) or (math.inf, math.inf)
         if self.low is not None:
             low, high = self.low, max(high, self.low)
         if self.high is not None:
@@ -84,14 +84,3 @@ class LocalOtsu(BoxFilter):
 
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
         return kernels.local_otsu(tile.data, self.radii(), *self._limits, progress)
-
-
-def _automatic_limits(volume: Volume, progress: Progress) -> tuple[float, float]:
-    level = otsu_level(volume, progress.part(0, 0))
-    if level is None:
-        return math.inf, math.inf
-    levels, counts = histogram(volume, progress.part(0, 0))
-    dark, bright = (
-        np.average(levels[side], weights=counts[side]) for side in (levels < level, levels >= level)
-    )
-    return float(dark + level) / 2, float(bright + level) / 2

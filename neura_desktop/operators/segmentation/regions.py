@@ -9,11 +9,11 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, AutoPoint, Choice, Float, Int, Region
-from neura_desktop.operators.point.base import grey_scale
 from neura_desktop.operators.positions import region_box, voxel_index
 from neura_desktop.operators.segmentation.thresholds import OBJECT, automatic_level
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.volume import regridding
+from neura_desktop.volume.grey_scale import grey_scale
 
 _NOTABLE_RIM = 0.03
 

@@ -26,6 +26,11 @@ def automatic_level(volume: Volume, progress: Progress) -> float:
     return level
 
 
+def require_ordered(low: float | None, high: float | None) -> None:
+    if low is not None and high is not None and low > high:
+        raise NeuraError(f"low ({low:g}) must not be above high ({high:g}). Swap them.")
+
+
 class Threshold(PointOperator):
     """Make a mask: 255 where the image is at least as bright as the level, 0 elsewhere."""
 
@@ -66,8 +71,7 @@ class Hysteresis(TiledOperator):
     )
 
     def validate(self) -> None:
-        if self.low is not None and self.high is not None and self.low > self.high:
-            raise NeuraError(f"low ({self.low:g}) must not be above high ({self.high:g}). Swap them.")
+        require_ordered(self.low, self.high)
 
     def prepare(self, volume: Volume, context: Context) -> None:
         self._high = automatic_level(volume, context.progress) if self.high is None else self.high
