@@ -2,14 +2,40 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.geometry import area_vectors, vertex_sums
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.topology import Edges, edges, links, side_ends
+from neura_desktop.mesh.units import shown_units
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.table import Table
 
 _NEXT, _PREVIOUS = [1, 2, 0], [2, 0, 1]
+_QUANTILES = {"5th percentile": 0.05, "median": 0.5, "95th percentile": 0.95}
+
+
+def with_curvature(mesh: Mesh, smoothing: int, progress: Progress = SILENT) -> tuple[Mesh, Table]:
+    """The mesh with both curvatures as its scalars, in the unit shown, and their statistics over the area."""
+    gaussian, mean, areas = curvatures(mesh, smoothing, progress)
+    if not (known := np.isfinite(mean)).any():
+        raise NeuraError("No vertex of this mesh is surrounded by triangles, so it has no curvature.")
+    units = shown_units(mesh)
+    scalars = {
+        f"mean_curvature_per_{units.length.column}": mean * units.length.size,
+        f"gaussian_curvature_per_{units.area.column}": gaussian * units.area.size,
+    }
+    columns = [_statistics(values[known], areas[known]) for values in scalars.values()]
+    rows = tuple(zip(("mean", *_QUANTILES), *columns, strict=True))
+    return replace(mesh, scalars=scalars), Table(("statistic", *scalars), rows, "Curvature")
+
+
+def _statistics(values: np.ndarray, areas: np.ndarray) -> list[float]:
+    quantiles = np.quantile(values, list(_QUANTILES.values()), weights=areas, method="inverted_cdf")
+    return [float(np.average(values, weights=areas)), *quantiles.tolist()]
 
 
 def curvatures(

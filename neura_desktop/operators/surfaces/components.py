@@ -14,11 +14,9 @@ from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import AutoInt, Choice, Float, Int, Ints, OutputFolder
 from neura_desktop.operators.surfaces.common import MeshOperator, announce, with_mesh
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.progress import Progress
 
 if TYPE_CHECKING:
     from neura_desktop.mesh.components import Components
-    from neura_desktop.mesh.surface import Mesh
 
 MOST_FILES = 10_000
 
@@ -44,9 +42,8 @@ class MeshComponents(MeshOperator):
         announce(pieces, context.progress)
         numbers = np.full(len(pieces.mesh.vertices), np.nan)
         numbers[pieces.mesh.triangles] = pieces.labels[:, None] + 1
-        mesh = replace(pieces.mesh, scalars={"component": numbers} | {
-            name: values for name, values in pieces.mesh.scalars.items() if name != "component"
-        })  # fmt: skip
+        others = {name: values for name, values in pieces.mesh.scalars.items() if name != "component"}
+        mesh = replace(pieces.mesh, scalars={"component": numbers, **others})
         return workspace.replace(mesh=mesh, table=component_table(pieces))
 
 
@@ -69,6 +66,7 @@ class RemoveBlobs(MeshOperator):
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.mesh.blobs import without_small
         from neura_desktop.mesh.components import components
         from neura_desktop.mesh.units import shown_units
 
@@ -170,20 +168,3 @@ class SaveComponents(MeshOperator):
         if {path.name for path in Path(self.folder).glob(f"component_*.{self.format}")} - set(names):
             context.progress.warn("The folder also holds component files of an earlier run.")
         return workspace
-
-
-def without_small(pieces: Components, small: np.ndarray, limit: str, progress: Progress) -> Mesh:
-    from neura_desktop.mesh.measures import counted
-    from neura_desktop.mesh.units import shown_units
-
-    small = pieces.with_contents(small)
-    if small.all():
-        raise NeuraError(f"Every piece of the surface is {limit}, so nothing would be left. Lower the limit.")
-    unit = shown_units(pieces.mesh).volume
-    for verb, noun, which in (("Dropped", "blob", ~pieces.is_inner), ("Filled", "hole", pieces.is_inner)):
-        if count := int((small & which).sum()):
-            together = unit.text(np.nansum(pieces.enclosed[small & which]))
-            progress.note(f"{verb} {counted(count, noun)} {limit}, {together} in all.")
-    if not small.any():
-        progress.note(f"No piece is {limit}.")
-    return pieces.select(~small)

@@ -155,8 +155,8 @@ class Surface(Operator):
         return blurred(self, volume, sigma, np.float32, context, progress.part(0.3, 1, "Smoothing"))
 
     def _without_specks(self, pieces: Components, voxel: float, progress: Progress) -> Components:
+        from neura_desktop.mesh.blobs import without_small
         from neura_desktop.mesh.components import components
-        from neura_desktop.operators.surfaces.components import without_small
 
         least = self.min_voxels
         if least is None:

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import Choice, Int
 from neura_desktop.operators.surfaces.common import MeshOperator, announce, with_mesh
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.table import Table
 
 
 class MeasureMesh(MeshOperator):
@@ -57,36 +53,19 @@ class Curvature(MeshOperator):
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.mesh.components import components
-        from neura_desktop.mesh.curvature import curvatures
+        from neura_desktop.mesh.curvature import with_curvature
         from neura_desktop.mesh.units import shown_units, unit_remark
 
         mesh = components(workspace.require_mesh()).mesh
-        gaussian, mean, areas = curvatures(mesh, self.smoothing, context.progress)
-        if not (known := np.isfinite(mean)).any():
-            raise NeuraError("No vertex of this mesh is surrounded by triangles, so it has no curvature.")
-        units = shown_units(mesh)
-        scalars = {
-            f"mean_curvature_per_{units.length.column}": mean * units.length.size,
-            f"gaussian_curvature_per_{units.area.column}": gaussian * units.area.size,
-        }
-        weights = areas[known]
-        columns = [
-            (
-                np.average(values[known], weights=weights),
-                *np.quantile(values[known], (0.05, 0.5, 0.95), weights=weights, method="inverted_cdf"),
-            )
-            for values in scalars.values()
-        ]
-        statistics = ("mean", "5th percentile", "median", "95th percentile")
-        rows = zip(statistics, *np.array(columns).tolist(), strict=True)
+        mesh, table = with_curvature(mesh, self.smoothing, context.progress)
+        (_, mean, gaussian), units = table.rows[0], shown_units(mesh)
         context.progress.note(
-            f"Over the area, the mean curvature averages {columns[0][0]:.4g} per {units.length.symbol}, and "
-            f"the Gaussian curvature {columns[1][0]:.4g} per {units.area.symbol}."
+            f"Over the area, the mean curvature averages {mean:.4g} per {units.length.symbol}, and "
+            f"the Gaussian curvature {gaussian:.4g} per {units.area.symbol}."
         )
         if remark := unit_remark(mesh):
             context.progress.warn(remark)
-        table = Table(("statistic", *scalars), tuple(rows), "Curvature")
-        return workspace.replace(mesh=replace(mesh, scalars=scalars), table=table)
+        return workspace.replace(mesh=mesh, table=table)
 
 
 class MeshUnit(MeshOperator):
