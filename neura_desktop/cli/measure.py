@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from neura_desktop.cli import options
+from neura_desktop.cli.terminal import cell_text
 from neura_desktop.errors import NeuraError
 
 
@@ -40,4 +41,4 @@ def _shown(value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
         return " ".join(map(_shown, value)) or "none"
-    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return "-" if value is None else cell_text(value)

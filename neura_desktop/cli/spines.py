@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from neura_desktop.cli import options
-from neura_desktop.cli.terminal import terminal_progress
+from neura_desktop.cli.terminal import tell, terminal_progress
 from neura_desktop.errors import NeuraError
 
 if TYPE_CHECKING:
@@ -106,4 +105,4 @@ def _print_study(result: StudyResult) -> None:
 
 def _print_warnings(warnings: Sequence[str]) -> None:
     for text in warnings:
-        print(f"Warning: {text}", file=sys.stderr)
+        tell(f"Warning: {text}")

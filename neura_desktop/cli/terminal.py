@@ -51,13 +51,13 @@ def abandon(stream: TextIO) -> None:
 
 
 def print_table(table: Table) -> None:
-    cells = [table.columns, *([_shown(cell) for cell in row] for row in table.rows)]
+    cells = [table.columns, *([cell_text(cell) for cell in row] for row in table.rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def _shown(cell: object) -> str:
+def cell_text(cell: object) -> str:
     return "" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, is_dataclass
 
 import numpy as np
@@ -75,11 +75,14 @@ def _array_sizes(value: object, seen: set[int]) -> Iterator[int]:
     if isinstance(value, np.ndarray):
         mapped_input = isinstance(value, np.memmap) and value.mode == "r"
         yield 0 if mapped_input else value.nbytes
-    elif isinstance(value, tuple | dict) or is_dataclass(value):
-        parts = (
-            value
-            if isinstance(value, tuple)
-            else (value if isinstance(value, dict) else vars(value)).values()
-        )
-        for part in parts:
+    else:
+        for part in _parts(value):
             yield from _array_sizes(part, seen)
+
+
+def _parts(value: object) -> Iterable[object]:
+    if isinstance(value, dict):
+        return value.values()
+    if isinstance(value, tuple):
+        return value
+    return vars(value).values() if is_dataclass(value) else ()

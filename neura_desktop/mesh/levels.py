@@ -70,8 +70,7 @@ def denoising_sigma(volume: Volume, grey: GreyLevels) -> float:
     if grey.distinct <= FEW_VALUES or min(height, width) < 3:
         return 0.0
     count = int(np.clip(NOISE_SAMPLE // (height * width), 1, depth))
-    chosen = (np.arange(count) + 0.5) * depth // count
-    planes = np.concatenate([volume.read((slice(z, z + 1),)) for z in chosen.astype(int).tolist()])
+    planes = np.stack(list(volume.sampled_slices(count)))
     roughness = np.abs(np.diff(np.diff(planes.astype(np.float32), 2, axis=1), 2, axis=2))
     bright = planes[:, 1:-1, 1:-1] >= grey.level  # photon noise is greatest in the object
     typical = max(np.median(part) for part in (roughness, roughness[bright]) if part.size)

@@ -126,10 +126,8 @@ class _Parser:
     def _read_raw(self, words: list[Word]) -> Step:
         if len(words) < 4:
             raise NeuraError("A raw file does not say its size. Write: read_raw FILE X Y Z")
-        shape = tuple(_checked("raw_shape", [word]) for word in words[-3:])
-        return self._read(
-            [*words[:-3], Word("raw_shape=" + ",".join(map(str, sum(shape, ()))))], format="raw"
-        )
+        shape = tuple(size for word in words[-3:] for size in _checked("raw_shape", [word]))
+        return self._read(words[:-3], raw_shape=shape, format="raw")
 
     def _write(self, words: list[Word], format: str | None = None) -> Step:
         return Write(self._path(words), format)

@@ -145,6 +145,11 @@ class Volume:
         for z in range(0, depth, thickness):
             yield z, self.read((slice(z, min(z + thickness, depth)),))
 
+    def sampled_slices(self, count: int) -> Iterator[np.ndarray]:
+        """At most `count` slices (y, x), spread evenly over the depth."""
+        for z in np.unique((np.arange(count) + 0.5) * self.shape[0] // count).astype(int).tolist():
+            yield self.read((slice(z, z + 1),))[0]
+
     def fingerprint(self) -> str:
         """A quick sign of which image this is: its shape and its voxels, or some slices of a large one."""
         digest = hashlib.sha256(repr(self.shape).encode())

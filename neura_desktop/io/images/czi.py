@@ -16,14 +16,22 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Cache, by_parts
-from neura_desktop.io.images.image import Image, Reader, Request, Shape, damaged, missing_plane, require_bytes
+from neura_desktop.io.images.image import (
+    COLOURS,
+    Image,
+    Reader,
+    Request,
+    Shape,
+    damaged,
+    missing_plane,
+    require_bytes,
+)
 from neura_desktop.io.images.units import lengths
 
 _SCENE_AXES = {"S": "position", "B": "block", "V": "view", "R": "rotation", "I": "illumination", "H": "phase"}
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
 _LZW = 2
 _MOST_PLANES_IN_BLOCK = 1 << 20
-_COLOURS = ("red", "green", "blue", "alpha")
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,7 @@ def open_image(request: Request) -> Image:
     image.scene_names = _scene_names(list(scenes))
     _describe(image, file.metadata())
     if samples > 1:
-        image.channel_names = _COLOURS[:samples] * len(places["C"])
+        image.channel_names = COLOURS[:samples] * len(places["C"])
     if len({(block.along("Y").start, block.along("X").start) for block in blocks}) > 1:
         image.notes.append("The tiles of this mosaic are laid at their recorded places, without stitching.")
     return image

@@ -19,6 +19,8 @@ Sides = tuple[float | None, float | None, float | None]
 """Voxel sides (z, y, x); `None` is unknown."""
 UNKNOWN_SIDES: Sides = (None, None, None)
 
+COLOURS = ("red", "green", "blue", "alpha")
+"""The channels of a colour picture."""
 Reader = Callable[[int, int, slice, slice, slice], np.ndarray]
 """Gives the (z, y, x) voxels of a time point and a channel. The slices are in range and have no step."""
 

@@ -10,10 +10,10 @@ from PIL import Image as Pillow
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Axes
-from neura_desktop.io.images.image import Image, Reader, Request
+from neura_desktop.io.images.image import COLOURS, Image, Reader, Request
 
 _GREY_TYPES = {"1": bool, "L": np.uint8, "I;16": np.uint16, "I": np.int32, "F": np.float32}
-_COLOURS = ("red", "green", "blue")
+_RGB = COLOURS[:3]
 _PNG_DEPTH_AT, _PNG_COLOUR_AT = 24, 25
 _PNG_GREY_WITH_ALPHA = 4
 _ENDINGS = (b"IEND\xaeB`\x82", b"\xff\xd9")
@@ -32,7 +32,7 @@ def open_image(request: Request) -> Image:
     # Pillow would cut these to 8 bits.
     deep = kind == "PNG" and head[_PNG_DEPTH_AT] == 16 and mode not in _GREY_TYPES
     grey = mode in (*_GREY_TYPES, "LA") or (kind == "PNG" and head[_PNG_COLOUR_AT] == _PNG_GREY_WITH_ALPHA)
-    axes = Axes("YXC", (height, width, 1 if grey else len(_COLOURS)))
+    axes = Axes("YXC", (height, width, 1 if grey else len(_RGB)))
 
     def load() -> Reader:
         if not complete:
@@ -40,7 +40,7 @@ def open_image(request: Request) -> Image:
         return lambda *part: axes.reader(_decode(path, mode, deep))(*part)
 
     dtype = np.uint16 if deep else _GREY_TYPES.get(mode, np.uint8)
-    return Image(axes.shape, dtype, load, channel_names=_COLOURS)
+    return Image(axes.shape, dtype, load, channel_names=_RGB)
 
 
 def _decode(path: Path, mode: str, deep: bool) -> np.ndarray:

@@ -44,9 +44,8 @@ def read(path: Path) -> Mesh:
     if (wrong := np.flatnonzero(vertices[:, 0] != np.arange(vertex_count) + first)).size:
         raise wrong_line(rows[wrong[0]], f"vertex {wrong[0] + first}")
     corners = triangles[:, 1:] - first
-    if (
-        wrong := np.flatnonzero(((corners < 0) | (corners >= vertex_count) | (corners % 1 != 0)).any(1))
-    ).size:
+    unknown = (corners < 0) | (corners >= vertex_count) | (corners % 1 != 0)
+    if (wrong := np.flatnonzero(unknown.any(axis=1))).size:
         raise wrong_line(
             rows[vertex_count + wrong[0]], f"vertices from {first} to {vertex_count - 1 + first}"
         )

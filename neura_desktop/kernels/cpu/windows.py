@@ -25,9 +25,8 @@ def windows_of(array: np.ndarray, radii: Sequence[int]) -> Windows:
     depth, height, width = (size + 2 * radius for size, radius in zip(array.shape, radii, strict=True))
     values = np.zeros(depth * height * width + VECTOR_BYTES, array.dtype)
     padded = values[:-VECTOR_BYTES].reshape(depth, height, width)
-    padded[tuple(slice(radius, radius + size) for size, radius in zip(array.shape, radii, strict=True))] = (
-        array
-    )
+    inside = tuple(slice(radius, radius + size) for size, radius in zip(array.shape, radii, strict=True))
+    padded[inside] = array
     for axis, (size, radius) in enumerate(zip(array.shape, radii, strict=True)):
         margins, layers = np.r_[-radius:0, size : size + radius], np.moveaxis(padded, axis, 0)
         layers[margins + radius] = layers[mirrored(margins, size) + radius]

@@ -11,27 +11,8 @@ from neura_desktop.io.images.units import length, lengths, positive, proportions
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _MICROMETRES_PER_INCH = 25400
 _PRINT_DPI = (
-    1,
-    72,
-    75,
-    96,
-    100,
-    120,
-    144,
-    150,
-    180,
-    200,
-    220,
-    240,
-    300,
-    330,
-    350,
-    400,
-    600,
-    1200,
-    2400,
-    4800,
-)
+    1, 72, 75, 96, 100, 120, 144, 150, 180, 200, 220, 240, 300, 330, 350, 400, 600, 1200, 2400, 4800,
+)  # fmt: skip
 # In a TIFF from an unknown program, coarser pixels than this are a print size.
 _COARSEST_PLAIN_UM = 20.0
 

@@ -130,6 +130,5 @@ def _cuts(wanted: slice, side: int) -> list[tuple[int, slice, slice]]:
 def _decode(file: Any, page: Any, index: int) -> np.ndarray:
     file.seek(page.dataoffsets[index])
     data = file.read(page.databytecounts[index])
-    return page.keyframe.decode(data, index, jpegtables=page.jpegtables, jpegheader=page.keyframe.jpegheader)[
-        0
-    ]
+    tables = {"jpegtables": page.jpegtables, "jpegheader": page.keyframe.jpegheader}
+    return page.keyframe.decode(data, index, **tables)[0]

@@ -11,7 +11,7 @@ import tifffile
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Axes, MappedArray
-from neura_desktop.io.images.image import Image, Reader, Request, damaged
+from neura_desktop.io.images.image import COLOURS, Image, Reader, Request, damaged
 from neura_desktop.io.images.tiff import ome, scanimage
 from neura_desktop.io.images.tiff.calibration import calibrate
 from neura_desktop.io.images.tiff.chain import find_break
@@ -23,7 +23,6 @@ from neura_desktop.io.text import read_text
 # tifffile's letters: samples, wavelengths and lifetimes are channels; positions, tiles and angles scenes.
 _AXIS_KINDS = {**{axis: axis for axis in "TCZYX"}, **dict.fromkeys("SEH", "C"), **dict.fromkeys("RMPA", "R")}
 _DESCRIBED_KINDS = ("shaped", "lsm", "ome", "mmstack", "ndtiff", "imagej", "fluoview", "stk")
-_COLOURS = ("red", "green", "blue", "alpha")
 _OLD_SCANIMAGE_BYTES = 2**31
 
 
@@ -39,7 +38,7 @@ def open_image(request: Request) -> Image:
             image.notes.append("The OME description does not match the file's pages, so it is ignored.")
     first = file.pages.first
     if first.photometric == tifffile.PHOTOMETRIC.RGB and first.samplesperpixel == image.shape.C:
-        image.channel_names = image.channel_names if any(image.channel_names) else _COLOURS[: image.shape.C]
+        image.channel_names = image.channel_names if any(image.channel_names) else COLOURS[: image.shape.C]
     if main and not main.is_file():
         image.notes.append(f"This file is part of a set described in {main.name}, which is missing.")
     image.files = [*filter(None, [main]), *image.files]
@@ -108,12 +107,8 @@ def _from_series(request: Request, file: Any, all_series: list[Any], description
     ]
     pages = (page for each in all_series for page in (each if each.is_multifile else [each.keyframe]))
     image.files = sorted({file_of(page) for page in pages if page is not None})
-    if (
-        sum(
-            axis not in _AXIS_KINDS and size > 1 for axis, size in zip(series.axes, series.shape, strict=True)
-        )
-        > 1
-    ):
+    sizes = zip(series.axes, series.shape, strict=True)
+    if sum(axis not in _AXIS_KINDS and size > 1 for axis, size in sizes) > 1:
         image.notes.append(
             f"The file does not name its axes, of sizes {series.shape}. The longest besides x and y is taken "
             "as z and the others as channels; check that this is right."

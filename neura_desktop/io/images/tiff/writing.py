@@ -81,8 +81,7 @@ def _is_worth_packing(volume: Volume) -> bool:
         or _is_big(volume)
     ):
         return False
-    sampled = np.unique((np.arange(_SAMPLED_SLICES) + 0.5) * volume.shape[0] // _SAMPLED_SLICES)
-    planes = (volume.read((slice(z, z + 1),)) for z in sampled.astype(int).tolist())
+    planes = volume.sampled_slices(_SAMPLED_SLICES)
     return bool(np.mean([np.count_nonzero(plane) / plane.size for plane in planes]) <= _MOST_PACKED_SHARE)
 
 
