@@ -5,15 +5,15 @@ The parts are ordinary, difficult, planes, independent, labels and speed.
 """
 
 import argparse
-import os
 import tempfile
-import time
-from pathlib import Path
 
 import numpy as np
+from evaluation import DATA, NO_DATA, print_ratios, seconds
 from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
+from spine_scorer import rr30a
+from spine_scorer.generated import FIRST_TEST_SEED
 from voxel_phantoms import CASES, SHAPES, draw
 
 import neura_desktop as neura
@@ -23,10 +23,6 @@ from neura_desktop.spines.cautions import is_about_single_spines
 from neura_desktop.spines.phantom import generate, random_recipe
 from neura_desktop.spines.phantom.comparison import MATCH_XY, MATCH_Z, MEASURES, Comparison
 
-DATA = Path(os.environ.get("NEURA_DATA", Path(__file__).parents[2] / "shared" / "data"))
-REAL_STACKS = ("rr30a_s0", "rr30a_s1", "rr30a_s3")
-FIRST_SEED = 1000
-"""The detector is trained on lower seeds."""
 SERIES = {
     "ordinary": {},
     "difficult": {"haze": 0.2, "saturation": 0.9, "beading": 0.05, "specks": 15, "axons": 1},
@@ -38,7 +34,7 @@ def evaluate_series(name, count):
     print(f"\n{name}: errors in %, the median of the absolute ones for spines and signed for dendrites")
     print("seed  voxel xy/z  blur xy/z photons spines    F1 length volume  head  neck | length volume")
     comparisons = []
-    for seed in range(FIRST_SEED, FIRST_SEED + count):
+    for seed in range(FIRST_TEST_SEED, FIRST_TEST_SEED + count):
         truth = generate(recipe := random_recipe(seed, **SERIES[name]))
         comparisons.append(found := Comparison.of(truth, neura.apply(truth.volume, "spines")))
         spines = " ".join(f"{median_error([found], measure):6.1f}" for measure in MEASURES)
@@ -131,14 +127,14 @@ def spine_errors(truth, analysis, case):
 
 def evaluate_labels():
     print("\nlabels: lengths in the image plane, from base to tip, against those labelled by Nancy Luo")
-    for name in REAL_STACKS:
+    for name in rr30a.STACKS:
         spines = neura.apply(neura.read(DATA / "spines" / f"{name}.tif"), "spines").spines
         labels = np.loadtxt(
             DATA / "spines" / f"{name}_spines.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3, 5, 6)
         )
         tips, bases = np.array([spine.tip for spine in spines]), np.array([spine.base for spine in spines])
         distances = cdist(labels[:, :2], [spine.head[:2] for spine in spines])
-        distances[cdist(labels[:, 2:3], [spine.head[2:] for spine in spines]) > 2.5] = np.inf
+        distances[cdist(labels[:, 2:3], [spine.head[2:] for spine in spines]) > rr30a.MATCH_Z] = np.inf
         rows, columns = linear_sum_assignment(np.minimum(distances, MATCH_XY))
         near = distances[rows, columns] < MATCH_XY
         ours = np.linalg.norm((tips - bases)[columns[near], :2], axis=1)
@@ -151,7 +147,7 @@ def evaluate_labels():
 
 
 def evaluate_speed():
-    path = DATA / "spines" / f"{REAL_STACKS[0]}.tif"
+    path = DATA / "spines" / f"{rr30a.STACKS[0]}.tif"
     image = np.asarray(neura.read(path), np.float32)
     with tempfile.TemporaryDirectory() as folder:
 
@@ -166,14 +162,7 @@ def evaluate_speed():
     print(
         f"\nspeed: neura spines on {path.name}, with all its files, against scipy's gaussian_filter (sigma 2)"
     )
-    for clock, mine, scipys in zip(("wall", "CPU"), ours, theirs, strict=True):
-        print(f"{clock}: {mine:.1f} s against {scipys:.2f} s, {mine / scipys:.1f} times")
-
-
-def seconds(work):
-    wall, cpu = time.perf_counter(), time.process_time()
-    work()
-    return time.perf_counter() - wall, time.process_time() - cpu
+    print_ratios(ours, theirs)
 
 
 def main():
@@ -192,7 +181,7 @@ def main():
         elif DATA.is_dir():
             on_real_data[part]()
         else:
-            print(f"\n{part}: skipped, as there is no public data in {DATA}; set NEURA_DATA")
+            print(f"\n{part}: skipped. {NO_DATA}")
 
 
 if __name__ == "__main__":

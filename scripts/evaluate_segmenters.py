@@ -6,25 +6,24 @@ The public images are sought in NEURA_DATA (default ../shared/data). Exits with 
 """
 
 import itertools
-import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from evaluation import DATA, ROOT, row, table
 from scipy import ndimage
 
-ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
-from neura_desktop.io.images import read_image  # noqa: E402
-from neura_desktop.segmenters.overlap import confusion, kappa  # noqa: E402
-from neura_desktop.volume import Volume  # noqa: E402
-from tests.segmenters import phantoms  # noqa: E402
-from tests.segmenters.phantoms import dice, run  # noqa: E402
+from neura_desktop.io.images import read_image
+from neura_desktop.segmenters.overlap import confusion, kappa
+from neura_desktop.volume import Volume
+from tests.segmenters import phantoms
+from tests.segmenters.phantoms import dice, run
 
-MEDICAL = Path(os.environ.get("NEURA_DATA", ROOT.parent / "shared" / "data")) / "medical"
+MEDICAL = DATA / "medical"
 HEADS = {"human_t1": 0.94, "mouse_t1": 0.92}
 FIELDS = ("wave", "ramp", "dome")
 FIBERCUP_SEEDS = {
@@ -40,19 +39,8 @@ def load(name):
     return read_image(next(MEDICAL.glob(f"{name}.nii*")))
 
 
-def table(*columns):
-    print("\n| " + " | ".join(columns) + " |\n|" + " --- |" * len(columns))
-
-
-def row(*cells):
-    print(
-        "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |",
-        flush=True,
-    )
-
-
 def expect(what, value, least):
-    if value < least:
+    if not value >= least:  # NaN misses too
         missed.append(f"{what}: {value:.3f}, not {least:.3f}")
 
 

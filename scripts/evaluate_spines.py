@@ -5,16 +5,14 @@ python scripts/evaluate_spines.py [stacks] [planes] [speed]
 
 import argparse
 import csv
-import os
-import runpy
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from evaluation import DATA, NO_DATA, print_ratios, scoring, seconds
 from scipy import ndimage
 from spine_scorer import rr30a
 
@@ -22,7 +20,6 @@ import neura_desktop as neura
 from neura_desktop.spines import detection
 from neura_desktop.spines.detection.scorer import Scorer
 
-DATA = Path(os.environ.get("NEURA_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SPINES = DATA / "spines"
 PLANE_SPACING = (None, 0.0651, 0.0651)
 
@@ -43,7 +40,7 @@ def held_out_heads(volume, labels):
 
 def scored(kind, heads, *labels):
     """Hits, labels and false finds."""
-    score = runpy.run_path(str(DATA.parent / "score.py"))
+    score = scoring()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "spines.csv"
         with path.open("w", newline="") as file:
@@ -106,16 +103,8 @@ def evaluate_speed():
     scipys = seconds(lambda: ndimage.gaussian_filter(image, 2))
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"\nneura spines on {image.shape}, against scipy's gaussian_filter (float32, sigma 2)")
-    for clock, mine, theirs in zip(("wall", "CPU"), ours, scipys, strict=True):
-        print(f"{clock}: {mine:.1f} s against {theirs:.2f} s, {mine / theirs:.1f} times")
+    print_ratios(ours, scipys)
     print(f"peak memory {peak / 1e9:.2f} GB")
-
-
-def seconds(work):
-    """By the wall clock, and of CPU in this process and its children."""
-    wall, cpu = time.perf_counter(), sum(os.times()[:4])
-    work()
-    return time.perf_counter() - wall, sum(os.times()[:4]) - cpu
 
 
 def main():
@@ -127,7 +116,7 @@ def main():
     if unknown := set(wanted) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     if not SPINES.is_dir():
-        print(f"Skipped, as there is no public data in {DATA}; set NEURA_DATA")
+        print(f"Skipped. {NO_DATA}")
         return
     for name, evaluate in parts.items():
         if name in wanted:

@@ -7,12 +7,11 @@ evaluate_spines.py three more sets, each of which has never seen one of them. Ru
 candidates or their features change. It needs the public data (NEURA_DATA).
 """
 
-import os
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
+from evaluation import DATA, NO_DATA
 from spine_scorer import network, rr30a
 from spine_scorer.examples import Examples, generated_examples
 from spine_scorer.generated import training_images
@@ -24,7 +23,7 @@ from neura_desktop.spines.detection.dendrites import find_dendrites
 from neura_desktop.spines.detection.scorer import WEIGHTS
 from neura_desktop.spines.detection.shafts import shafts_of
 
-DATA = Path(os.environ.get("NEURA_DATA", Path(__file__).parents[2] / "shared" / "data")) / "spines"
+SPINES = DATA / "spines"
 SEEDS = 500
 VARIATIONS = 4  # of each real stack, as a stack and again as a plane
 MEMBERS = 3
@@ -52,7 +51,7 @@ def from_labels(rng):
     """For stacks and for planes: the examples, and the dendrite that each lies on."""
     parts = ([], [])
     for name in rr30a.STACKS:
-        labels, stack = rr30a.Labels.read(DATA, name), working_stack(neura.read(DATA / f"{name}.tif"))
+        labels, stack = rr30a.Labels.read(SPINES, name), working_stack(neura.read(SPINES / f"{name}.tif"))
         shafts = shafts_of(find_dendrites(stack, labels.follows))
         parts[0].append(rr30a.labelled_examples(find_candidates(stack, shafts), labels, flat=False))
         for flat in (False, True) * VARIATIONS:
@@ -85,8 +84,8 @@ def train(generated, real, rng):
 
 
 def main():
-    if not DATA.is_dir():
-        sys.exit(f"There is no public data in {DATA.parent}. Set NEURA_DATA to its folder.")
+    if not SPINES.is_dir():
+        sys.exit(NO_DATA)
     real = from_labels(np.random.default_rng(0))
     scorers = train(from_generator(), real, np.random.default_rng(1))
     for scorer, path in zip(scorers, (*rr30a.HELD_OUT_WEIGHTS, WEIGHTS), strict=True):

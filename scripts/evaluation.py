@@ -1,0 +1,39 @@
+"""What the scripts that evaluate and train share: the public data, its scoring, clocks and tables."""
+
+import os
+import runpy
+import time
+from functools import cache
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("NEURA_DATA", ROOT.parent / "shared" / "data"))
+NO_DATA = f"There is no public data in {DATA}. Set NEURA_DATA to its folder."
+
+
+@cache
+def scoring():
+    """The names in score.py, which comes with the data."""
+    return runpy.run_path(str(DATA.parent / "score.py"))
+
+
+def seconds(work):
+    """By the wall clock, and of CPU in this process and its children."""
+    wall, cpu = time.perf_counter(), sum(os.times()[:4])
+    work()
+    return time.perf_counter() - wall, sum(os.times()[:4]) - cpu
+
+
+def print_ratios(ours, theirs):
+    """Each is a result of `seconds`."""
+    for clock, mine, other in zip(("wall", "CPU"), ours, theirs, strict=True):
+        print(f"{clock}: {mine:.1f} s against {other:.2f} s, {mine / other:.1f} times")
+
+
+def table(*columns):
+    print("\n| " + " | ".join(columns) + " |\n|" + " --- |" * len(columns))
+
+
+def row(*cells):
+    shown = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print("| " + " | ".join(shown) + " |", flush=True)
