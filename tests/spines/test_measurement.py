@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.mesh.geometry import area_vectors
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.walks import distances_from_root
 from neura_desktop.spines import cautions, shapes, tables
@@ -212,7 +213,14 @@ def test_labels_outlines_and_meshes_lie_on_the_spines():
         assert labels[tuple(np.rint(drawn.volume().to_indices(head)).astype(int))] == spine.id
         assert shapes.outline(spine, analysis).mean(axis=0) == pytest.approx(head[:2], abs=0.12)
         assert spine.surface.vertices.mean(axis=0) == pytest.approx(head, abs=0.2)
-        assert len(shapes.spine_mesh(spine).triangles) > len(spine.surface.triangles)
+
+
+def test_the_stalk_of_a_mesh_is_as_wide_as_the_neck_and_faces_outward():
+    spine = drawn.analysis().spine(1)  # it points along y
+    mesh, own = shapes.spine_mesh(spine), slice(len(spine.surface.triangles), None)
+    outward = (mesh.vertices[mesh.triangles[own, 0]] - spine.knee) * (1, 0, 1)
+    assert np.linalg.norm(outward, axis=1).mean() == pytest.approx(spine.neck_diameter / 2, rel=0.15)
+    assert ((area_vectors(mesh)[own] * outward).sum(axis=1) > 0).all()
 
 
 def test_even_spacing_keeps_branches_and_length():
