@@ -12,8 +12,8 @@ from tests.kernels.emulation.modules import COMPILER
 @pytest.fixture
 def emulated_cupy(monkeypatch):
     """A `Machine` with one card in place of CuPy. Change its `gpus` before the first use."""
-    if not COMPILER:
-        pytest.skip("emulating CUDA needs a C++ compiler")
+    if not COMPILER or sys.platform == "win32":
+        pytest.skip("emulating CUDA needs a C++ compiler and POSIX's ucontext.h")
     machine = Machine([Gpu()])
     monkeypatch.setitem(sys.modules, "cupy", machine)
     monkeypatch.setitem(sys.modules, "cupyx.scipy.ndimage", machine.ndimage)
