@@ -84,7 +84,10 @@ class _TileQueue:
 
     def finish(self) -> None:
         if self._fatal:
-            raise self._fatal
+            try:
+                raise self._fatal
+            finally:
+                self._fatal = None  # its traceback leads back here, and would keep the result's memory
         if self._waiting:
             raise AllDevicesFailed(self._failures[-1][1], list(self._waiting))
         for name, error in self._failures:

@@ -1,5 +1,7 @@
 import contextlib
+import gc
 import threading
+import weakref
 from collections import Counter
 
 import numpy as np
@@ -164,3 +166,22 @@ def test_memory_amounts(text, size):
 def test_unusable_memory_amounts(text):
     with pytest.raises(NeuraError, match="2GB"):
         parse_memory(text)
+
+
+def test_a_cancelled_run_lets_go_of_its_result_without_a_collection(monkeypatch):
+    engine, results = Engine(Settings("cpu", 10**6)), []
+
+    def allocate(shape, dtype):
+        result = np.zeros(shape, dtype)
+        results.append(weakref.ref(result))
+        return result
+
+    monkeypatch.setattr(engine, "allocate", allocate)
+    progress = Progress(lambda fraction, _: fraction > 0.3 and progress.cancel())
+    gc.disable()
+    try:
+        with contextlib.suppress(Cancelled):
+            engine.map_tiles(Dilate(), neura.Volume(IMAGE), progress)
+        assert [result() is None for result in results] == [True]
+    finally:
+        gc.enable()
