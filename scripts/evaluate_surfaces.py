@@ -6,7 +6,6 @@ python scripts/evaluate_surfaces.py [balls] [grey] [optimisation] [curvature] [v
 from __future__ import annotations
 
 import importlib.util
-import os
 import sys
 import time
 import warnings
@@ -14,6 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from evaluation import DATA, ROOT
 from scipy import ndimage
 
 import neura_desktop as neura
@@ -25,11 +25,9 @@ from neura_desktop.mesh.geometry import area, qualities, signed_volume
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.topology import edges
 
-PROJECT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(PROJECT))
+sys.path.insert(0, str(ROOT))
 shapes = importlib.import_module("tests.mesh.shapes")
 
-DATA = Path(os.environ.get("NEURA_DATA", PROJECT.parent / "shared" / "data"))
 THESIS_TABLE_11_3 = {20156: (0.017, 0.004), 1790: (0.015, 0.079), 474: (0.012, 0.33), 202: (0.013, 0.79)}
 REAL_STACKS = ("medical/ct_engine.nii.gz", "medical/ct_bonsai.nii.gz", "neurons/OP_1.tif")
 

@@ -5,8 +5,6 @@
 The public images are sought in NEURA_DATA (default ../shared/data). Exits with 1 if a target is missed.
 """
 
-import os
-import runpy
 import sys
 import tempfile
 import time
@@ -14,33 +12,24 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from evaluation import DATA, NO_DATA, ROOT, row, scoring, table
 from skimage.filters import threshold_otsu
 from skimage.morphology import skeletonize
 
-ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
-import neura_desktop as neura  # noqa: E402
-from neura_desktop.skeleton.graph import Skeleton  # noqa: E402
-from neura_desktop.skeleton.guided import trace_to  # noqa: E402
-from neura_desktop.skeleton.medial_axis import march  # noqa: E402
-from neura_desktop.skeleton.projection import automatic_threshold, project  # noqa: E402
-from tests.skeleton import phantoms  # noqa: E402
+import neura_desktop as neura
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.guided import trace_to
+from neura_desktop.skeleton.medial_axis import march
+from neura_desktop.skeleton.projection import automatic_threshold, project
+from tests.skeleton import phantoms
 
-DATA = Path(os.environ.get("NEURA_DATA", ROOT.parent / "shared" / "data"))
 SINGLE_CELLS = ("OP_1", "OP_3", "OP_4", "OP_6")
 UNSEEN_SEEDS = (101, 102, 103)
 WHOLE_CELL_SOMA = (168, 120, 10)
 """x, y, z in voxels; model-labelled from the projections."""
 missed = []
-
-
-def table(*columns):
-    print("\n| " + " | ".join(columns) + " |\n|" + " --- |" * len(columns))
-
-
-def row(*cells):
-    print("| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
 
 
 def expect(what, met):
@@ -59,7 +48,7 @@ def gold(name):
 def score(skeleton, name):
     with tempfile.TemporaryDirectory() as folder:
         neura.write(skeleton, Path(folder, "found.swc"))
-        return runpy.run_path(DATA.parent / "score.py")["trace"](Path(folder, "found.swc"), gold(name))
+        return scoring()["trace"](Path(folder, "found.swc"), gold(name))
 
 
 def seconds(work, *arguments, repeats=3):
@@ -193,7 +182,7 @@ def main():
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)
     if chosen != ["simulated"] and not DATA.is_dir():
-        sys.exit(f"There is no public data in {DATA}; set NEURA_DATA to its folder.")
+        sys.exit(NO_DATA)
     warnings.simplefilter("ignore", UserWarning)
     for name in chosen:
         parts[name]()

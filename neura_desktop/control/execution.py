@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from neura_desktop.control import log
 from neura_desktop.control.engine import Engine
-from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, Write, opens_image
+from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, Write, applied_operators
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import access_error
 from neura_desktop.io import dispatch
@@ -45,8 +45,7 @@ class RunContext:
         return log.replay_script(self.steps)
 
     def applied_operators(self) -> list[Operator]:
-        start = max((n for n, step in enumerate(self.steps) if opens_image(step)), default=0)
-        return [step.operator for step in self.steps[start:] if isinstance(step, Apply)]
+        return applied_operators(self.steps)
 
 
 def execute(step: Step, workspace: Workspace, context: RunContext) -> Workspace:

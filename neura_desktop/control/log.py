@@ -12,8 +12,8 @@ from neura_desktop.control.steps import (
     Step,
     Write,
     only_writes,
-    opens_image,
     output_paths,
+    since_last_image,
 )
 from neura_desktop.version import __version__
 
@@ -34,8 +34,7 @@ def to_script(steps: Sequence[Step], variables: Mapping[str, str] | None = None)
 
 def replay_script(steps: Sequence[Step]) -> str:
     """What led to the last step, without earlier exports, and with $INPUT and $OUTPUT for its paths."""
-    start = max((n for n, step in enumerate(steps) if opens_image(step)), default=0)
-    *before, last = steps[start:]
+    *before, last = since_last_image(steps)
     kept = [*(step for step in before if not only_writes(step)), last]
     variables = {kept[0].path: "INPUT"} if isinstance(kept[0], Read) else {}
     return to_script(kept, variables | dict.fromkeys(output_paths(last)[:1], "OUTPUT"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -81,6 +81,15 @@ def only_writes(step: Step) -> bool:
 def opens_image(step: Step) -> bool:
     """Opening an image starts afresh: nothing before it has any effect after it."""
     return isinstance(step, Read) and step.kind == "volume"
+
+
+def since_last_image(steps: Sequence[Step]) -> Sequence[Step]:
+    return steps[max((n for n, step in enumerate(steps) if opens_image(step)), default=0) :]
+
+
+def applied_operators(steps: Sequence[Step]) -> list[Operator]:
+    """Those that have shaped the present workspace."""
+    return [step.operator for step in since_last_image(steps) if isinstance(step, Apply)]
 
 
 def input_paths(step: Step) -> list[str]:

@@ -11,27 +11,29 @@ from PySide6.QtGui import QImage, QPainter
 from PySide6.QtPrintSupport import QPrintDialog, QPrinter
 from PySide6.QtWidgets import QWidget
 
+from neura_desktop.control.controller import Controller
+from neura_desktop.control.steps import applied_operators
 from neura_desktop.errors import NeuraError
 from neura_desktop.gui.session import Session
-from neura_desktop.operators.workspace import Workspace
+from neura_desktop.operators.spines import spine_views
 from neura_desktop.progress import Progress
 
 _DOTS_PER_INCH = 300
 
 
-def spine_pages(workspace: Workspace) -> Sequence[Any]:
+def spine_pages(controller: Controller) -> Sequence[Any]:
     from neura_desktop.reports.spine_pdf import report_pages
 
-    return report_pages(workspace.require_spines(), workspace.require_volume())
+    return report_pages(spine_views(controller.workspace, applied_operators(controller.steps)))
 
 
-def dendrogram_pages(workspace: Workspace) -> Sequence[Any]:
+def dendrogram_pages(controller: Controller) -> Sequence[Any]:
     from neura_desktop.reports.dendrogram import dendrogram_figure
 
-    return [dendrogram_figure(workspace.require_skeleton())]
+    return [dendrogram_figure(controller.workspace.require_skeleton())]
 
 
-def print_pages(parent: QWidget, session: Session, pages: Callable[[Workspace], Sequence[Any]]) -> None:
+def print_pages(parent: QWidget, session: Session, pages: Callable[[Controller], Sequence[Any]]) -> None:
     """`pages` makes the matplotlib figures."""
     printer = QPrinter(QPrinter.PrinterMode.HighResolution)
     printer.setDocName(session.document.stem)
@@ -39,7 +41,7 @@ def print_pages(parent: QWidget, session: Session, pages: Callable[[Workspace], 
     accepted = dialog.exec()
     dialog.deleteLater()
     if accepted:
-        session.run("Print", lambda progress: _send(printer, pages(session.controller.workspace), progress))
+        session.run("Print", lambda progress: _send(printer, pages(session.controller), progress))
 
 
 def _send(printer: QPrinter, figures: Sequence[Any], progress: Progress) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
+from neura_desktop.operators.geometry.grids import GridOperator
 from neura_desktop.operators.parameters import AutoFloat, Choice, Flag, Float, OutputFile, OutputFolder
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.spines.classes import ClassRules
@@ -117,7 +118,12 @@ class SpineReport(Operator):
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.reports.spine_files import write_folder
 
-        write_folder(_views(workspace, context), self.folder, context.replay_script(), context.progress)
+        write_folder(
+            spine_views(workspace, context.applied_operators()),
+            self.folder,
+            context.replay_script(),
+            context.progress,
+        )
         return workspace
 
 
@@ -144,14 +150,14 @@ class SaveSpines(Operator):
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.reports.spine_files import write_file
 
-        write_file(_views(workspace, context), self.path)
+        write_file(spine_views(workspace, context.applied_operators()), self.path)
         return workspace
 
 
-def _views(workspace: Workspace, context: Context) -> SpineViews:
+def spine_views(workspace: Workspace, applied: list[Operator]) -> SpineViews:
+    """What a report shows; `applied` are the operators since the image was opened."""
     from neura_desktop.reports.spine_views import SpineViews
 
-    applied = context.applied_operators()
     detection = max((n for n, operator in enumerate(applied) if isinstance(operator, Spines)), default=0)
     before, after = _filters(applied[:detection]), _filters(applied[detection:])
     return SpineViews(workspace.require_spines(), workspace.require_volume(), before, after)
@@ -162,5 +168,5 @@ def _filters(operators: list[Operator]) -> list[str]:
     return [
         operator.name
         for operator in operators
-        if operator.produces == "volume" and operator.category != Category.GEOMETRY
+        if operator.produces == "volume" and not isinstance(operator, GridOperator)
     ]

@@ -6,6 +6,7 @@ import io
 import math
 from collections.abc import Sequence
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -36,7 +37,8 @@ def figure_uri(figure: Figure, kind: str = "svg", dpi: int = 150) -> str:
     """For an `img` tag: "svg" for plots, "png" or "jpeg" for images."""
     content = io.BytesIO()
     options = {"svg": {"metadata": {"Date": None}}, "jpeg": {"pil_kwargs": {"quality": 90, "subsampling": 0}}}
-    figure.savefig(content, format=kind, dpi=dpi, **options.get(kind, {}))  # type: ignore[arg-type]
+    with matplotlib.rc_context({"svg.hashsalt": "neura"}):  # or the ids within a plot are random
+        figure.savefig(content, format=kind, dpi=dpi, **options.get(kind, {}))  # type: ignore[arg-type]
     return data_uri(content.getvalue(), "image/svg+xml" if kind == "svg" else f"image/{kind}")
 
 

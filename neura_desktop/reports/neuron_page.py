@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -36,7 +35,6 @@ _HEADLINES = (
 )
 
 
-@matplotlib.rc_context({"svg.hashsalt": "neura"})  # or the ids within the plots are random
 def neuron_page(
     skeleton: Skeleton,
     volume: Volume | None,

@@ -14,9 +14,7 @@ from neura_desktop.reports import figures
 from neura_desktop.reports.pdf import MARGIN, SOFT, WIDTH, Pages, save_pages
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_views import SHAFT_COLOUR, SpineViews, Tile, caption, colour_of, selected
-from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.spines.classes import CLASS_COLOURS
-from neura_desktop.volume import Volume
 
 _DENDRITE_COLUMNS = (
     *("dendrite_id", "length_um", "volume_um3", "mean_diameter_um", "spine_count", "spines_per_um"),
@@ -29,16 +27,12 @@ _TILE, _CELL_WIDTH, _CELL_HEIGHT = 80, 86, 100
 _CENTRE_LINE_COLOUR = "#ff4d4d"
 
 
-def report_pages(analysis: SpineAnalysis, volume: Volume) -> list[Figure]:
-    """The A4 pages of the PDF, for printing."""
-    return _pages(SpineViews(analysis, volume))
-
-
 def write_pdf(views: SpineViews, path: str | Path) -> None:
-    save_pages(_pages(views), path, views.name)
+    save_pages(report_pages(views), path, views.name)
 
 
-def _pages(views: SpineViews) -> list[Figure]:
+def report_pages(views: SpineViews) -> list[Figure]:
+    """A4 pages, for the PDF and for printing."""
     pages = Pages(views.name)
     pages.paragraph("Spine report", 18, weight="bold")
     pages.paragraph(views.subtitle, color=SOFT)

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 import neura_desktop as neura
@@ -13,6 +13,8 @@ from neura_desktop.gui.app import prepare
 from neura_desktop.gui.window import MainWindow
 from tests.gui.samples import ball, dendrite, neuron
 from tests.gui.user import User
+
+UNANSWERED_MILLISECONDS = 30_000
 
 if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -32,7 +34,27 @@ def application(qapp, tmp_path_factory):
 
 
 @pytest.fixture
-def new_user(application, qtbot, tmp_path, monkeypatch):
+def no_dialog_left_open(application):
+    """A dialog that nobody answers fails the test, instead of stopping the whole run."""
+    unanswered, previous = [], [None]
+
+    def look():
+        dialog = QApplication.activeModalWidget()
+        if dialog and dialog is previous[0]:
+            unanswered.append(getattr(dialog, "text", dialog.windowTitle)())
+            dialog.reject()
+        previous[0] = dialog
+
+    timer = QTimer(interval=UNANSWERED_MILLISECONDS)
+    timer.timeout.connect(look)
+    timer.start()
+    yield
+    timer.stop()
+    assert unanswered == []
+
+
+@pytest.fixture
+def new_user(no_dialog_left_open, qtbot, tmp_path, monkeypatch):
     """Makes users, each at a new window. An error that the test did not take from `errors` fails it."""
     monkeypatch.setenv("NEURA_SETTINGS", str(tmp_path / "settings"))
     monkeypatch.setenv("NEURA_RECOVERY", str(tmp_path / "recovery"))

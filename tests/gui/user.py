@@ -42,6 +42,15 @@ def hold_up(worker):
         released.set()
 
 
+def activate(window):
+    def is_active():
+        if not window.isActiveWindow():
+            window.activateWindow()
+        return window.isActiveWindow()
+
+    wait_until(is_active)
+
+
 def click(widget, position=None, modifier=PLAIN):
     assert widget.isVisible() and widget.isEnabled()
     parent = widget
@@ -50,6 +59,8 @@ def click(widget, position=None, modifier=PLAIN):
             parent.ensureWidgetVisible(widget, 0, 0)
     if position is None:
         position = QPoint(min(widget.width() // 2, 12), widget.height() // 2)
+    # A change of focus that arrived between press and release would undo the press.
+    activate(widget.window())
     QTest.mouseClick(widget.window().windowHandle(), LEFT, modifier, widget.mapTo(widget.window(), position))
 
 
@@ -106,7 +117,7 @@ class User:
 
         def look():
             dialog = QApplication.activeModalWidget()
-            if dialog and dialog not in seen and waiting:
+            if dialog and dialog not in seen and waiting and dialog.windowHandle().isExposed():
                 seen.append(dialog)
                 QTimer.singleShot(0, partial(_reply, dialog, waiting.pop(0)))
 
@@ -125,9 +136,7 @@ class User:
             self.press("Ctrl+O")
 
     def press(self, *keys, settle=True):
-        if not self.window.isActiveWindow():
-            self.window.activateWindow()
-            wait_until(self.window.isActiveWindow)
+        activate(self.window)
         for key in keys:
             combination = QKeySequence(key)[0]
             # Not to the native window, which Qt replaces when a key starts the 3D view.
