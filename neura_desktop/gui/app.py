@@ -16,6 +16,7 @@ from PySide6.QtWidgets import QApplication
 from neura_desktop.gui import opengl, settings
 from neura_desktop.gui.theme import THEMES, application_icon, apply_theme
 from neura_desktop.gui.window import MainWindow
+from neura_desktop.mesh.vtk_access import using_vtk
 from neura_desktop.version import __version__
 
 _SWITCH_SECONDS = 0.0005
@@ -66,6 +67,7 @@ class _Collector(QObject):
         gc.disable()
         self.startTimer(_COLLECT_MS)
 
+    @using_vtk()
     def timerEvent(self, _event: QEvent) -> None:
         young, _, since_full = gc.get_count()
         before, self._windows = self._windows, len(MainWindow.all)

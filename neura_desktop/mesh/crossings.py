@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.mesh.vtk_access import using_vtk
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume.volume import Voxels
 
@@ -116,6 +117,7 @@ def _slab_crossings(voxels: Voxels, level: float, first: int, last: int, room: f
     )
 
 
+@using_vtk()
 def _flying_edges(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
     from vtkmodules.vtkCommonDataModel import vtkImageData
@@ -134,4 +136,5 @@ def _flying_edges(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     contour.Update()
     output = contour.GetOutput()
     triangles = vtk_to_numpy(output.GetPolys().GetConnectivityArray()).reshape(-1, 3)
-    return vtk_to_numpy(output.GetPoints().GetData()), triangles
+    # Copies, as a view would keep its VTK array alive beyond this thread's turn.
+    return vtk_to_numpy(output.GetPoints().GetData()).copy(), triangles.copy()

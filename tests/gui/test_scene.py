@@ -1,3 +1,6 @@
+import threading
+import time
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
@@ -6,6 +9,7 @@ from PySide6.QtGui import QGuiApplication
 from neura_desktop.gui import opengl
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.views import scene_pane
+from neura_desktop.mesh.extraction import isosurface
 from tests.gui.samples import BALL_CENTRE, BALL_RADIUS, SPECK_CENTRE
 from tests.gui.user import picture_of
 
@@ -74,3 +78,28 @@ def test_a_click_in_3d_selects_the_spine_everywhere(with_opengl, user, stacks):
     canvas, spine = user.window.viewer.scene.canvas, user.workspace.spines.spines[2]
     user.click(canvas, QPointF(*canvas.to_pixels(np.array([spine.head]))[0]).toPoint())
     assert user.window.spines.table.selected_keys == user.view.selected_spines.value == (spine.id,)
+
+
+def test_the_view_and_surface_extraction_never_use_vtk_at_once(with_opengl, at_ball, monkeypatch):
+    """Without taking turns, this deadlocks on VTK's garbage collector."""
+    # Finalisers that give up the GIL make the rare moment a frequent one.
+    monkeypatch.setattr("pyvista.core.dataobject.DataObject.__del__", lambda _: time.sleep(0.001))
+    at_ball.session.apply("add_node", {"point": BALL_CENTRE})
+    at_ball.press("Ctrl+4")
+    pane, node = at_ball.window.viewer.scene, int(at_ball.workspace.skeleton.ids[0])
+    values, stop, sizes = np.random.default_rng(0).random((6, 6, 6)), threading.Event(), set()
+
+    def extract():
+        while not (stop.is_set() and sizes):
+            sizes.add(len(isosurface(values, 0.5, (1, 1, 1)).triangles))
+
+    thread = threading.Thread(target=extract)
+    thread.start()
+    try:
+        for turn in range(40):
+            at_ball.view.select(nodes={node} if turn % 2 else set())
+            pane._refresh()
+    finally:
+        stop.set()
+        thread.join()
+    assert sizes == {len(isosurface(values, 0.5, (1, 1, 1)).triangles)}

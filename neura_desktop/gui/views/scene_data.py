@@ -1,9 +1,10 @@
-"""The results as VTK data. Nothing here touches Qt or OpenGL, so it runs on a worker thread."""
+"""The results as VTK data."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,15 +38,22 @@ class Part:
     note: str = ""
 
 
-def build_part(layer: Layer, source: Any, most_voxels: int, progress: Progress) -> Part | None:
+def prepare_part(
+    layer: Layer, source: Any, most_voxels: int, progress: Progress
+) -> Callable[[], Part | None] | None:
+    """The slow NumPy work, for a worker thread. The GUI thread calls the result, which alone uses VTK."""
     if layer is Layer.IMAGE:
-        return _image(source, most_voxels, progress)
+        return partial(_image, reduce_volume(source, most_voxels, progress))
     if layer is Layer.SURFACE:
-        return _surface(source, int(most_voxels * _TRIANGLES_PER_VOXEL))
+        excess = len(source.triangles) / (most_voxels * _TRIANGLES_PER_VOXEL)
+        mesh, note = (
+            (_coarsened(source, np.sqrt(excess)), "surface simplified") if excess > 1 else (source, "")
+        )
+        return lambda: _shaded(_polygons(mesh, mesh.scalars), note)
     if layer is Layer.SPINES:
         found = spines_as_one_mesh(source)
-        return _shaded(_polygons(found[0], {COLOURS: found[1]})) if found else None
-    return _tubes(source, coloured=layer is Layer.SKELETON)
+        return (lambda: _shaded(_polygons(found[0], {COLOURS: found[1]}))) if found else None
+    return partial(_tubes, source, coloured=layer is Layer.SKELETON)
 
 
 def highlight(spines: Sequence[Spine]) -> Any:
@@ -57,22 +65,13 @@ def highlight(spines: Sequence[Spine]) -> Any:
     return part.data
 
 
-def _image(volume: Any, most_voxels: int, progress: Progress) -> Part:
-    reduced = reduce_volume(volume, most_voxels, progress)
+def _image(reduced: Any) -> Part:
     # VTK draws nothing of a volume that is one voxel thick.
     values = np.pad(reduced.values, [(0, int(side == 1)) for side in reduced.values.shape], mode="edge")
     image = pv.ImageData(dimensions=values.shape[::-1], spacing=reduced.steps, origin=reduced.origin)
     image.point_data["values"] = values.ravel()
-    image.GetScalarRange()  # VTK remembers it, which saves the GUI thread a pass
     note = "image reduced {} × {} × {}".format(*reduced.factors) if reduced.factors.max() > 1 else ""
     return Part(image, note)
-
-
-def _surface(mesh: Mesh, most_triangles: int) -> Part | None:
-    if len(mesh.triangles) <= most_triangles:
-        return _shaded(_polygons(mesh, mesh.scalars))
-    coarse = _coarsened(mesh, np.sqrt(len(mesh.triangles) / most_triangles))
-    return _shaded(_polygons(coarse, coarse.scalars), "surface simplified")
 
 
 def _coarsened(mesh: Mesh, factor: float) -> Mesh:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,6 +22,7 @@ from neura_desktop.gui.models.view import VIEW_PIXELS
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import ElidedLabel, column, fill, frame, label, row
 from neura_desktop.gui.widgets.bound import choice_box
+from neura_desktop.mesh.vtk_access import using_vtk
 
 NO_OPENGL = (
     "The 3D view needs OpenGL 3.2, which this computer or remote session does not offer. "
@@ -59,6 +61,7 @@ class ScenePane(QWidget):
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self._refresh)
 
+    @using_vtk()
     def shut_down(self) -> None:
         self._soon.stop()
         if self.canvas is not None:
@@ -66,6 +69,7 @@ class ScenePane(QWidget):
             self.canvas.close()
             self.canvas = None
 
+    @using_vtk()
     def look_at_all(self) -> None:
         if self.canvas is not None:
             self.canvas.show_box(self._view.grid.value.corner, self._view.grid.value.extent)
@@ -84,6 +88,7 @@ class ScenePane(QWidget):
         if error:
             self._session.said.emit("detail", f"The 3D view did not start: {error}")
 
+    @using_vtk()
     def _start(self, renderer: str | None) -> None:
         if renderer is None:
             self._give_up()
@@ -122,10 +127,12 @@ class ScenePane(QWidget):
             self._show_part(layer, None)
         self._soon.start()
 
+    @using_vtk()
     def _look_at(self, point: np.ndarray, width: float | None) -> None:
         self.canvas.look_at(point, width)
         self._soon.start()
 
+    @using_vtk()
     def _refresh(self) -> None:
         if self.canvas is None or not self.isVisible():
             return
@@ -147,7 +154,7 @@ class ScenePane(QWidget):
 
     def _build_what_changed(self) -> None:
         """One part at a time, so that a burst of edits builds only the last state."""
-        from neura_desktop.gui.views.scene_data import build_part
+        from neura_desktop.gui.views.scene_data import prepare_part
 
         workspace = self._session.workspace.value
         wanted = {
@@ -165,11 +172,12 @@ class ScenePane(QWidget):
                 self._show_part(layer, None)
             elif self._view.shows(layer) and not self._builder.busy:
                 self._sources[layer] = source
-                work = partial(build_part, layer, source, _MOST_VOXELS[self._software])
+                work = partial(prepare_part, layer, source, _MOST_VOXELS[self._software])
                 self._builder.submit(work, partial(self._show_part, layer))
 
-    def _show_part(self, layer: Layer, part: Any) -> None:
-        part = part if self._sources[layer] is not None else None
+    @using_vtk()
+    def _show_part(self, layer: Layer, build: Callable[[], Any] | None) -> None:
+        part = build() if build and self._sources[layer] is not None else None
         self._notes[layer] = part.note if part else ""
         self.canvas.show_part(layer, part)
 
@@ -183,6 +191,7 @@ class ScenePane(QWidget):
         else:
             self.canvas.highlight_spines(spines)
 
+    @using_vtk()
     def _pick(self, position: QPointF, adding: bool) -> None:
         view, spines, skeleton = self._view, visible_spines(self._session), visible_skeleton(self._session)
         points = np.concatenate([spine_points(spines, "head"), skeleton.points])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
-from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QResizeEvent, QWheelEvent
 from pyvistaqt import QtInteractor
 from vtkmodules.vtkCommonCore import vtkLookupTable
@@ -24,6 +24,7 @@ from neura_desktop.gui.models.wording import heading
 from neura_desktop.gui.views.scene_data import COLOURS, Part, highlight
 from neura_desktop.gui.views.scene_scale import SceneScale
 from neura_desktop.gui.views.slice_view import BACKGROUND
+from neura_desktop.mesh.vtk_access import using_vtk
 from neura_desktop.spines.analysis import Spine
 
 _SHAFT_COLOUR = "#aab4c4"
@@ -146,6 +147,14 @@ class SceneView(QtInteractor):
         )
         clip = np.column_stack([points, np.ones(len(points))]) @ pv.array_from_vtkmatrix(matrix).T
         return (clip[:, :2] / clip[:, 3:] * (1, -1) + 1) / 2 * size
+
+    def event(self, event: QEvent) -> bool:
+        with using_vtk():
+            return super().event(event)
+
+    def paintGL(self) -> None:
+        with using_vtk():
+            super().paintGL()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
