@@ -31,12 +31,12 @@ def apply(
     from neura_desktop.operators import registry
 
     chosen = registry.find(operator)(**options.parse_assignments(parameters))
-    _check_output(chosen.name, (chosen.produces, *chosen.by_products), output)
+    _check_output(chosen.name, chosen.results(), output)
     source = Read(absolute(input), channel, time, scene, voxel_size, raw_shape)
     process(source, [chosen], output, options.make_settings(device, memory, cluster, overwrite))
 
 
-def _check_output(name: str, results: tuple[str | None, ...], output: Path) -> None:
+def _check_output(name: str, results: tuple[str, ...], output: Path) -> None:
     """Otherwise the untouched input would be written, as if it were the result."""
     from neura_desktop.io import dispatch, meshes
 

@@ -43,13 +43,13 @@ def trace(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Trace a whole neuron, and measure its branches."""
-    from neura_desktop.control.steps import Apply
-    from neura_desktop.io import dispatch
+    from neura_desktop.control.steps import Apply, Read
     from neura_desktop.operators.skeletons.results import TraceReport
     from neura_desktop.operators.skeletons.tracing import Trace
     from neura_desktop.skeleton.morphometry import summary
 
-    if dispatch.kind_to_read(stack) != "volume" and not raw_shape:
+    source = Read(absolute(stack), channel, time, scene, voxel_size, raw_shape)
+    if source.kind != "volume":
         raise NeuraError(f"{stack.name} is not an image. To measure a tracing, use `neura measure`.")
     require_writable(Path(absolute(output), "report.html"))
     steps = (
@@ -62,15 +62,7 @@ def trace(
         options.make_controller(device, memory, cluster, overwrite) as controller,
         terminal_progress() as progress,
     ):
-        controller.read(
-            stack,
-            channel=channel,
-            time=time,
-            scene=scene,
-            voxel_size=voxel_size,
-            raw_shape=raw_shape,
-            progress=progress,
-        )
+        controller.run(source, progress)
         for step in steps:
             controller.run(Apply(step), progress)
     totals = summary(controller.workspace.require_skeleton())

@@ -164,7 +164,7 @@ class Controller:
 
     def restore(self, entries: Sequence[Entry], position: int, progress: Progress = SILENT) -> None:
         """Take over a saved history."""
-        self.history = History(self._undo_memory, [copy.copy(entry) for entry in entries], 0)
+        self.history = History(self._undo_memory, [copy.copy(entry) for entry in entries])
         self.go_to(position, progress)
 
     def _state_at(self, position: int, progress: Progress) -> Workspace:

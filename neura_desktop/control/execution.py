@@ -72,12 +72,11 @@ def execute(step: Step, workspace: Workspace, context: RunContext) -> Workspace:
 
 def _read(step: Read, workspace: Workspace, progress: Progress) -> Workspace:
     content = dispatch.read(step.path, step.kind, progress, **step.options)
-    # The measures of the previous mesh or tracing must not pass for those of this one.
     if step.kind == "mesh":
-        return workspace.replace(mesh=content, tetrahedra=None, table=None)
+        return workspace.with_mesh(content)
     for note in content.notes:
         progress.note(note)
-    return workspace.replace(skeleton=content, table=None) if step.kind == "skeleton" else Workspace(content)
+    return workspace.with_skeleton(content) if step.kind == "skeleton" else Workspace(content)
 
 
 def _write(step: Write, workspace: Workspace, progress: Progress) -> Workspace:

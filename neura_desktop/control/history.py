@@ -21,10 +21,10 @@ class Entry:
 
 
 class History:
-    def __init__(self, budget: int, entries: Sequence[Entry] = (), position: int | None = None) -> None:
+    def __init__(self, budget: int, entries: Sequence[Entry] = ()) -> None:
         self._budget = budget
         self.entries = list(entries)
-        self.position = len(self.entries) if position is None else position
+        self.position = 0
         """How many of the entries are in effect; the rest can be redone."""
 
     @property

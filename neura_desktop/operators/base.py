@@ -101,6 +101,11 @@ class Operator:
         return [value for value in found.values() if isinstance(value, Parameter)]
 
     @classmethod
+    def results(cls) -> tuple[Slot, ...]:
+        """Every slot that it fills, the main one first."""
+        return (cls.produces, *cls.by_products) if cls.produces else cls.by_products
+
+    @classmethod
     def description(cls) -> str:
         return inspect.cleandoc(cls.__doc__ or cls.title)
 

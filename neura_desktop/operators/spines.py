@@ -95,7 +95,7 @@ class Spines(Operator):
         dendrites = workspace.require_skeleton() if self.use_skeleton else None
         previous = workspace.spines if self.keep_corrections else None
         analysis = analyse(volume, settings, dendrites, previous, context.progress)
-        return workspace.replace(spines=analysis, skeleton=analysis.dendrites, table=None)
+        return workspace.with_skeleton(analysis.dendrites).replace(spines=analysis)
 
 
 class SpineReport(Operator):

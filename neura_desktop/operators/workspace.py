@@ -43,6 +43,14 @@ class Workspace:
     def replace(self, **contents: Any) -> Workspace:
         return replace(self, **contents)
 
+    def with_mesh(self, mesh: Mesh) -> Workspace:
+        """Tetrahedra and measures of the previous surface must not pass for those of the new one."""
+        return replace(self, mesh=mesh, tetrahedra=None, table=None)
+
+    def with_skeleton(self, skeleton: Skeleton) -> Workspace:
+        """Measures of the previous tracing must not pass for those of the new one."""
+        return replace(self, skeleton=skeleton, table=None)
+
     def on_new_grid(self, volume: Volume, progress: Progress) -> Workspace:
         """The image alone: what was measured on the old voxels would no longer lie on it."""
         if self.mesh is not None or self.skeleton is not None or self.spines is not None:

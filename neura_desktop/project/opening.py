@@ -152,8 +152,9 @@ def _reopen_image(entries: list[Entry], opened: int, image: str | Path | None, p
         entry.step = replace(entry.step, path=str(Path(image).absolute()))
     if not os.path.lexists(entry.step.path):
         raise ImageMissing(entry.step.path, f"is no longer at {entry.step.path}")
-    volume = Controller(undo_memory=0).run(entry.step, progress).require_volume()
-    if volume.fingerprint() != entry.fingerprint:
+    reader = Controller(undo_memory=0)
+    volume = reader.run(entry.step, progress).require_volume()
+    if reader.history.entries[-1].fingerprint != entry.fingerprint:
         raise ImageMissing(entry.step.path, f"had other voxels than {entry.step.path} has")
     return volume
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.history import Entry
-from neura_desktop.control.steps import Apply, input_paths
+from neura_desktop.control.steps import applied_operators, input_paths
 from neura_desktop.files import atomic_path, protecting
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.project import layout
 from neura_desktop.project.results import ResultWriter
-from neura_desktop.project.steps import changes_volume, encode_step, last_image_read
+from neura_desktop.project.steps import encode_step
 from neura_desktop.project.voxels import write_volume
 from neura_desktop.version import __version__
 
@@ -44,10 +44,7 @@ def save_project(
         "spacing": volume and volume.spacing,
         "volume": None,
     }
-    opened = last_image_read(steps, position)
-    processed = any(
-        isinstance(step, Apply) and changes_volume(step) for step in steps[opened or 0 : position]
-    )
+    processed = any("volume" in operator.results() for operator in applied_operators(controller.steps))
     with (
         protecting(source for step in steps for source in input_paths(step)),
         atomic_path(path) as partial,

@@ -50,7 +50,7 @@ def last_image_read(steps: list[Step], count: int) -> int | None:
 
 def changes_volume(step: Step) -> bool:
     if isinstance(step, Apply):
-        return "volume" in (step.operator.produces, *step.operator.by_products)
+        return "volume" in step.operator.results()
     return isinstance(step, SetVoxelSize) or opens_image(step)
 
 

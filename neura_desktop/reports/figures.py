@@ -15,6 +15,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from neura_desktop.reports.html import data_uri
+from neura_desktop.reports.scale_bar import round_length
 from neura_desktop.volume import Volume
 
 ACCENT = "#1f6f8b"
@@ -81,12 +82,6 @@ def draw_projection(axes: Axes, grey: np.ndarray, volume: Volume) -> None:
     axes.set_autoscale_on(False)
     axes.set_axis_off()
     draw_scale_bar(axes, "µm" if volume.calibrated else "voxels")
-
-
-def round_length(most: float) -> float:
-    """The largest of 1, 2 and 5 times a power of ten that does not exceed `most`."""
-    power = 10.0 ** math.floor(math.log10(most))
-    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
 
 
 def draw_scale_bar(axes: Axes, unit: str) -> None:

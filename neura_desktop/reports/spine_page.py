@@ -9,6 +9,7 @@ from PIL import Image
 
 from neura_desktop.reports import figures
 from neura_desktop.reports.html import data_uri, render
+from neura_desktop.reports.scale_bar import round_length
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_views import SHAFT_COLOUR, SpineViews, caption, colour_of, selected
 from neura_desktop.skeleton.graph import Skeleton
@@ -41,7 +42,7 @@ def spine_page(views: SpineViews) -> str:
         views=views,
         projection=_image_uri(views.projection, _LARGEST_IMAGE),
         frame={"x": -half_pixel[0], "y": -half_pixel[1], "width": width, "height": height},
-        scale_bar=figures.round_length(width / 6),
+        scale_bar=round_length(width / 6),
         shafts=_path(skeleton),
         distributions=_distributions(views) if views.analysis.spines else "",
         spine_table=selected(views.spines, _SHOWN_COLUMNS),

@@ -75,6 +75,6 @@ def _slots_after(step: Step, present: set[Slot]) -> set[Slot]:
         isinstance(step, Apply) and isinstance(step.operator, GridOperator)
     ):
         return {"volume"}
-    if isinstance(step, Apply) and step.operator.produces:
-        return present | {step.operator.produces, *step.operator.by_products}
+    if isinstance(step, Apply):
+        return present | set(step.operator.results())
     return present

@@ -10,12 +10,12 @@ from neura_desktop.gui.models.planes import (
     histogram_of,
     project,
     read_slice,
-    round_length,
     sample_histogram,
 )
 from neura_desktop.gui.models.scene import reduce_volume, reduction_factors
 from neura_desktop.gui.models.wording import cell_text, error_text, heading
 from neura_desktop.progress import SILENT
+from neura_desktop.reports.scale_bar import round_length
 from neura_desktop.volume import Volume
 
 VOXELS = np.random.default_rng(0).normal(size=(5, 7, 9)).astype(np.float32)

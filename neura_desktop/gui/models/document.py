@@ -98,7 +98,7 @@ class Document:
 
 def _measures(step: Step) -> bool:
     """Whether it leaves a table."""
-    return isinstance(step, Apply) and "table" in (step.operator.produces, *step.operator.by_products)
+    return isinstance(step, Apply) and "table" in step.operator.results()
 
 
 def _changes(steps: Sequence[Step]) -> list[Step]:

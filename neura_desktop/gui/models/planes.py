@@ -141,11 +141,5 @@ def histogram_of(values: np.ndarray) -> Histogram:
     return Histogram(np.histogram(values, edges)[0], edges, (low, high), contrast)
 
 
-def round_length(at_most: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten that fits, for a scale bar."""
-    power = 10.0 ** math.floor(math.log10(at_most))
-    return max(factor for factor in (1, 2, 5) if factor == 1 or factor * power <= at_most) * power
-
-
 def _lowest(dtype: np.dtype) -> float:
     return -np.inf if dtype.kind == "f" else np.iinfo(dtype).min

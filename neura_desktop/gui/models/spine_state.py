@@ -20,7 +20,7 @@ def outdated_note(workspace: Workspace, steps: Sequence[Step]) -> str:
         return ""
     applied = [step.operator for step in reversed(steps) if isinstance(step, Apply)]
     for operator in takewhile(lambda operator: operator.name != "spines", applied):
-        if "volume" in (operator.produces, *operator.by_products):
+        if "volume" in operator.results():
             return (
                 f"The image has changed since the detection ({operator.title}). "
                 "Undo that or detect again before you correct or export."

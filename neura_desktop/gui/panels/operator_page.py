@@ -94,7 +94,7 @@ class OperatorPage(QWidget):
             self._session.apply(self._operator.name, values, self._applied)
 
     def _applied(self) -> None:
-        if "table" in (self._operator.produces, *self._operator.by_products):
+        if "table" in self._operator.results():
             self.measured.emit()
 
     def _brush_radius(self) -> float:

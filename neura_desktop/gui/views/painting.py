@@ -10,7 +10,8 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from neura_desktop.gui.models.marks import Dots, Labels, Lines, Mark
-from neura_desktop.gui.models.planes import Plane, round_length
+from neura_desktop.gui.models.planes import Plane
+from neura_desktop.reports.scale_bar import round_length
 
 _FAINT = 0.22
 _MANY_LINES = 2500

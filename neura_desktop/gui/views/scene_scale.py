@@ -7,7 +7,7 @@ from typing import Any
 from vtkmodules.vtkRenderingAnnotation import vtkLeaderActor2D
 from vtkmodules.vtkRenderingCore import vtkTextActor
 
-from neura_desktop.gui.models.planes import round_length
+from neura_desktop.reports.scale_bar import round_length
 
 _MARGIN, _LONGEST, _FONT = 14, 140, 12
 

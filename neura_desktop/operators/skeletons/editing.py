@@ -24,9 +24,7 @@ class Edit(Operator):
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         skeleton = workspace.skeleton or Skeleton.empty(workspace.volume.unit if workspace.volume else "um")
         skeleton = self.edit(without_shape_notes(skeleton))
-        return workspace.replace(
-            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True}), table=None
-        )
+        return workspace.with_skeleton(skeleton.replace(provenance={**skeleton.provenance, "edited": True}))
 
 
 class AddNode(Edit):
@@ -239,4 +237,4 @@ class ClearSkeleton(Operator):
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         unit = (workspace.volume or workspace.require_skeleton()).unit
-        return workspace.replace(skeleton=Skeleton.empty(unit), table=None)
+        return workspace.with_skeleton(Skeleton.empty(unit))

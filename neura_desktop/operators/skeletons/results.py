@@ -53,7 +53,7 @@ class LoadSwc(Operator):
                 skeleton = skeleton.replace(notes=(*skeleton.notes, note))
         for note in skeleton.notes:
             context.progress.warn(note)
-        return workspace.replace(skeleton=skeleton, table=None)
+        return workspace.with_skeleton(skeleton)
 
 
 class SkeletonOperator(Operator):

@@ -88,7 +88,7 @@ class Trace(ProjectionOperator):
         skeleton = skeleton.replace(provenance={**skeleton.provenance, "soma": self.soma})
         for text in cautions(skeleton):
             context.progress.warn(text)
-        return workspace.replace(skeleton=skeleton, table=None)
+        return workspace.with_skeleton(skeleton)
 
 
 class MedialAxis(ProjectionOperator):
@@ -152,9 +152,7 @@ class TraceTo(Operator):
         for number, point in enumerate(self.points):
             context.progress.advance(number / len(self.points))
             skeleton = trace_to(skeleton, volume, point, None if number else self.start, context.progress)
-        return workspace.replace(
-            skeleton=skeleton.replace(provenance={**skeleton.provenance, "edited": True}), table=None
-        )
+        return workspace.with_skeleton(skeleton.replace(provenance={**skeleton.provenance, "edited": True}))
 
 
 class FitRadii(Operator):
@@ -176,4 +174,4 @@ class FitRadii(Operator):
 
         volume, skeleton = workspace.require_volume(), workspace.require_skeleton()
         require_same_unit(skeleton, volume)
-        return workspace.replace(skeleton=fit_radii(skeleton, volume.read(), volume.steps), table=None)
+        return workspace.with_skeleton(fit_radii(skeleton, volume.read(), volume.steps))

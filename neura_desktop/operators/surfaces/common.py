@@ -5,23 +5,17 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, ClassVar
 
 from neura_desktop.operators.base import Category, Operator
-from neura_desktop.operators.workspace import Slot, Workspace
+from neura_desktop.operators.workspace import Slot
 from neura_desktop.progress import Progress
 
 if TYPE_CHECKING:
     from neura_desktop.mesh.components import Components
-    from neura_desktop.mesh.surface import Mesh
 
 
 class MeshOperator(Operator):
     category = Category.SURFACE
     needs: ClassVar[tuple[Slot, ...]] = ("mesh",)
     produces: ClassVar[Slot | None] = "mesh"
-
-
-def with_mesh(workspace: Workspace, mesh: Mesh) -> Workspace:
-    """Tetrahedra and measures of the previous surface must not pass for those of the new one."""
-    return workspace.replace(mesh=mesh, tetrahedra=None, table=None)
 
 
 def announce(pieces: Components, progress: Progress) -> None:

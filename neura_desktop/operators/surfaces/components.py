@@ -12,7 +12,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_files
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import AutoInt, Choice, Float, Int, Ints, OutputFolder
-from neura_desktop.operators.surfaces.common import MeshOperator, announce, with_mesh
+from neura_desktop.operators.surfaces.common import MeshOperator, announce
 from neura_desktop.operators.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class RemoveBlobs(MeshOperator):
         least = self.min_volume * unit.size
         small = (np.bincount(pieces.labels) < self.min_triangles) | (pieces.enclosed < least)
         limit = f"under {self.min_triangles} triangles" + (f" or {unit.text(least)}" if least else "")
-        return with_mesh(workspace, without_small(pieces, small, limit, context.progress))
+        return workspace.with_mesh(without_small(pieces, small, limit, context.progress))
 
 
 class KeepComponents(MeshOperator):
@@ -107,7 +107,7 @@ class KeepComponents(MeshOperator):
         pieces = components(workspace.require_mesh())
         kept = self._chosen(pieces)
         context.progress.note(f"Kept {kept.sum()} of {len(pieces)} components.")
-        return with_mesh(workspace, pieces.select(kept))
+        return workspace.with_mesh(pieces.select(kept))
 
     def _chosen(self, pieces: Components) -> np.ndarray:
         from neura_desktop.mesh.components import OUTSIDE

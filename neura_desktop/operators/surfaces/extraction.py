@@ -12,7 +12,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.filters.smoothing import blurred
 from neura_desktop.operators.parameters import AutoFloat, Flag, OutputFile, Triple
-from neura_desktop.operators.surfaces.common import announce, with_mesh
+from neura_desktop.operators.surfaces.common import announce
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
@@ -79,7 +79,7 @@ class MarchingCubes(Operator):
             progress.warn(unit_remark(mesh) or "")
         if self.output:
             write_mesh(mesh, self.output)
-        return with_mesh(workspace, mesh)
+        return workspace.with_mesh(mesh)
 
     def _placed(self, mesh: Mesh, progress: Progress) -> Mesh:
         mirrored = np.prod(np.sign(self.scale)) < 0
@@ -139,7 +139,7 @@ class Surface(Operator):
             progress.note(
                 "If separate pieces belong together, a lower level may join them where they are faint."
             )
-        return with_mesh(workspace, pieces.mesh).replace(table=total_table(pieces))
+        return workspace.with_mesh(pieces.mesh).replace(table=total_table(pieces))
 
     def _denoised(self, volume: Volume, context: Context, progress: Progress) -> Volume:
         from neura_desktop.mesh.levels import denoising_sigma, grey_levels

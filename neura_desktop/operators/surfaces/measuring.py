@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import Choice, Int
-from neura_desktop.operators.surfaces.common import MeshOperator, announce, with_mesh
+from neura_desktop.operators.surfaces.common import MeshOperator, announce
 from neura_desktop.operators.workspace import Workspace
 
 
@@ -87,4 +87,4 @@ class MeshUnit(MeshOperator):
         mesh = workspace.require_mesh()
         if (before := unit_name(mesh)) not in ("unknown", self.unit):
             context.progress.warn(f"The mesh was in {before}. The same numbers now count as {self.unit}.")
-        return with_mesh(workspace, with_unit(replace(mesh, scalars={}), self.unit))
+        return workspace.with_mesh(with_unit(replace(mesh, scalars={}), self.unit))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from neura_desktop.operators.base import Context
 from neura_desktop.operators.parameters import AutoFloat, AutoInt, Float, Int
-from neura_desktop.operators.surfaces.common import MeshOperator, with_mesh
+from neura_desktop.operators.surfaces.common import MeshOperator
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 
@@ -76,7 +76,7 @@ class OptimiseMesh(MeshOperator):
                 f"{least} triangles could not be reached without spoiling the surface. Every separate piece, "
                 "tunnel and thin wall needs some; remove_blobs may help."
             )
-        return with_mesh(workspace, result.mesh)
+        return workspace.with_mesh(result.mesh)
 
 
 class Tetrahedralise(MeshOperator):
