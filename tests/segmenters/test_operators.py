@@ -8,6 +8,7 @@ import pytest
 import neura_desktop as neura
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import read_image
+from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 from neura_desktop.volume import Volume
 from tests.cli.running import neura as command
 from tests.segmenters import phantoms
@@ -119,3 +120,18 @@ def test_a_mirrored_reference_is_reported(tmp_path):
     neura.write(Volume(mask, affine=np.diag([-1.0, 1, 1, 1])), tmp_path / "reference.nii")
     _, warnings = run(Volume(mask, affine=np.eye(4)), "compare_masks", reference=tmp_path / "reference.nii")
     assert "another orientation" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("operator", "length", "values"),
+    [
+        ("skull_peeling", 1, {}),
+        ("tube_graph_cut", 50, {"start": (0, 12, 12), "end": (39, 12, 12), "max_radius": 10}),
+    ],
+)
+def test_a_new_surface_does_not_keep_the_tetrahedra_of_the_old_one(operator, length, values):
+    z, y, x = np.indices((24, 24, 40)) - np.reshape((12, 12, 20), (3, 1, 1, 1))
+    image = Volume(np.where(z**2 + y**2 + (x / length) ** 2 < 36, 200, 10).astype(np.uint8), (1, 1, 1))
+    old = TetrahedralMesh(np.vstack([np.zeros(3), np.eye(3)]), np.array([[0, 1, 2, 3]]))
+    result = neura.apply(neura.Workspace(image, tetrahedra=old), operator, **values)
+    assert len(result.mesh.triangles) and result.tetrahedra is None

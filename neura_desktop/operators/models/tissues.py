@@ -61,9 +61,8 @@ class SkullPeeling(Operator):
         mask, indices, triangles = peel(
             grey_values(volume), volume.steps, self.level, self.stiffness, centre, radii, context.progress
         )
-        return workspace.replace(
-            volume=masked(volume, mask, self.output), mesh=surface_of(volume, indices, triangles)
-        )
+        surface = surface_of(volume, indices, triangles)
+        return workspace.with_mesh(surface).replace(volume=masked(volume, mask, self.output))
 
 
 class TissueClasses(Operator):

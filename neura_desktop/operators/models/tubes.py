@@ -137,9 +137,8 @@ class TubeGraphCut(SeriesOperator):
                 "In places the tube reaches the end of the rays. Check it there, or raise max_radius."
             )
         table = _tube_table(volume, tubes, "mean_grey_value" if tensors is None else "mean_anisotropy")
-        return workspace.replace(
-            volume=masked(volume, mask, "mask"), mesh=_mesh(volume, tubes, mask), table=table
-        )
+        surface = _mesh(volume, tubes, mask)
+        return workspace.with_mesh(surface).replace(volume=masked(volume, mask, "mask"), table=table)
 
     def _traced_lines(self, workspace: Workspace, progress: Progress) -> list[np.ndarray]:
         from neura_desktop.segmenters.routes import skeleton_lines
