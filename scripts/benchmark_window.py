@@ -34,9 +34,12 @@ main([])
 """
 MAKE_DENDRITES = """
 import sys, neura_desktop
-from neura_desktop.spines.phantom import Recipe, generate
-recipe = Recipe(field=(122.88, 122.88, 30), voxel=(0.12, 0.12, 1), blur=(0.22, 0.9), dendrites=3, density=0.7)
-neura_desktop.write(generate(recipe).volume, sys.argv[1])
+import numpy
+from neura_desktop.spines.simulation import Anatomy, Microscope, Sample
+microscope = Microscope("two-photon", (1, 0.12, 0.12), aperture=0.8, wavelength=0.92)
+part = Sample.of((10, 256, 512), anatomy=Anatomy(azimuth=0.02, density=0.4), microscope=microscope).volume
+stack = numpy.pad(numpy.tile(part, (1, 4, 2)), ((10, 10), (0, 0), (0, 0)), mode="edge")
+neura_desktop.write(part.with_data(stack), sys.argv[1])
 """
 
 

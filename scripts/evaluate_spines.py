@@ -1,126 +1,290 @@
-"""How well spines are found in public images that people have labelled, scored by the data's score.py.
+"""How well spines are found and measured in public images, none of which the networks were trained on.
 
-python scripts/evaluate_spines.py [stacks] [planes] [speed]
+python scripts/evaluate_spines.py [PART...] [--method default]
 """
 
 import argparse
 import csv
+import json
+import runpy
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
-from evaluation import DATA, NO_DATA, print_ratios, scoring, seconds
+from evaluation import DATA, NO_DATA, ROOT, print_ratios, row, scoring, seconds, table
 from scipy import ndimage
-from spine_scorer import rr30a
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+sys.path.insert(0, str(ROOT))
 
 import neura_desktop as neura
-from neura_desktop.spines import detection
-from neura_desktop.spines.detection.scorer import Scorer
+from neura_desktop.spines import tables
+from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample
+from training.held_out import DAYS, HELD_OUT_SEGMENTS, is_held_out
 
 SPINES = DATA / "spines"
-PLANE_SPACING = (None, 0.0651, 0.0651)
+PLANE_PIXEL = 0.0651
+PARAMETERS = {}
 
 
-def heads_in(volume, **parameters):
-    return np.reshape([spine.head for spine in neura.apply(volume, "spines", **parameters).spines], (-1, 3))
+def analysed(volume):
+    return neura.apply(volume, "spines", **PARAMETERS)
 
 
-def held_out_heads(volume, labels):
-    """Each dendrite's spines as found with the weights that never saw it, in any of the three stacks."""
-    parts = []
-    for dendrite, path in enumerate(rr30a.HELD_OUT_WEIGHTS):
-        with mock.patch.object(detection, "shipped_scorer", return_value=Scorer.load(path)):
-            heads = heads_in(volume)
-        parts.append(heads[labels.dendrite_at(heads) == dendrite])
-    return np.concatenate(parts)
+def heads_of(analysis):
+    return np.reshape([spine.head for spine in analysis.spines], (-1, 3))
 
 
-def scored(kind, heads, *labels):
-    """Hits, labels and false finds."""
-    score = scoring()
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "spines.csv"
-        with path.open("w", newline="") as file:
-            csv.writer(file).writerows([score["HEAD"], *heads.tolist()])
-        result = score[kind](path, *labels)
-    return result["hits"], result["labels"], result["false"]
+def records(path):
+    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True))
 
 
-def rates(counts):
-    hits, labels, false = np.transpose(counts)
-    return hits / labels, hits / np.maximum(hits + false, 1), 2 * hits / (labels + hits + false)
+def points(labels, prefix="", axes="xyz"):
+    return np.column_stack([labels[f"{prefix}{axis}_um"] for axis in axes])
 
 
-def evaluate_stacks():
-    counts = {}
-    for name in rr30a.STACKS:
-        volume = neura.read(SPINES / f"{name}.tif")
-        traced = detection.detect(volume).dendrites
-        finds = {
-            "default, held out by dendrite": held_out_heads(volume, rr30a.Labels.read(SPINES, name)),
-            "spinelab": heads_in(volume, method="spinelab"),
-            "spinelab, given all the dendrites": detection.detect(
-                volume, method="spinelab", dendrites=traced
-            ).heads,
-        }
-        files = (SPINES / f"{name}_spines.csv", SPINES / f"{name}_centrelines.csv")
-        for title, heads in finds.items():
-            counts.setdefault(title, []).append(scored("spines", heads, *files))
-    print(f"\nF1 on {', '.join(rr30a.STACKS)}; then the means")
-    for title, rows in counts.items():
-        recall, precision, f1 = rates(rows)
-        each = " ".join(f"{value:.3f}" for value in f1)
-        means = f"F1 {f1.mean():.3f} recall {recall.mean():.3f} precision {precision.mean():.3f}"
-        print(f"{each} | {means} | {title}")
+def rates(hits, labels, false):
+    return 2 * hits / (labels + hits + false), hits / labels, hits / max(hits + false, 1)
+
+
+def em_case(path, score):
+    analysis, truth = analysed(neura.read(path)), json.loads(path.with_suffix(".json").read_text())
+    totals, found = tables.summary(analysis), tables.spine_table(analysis).records()
+    true = score["read"](path.with_name(f"{path.stem}_spines.csv"))
+    ours, theirs = score["pair"](found, true, truth["setup"]["voxel"][2])
+    volumes = score["column"](true, "volume_um3")[theirs]
+    figures = {"recall": len(ours) / len(true), "precision": len(ours) / len(found)}
+    for name, true_name in score["MEASURES"].items():
+        errors = score["errors"](score["column"](found, name)[ours], score["column"](true, true_name)[theirs])
+        figures |= {name: errors["error"], f"{name} bias": errors["bias"]}
+    low, high = (score["column"](found, f"volume_{end}_um3")[ours] for end in ("low", "high"))
+    shaft = truth["shaft_volume_um3"]
+    return figures | {
+        "spine in interval": np.mean((low <= volumes) & (volumes <= high)),
+        "shaft volume": totals["dendrite_volume_um3"] / shaft - 1,
+        "shaft length": totals["dendrite_length_um"] / truth["shaft_length_um"] - 1,
+        "shaft in interval": totals["dendrite_volume_low_um3"] <= shaft <= totals["dendrite_volume_high_um3"],
+    }
+
+
+def evaluate_em():
+    """Means over the six full cases of each microscope, and the range for the shafts."""
+    score, setups = runpy.run_path(str(DATA.parent / "score_em.py")), ("confocal", "sted", "twophoton")
+    cases = {
+        setup: [
+            em_case(path, score)
+            for end in ("", "_rolled")
+            for path in sorted(DATA.glob(f"em/*_{setup}{end}.tif"))
+        ]
+        for setup in setups
+    }
+    table("Real shapes", *setups)
+    for name in cases[setups[0]][0]:
+        values = [np.array([case[name] for case in cases[setup]], float) for setup in setups]
+        is_range = name in ("shaft volume", "shaft length")
+        row(
+            name, *(f"{each.min():+.3f} to {each.max():+.3f}" if is_range else each.mean() for each in values)
+        )
+
+
+def evaluate_bare():
+    table("Shafts without spines", "found per µm")
+    images = {"em, confocal": [neura.read(DATA / "em" / "d002_confocal_bare.tif")]}
+    clean = images["em, confocal"][0]
+    light = ndimage.gaussian_filter(np.asarray(clean, float) - np.median(clean), 0.7).clip(0)
+    hazy = 0.5 * light + 0.7 * ndimage.gaussian_filter(light, (8, 12, 12)) + 10
+    grainy = ndimage.gaussian_filter(np.random.default_rng(0).poisson(hazy / 12).astype(float), (0, 0.7, 0.9))
+    images["the same, with haze and grainy noise"] = [clean.with_data(grainy)]
+    optics = Microscope("two-photon", (1, 0.12, 0.12), 0.9, 1.33, 0.92, aberrations=(0.5, 0.3), haze=0.5)
+    detector = Detector(photons=30, background=0.1, gain_noise=0.8, line_lag=0.5, smoothing=0.6)
+    images["simulated two-photon, hazy and grainy"] = [
+        Sample.of((14, 110, 330), seed, Anatomy(density=0), optics, detector).volume for seed in range(3)
+    ]
+    for title, volumes in images.items():
+        found = [analysed(volume) for volume in volumes]
+        row(
+            title,
+            sum(len(each.spines) for each in found)
+            / sum(each.dendrites.edge_lengths.sum() for each in found),
+        )
+
+
+def evaluate_rr30a():
+    """Scored as score.py does, but only along the dendrite that was held out."""
+    score, means = scoring(), []
+    table(
+        "rr30a",
+        "F1",
+        "recall",
+        "precision",
+        "F1 where trained",
+        "cross-section (µm²)",
+        "length (µm)",
+        "spines",
+        "quality",
+    )
+    for day in DAYS:
+        analysis = analysed(neura.read(SPINES / f"{day}.tif"))
+        labels, line = (records(SPINES / f"{day}_{kind}.csv") for kind in ("spines", "centrelines"))
+        heads, shaft = heads_of(analysis), KDTree(points(line, axes="xy"))
+        hits, found = score["on_labels"](heads, points(labels), points(labels, "base_", "xy"))
+        sideways, nearest = shaft.query(heads[:, :2])
+        is_false = (sideways >= score["LABELLED_BAND"][0]) & (sideways <= score["LABELLED_BAND"][1])
+        is_false &= np.abs(heads[:, 2] - line["z_um"][nearest]) <= score["MATCH_Z"] + 1
+        is_false[hits] = False
+        held, trained = (
+            rates(
+                own[found].sum(),
+                own.sum(),
+                np.isin(line["segment"][nearest[is_false]], HELD_OUT_SEGMENTS, invert=invert).sum(),
+            )
+            for invert in (False, True)
+            for own in [np.isin(labels["segment"], HELD_OUT_SEGMENTS, invert=invert)]
+        )
+        totals = tables.summary(analysis)
+        length = totals["dendrite_length_um"]
+        row(
+            day,
+            *held,
+            trained[0],
+            totals["dendrite_volume_um3"] / length,
+            round(length),
+            len(heads),
+            totals["image_quality"],
+        )
+        means.append((*held, trained[0]))
+    row("mean", *np.mean(means, axis=0), "", "", "", "")
 
 
 def evaluate_planes():
-    paths = sorted((SPINES / "planes").glob("*.jpg"))
-    volumes = [neura.Volume(np.asarray(neura.read(path)), PLANE_SPACING) for path in paths]
-    print(f"\n{len(paths)} planes, pooled")
-    for method in ("default", "spinelab"):
-        counts = [
-            scored("heads", heads_in(volume, method=method), SPINES / "planes_labels.csv", path.name)
-            for path, volume in zip(paths, volumes, strict=True)
-        ]
-        recall, precision, f1 = rates(np.sum(counts, axis=0))
-        print(f"F1 {f1:.3f} recall {recall:.3f} precision {precision:.3f} | {method}")
+    table("Single planes, pooled", "F1", "recall", "precision", "images", "without a dendrite")
+    for title, paths, labels, pixel in (
+        ("planes", sorted(SPINES.glob("planes/*.jpg")), SPINES / "planes_labels.csv", PLANE_PIXEL),
+        (
+            "gong, held out",
+            filter(is_held_out, sorted(SPINES.glob("gong/*.tif"))),
+            SPINES / "gong_labels.csv",
+            None,
+        ),
+        ("sted.tif", [SPINES / "other" / "sted.tif"], SPINES / "other" / "sted_labels.csv", None),
+    ):
+        with labels.open(newline="") as file:
+            labelled = list(csv.DictReader(file))
+        counts = []
+        for path in paths:
+            analysis = analysed(neura.read(path, voxel_size=pixel and (pixel,) * 3))
+            true = np.reshape([(r["x_um"], r["y_um"]) for r in labelled if r["image"] == path.name], (-1, 2))
+            hits, _ = scoring()["pairs"](
+                cdist(heads_of(analysis)[:, :2], true.astype(float)), scoring()["MATCH_XY"]
+            )
+            counts.append(
+                (len(hits), len(true), len(analysis.spines) - len(hits), 1, not len(analysis.dendrites))
+            )
+        total = np.sum(counts, axis=0)
+        row(title, *rates(*total[:3]), *total[3:])
+
+
+def evaluate_series():
+    table("Time series", "dendrite length (µm)", "furthest from the median", "spines")
+    for name, frames in (("crowded_series", 6), ("short_series", 9)):
+        found = [analysed(neura.read(SPINES / "other" / f"{name}.tif", time=time)) for time in range(frames)]
+        lengths = np.array([each.dendrites.edge_lengths.sum() for each in found])
+        row(
+            name,
+            lengths.round().astype(int),
+            np.abs(lengths / np.median(lengths) - 1).max(),
+            [len(each.spines) for each in found],
+        )
+
+
+def evaluate_stability():
+    """Spines within 3 µm of a crop's edge are not compared."""
+    table("Changed copy", "the same spines", "median change of volume", "within 5%")
+    for path in (SPINES / "rr30a_s1.tif", DATA / "em" / "d002_confocal.tif"):
+        volume = neura.read(path)
+        original, (_, height, width), image = analysed(volume), volume.shape, np.asarray(volume)
+        far, corner = (
+            volume.to_points(np.subtract(volume.shape, 1)),
+            np.array([1, height // 27, width // 10 + 1]),
+        )
+        shift, end = volume.to_points(corner), width - width // 7
+        margin = 3 * np.array([1, height > 500, 0])  # a narrow stack is compared across its whole height
+        inner = shift + margin, (end * volume.steps[2] - 3, *(far[1:] + 1))
+        for title, data, back, (low, high) in (
+            ("cropped", image[corner[0] :, corner[1] :, corner[2] : end], (1, shift), inner),
+            ("mirrored in x", image[:, :, ::-1], ((-1, 1, 1), far * (1, 0, 0)), (-1, far + 1)),
+            ("mirrored in z", image[::-1], ((1, 1, -1), far * (0, 0, 1)), (-1, far + 1)),
+        ):
+            other = analysed(volume.with_data(np.ascontiguousarray(data)))
+            one, two = heads_of(original), heads_of(other) * back[0] + back[1]
+            distances = cdist(one * (1, 1, 0.4), two * (1, 1, 0.4))
+            pairs = [
+                pair
+                for pair in zip(*linear_sum_assignment(distances.clip(0, 0.4)), strict=True)
+                if distances[pair] < 0.4
+            ]
+            in_one, in_two = (((heads >= low) & (heads <= high)).all(axis=1) for heads in (one, two))
+            same = sum(int(in_one[a]) + int(in_two[b]) for a, b in pairs) / (in_one.sum() + in_two.sum())
+            volumes = np.array(
+                [(original.spines[a].volume, other.spines[b].volume) for a, b in pairs if in_one[a]], float
+            )
+            changes = np.abs(volumes[:, 1] / volumes[:, 0] - 1)
+            row(f"{path.stem}, {title}", same, float(np.nanmedian(changes)), np.mean(changes < 0.05))
+
+
+def timed_command(path, folder, *options):
+    command = [sys.executable, "-m", "neura_desktop", "spines", str(path), "-o", str(folder), *options]
+    return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
 
 
 def evaluate_speed():
     """The whole command in a process of its own, from start-up to the last file."""
     import resource  # not on Windows
 
-    path = SPINES / f"{rr30a.STACKS[0]}.tif"
-    image = np.asarray(neura.read(path), np.float32)
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "neura_desktop", "spines", str(path), "-o"]
-        subprocess.run([*command, f"{folder}/compiling"], check=True, capture_output=True)
-        ours = seconds(lambda: subprocess.run([*command, f"{folder}/timed"], check=True, capture_output=True))
-    scipys = seconds(lambda: ndimage.gaussian_filter(image, 2))
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"\nneura spines on {image.shape}, against scipy's gaussian_filter (float32, sigma 2)")
-    print_ratios(ours, scipys)
-    print(f"peak memory {peak / 1e9:.2f} GB")
+    def peak():
+        return (
+            resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+            * (1 if sys.platform == "darwin" else 1024)
+            / 1e9
+        )
+
+    path = SPINES / "rr30a_s1.tif"
+    volume = neura.read(path)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        timed_command(path, folder / "compiling")
+        ours = min(timed_command(path, folder / "timed") for _ in range(2))
+        image = np.asarray(volume, np.float32)
+        print(f"\nneura spines on {volume.shape}, against scipy's gaussian_filter (float32, sigma 2)")
+        print_ratios(ours, min(seconds(lambda: ndimage.gaussian_filter(image, 2)) for _ in range(2)))
+        print(f"peak memory {peak():.2f} GB\n\nTen times that stack under --memory 1500MB, against once")
+        neura.write(volume.with_data(np.tile(np.asarray(volume), (1, 2, 5))), folder / "large.tif")
+        print_ratios(timed_command(folder / "large.tif", folder / "large", "--memory", "1500MB"), ours)
+        print(f"peak memory {peak():.2f} GB")
 
 
 def main():
     # Speed comes first: a child's peak memory is never counted as less than its parent's.
-    parts = {"speed": evaluate_speed, "stacks": evaluate_stacks, "planes": evaluate_planes}
+    names = ("speed", "em", "bare", "rr30a", "planes", "series", "stability")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", help="all of them by default")
-    wanted = parser.parse_args().parts or list(parts)
-    if unknown := set(wanted) - set(parts):
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(names)}; all by default")
+    parser.add_argument("--method", default="network")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(names):
         parser.error(f"there is no part {unknown.pop()}")
     if not SPINES.is_dir():
         print(f"Skipped. {NO_DATA}")
         return
-    for name, evaluate in parts.items():
-        if name in wanted:
-            evaluate()
+    PARAMETERS["method"] = options.method
+    warnings.simplefilter("ignore", UserWarning)
+    for name in names:
+        if name in (options.parts or names):
+            globals()[f"evaluate_{name}"]()
 
 
 if __name__ == "__main__":

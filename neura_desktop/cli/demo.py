@@ -23,15 +23,15 @@ def demo(
     from neura_desktop.files import atomic_files
     from neura_desktop.io.images import write_image
     from neura_desktop.io.tables import write_table
-    from neura_desktop.spines.phantom import Recipe, generate
-    from neura_desktop.spines.phantom.comparison import Comparison
+    from neura_desktop.spines.simulation import Sample
+    from neura_desktop.spines.simulation.comparison import Comparison
     from neura_desktop.studies.batch import Reading, analyse_stack, require_uncorrected
 
     settings = options.make_settings(device, memory, cluster)
     require_uncorrected(output, settings)
     with terminal_progress() as progress:
         progress.advance(0, "Generating a dendrite")
-        truth = generate(Recipe(seed=seed, branches=1, photons=300))
+        truth = Sample.of(seed=seed)
         with atomic_files(output) as staging:
             write_image(truth.volume, staging / "demo_stack.tif")
             write_table(truth.spine_table(), staging / "true_spines.csv")

@@ -116,6 +116,8 @@ class Controller:
         return self.run(Apply(registry.find(name)(**(values or {}))), progress)
 
     def run(self, step: Step, progress: Progress = SILENT) -> Workspace:
+        if isinstance(step, Apply):
+            step = Apply(step.operator.for_the_log(self._workspace, progress))
         steps = (*self.steps, step)
         inputs = files_read(steps) if output_paths(step) and not self.settings.overwrite else []
         context = RunContext(self._engine, progress.part(0, 1, step.title), steps)

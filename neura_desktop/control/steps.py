@@ -119,4 +119,4 @@ def path_values(step: Step, *kinds: type) -> dict[str, str]:
 
 
 def with_values(step: Apply, **values: Any) -> Apply:
-    return Apply(type(step.operator)(**{**step.operator.values, **values}))
+    return Apply(step.operator.with_values(**values))

@@ -82,6 +82,8 @@ class Operator:
                     f"{self.name} has no parameter {name!r}.{suggestion(name, declared)} {known}"
                 )
         self.values: dict[str, Any] = {}
+        self.given = frozenset(values)
+        """The parameters that were not left to their defaults."""
         try:
             for name, parameter in declared.items():
                 if parameter.required and values.get(name) is None:
@@ -115,6 +117,18 @@ class Operator:
 
     def validate(self) -> None:
         """Raise `NeuraError` for values that are each allowed but do not fit together."""
+
+    def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
+        """Itself, or a copy whose parameters also record what a later release needs to replay it rightly."""
+        return self
+
+    def with_values(self, **values: Any) -> Operator:
+        return type(self)(**self.values | values)
+
+    @property
+    def relies_on_ids(self) -> bool:
+        """Whether it names spines or nodes by their ids alone, without saying where they are."""
+        return False
 
     def memory_needed(self, workspace: Workspace) -> int:
         """Bytes that must fit the budget before the operator starts."""

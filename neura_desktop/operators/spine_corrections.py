@@ -8,6 +8,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AUTO, Choice, Flag, Float, Int, Ints, Point, Points, Region
 from neura_desktop.operators.workspace import Slot, Workspace
+from neura_desktop.progress import Progress
 from neura_desktop.spines.classes import CLASSES
 
 if TYPE_CHECKING:
@@ -41,7 +42,61 @@ class Correction(Operator):
         raise NotImplementedError
 
 
-class KeepSpines(Correction):
+class CorrectionById(Correction):
+    """Its spines are those at `places` if these are given, since ids change with the detector."""
+
+    places = Points(
+        (),
+        unit="µm",
+        advanced=True,
+        help="Where the head of each is. The log fills this in, and it then counts instead of the id.",
+    )
+
+    @property
+    def named(self) -> tuple[int, ...]:
+        return self.values["ids"] if "ids" in self.values else (self.values["id"],)
+
+    @property
+    def relies_on_ids(self) -> bool:
+        return not self.places
+
+    def validate(self) -> None:
+        super().validate()
+        if self.places and len(self.places) != len(self.named):
+            raise NeuraError("give one place for each id, or no places.")
+
+    def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
+        if self.places:
+            return self
+        heads = [workspace.require_spines().spine(number).head for number in self.named]
+        return self.with_values(places=[[round(value, 3) for value in head] for head in heads])
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.spines.places import ids_at
+
+        analysis, volume = workspace.require_spines(), workspace.require_volume()
+        places = dict(zip(self.named, self.places, strict=False))
+        found = ids_at(analysis, list(places), list(places.values()))
+        if found != list(places):
+            ids = []
+            for number, place in zip(found, places.values(), strict=True):
+                if number is None:
+                    context.progress.note(
+                        f"No spine was detected at {place}, so one was put there to be corrected."
+                    )
+                    number, analysis = analysis.next_id, _placed(analysis, volume, place)
+                ids.append(number)
+            self.values = self.values | ({"ids": tuple(ids)} if "ids" in self.values else {"id": ids[0]})
+        return workspace.replace(spines=self.correct(analysis, volume))
+
+
+def _placed(analysis: SpineAnalysis, volume: Volume, head: tuple[float, float, float]) -> SpineAnalysis:
+    from neura_desktop.spines.corrections import place
+
+    return place(analysis, volume, head)
+
+
+class KeepSpines(CorrectionById):
     """Accept spines as they are. They count as reviewed, and a second detection keeps them."""
 
     name = "keep_spines"
@@ -54,7 +109,7 @@ class KeepSpines(Correction):
         return analysis.relabelled(self.ids)
 
 
-class DeleteSpines(Correction):
+class DeleteSpines(CorrectionById):
     """Remove spines. A second detection does not bring them back."""
 
     name = "delete_spines"
@@ -85,8 +140,8 @@ class AddSpine(Correction):
         return add(analysis, volume, self.tip)
 
 
-class SplitSpine(Correction):
-    """Make several spines of one. The first keeps the id, and they share the light between them."""
+class SplitSpine(CorrectionById):
+    """Make several spines of one. The first keeps the id, and they share its volume."""
 
     name = "split_spine"
     index = 178
@@ -103,7 +158,7 @@ class SplitSpine(Correction):
         return split(analysis, volume, self.id, self.heads)
 
 
-class MergeSpines(Correction):
+class MergeSpines(CorrectionById):
     """Make one spine of several.
 
     The lowest id stays. The volumes add up, and the head that reaches furthest gives length and class.
@@ -121,7 +176,7 @@ class MergeSpines(Correction):
         return merge(analysis, volume, self.ids)
 
 
-class MoveSpineBase(Correction):
+class MoveSpineBase(CorrectionById):
     """Say where a spine leaves its shaft. Its length then starts exactly there."""
 
     name = "move_spine_base"
@@ -137,7 +192,7 @@ class MoveSpineBase(Correction):
         return move_base(analysis, volume, self.id, self.point)
 
 
-class MoveSpineTip(Correction):
+class MoveSpineTip(CorrectionById):
     """Say where a spine ends. Its length then ends exactly there."""
 
     name = "move_spine_tip"
@@ -153,7 +208,7 @@ class MoveSpineTip(Correction):
         return move_tip(analysis, volume, self.id, self.point)
 
 
-class ClassifySpines(Correction):
+class ClassifySpines(CorrectionById):
     """Set the class of spines, whatever their measures say."""
 
     name = "classify_spines"
@@ -167,7 +222,7 @@ class ClassifySpines(Correction):
         return analysis.relabelled(self.ids, chosen_type=None if self.type == AUTO else self.type)
 
 
-class LengthAnalysis(Correction):
+class LengthAnalysis(CorrectionById):
     """Leave spines out of the mean and summed length, or take them in. They are counted either way."""
 
     name = "length_analysis"
@@ -182,10 +237,9 @@ class LengthAnalysis(Correction):
 
 
 class BrightenSpines(Correction):
-    """Brighten a region, so that a dark neck joins its spine's outline or a second detection finds more.
+    """Brighten a region, so that a second detection finds the faint spines in it.
 
-    The image is not changed. Outlines, and with them mesh volume and area, follow the brightening;
-    lengths, diameters and fluorescence volumes still come from the true grey values.
+    The image is not changed, and all measures still come from its true grey values.
     """
 
     name = "brighten_spines"

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.geometry.grids import GridOperator
-from neura_desktop.operators.parameters import AutoFloat, Choice, Flag, Float, OutputFile, OutputFolder
+from neura_desktop.operators.parameters import AutoFloat, Choice, Flag, Float, OutputFile, OutputFolder, Text
 from neura_desktop.operators.workspace import Workspace
+from neura_desktop.progress import Progress
 from neura_desktop.spines.classes import ClassRules
 
 if TYPE_CHECKING:
     from neura_desktop.reports.spine_views import SpineViews
 
 _SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip")
+_OLD_BYTES_PER_VOXEL = 16
 
 
 class Spines(Operator):
@@ -31,12 +33,12 @@ class Spines(Operator):
     category = Category.SPINES
     produces = "spines"
     by_products = ("skeleton",)
-    bytes_per_voxel = 16
 
     method = Choice(
-        "default",
-        ("default", "spinelab"),
-        help="default works in 3D; spinelab follows SpineLab on the projection.",
+        "network",
+        ("default", "spinelab", "network"),
+        help="network is the learned segmentation; spinelab follows SpineLab on the projection; default is "
+        "the detector of Neura 1.0.0, kept to replay its scripts.",
     )
     sensitivity = Float(
         0.5, minimum=0, maximum=1, help="Higher finds fainter spines, and more that are none."
@@ -82,20 +84,57 @@ class Spines(Operator):
         help="A spine without a head is a filopodium if it is longer than this.",
     )
 
-    def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.spines.analysis import Settings
-        from neura_desktop.spines.pipeline import analyse
+    dendrites_are = Choice(
+        "auto",
+        ("auto", "bright", "dark"),
+        advanced=True,
+        help="Against their background: bright with a fluorescent dye, dark with a Golgi stain.",
+    )
+    weights = Text(
+        "",
+        advanced=True,
+        help="The log names the network here, and a replay with another one gives a warning.",
+    )
+
+    def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
+        from neura_desktop.spines.network.weights import weights_name
+
+        present = weights_name(workspace.require_volume().is_plane)
+        if self.weights not in ("", present):
+            progress.warn(
+                f"This analysis was first made with the network {self.weights}, and is repeated with "
+                f"{present}. Its numbers will differ; corrections go to the spines at their recorded places."
+            )
+        return self.with_values(weights=present)
+
+    def memory_needed(self, workspace: Workspace) -> int:
+        from neura_desktop.spines.network.segmenter import memory_needed
 
         volume = workspace.require_volume()
         volume.require_calibration("measuring spines")
+        return memory_needed(volume) + (self.method != "network") * _OLD_BYTES_PER_VOXEL * volume.size
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.spines.analysis import Settings
+        from neura_desktop.spines.network.segmenter import Room
+        from neura_desktop.spines.pipeline import analyse
+
+        volume = workspace.require_volume()
         rules = ClassRules(self.neck_ratio, self.mushroom_head, self.thin_ratio, self.filopodium_length)
         settings = Settings(
-            self.method, self.sensitivity, self.resolution_xy, self.steepest, rules, self.use_skeleton
+            self.method,
+            self.sensitivity,
+            self.resolution_xy,
+            self.steepest,
+            rules,
+            self.use_skeleton,
+            self.dendrites_are,
         )
         dendrites = workspace.require_skeleton() if self.use_skeleton else None
         previous = workspace.spines if self.keep_corrections else None
-        analysis = analyse(volume, settings, dendrites, previous, context.progress)
-        return workspace.with_skeleton(analysis.dendrites).replace(spines=analysis)
+        room = Room(context.memory - self.memory_needed(workspace), context.allocate)
+        analysis = analyse(volume, settings, dendrites, previous, context.progress, room)
+        return workspace.with_skeleton(analysis.tracing).replace(spines=analysis)
 
 
 class SpineReport(Operator):

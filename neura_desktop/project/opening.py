@@ -129,7 +129,7 @@ def _manifest(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
 
 def _entries(archive: zipfile.ZipFile, manifest: dict[str, Any], folder: Path) -> list[Entry]:
     """Their states still lack the image."""
-    reader = ResultReader(manifest["objects"], _member(archive, layout.NUMBERS))
+    reader = ResultReader(manifest["objects"], _member(archive, layout.NUMBERS), manifest["version"])
 
     def results(stored: dict[str, Any]) -> Workspace:
         contents = {slot: reader.decode(stored[slot]) for slot in layout.RESULT_CLASSES}

@@ -14,6 +14,7 @@ import numpy as np
 
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.project.migrations import from_version_1
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines import analysis
 from neura_desktop.spines.classes import ClassRules
@@ -30,6 +31,7 @@ STORED_CLASSES: dict[str, type] = {
     "optics": analysis.Optics,
     "retouch": analysis.Retouch,
     "spine_settings": analysis.Settings,
+    "spine_reading": analysis.Reading,
     "class_rules": ClassRules,
 }
 _NAMES = {stored: name for name, stored in STORED_CLASSES.items()}
@@ -81,7 +83,8 @@ class ResultWriter:
 class ResultReader:
     """An object refers only to earlier ones, so a file cannot describe a loop."""
 
-    def __init__(self, objects: list[dict[str, Any]], numbers: bytes) -> None:
+    def __init__(self, objects: list[dict[str, Any]], numbers: bytes, version: int) -> None:
+        self._version = version
         self._objects: list[Any] = []
         self._numbers = numbers
         for stored in objects:
@@ -104,9 +107,10 @@ class ResultReader:
         return flat.reshape(shape).astype(dtype.newbyteorder("="))
 
     def _record(self, stored: dict[str, Any]) -> Any:
-        return STORED_CLASSES[stored["class"]](
-            **{key: self.decode(item) for key, item in stored["fields"].items()}
-        )
+        decoded = {key: self.decode(item) for key, item in stored["fields"].items()}
+        if self._version == 1:
+            decoded = from_version_1(stored["class"], decoded)
+        return STORED_CLASSES[stored["class"]](**decoded)
 
 
 def number_type(name: str) -> np.dtype:

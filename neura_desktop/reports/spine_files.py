@@ -18,7 +18,7 @@ from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_page import spine_page
 from neura_desktop.reports.spine_pdf import write_pdf
 from neura_desktop.reports.spine_views import SpineViews
-from neura_desktop.spines.shapes import label_volume
+from neura_desktop.spines.shapes import Labels
 from neura_desktop.table import Table
 from neura_desktop.volume import Volume
 
@@ -44,11 +44,12 @@ def write_file(views: SpineViews, path: str | Path) -> None:
 def _write_workbook(views: SpineViews, path: Path) -> None:
     notes = [("image", views.subtitle), ("methods", methods(views.summary))]
     notes += [("warning", text) for text in views.summary["warnings"]]
+    notes += [("note", text) for text in views.notes]
     write_workbook([views.spines, views.dendrites, Table(("kind", "text"), tuple(notes), "Notes")], path)
 
 
 def _write_labels(views: SpineViews, path: Path) -> None:
-    write_image(Volume(label_volume(views.analysis), views.volume.spacing), path)
+    write_image(Volume(Labels(views.analysis), views.volume.spacing), path)
 
 
 def _write_rois(views: SpineViews, path: Path) -> None:

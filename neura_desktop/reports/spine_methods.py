@@ -14,7 +14,12 @@ def methods(summary: Mapping[str, Any]) -> str:
     voxel, resolution = summary.get("voxel_size_um"), summary.get("resolution_um") or {}
     plane = voxel is not None and voxel["z"] is None
     sides = " × ".join(f"{side:.4g}" for side in (voxel or {}).values() if side)
-    how = "the SpineLab method (Jungblut 2012)" if chosen["method"] == "spinelab" else "the default method"
+    weights = summary.get("weights")
+    how = {
+        "network": "a U-Net trained on simulated and labelled images",
+        "spinelab": "the SpineLab method (Jungblut 2012)",
+        "default": "the detector of Neura 1.0.0",
+    }[chosen["method"]]
     what = "Spines on supplied centre lines" if chosen["use_skeleton"] else "Dendrites and spines"
     filters = summary.get("filters")
     sentences = [
@@ -23,16 +28,15 @@ def methods(summary: Mapping[str, Any]) -> str:
         f"{chosen['sensitivity']:g}"
         + (f", in {'2D with pixels' if plane else '3D with voxels'} of {sides} µm." if voxel else "."),
         "The result was corrected by hand." if summary["corrected"] else "No manual corrections were made.",
-        "Shafts were modelled as round tubes and spines as a ball on a neck, blurred by a Gaussian point "
-        f"spread function ({_blur(chosen['resolution_xy'], resolution.get('xy'))}) and fitted to the image.",
-        "Spine length runs from the shaft’s surface to the tip. Spines cut by the border, "
+        f"The network ({weights}) estimated which fraction of each voxel is shaft and which is spine"
+        f" ({_blur(chosen['resolution_xy'], resolution.get('xy'))})."
+        if weights
+        else "Shafts were modelled as round tubes and spines as a ball on a neck, as in Neura 1.0.0.",
+        "Spine length runs from the shaft’s surface along the neck to the tip. Spines cut by the border, "
         + ("" if plane else f"steeper than {chosen['steepest']:g}° to the image plane, ")
         + f"not clear of the shaft or over {LONGEST_SPINE:g} µm long were counted but left out of the length "
         "analysis.",
-        ""
-        if plane
-        else "Fluorescence volume is a spine’s summed signal divided by that of a unit volume of the "
-        "adjacent shaft; mesh volume is enclosed by the surface at half the spine’s peak.",
+        "" if plane or not weights else "Volumes are estimates of those without the microscope’s blur.",
         f"After Rodriguez et al. (2008), spines with a head more than {chosen['neck_ratio']:g} times as "
         f"wide as the neck were classed as mushroom if the head was at least {chosen['mushroom_head']:g} µm "
         "wide and otherwise as thin; the others as filopodia if longer than "
@@ -47,4 +51,4 @@ def _blur(given: float | None, estimated: float | None) -> str:
         return f"lateral full width at half maximum set to {given:g} µm"
     if estimated:
         return f"lateral full width at half maximum {estimated:.2f} µm, estimated from the image"
-    return "its width estimated from each image"
+    return "resolution estimated from each image"

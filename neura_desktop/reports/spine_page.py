@@ -18,14 +18,7 @@ from neura_desktop.spines.classes import CLASS_COLOURS
 
 _SHOWN_COLUMNS = (
     *("spine_id", "dendrite_id", "type", "position_um", "length_um", "in_length_analysis"),
-    *(
-        "fluorescence_volume_um3",
-        "volume_um3",
-        "head_diameter_um",
-        "neck_diameter_um",
-        "confidence",
-        "warnings",
-    ),
+    *("volume_um3", "volume_low_um3", "volume_high_um3", "head_diameter_um", "confidence", "warnings"),
 )
 _LARGEST_IMAGE = 4096
 _LARGEST_TILE = 128

@@ -48,6 +48,10 @@ def report_pages(views: SpineViews) -> list[Figure]:
     if views.dendrites.rows:
         pages.heading("Dendrites", 1.0)
         pages.table(selected(views.dendrites, _DENDRITE_COLUMNS))
+    if views.notes:
+        pages.heading("Further notes")
+        for text in views.notes:
+            pages.paragraph(text, 7.5)
     pages.heading("Methods")
     pages.paragraph(methods(views.summary))
     _gallery(pages, views.tiles)
@@ -63,7 +67,7 @@ def _overview(pages: Pages, views: SpineViews) -> None:
     axes.add_collection(
         LineCollection(list(skeleton.points[skeleton.edges][..., :2]), colors=SHAFT_COLOUR, lw=0.5)
     )
-    lines = [np.array([spine.base, spine.knee, spine.tip])[:, :2] for spine in spines]
+    lines = [spine.course[:, :2] for spine in spines]
     axes.add_collection(LineCollection(lines, colors=[colour_of(spine) for spine in spines], lw=0.7))
     size = 72 * views.letter_size * width / views.field[0]
     for spine, (x, y) in zip(spines, views.label_places, strict=True):

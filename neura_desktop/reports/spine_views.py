@@ -15,6 +15,7 @@ from neura_desktop.reports import figures
 from neura_desktop.reports.html import shown, storable
 from neura_desktop.spines import shapes, tables
 from neura_desktop.spines.analysis import Spine, SpineAnalysis
+from neura_desktop.spines.cautions import SPINE_FLAGS, Caution
 from neura_desktop.spines.classes import CLASS_COLOURS, CLASSES
 from neura_desktop.table import Cell, Table
 from neura_desktop.volume import Volume
@@ -59,22 +60,34 @@ class SpineViews:
     ) -> None:
         """The filters are the operators that changed the grey values before the analysis, and since."""
         analysis.require_fit(volume)
-        self.analysis, self.volume = analysis, volume
+        self.analysis, self.volume = analysis, analysis.image_in(volume)
         self.name = storable(Path(volume.source.path).name) if volume.source else "Image"
         self.spines, self.dendrites = tables.spine_table(analysis), tables.dendrite_table(analysis)
-        self.summary: dict[str, Any] = tables.summary(analysis)
-        self.summary["source"] = vars(volume.source) if volume.source else None
-        self.summary["filters"] = list(filters)
+        cautions = []
         if filters:
-            self.summary["warnings"].append(
+            text = (
                 f"The grey values were changed by {', '.join(filters)}. Volumes and diameters rest on "
                 "brightness, and are truest from the unfiltered image."
             )
+            cautions.append(Caution(0.75, text))
         if later_filters:
-            self.summary["warnings"].append(
+            text = (
                 f"The image was changed by {', '.join(later_filters)} after its spines were measured. The "
                 "pictures show it as it is now, and the numbers as it was."
             )
+            cautions.append(Caution(0.65, text))
+        self.summary: dict[str, Any] = tables.summary(analysis, cautions)
+        self.summary["source"] = vars(self.volume.source) if self.volume.source else None
+        self.summary["filters"] = list(filters)
+
+    @property
+    def notes(self) -> list[str]:
+        """What is left to say after the warnings."""
+        flagged = self.summary["spine_flags"].items()
+        return [
+            *self.summary["notes"],
+            *(f"For {count} of the spines, {SPINE_FLAGS[flag]}." for flag, count in flagged),
+        ]
 
     @property
     def subtitle(self) -> str:
@@ -93,7 +106,7 @@ class SpineViews:
             ("µm of dendrite", self.summary["dendrite_length_um"]),
             ("µm³ of dendrite", self.summary["dendrite_volume_um3"]),
             ("µm mean spine length", self.summary["mean_spine_length_um"]),
-            ("µm summed spine length", self.summary["total_spine_length_um"]),
+            ("image quality", self.summary["image_quality"]),
         ]
 
     @cached_property
@@ -142,7 +155,7 @@ class SpineViews:
 
     def draw_distributions(self, figure: Figure, **margins: float) -> None:
         spines = self.analysis.spines
-        volumes = ("Fluorescence volume (µm³)", [spine.fluorescence_volume for spine in spines])
+        volumes = ("Volume (µm³)", [spine.volume for spine in spines])
         spacing = ("Nearest neighbour (µm)", self.spines.column("nearest_neighbour_um"))
         panels: list[tuple[str, Any]] = [
             ("Length (µm)", [spine.length for spine in spines if spine.in_length_analysis]),
@@ -164,7 +177,7 @@ class SpineViews:
 
     def _tile(self, spine: Spine, outline: np.ndarray) -> Tile:
         """A projection through the spine alone: from above, or from the side if it points along z."""
-        line, steps = np.array([spine.base, spine.knee, spine.tip]), np.array(self.volume.steps[::-1])
+        line, steps = spine.course, np.array(self.volume.steps[::-1])
         through = self._line_of_sight(spine)
         kept = [axis for axis in range(3) if axis != through]
         low, high = line.min(axis=0), line.max(axis=0)

@@ -86,6 +86,8 @@ class StudyViews:
     def draw_groups(self, figure: Figure, **margins: float) -> None:
         groups = self.tables["group_means"].records()
         measures = list(dict.fromkeys(str(row["measure"]) for row in groups))
+        # Of the two volumes only the better estimate is drawn. It is last only because it was added last.
+        measures[measures.index("mean_fluorescence_volume_um3")] = measures.pop()
         spacing = {"wspace": 0.45, "hspace": 0.55} | margins
         panels = figure.subplots(math.ceil(len(measures) / _PANELS), _PANELS, gridspec_kw=spacing)
         for axes, measure in zip(np.ravel(panels), measures, strict=True):
@@ -96,10 +98,7 @@ class StudyViews:
         panels: dict[str, list[Any]] = {
             "spines_per_um": self.tables["stacks"].column("spines_per_um"),
             "length_um": [spine["length_um"] for spine in spines if spine["in_length_analysis"]],
-            **{
-                name: [spine[name] for spine in spines]
-                for name in ("head_diameter_um", "fluorescence_volume_um3")
-            },
+            **{name: [spine[name] for spine in spines] for name in ("head_diameter_um", "volume_um3")},
         }
         row = figure.subplots(1, _PANELS, gridspec_kw={"wspace": 0.45} | margins)
         for axes, (name, values) in zip(row, panels.items(), strict=True):
@@ -129,7 +128,7 @@ class StudyViews:
             {"rotation": 25, "ha": "right"} if len(names) * max(map(len, names)) > 18 else {}
         )
         figures.style_axes(axes)
-        axes.set_title(heading(measure).replace("Mean f", "F"), fontsize=8, color=figures.INK)
+        axes.set_title(heading(measure), fontsize=8, color=figures.INK)
         axes.set_xticks(range(len(groups)), names, parse_math=False, **slant)
         axes.set_xlim(-0.6, len(groups) - 0.4)
         axes.set_ylim(0, max(1.05 * axes.get_ylim()[1], 1e-3))

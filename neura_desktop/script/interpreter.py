@@ -28,10 +28,31 @@ from neura_desktop.script.parser import Script, at_line
 
 def run_script(script: Script, controller: Controller, progress: Progress = SILENT) -> None:
     check_script(script, controller)
+    if line_in_doubt := _ids_without_method(script):
+        progress.warn(
+            f"{script.name}, line {line_in_doubt}: spines or nodes are named by id, but `spines` is given "
+            "no method, and ids depend on it. If the ids are from Neura 1.0.0, add `set method default`; "
+            "if they are from this version, `set method network`."
+        )
     count = len(script.steps)
     for done, (line, step) in enumerate(script.steps):
         with at_line(script.name, line):
             controller.run(step, progress.part(done / count, (done + 1) / count))
+
+
+def _ids_without_method(script: Script) -> int | None:
+    """The first line whose ids come from a detection that left its method to the default."""
+    unpinned: set[Slot] = set()
+    for line, step in script.steps:
+        if isinstance(step, Read):
+            unpinned = set() if opens_image(step) else unpinned - {step.kind}
+        elif isinstance(step, Apply):
+            operator = step.operator
+            if operator.relies_on_ids and operator.produces in unpinned:
+                return line
+            if operator.name == "spines":
+                unpinned = set() if "method" in operator.given else set(operator.results())
+    return None
 
 
 def check_script(script: Script, controller: Controller) -> None:

@@ -13,14 +13,15 @@ from neura_desktop.mesh.surface import Mesh
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.classes import ClassRules
 from neura_desktop.volume import Box, Index3, Spacing, Volume
+from neura_desktop.volume.tiling import box_shape, within
 
 Point = tuple[float, float, float]
 
 FWHM_PER_SIGMA = 2.3548
 LONGEST_SPINE, WIDEST_HEAD = 6.0, 1.5
 """In µm. A spine beyond either is flagged."""
-STEEPEST_SLOPE = 2.0
-"""Of a shaft along z. A steeper one is fitted as if it had this slope."""
+FARTHEST = 10.0
+"""In µm: no spine reaches further from its shaft."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,12 +54,12 @@ class Spine(Mark):
     """A measured spine, in µm, µm² and µm³."""
 
     dendrite_id: int
-    base: Point
-    knee: Point
-    """The centre line runs from the base through here to the tip."""
-    tip: Point
+    course: np.ndarray
+    """(n, x y z): the centre line, from the shaft's surface through neck and head to the tip."""
     length: float
     volume: float | None
+    volume_interval: tuple[float, float] | None = None
+    """Meant to hold the true volume nine times in ten."""
     fluorescence_volume: float | None
     area: float | None
     head_diameter: float | None
@@ -74,8 +75,20 @@ class Spine(Mark):
     voxels: np.ndarray
     """(n, z y x) indices."""
     surface: Mesh
-    bodies: np.ndarray
-    """The fitted shapes, one row for each head (see `measurement.body`)."""
+    outline: np.ndarray | None = None
+    """(n, x y): the closed silhouette from above. Without one, that of the voxels serves."""
+
+    @property
+    def base(self) -> Point:
+        return as_point(self.course[0])
+
+    @property
+    def middle(self) -> Point:
+        return as_point(self.course[[(len(self.course) - 1) // 2, len(self.course) // 2]].mean(axis=0))
+
+    @property
+    def tip(self) -> Point:
+        return as_point(self.course[-1])
 
     @property
     def type(self) -> str | None:
@@ -95,11 +108,14 @@ class Shafts:
     """The dendrites without their spines. The arrays have one entry for each node of the skeleton."""
 
     skeleton: Skeleton
-    """One tree for each dendrite, with radii from which the blur has been removed."""
-    brightness: np.ndarray
-    """The grey value, above the background, of a volume filled with the shaft's dye."""
-    background: np.ndarray
+    """One tree for each dendrite. A radius is that of a circle with the area of the true cross-section."""
     saturated: np.ndarray
+    radius_errors: np.ndarray | None = None
+    """Mean absolute error of the radius's logarithm."""
+    fwhm: np.ndarray | None = None
+    """(n, 2) axial and lateral resolution around the node, in µm; NaN where no shaft was seen."""
+    contrast: np.ndarray | None = None
+    """The shaft's intensity over the noise beside it."""
 
     @property
     def dendrite_ids(self) -> np.ndarray:
@@ -113,22 +129,8 @@ class Optics:
     lateral: float
     """Sigma of the blur in the plane, in µm."""
     axial: float
-    origin: str = "shafts"
-    """What the lateral blur was taken from: "given", "heads", the shafts' "edges" if these are sharper, or
-    "shafts" for want of heads."""
-    dark_variance: float = 1.0
-    gain: float = 0.0
-    """Growth of the variance with the signal."""
     ceiling: float | None = None
     """The value at which the detector saturates, if it does."""
-    edges: float | None = None
-    """The lateral sigma that the shafts' edges alone suggest."""
-
-    def clips(self, values: np.ndarray) -> np.ndarray:
-        return values >= (np.inf if self.ceiling is None else self.ceiling)
-
-    def variance(self, signal: np.ndarray) -> np.ndarray:
-        return self.dark_variance + self.gain * np.maximum(signal, 0)
 
 
 @dataclass(frozen=True)
@@ -143,16 +145,48 @@ class Retouch:
         lows, highs = self.region[2::-1], self.region[:2:-1]
         return tuple(slice(low, high + 1) for low, high in zip(lows, highs, strict=True))
 
+    def holds(self, voxels: np.ndarray, margin: int = 0) -> np.ndarray:
+        """For indices (n, z y x)."""
+        return np.asarray(
+            ((voxels + margin >= self.region[2::-1]) & (voxels - margin <= self.region[:2:-1])).all(axis=1)
+        )
+
+
+def retouch_gains(retouches: tuple[Retouch, ...], box: Box) -> np.ndarray:
+    """By how much the user has brightened each voxel of the box; 0 where it is erased."""
+    gains = np.ones(box_shape(box), np.float32)
+    for retouch in retouches:
+        part = tuple(slice(max(side.start, 0), max(side.stop, 0)) for side in within(retouch.box, box))
+        gains[part] *= retouch.factor
+    return gains
+
 
 @dataclass(frozen=True)
 class Settings:
-    method: str = "default"
+    method: str = "network"
     sensitivity: float = 0.5
     resolution_xy: float | None = None
     """Full width at half maximum in µm; `None` takes it from the image."""
     steepest: float = 60.0
     rules: ClassRules = field(default_factory=ClassRules)
     use_skeleton: bool = False
+    dendrites_are: str = "auto"
+    """Or "bright" or "dark", against their background."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the image was taken up, and what was noticed about it."""
+
+    weights: str = ""
+    """The name of the network that measured. Empty if the results are those of Neura 1.0.0."""
+    channel: int | None = None
+    """The channel that was analysed, if it is another than the one that was opened."""
+    is_dark: bool = False
+    is_mask: bool = False
+    lacks_faint_light: bool = False
+    axon_length: float = 0.0
+    """Of the fibres that were left out, in µm."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,6 +208,10 @@ class SpineAnalysis:
     """What reading and detection had to say."""
     fingerprint: str = ""
     """Of the image that was measured."""
+    reading: Reading = field(default_factory=Reading)
+    fitted_dendrites: Skeleton | None = None
+    fitted_axial: float | None = None
+    """These two are as release 1.0.0 fitted them. Its detectors' next ids depend on them."""
 
     def __post_init__(self) -> None:
         ids = [spine.id for spine in self.spines]
@@ -186,6 +224,11 @@ class SpineAnalysis:
     @property
     def dendrites(self) -> Skeleton:
         return self.shafts.skeleton
+
+    @property
+    def tracing(self) -> Skeleton:
+        """The dendrites as they are handed to the user for editing."""
+        return self.fitted_dendrites or self.dendrites
 
     @property
     def is_plane(self) -> bool:
@@ -211,6 +254,11 @@ class SpineAnalysis:
                 "The size or the voxel size of the image has changed since its spines were detected. "
                 "Undo that change, or detect the spines again."
             )
+
+    def image_in(self, volume: Volume) -> Volume:
+        """The channel of `volume` that was analysed."""
+        channel = self.reading.channel
+        return volume if channel is None or channel >= len(volume.channels) else volume.in_channel(channel)
 
     def require_same_values(self, volume: Volume) -> None:
         """A spine measured on other grey values could not be compared with its shaft or with the rest."""

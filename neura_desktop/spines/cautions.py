@@ -1,25 +1,22 @@
-"""When a number cannot be trusted, and why."""
+"""When a number cannot be trusted, and why: the few things that matter most first."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from neura_desktop.spines.analysis import (
-    FWHM_PER_SIGMA,
-    LONGEST_SPINE,
-    STEEPEST_SLOPE,
-    WIDEST_HEAD,
-    SpineAnalysis,
-)
+from neura_desktop.spines.analysis import FWHM_PER_SIGMA, LONGEST_SPINE, WIDEST_HEAD, SpineAnalysis
+from neura_desktop.spines.quality import BLURRED_FWHM, quality
 
 SPINE_FLAGS = {
     "saturated": "the head is saturated, so its volumes and intensities may be too low",
-    "shaft_saturated": "its shaft is saturated, so fluorescence volume and diameters are less certain",
+    "shaft_saturated": "its shaft is saturated, so its volumes are less certain",
     "cut_by_border": "it is cut by the border of the image and left out of the length analysis",
     "steep": "it points along z, too steeply for its length to count",
-    "faint": "it barely stands out from the noise, so its size and class are uncertain or missing",
+    "faint": "it barely stands out, so its size and class are uncertain or missing",
     "within_shaft": "its head does not stand clear of the shaft, so its length does not count",
     "far_from_shaft": (
         f"it lies more than {LONGEST_SPINE:g} µm from the nearest dendrite, so its length does not count"
@@ -27,148 +24,226 @@ SPINE_FLAGS = {
     "oversized": (
         f"its head is over {WIDEST_HEAD:g} µm wide, so it may be several spines or a swelling of the shaft"
     ),
-    "neck_not_seen": "its neck is too faint to measure",
-    "neck_below_resolution": "its neck is finer than the blur, so the diameter rests on brightness alone",
-    "retouched": "it was brightened or partly erased, which changes its mesh volume and area",
+    "neck_not_seen": "its neck is too faint to follow, so its length is that of the likeliest way",
+    "neck_below_resolution": "its neck is finer than the blur, so the diameter rests on brightness",
+    "unlike_its_light": "its shape does not account for its brightness, so its volume is in doubt",
+    "retouched": "it lies in a region that was brightened or erased",
 }
 
 NO_DENDRITE = (
     "No dendrite was found, so there are no spines to report. Check the channel and the voxel size, "
     "or trace the dendrite yourself and detect with use_skeleton."
 )
+MOST_WARNINGS = 3
 
 _COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
-_NOTABLE_SHARE = 0.05
-_UNRESOLVED_RADIUS = 1.2
-"""In sigmas of the blur."""
-_BLUR_DOUBT = 0.1
-"""The share by which haze and uneven dye commonly shift an estimate of the blur."""
-_NOTABLE_DOUBT = 0.15
-_MISMATCH = 1.2
+_NOTABLE_SHARE, _SLIGHTEST_EFFECT = 0.05, 0.04
+_STEEPEST_SLOPE = 2.0
+_MISMATCH = 1.35
+_MEDIAN_SPINE, _SPINE_SPREAD = 0.05, 1.0
+"""Volume in µm³ and the spread of its logarithm, roughly as electron microscopy finds them in cortex."""
 
 
-def warnings(analysis: SpineAnalysis) -> list[str]:
-    if not len(analysis.dendrites):
-        return [NO_DENDRITE, *_about_the_image(analysis), *analysis.notes]
+class Caution(NamedTuple):
+    effect: float
+    """Roughly the share by which it may change a headline number; above 1 if it may void them."""
+    text: str
+
+
+def ranked(analysis: SpineAnalysis, more: Iterable[Caution] = ()) -> tuple[list[str], list[str]]:
+    """The warnings to lead with, and the other notes."""
+    found = [*more, *_about_the_reading(analysis), *_about_the_voxels(analysis)]
+    found += [
+        Caution(0.6 if "dropped" in note or "voxel size" in note else 0.05, note) for note in analysis.notes
+    ]
+    if len(analysis.dendrites):
+        found += [*_about_the_quality(analysis), *_about_the_shafts(analysis), *_about_the_spines(analysis)]
+    else:
+        found.append(Caution(9, NO_DENDRITE))
+    found.sort(key=lambda caution: -caution.effect)
+    count = sum(caution.effect >= _SLIGHTEST_EFFECT for caution in found[:MOST_WARNINGS])
+    return [caution.text for caution in found[:count]], [caution.text for caution in found[count:]]
+
+
+def flag_counts(analysis: SpineAnalysis) -> dict[str, int]:
     counts = Counter(flag for spine in analysis.spines for flag in spine.flags)
-    flagged = [
-        f"{counts[flag]} of {len(analysis.spines)} spines marked {flag}: {meaning}."
-        for flag, meaning in SPINE_FLAGS.items()
-        if counts[flag]
-    ]
-    none = [] if analysis.spines else ["No spine was found on the dendrites."]
-    return [
-        *none,
-        *_about_the_image(analysis),
-        *_about_the_shafts(analysis),
-        *_about_the_blur(analysis),
-        *_about_their_course(analysis),
-        *flagged,
-        *analysis.notes,
-    ]
+    return {flag: counts[flag] for flag in SPINE_FLAGS if counts[flag]}
 
 
-def is_about_single_spines(warning: str) -> bool:
-    """Nearly every image has such warnings."""
-    return any(f" spines marked {flag}: " in warning for flag in SPINE_FLAGS)
+def supports_classes(analysis: SpineAnalysis) -> bool:
+    """Whether the blur is narrower than the head that divides thin from mushroom spines."""
+    blur = max(FWHM_PER_SIGMA * analysis.optics.lateral, 2 * max(analysis.steps[1:]))
+    return blur <= 0.85 * analysis.settings.rules.mushroom_head
 
 
-def _about_the_image(analysis: SpineAnalysis) -> list[str]:
+def _about_the_reading(analysis: SpineAnalysis) -> Iterator[Caution]:
+    reading = analysis.reading
+    if not reading.weights and len(analysis.dendrites):
+        yield Caution(
+            5,
+            "These results are from Neura 1.0.0, and their volumes come from its old method, which is far "
+            "off on real spines and dendrites. Detect the spines again; your corrections are kept.",
+        )
+    elif analysis.settings.method == "default":
+        yield Caution(
+            0.45,
+            "The spines were found by the old detector of Neura 1.0.0 (method default), which misses many "
+            "small ones. Use it only to replay old scripts; for new work choose the method network.",
+        )
+    if reading.channel is not None:
+        yield Caution(
+            0.7,
+            f"Channel {reading.channel} was analysed, as it fills the dendrites best. Choose another with "
+            "--channel.",
+        )
+    if reading.is_dark:
+        yield Caution(
+            0.8,
+            "The dendrites were taken to be dark on a bright background, as in a Golgi stain. Specks of "
+            "stain pass for spines, and sizes are less certain than with a fluorescent dye.",
+        )
+    if reading.is_mask:
+        yield Caution(
+            1,
+            "The image has only two grey values, like a mask. Volumes and diameters rest on brightness, so "
+            "analyse the original image instead.",
+        )
+    if reading.lacks_faint_light:
+        yield Caution(
+            0.4,
+            "The background is black and the faint light around the dendrite is missing, as after a "
+            "threshold or too low a detector offset. Faint spines are lost with it, and sizes are less "
+            "certain.",
+        )
+    if reading.axon_length > 3:
+        share = reading.axon_length / (reading.axon_length + analysis.dendrites.edge_lengths.sum())
+        yield Caution(
+            0.4 * share,
+            f"{reading.axon_length:.0f} µm of thin or faint fibres without spines were taken for axons and "
+            "left out. If a dendrite is among them, trace it and detect with use_skeleton.",
+        )
+
+
+def _about_the_voxels(analysis: SpineAnalysis) -> Iterator[Caution]:
     step, *pixel = analysis.steps
-    found = []
     if analysis.is_plane:
-        found.append(
-            "This is a single plane: no volume or area is given, and lengths are those in the plane."
+        yield Caution(
+            0.5,
+            "This is a single plane: spines above and below the shaft and the smallest ones go unseen, "
+            "lengths are those in the plane, and no volume or area is given.",
         )
     if max(pixel) > _COARSEST_PIXEL:
-        found.append(
-            f"Pixels of {max(pixel):.3g} µm are too coarse for spines: small ones are missed and diameters "
-            f"are unreliable. Image at {_COARSEST_PIXEL:g} µm or finer."
+        yield Caution(
+            3 * max(pixel),
+            f"Pixels of {max(pixel):.3g} µm are too coarse for spines: small ones are missed and sizes "
+            f"are unreliable. Image at {_COARSEST_PIXEL:g} µm or finer.",
         )
     if not analysis.is_plane and step > 1.001 * _COARSEST_STEP:
-        found.append(
+        yield Caution(
+            0.35 * step,
             f"A z step of {step:.3g} µm is too coarse for spines: they can fall between slices, and volumes "
-            f"are unreliable. Image at {_COARSEST_STEP:g} µm or finer."
+            f"are unreliable. Image at {_COARSEST_STEP:g} µm or finer.",
         )
-    return found
 
 
-def _about_the_shafts(analysis: SpineAnalysis) -> list[str]:
-    optics, shafts, found = analysis.optics, analysis.shafts, []
-    if shafts.saturated.any():
-        found.append(
-            f"{max(shafts.saturated.mean(), 0.01):.0%} of the shaft length is saturated at "
-            f"{optics.ceiling:g}. Its brightness there is inferred from its flanks, so diameters and "
-            "volumes are less certain."
+def _about_the_quality(analysis: SpineAnalysis) -> Iterator[Caution]:
+    if (found := quality(analysis)) is None:
+        return
+    resolution = FWHM_PER_SIGMA * analysis.optics.lateral
+    if found.blurred_share > _NOTABLE_SHARE:
+        yield Caution(
+            1.5 * found.blurred_share,
+            f"{found.blurred_share:.0%} of the dendrite length is hazy or out of focus (blurred over more "
+            f"than {BLURRED_FWHM:g} µm). Spines and whole faint branches are missed there, so the density "
+            "is too low: do not compare it with that of sharper images.",
         )
-    radii = shafts.skeleton.radii
-    peaks = (
-        shafts.brightness
-        * radii**2
-        / (2 * np.hypot(optics.lateral, radii / 2) * np.hypot(optics.axial, radii / 2))
-    )
-    dim = (peaks**2 < optics.variance(peaks)) | (peaks <= 1e-5 * np.abs(shafts.background))
-    if dim.mean() > _NOTABLE_SHARE:
-        found.append(
-            f"{dim.mean():.0%} of the shaft length hardly stands out from the noise, so its diameter and "
-            "volume mean little. Check that it is a dendrite."
+    if found.noisy_share > _NOTABLE_SHARE:
+        yield Caution(
+            1.2 * found.noisy_share,
+            f"{found.noisy_share:.0%} of the dendrite length hardly stands out from the noise. Spines are "
+            "missed there, so the density is too low. Check that it is a dendrite.",
         )
-    return found
-
-
-def _about_the_blur(analysis: SpineAnalysis) -> list[str]:
-    optics, shafts, found = analysis.optics, analysis.shafts, []
-    given, edges = analysis.settings.resolution_xy, FWHM_PER_SIGMA * (optics.edges or optics.lateral)
-    if given and not 1 / _MISMATCH < edges / given < _MISMATCH:
-        found.append(
-            f"The shafts’ edges look {'softer' if edges > given else 'sharper'} than a resolution_xy of "
-            f"{given:g} µm, so diameters and volumes may be too {'large' if edges > given else 'small'}. "
-            "Check that value, or leave it out."
+    if found.smallest_seen is not None:
+        missed = 1 / (1 + (_MEDIAN_SPINE / found.smallest_seen) ** (1.7 / _SPINE_SPREAD))
+        yield Caution(
+            max(missed, _SLIGHTEST_EFFECT),
+            f"Small spines go unseen at this resolution ({resolution:.2f} µm): most of those under "
+            f"{found.smallest_seen:.1g} µm³, and some that hide above or below the shaft. The true density "
+            "is higher and the true mean size smaller, so compare only images taken alike.",
         )
-    if optics.origin == "shafts":
-        found.append(
-            "There are too few clear spine heads to tell the resolution, so "
-            f"{FWHM_PER_SIGMA * optics.lateral:.2f} µm was taken from the shafts. Diameters and volumes "
-            "depend on it: give resolution_xy if you know it."
+    if found.saturated_share:
+        yield Caution(
+            0.5 * found.saturated_share,
+            f"{max(found.saturated_share, 0.01):.0%} of the shaft length is saturated at "
+            f"{analysis.optics.ceiling:g}, so diameters and volumes there are less certain. Lower the gain "
+            "or the laser power.",
         )
-    if np.median(shafts.skeleton.radii) < _UNRESOLVED_RADIUS * optics.lateral:
-        found.append(
-            "The shafts are hardly wider than the blur, so their diameters and volumes, and the fluorescence "
-            "volumes that rest on them, are uncertain."
+    assert analysis.shafts.fwhm is not None
+    given, seen = analysis.settings.resolution_xy, analysis.shafts.fwhm[:, 1]
+    if (
+        given
+        and np.isfinite(seen).any()
+        and not 1 / _MISMATCH < (ratio := np.nanmedian(seen) / given) < _MISMATCH
+    ):
+        yield Caution(
+            1,
+            f"The image looks {'softer' if ratio > 1 else 'sharper'} than a resolution_xy of {given:g} µm, "
+            "so diameters and volumes may be wrong. Check that value, or leave it out.",
         )
-    elif (doubt := _volume_doubt(analysis)) > _NOTABLE_DOUBT and not analysis.is_plane:
-        found.append(
-            f"The shafts are thin for a resolution of {FWHM_PER_SIGMA * optics.lateral:.2f} µm, which the "
-            "image does not show exactly. Their volume, and the fluorescence volumes, may be off by about "
-            f"{min(round(doubt, 1), 1):.0%}: compare them between images taken alike."
-        )
-    return found
 
 
-def _volume_doubt(analysis: SpineAnalysis) -> float:
-    """The share by which the shafts' volume would change under another plausible blur.
-
-    The image fixes a tube's width, whose square is the blur's plus a quarter of the radius's.
-    """
-    optics = analysis.optics
-    disagreement = abs((optics.edges or optics.lateral) ** 2 - optics.lateral**2)
-    least = 0 if optics.origin == "given" else ((1 + _BLUR_DOUBT) ** 2 - 1) * optics.lateral**2
-    return float(4 * max(disagreement, least) / np.mean(analysis.dendrites.radii**2))
-
-
-def _about_their_course(analysis: SpineAnalysis) -> list[str]:
-    optics, skeleton, found = analysis.optics, analysis.dendrites, []
+def _about_the_shafts(analysis: SpineAnalysis) -> Iterator[Caution]:
+    skeleton = analysis.dendrites
     edges = np.abs(skeleton.points - skeleton.points[skeleton.parents_or_self])
-    if (steep := edges[:, 2] > STEEPEST_SLOPE * np.hypot(edges[:, 0], edges[:, 1])).mean() > _NOTABLE_SHARE:
-        found.append(
-            f"{steep.mean():.0%} of the shaft length runs nearly along z, where diameters are unreliable."
+    if (
+        steep := np.mean(edges[:, 2] > _STEEPEST_SLOPE * np.hypot(edges[:, 0], edges[:, 1]))
+    ) > _NOTABLE_SHARE:
+        yield Caution(
+            0.5 * steep, f"{steep:.0%} of the shaft length runs nearly along z, where spines hide each other."
         )
     depths, deepest = skeleton.points[:, 2], (analysis.shape[0] - 1) * analysis.steps[0]
-    at_border = np.minimum(depths, deepest - depths) < np.hypot(skeleton.radii, optics.axial)
-    if at_border.mean() > _NOTABLE_SHARE and not analysis.is_plane:
-        found.append(
-            f"{at_border.mean():.0%} of the shaft length runs at the top or bottom of the stack. Spines "
-            "beyond it are missed, and depths and volumes there are uncertain."
+    at_border = np.mean(
+        np.minimum(depths, deepest - depths) < np.hypot(skeleton.radii, analysis.optics.axial)
+    )
+    if at_border > _NOTABLE_SHARE and not analysis.is_plane:
+        yield Caution(
+            0.5 * at_border,
+            f"{at_border:.0%} of the shaft length runs at the top or bottom of the stack. Spines beyond it "
+            "are missed, and depths and volumes there are uncertain.",
         )
-    return found
+
+
+def _about_the_spines(analysis: SpineAnalysis) -> Iterator[Caution]:
+    spines = analysis.spines
+    if not spines:
+        yield Caution(2, "No spine was found on the dendrites.")
+        return
+    if not supports_classes(analysis):
+        yield Caution(
+            0.3,
+            "The resolution cannot support spine classes: necks, and the difference between thin and "
+            "mushroom heads, are finer than the blur. Report volumes and lengths instead.",
+        )
+    ratios = [
+        spine.fluorescence_volume / spine.volume
+        for spine in spines
+        if spine.fluorescence_volume and spine.volume
+    ]
+    if (
+        analysis.reading.weights
+        and len(ratios) >= 3
+        and not 1 / _MISMATCH < (ratio := np.median(ratios)) < _MISMATCH
+    ):
+        yield Caution(
+            abs(np.log(ratio)),
+            f"For their size the spines are {ratio:.1f} times as bright as the shaft. The label may not "
+            "fill both alike, or the grey values may not be linear. Take volumes as relative measures.",
+        )
+    if (doubted := np.mean(["unlike_its_light" in spine.flags for spine in spines])) > 3 * _NOTABLE_SHARE:
+        yield Caution(
+            float(doubted),
+            f"For {doubted:.0%} of the spines the shapes found do not explain the image's brightness, so "
+            "the image may be unlike those that the network learned from. Review them before you use their "
+            "volumes.",
+        )

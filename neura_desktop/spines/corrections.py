@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.spines.analysis import Mark, Point, Retouch, Spine, SpineAnalysis, as_point
-from neura_desktop.spines.measurement import body, measure_again
-from neura_desktop.spines.measurement.scene import beyond_border
-from neura_desktop.spines.measurement.tubes import Footing
+from neura_desktop.spines.analysis import FARTHEST, Mark, Point, Retouch, Spine, SpineAnalysis, as_point
+from neura_desktop.spines.measurement import measure_again, territories_around
+from neura_desktop.spines.measurement.necks import Footing
 from neura_desktop.volume import Volume
 
-FARTHEST = 10.0
-"""In µm: no spine reaches further from its shaft."""
+_CLICK_REACH = 0.5
+"""In µm, as are the others: how far from a head that the network saw a click may be meant for it."""
 _HEAD_RADIUS = 0.25
 _CLOSEST_HEADS = 0.15
 _FARTHEST_PARTS = 4.0
@@ -28,8 +26,13 @@ def add(analysis: SpineAnalysis, volume: Volume, tip: Point) -> SpineAnalysis:
         reach = max(_CLOSEST_HEADS, min((spine.head_diameter or 0) / 2, _HEAD_RADIUS))
         if any(_apart(analysis, head, other) < reach for other in spine.heads):
             raise NeuraError(f"Spine {spine.id} is already there. Move its tip, or split it, instead.")
-    mark = Mark(id=analysis.next_id, head=head, reviewed=True)
-    return _centred(_measured(analysis, volume, [mark]), [mark.id])
+    return place(analysis, volume, head)
+
+
+def place(analysis: SpineAnalysis, volume: Volume, head: Point) -> SpineAnalysis:
+    """A spine with the next id, whose head is about here."""
+    (head,) = _on_free_peaks(analysis, volume, [as_point(_checked(analysis, volume, head))])
+    return _measured(analysis, volume, [Mark(id=analysis.next_id, head=head, reviewed=True)])
 
 
 def split(analysis: SpineAnalysis, volume: Volume, number: int, heads: Sequence[Point]) -> SpineAnalysis:
@@ -42,8 +45,10 @@ def split(analysis: SpineAnalysis, volume: Volume, number: int, heads: Sequence[
     if any(_apart(analysis, a, b) < _CLOSEST_HEADS / 2 for n, a in enumerate(heads) for b in heads[:n]):
         raise NeuraError(f"The heads for splitting spine {number} coincide. Give a point on each head.")
     ids = [number, *range(analysis.next_id, analysis.next_id + len(heads) - 1)]
+    analysis = analysis.without([number])
+    heads = _on_free_peaks(analysis, volume, heads)
     marks = [Mark(id=new, head=head, reviewed=True) for new, head in zip(ids, heads, strict=True)]
-    return _centred(_measured(analysis.without([number]), volume, marks), ids)
+    return _measured(analysis, volume, marks)
 
 
 def merge(analysis: SpineAnalysis, volume: Volume, ids: Sequence[int]) -> SpineAnalysis:
@@ -71,7 +76,9 @@ def move_tip(analysis: SpineAnalysis, volume: Volume, number: int, point: Point)
     _require_near(spine, [as_point(tip)], FARTHEST)
     mark = spine.as_mark(chosen_tip=as_point(tip), reviewed=True)
     if _apart(analysis, mark.head, as_point(tip)) > (spine.head_diameter or 0) / 2 + 2 * _HEAD_RADIUS:
-        mark = mark.as_mark(head=_head_behind(analysis, tip))
+        mark = mark.as_mark(
+            head=_on_free_peaks(analysis.without([number]), volume, [_head_behind(analysis, tip)])[0]
+        )
         analysis = analysis.replace(rejected=(*analysis.rejected, spine.head))
     return measure_again(analysis, volume, [mark])
 
@@ -83,19 +90,16 @@ def retouch(analysis: SpineAnalysis, volume: Volume, region: Sequence[int], fact
     if (low > high).any():
         raise NeuraError("The region lies outside the image. Give voxel indices x0,y0,z0,x1,y1,z1 within it.")
 
-    def inside(indices: np.ndarray) -> bool:
-        return bool(((indices >= low) & (indices <= high)).all(axis=1).any())
+    added = Retouch(tuple(np.concatenate([low[::-1], high[::-1]]).tolist()), factor)
 
-    clipped = tuple(np.concatenate([low[::-1], high[::-1]]).tolist())
-    analysis = analysis.replace(retouches=(*analysis.retouches, Retouch(clipped, factor)))
+    def inside(points: np.ndarray) -> bool:
+        return bool(added.holds(np.rint(volume.to_indices(points))).any())
+
+    analysis = analysis.replace(retouches=(*analysis.retouches, added))
     if factor == 0:
-        erased = [spine.id for spine in analysis.spines if inside(np.rint(volume.to_indices([spine.head])))]
-        analysis = analysis.without(erased)
-    for spine in analysis.spines:
-        axis = np.rint(volume.to_indices(np.linspace(spine.base, spine.tip, 10)))
-        if inside(spine.voxels) or inside(axis):
-            analysis = measure_again(analysis, volume, [spine.as_mark()])
-    return analysis
+        analysis = analysis.without(spine.id for spine in analysis.spines if inside(np.array([spine.head])))
+    touched = [spine for spine in analysis.spines if added.holds(spine.voxels).any() or inside(spine.course)]
+    return measure_again(analysis, volume, [spine.as_mark() for spine in touched])
 
 
 def _apart(analysis: SpineAnalysis, first: Point, second: Point) -> float:
@@ -110,14 +114,14 @@ def _checked(analysis: SpineAnalysis, volume: Volume, point: Point) -> np.ndarra
         raise NeuraError(
             "There is no dendrite for a spine to stand on. Trace one, then detect with use_skeleton."
         )
-    place = np.array(point, dtype=float) * (1, 1, not volume.is_plane)
+    spot = np.array(point, dtype=float) * (1, 1, not volume.is_plane)
     named = "The point " + ", ".join(f"{value:g}" for value in point)
-    if beyond_border(place, volume).any():
+    if volume.is_beyond(spot).any():
         extent = " × ".join(f"{side:.4g}" for side in volume.to_points(np.subtract(volume.shape, 1)))
         raise NeuraError(f"{named} lies outside the image, which spans {extent} µm. Give x, y, z in µm.")
-    if Footing(analysis.shafts).clearance(place) > FARTHEST:
+    if Footing(analysis.dendrites).clearance(spot) > FARTHEST:
         raise NeuraError(f"{named} is more than {FARTHEST:g} µm from every dendrite. Check it, and its z.")
-    return place
+    return spot
 
 
 def _require_near(spine: Spine, points: Sequence[Point], reach: float = _FARTHEST_PARTS) -> None:
@@ -126,7 +130,7 @@ def _require_near(spine: Spine, points: Sequence[Point], reach: float = _FARTHES
 
 
 def _head_behind(analysis: SpineAnalysis, tip: np.ndarray) -> Point:
-    footing = Footing(analysis.shafts)
+    footing = Footing(analysis.dendrites)
     clearance = float(footing.clearance(tip))
     if clearance <= 0:
         raise NeuraError(
@@ -140,7 +144,7 @@ def _two_heads(spine: Spine, volume: Volume) -> list[Point]:
     """Those that were merged, or else two along the longest extent of the spine's projection."""
     if spine.merged_heads:
         return list(spine.heads)
-    points = volume.to_points(spine.voxels)
+    points = spine.surface.vertices if len(spine.surface.vertices) else volume.to_points(spine.voxels)
     offsets = (points - points.mean(axis=0))[:, :2]
     along = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
     if not along.min() < 0 < along.max():
@@ -149,8 +153,8 @@ def _two_heads(spine: Spine, volume: Volume) -> list[Point]:
 
 
 def _measured(analysis: SpineAnalysis, volume: Volume, marks: list[Mark]) -> SpineAnalysis:
-    """With the spines whose heads they touch, as these may have taken some of their light."""
-    reach = _HEAD_RADIUS + analysis.optics.lateral
+    """With the spines whose heads they touch, as these may have taken some of their volume."""
+    reach = 2 * _HEAD_RADIUS + analysis.optics.lateral
     touched = [
         spine.as_mark()
         for spine in analysis.spines
@@ -161,7 +165,16 @@ def _measured(analysis: SpineAnalysis, volume: Volume, marks: list[Mark]) -> Spi
     return measure_again(analysis, volume, [*touched, *marks])
 
 
-def _centred(analysis: SpineAnalysis, ids: Sequence[int]) -> SpineAnalysis:
-    """A head that the user pointed at is reported where the fit found its centre."""
-    spines = map(analysis.spine, ids)
-    return analysis.with_spines(replace(spine, head=as_point(spine.bodies[0, body.HEAD])) for spine in spines)
+def _on_free_peaks(analysis: SpineAnalysis, volume: Volume, heads: Sequence[Point]) -> list[Point]:
+    """Each moved to the head that the network saw there, unless another spine or point has a claim to it."""
+    analysis.require_same_values(volume)
+    territories = territories_around(analysis, analysis.image_in(volume), np.array(heads))
+    taken = [head for spine in analysis.spines for head in spine.heads]
+    distances, peaks = territories.nearest_peaks(np.array([*heads, *taken]))
+    claims = peaks[distances < _CLICK_REACH].tolist()
+    return [
+        as_point(territories.peaks.points[peak])
+        if distance < _CLICK_REACH and claims.count(peak) == 1
+        else head
+        for head, distance, peak in zip(heads, distances, peaks, strict=False)
+    ]

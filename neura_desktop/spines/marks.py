@@ -8,8 +8,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.spines.analysis import Mark, SpineAnalysis, as_point
-from neura_desktop.spines.corrections import FARTHEST
+from neura_desktop.spines.analysis import FARTHEST, Mark, SpineAnalysis, as_point
 from neura_desktop.spines.detection import Detection
 
 _SAME_SPINE = 0.5
@@ -60,7 +59,7 @@ def lost_by_brightening(
 
 
 def _reach(previous: SpineAnalysis) -> np.ndarray:
-    return _SAME_SPINE + np.array([0, 0, previous.optics.axial])
+    return _SAME_SPINE + np.array([0, 0, previous.fitted_axial or previous.optics.axial])
 
 
 def within_reach(marks: list[Mark], dendrites: Skeleton) -> tuple[list[Mark], list[str]]:
@@ -76,7 +75,7 @@ def within_reach(marks: list[Mark], dendrites: Skeleton) -> tuple[list[Mark], li
 def _along_the_dendrites(found: Detection) -> list[int]:
     if not len(found.dendrites):
         return []
-    nodes = np.array([found.dendrites.nearest(head) for head in found.heads], dtype=int)
+    nodes = cKDTree(found.dendrites.points).query(found.heads)[1]
     return np.lexsort((nodes, found.dendrites.root_of[nodes])).tolist()
 
 

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from dataclasses import replace
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.spines.analysis import Retouch, Settings, SpineAnalysis
-from neura_desktop.spines.detection import detect
+from neura_desktop.spines.analysis import Mark, Retouch, Settings, SpineAnalysis
+from neura_desktop.spines.channels import filling_channel
+from neura_desktop.spines.dendrites import find_dendrites
+from neura_desktop.spines.detection import Detection
+from neura_desktop.spines.given_dendrites import checked, on_the_shafts, subdivided
 from neura_desktop.spines.marks import lost_by_brightening, marks_of, within_reach
-from neura_desktop.spines.measurement import measure
-from neura_desktop.spines.measurement.scene import retouch_gains
-from neura_desktop.volume import Volume, numbers
+from neura_desktop.spines.measurement import measure, require_measurable
+from neura_desktop.spines.measurement.territories import Territories
+from neura_desktop.spines.network.segmenter import Room, segmenter_of
+from neura_desktop.spines.network_detection import find_spines
+from neura_desktop.volume import Volume
+
+COARSEST_PIXEL, COARSEST_Z_STEP = 2.0, 10.0
+"""In µm."""
 
 
 def analyse(
@@ -23,9 +31,10 @@ def analyse(
     dendrites: Skeleton | None = None,
     previous: SpineAnalysis | None = None,
     progress: Progress = SILENT,
+    room: Room | None = None,
 ) -> SpineAnalysis:
     """Given `dendrites`, only spines are sought. `previous` lends its corrections and its ids."""
-    volume.require_calibration("measuring spines")
+    _require_fine_voxels(volume)
     settings = settings or Settings()
     if previous and not previous.fits(volume):
         if previous.is_corrected:
@@ -34,23 +43,23 @@ def analyse(
             )
         previous = None
     if dendrites is not None:
-        dendrites = _checked(dendrites, volume)
+        dendrites = checked(dendrites, volume)
+        require_measurable(dendrites)
+    channel, notes = None, volume.notes
+    if volume.channel_is_open and settings.method == "network":
+        channel = filling_channel(volume, settings, progress.part(0, 0.4, "Choosing the channel"), room)
+        notes = tuple(note for note in notes if "--channel" not in note)
+        progress = progress.part(0.4, 1)
+    image = volume if channel is None else volume.in_channel(channel)
+    segmenter_of(image, settings, progress.part(0, 0.05, "Reading the grey levels"), room)
     retouches = previous.retouches if previous else ()
-    found = detect(
-        _retouched(volume, retouches),
-        method=cast(Any, settings.method),
-        sensitivity=settings.sensitivity,
-        dendrites=dendrites,
-        progress=progress.part(0, 0.6, "Finding dendrites and spines"),
+    method = _by_network if settings.method == "network" else _as_release_1
+    analysis = method(image, settings, dendrites, previous, retouches, progress.part(0.05, 1))
+    analysis = analysis.replace(
+        notes=(*analysis.notes, *notes),
+        fingerprint=analysis.fingerprint if channel is None else volume.fingerprint(),
+        reading=replace(analysis.reading, channel=channel),
     )
-    marks = marks_of(found, previous)
-    if previous:
-        marks += lost_by_brightening(previous, marks, found.dendrites, settings.sensitivity)
-    marks, notes = within_reach(sorted(marks, key=lambda mark: mark.id), found.dendrites)
-    analysis = measure(
-        volume, found.dendrites, marks, settings, retouches, progress.part(0.6, 1, "Measuring")
-    )
-    analysis = analysis.replace(notes=(*notes, *analysis.notes, *volume.notes, *found.dendrites.notes))
     if previous is None:
         return analysis
     if not len(analysis.dendrites) and any(spine.reviewed for spine in previous.spines):
@@ -61,33 +70,79 @@ def analyse(
     return analysis.replace(next_id=max(analysis.next_id, previous.next_id), rejected=previous.rejected)
 
 
-def _checked(skeleton: Skeleton, volume: Volume) -> Skeleton:
-    """The chosen dendrite of a skeleton, or all of it if none was chosen."""
-    if skeleton.unit != "um":
-        raise NeuraError(
-            "The skeleton is in voxels, and spines need µm. Load or trace it on the calibrated image."
+def _by_network(
+    volume: Volume,
+    settings: Settings,
+    given: Skeleton | None,
+    previous: SpineAnalysis | None,
+    retouches: tuple[Retouch, ...],
+    progress: Progress,
+) -> SpineAnalysis:
+    segmenter = segmenter_of(volume, settings)
+    given = given and subdivided(given)
+    pointed_at = [spine.heads for spine in (previous.spines if previous else ()) if spine.reviewed]
+    also_at = np.vstack([np.empty((0, 3)), *pointed_at, *([given.points] if given else [])])
+    segmentation = segmenter.everywhere(also_at, progress.part(0, 0.65, "Finding dendrites and spines"))
+    territories = Territories(segmentation, retouches)
+    if given is None:
+        dendrites, axon_length = find_dendrites(segmentation, territories.peaks, segmenter, progress)
+        require_measurable(dendrites)
+    else:
+        dendrites, axon_length = (
+            on_the_shafts(given, segmentation, previous.dendrites if previous else None),
+            0.0,
         )
-    if skeleton.dendrite.any():
-        skeleton = skeleton.subset(skeleton.dendrite)
-    if volume.is_plane:
-        skeleton = skeleton.replace(points=skeleton.points * (1, 1, 0))
-    indices = volume.to_indices(skeleton.points)
-    inside = np.asarray(((indices >= -1) & (indices <= volume.shape)).all(axis=1))
-    if not skeleton.subset(inside).edge_lengths.any() or inside.mean() < 0.5:
-        raise NeuraError(
-            "The skeleton is empty or lies mostly outside the image. Check its unit, or switch "
-            "use_skeleton off."
-        )
-    return skeleton.subset(inside)
+    found = find_spines(
+        dendrites, territories, segmenter, settings.sensitivity, retouches, progress.part(0.7, 0.8)
+    )
+    marks, notes = _marks(found, previous, settings)
+    analysis = measure(
+        volume, dendrites, marks, settings, retouches, progress.part(0.8, 1, "Measuring"), territories
+    )
+    return analysis.replace(notes=notes, reading=replace(analysis.reading, axon_length=axon_length))
 
 
-def _retouched(volume: Volume, retouches: tuple[Retouch, ...]) -> Volume:
-    if not retouches:
-        return volume
-    original = volume.read()
-    image, background = original.copy(), float(np.nanmedian(original[:, ::4, ::4]))
-    for retouch in retouches:
-        box = retouch.box
-        values = (original[box].astype(np.float32) - background) * retouch_gains(retouches, box) + background
-        image[box] = numbers.cast(values, image.dtype)
-    return volume.with_data(image)
+def _as_release_1(
+    volume: Volume,
+    settings: Settings,
+    given: Skeleton | None,
+    previous: SpineAnalysis | None,
+    retouches: tuple[Retouch, ...],
+    progress: Progress,
+) -> SpineAnalysis:
+    """Its dendrites, heads and ids, measured as all others are."""
+    from neura_desktop.spines import release_1
+
+    found = release_1.find(
+        volume, settings, given, retouches, progress.part(0, 0.35, "Finding dendrites and spines")
+    )
+    require_measurable(found.dendrites)
+    marks, notes = _marks(found, previous, settings)
+    dendrites, axial = release_1.fit(
+        volume, found.dendrites, marks, settings, retouches, progress.part(0.35, 0.6)
+    )
+    analysis = measure(volume, dendrites, marks, settings, retouches, progress.part(0.6, 1, "Measuring"))
+    return analysis.replace(
+        notes=(*notes, *found.dendrites.notes), fitted_dendrites=dendrites, fitted_axial=axial
+    )
+
+
+def _marks(
+    found: Detection, previous: SpineAnalysis | None, settings: Settings
+) -> tuple[list[Mark], tuple[str, ...]]:
+    marks = marks_of(found, previous)
+    if previous and settings.method != "network":
+        marks += lost_by_brightening(previous, marks, found.dendrites, settings.sensitivity)
+    marks, notes = within_reach(sorted(marks, key=lambda mark: mark.id), found.dendrites)
+    return marks, tuple(notes)
+
+
+def _require_fine_voxels(volume: Volume) -> None:
+    volume.require_calibration("measuring spines")
+    depth, *pixel = volume.steps
+    if max(pixel) > COARSEST_PIXEL or (depth > COARSEST_Z_STEP and not volume.is_plane):
+        raise NeuraError(
+            f"No spine can be seen with voxels of {pixel[1]:g} x {pixel[0]:g} x {depth:g} µm (the limits are "
+            f"{COARSEST_PIXEL:g} µm in the plane and {COARSEST_Z_STEP:g} µm along z). If that size is wrong, "
+            "give the right one in µm with --voxel-size X Y Z."
+        )

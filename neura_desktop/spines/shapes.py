@@ -12,16 +12,33 @@ _UNSEEN_NECK = 0.08
 """The diameter in µm at which a neck that could not be measured is drawn."""
 
 
-def label_volume(analysis: SpineAnalysis) -> np.ndarray:
-    """Each spine's voxels hold its id. Where outlines overlap, the smaller spine wins."""
-    labels = np.zeros(analysis.shape, np.uint16 if analysis.next_id <= 1 << 16 else np.uint32)
-    for spine in sorted(analysis.spines, key=lambda spine: -len(spine.voxels)):
-        labels[tuple(spine.voxels.T)] = spine.id
-    return labels
+class Labels:
+    """A stack in which each spine's voxels hold its id. It is made slice by slice, as it may be huge.
+
+    Where outlines overlap, the smaller spine wins.
+    """
+
+    ndim = 3
+
+    def __init__(self, analysis: SpineAnalysis) -> None:
+        self.shape = tuple(analysis.shape)
+        self.dtype = np.dtype(np.uint16 if analysis.next_id <= 1 << 16 else np.uint32)
+        spines = sorted(analysis.spines, key=lambda spine: -len(spine.voxels))
+        self._voxels = np.concatenate([np.empty((0, 3), np.int32), *(spine.voxels for spine in spines)])
+        self._ids = np.repeat([spine.id for spine in spines], [len(spine.voxels) for spine in spines])
+
+    def __getitem__(self, box: tuple[slice, ...]) -> np.ndarray:
+        first, end, _ = box[0].indices(self.shape[0])
+        slab, here = np.zeros((end - first, *self.shape[1:]), self.dtype), self._voxels[:, 0]
+        rows = (here >= first) & (here < end)
+        slab[tuple((self._voxels[rows] - (first, 0, 0)).T)] = self._ids[rows]
+        return slab[:, *box[1:]]
 
 
 def outline(spine: Spine, analysis: SpineAnalysis) -> np.ndarray:
     """The closed polygon (n, x y in µm) around the largest piece of the spine's projection."""
+    if spine.outline is not None:
+        return spine.outline
     from skimage.measure import find_contours
 
     corner = spine.voxels[:, 1:].min(axis=0) - 1
@@ -33,9 +50,9 @@ def outline(spine: Spine, analysis: SpineAnalysis) -> np.ndarray:
 
 def spine_mesh(spine: Spine) -> Mesh:
     """For display: the measured surface, with a stalk that ties it to the shaft."""
-    points = np.array([spine.base, spine.knee, (np.array(spine.knee) + spine.tip) / 2])
-    radii = np.full(3, (spine.neck_diameter or _UNSEEN_NECK) / 2)
-    return joined([spine.surface, _tubes(points, radii, np.array([[0, 1], [1, 2]]))])
+    line = spine.course[:-1] if len(spine.course) > 2 else spine.course
+    radii, rows = np.full(len(line), (spine.neck_diameter or _UNSEEN_NECK) / 2), np.arange(len(line))
+    return joined([spine.surface, _tubes(line, radii, np.column_stack([rows[:-1], rows[1:]]))])
 
 
 def _tubes(points: np.ndarray, radii: np.ndarray, edges: np.ndarray) -> Mesh:

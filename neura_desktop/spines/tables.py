@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -11,8 +11,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Spine, SpineAnalysis
-from neura_desktop.spines.cautions import warnings
+from neura_desktop.spines.cautions import Caution, flag_counts, ranked, supports_classes
 from neura_desktop.spines.classes import CLASSES
+from neura_desktop.spines.intervals import SHAFT_FACTOR, volume_interval
+from neura_desktop.spines.quality import quality
 from neura_desktop.table import Cell, Table
 from neura_desktop.version import __version__
 
@@ -28,6 +30,8 @@ DENDRITE_COLUMNS = (
     *(f"{kind}_per_um" for kind in CLASSES),
     *("spines_in_length_analysis", "mean_spine_length_um", "total_spine_length_um", "saturated_share"),
 )
+INTERVAL_COLUMNS = ("volume_low_um3", "volume_high_um3")
+"""They end both tables. Results of release 1.0.0 lack them."""
 _DECIMALS = 5
 
 
@@ -49,11 +53,13 @@ def spine_table(analysis: SpineAnalysis) -> Table:
             *(spine.confidence, spine.reviewed, " ".join(spine.flags)),
             *(_significant(value) for value in spine.intensities),
             *[None] * (channels - len(spine.intensities)),
+            *map(rounded, spine.volume_interval or (None, None)),
         )
         for spine in analysis.spines
     ]
     fixed = len(SPINE_COLUMNS)
     columns = SPINE_COLUMNS + tuple(f"mean_intensity_ch{channel}" for channel in range(channels))
+    columns += INTERVAL_COLUMNS
     return Table(columns, tuple((*map(rounded, row[:fixed]), *row[fixed:]) for row in rows), "Spines")
 
 
@@ -62,10 +68,12 @@ def dendrite_table(analysis: SpineAnalysis) -> Table:
     for number in np.unique(ids).tolist():
         spines = [spine for spine in analysis.spines if spine.dendrite_id == number]
         records.append({"dendrite_id": number} | _totals(analysis, ids == number, spines))
-    return Table.from_records(DENDRITE_COLUMNS, records, "Dendrites")
+    return Table.from_records(DENDRITE_COLUMNS + INTERVAL_COLUMNS, records, "Dendrites")
 
 
-def summary(analysis: SpineAnalysis) -> dict[str, Any]:
+def summary(analysis: SpineAnalysis, cautions: Iterable[Caution] = ()) -> dict[str, Any]:
+    """`cautions` are those that the analysis itself cannot know of."""
+    (warnings, notes), found = ranked(analysis, cautions), quality(analysis)
     totals = _totals(analysis, np.ones(len(analysis.dendrites), bool), analysis.spines)
     optics, settings = analysis.optics, asdict(analysis.settings)
     rules, fitted = settings.pop("rules"), bool(len(analysis.dendrites))
@@ -82,7 +90,22 @@ def summary(analysis: SpineAnalysis) -> dict[str, Any]:
         "spines_by_type": {kind: sum(spine.type == kind for spine in analysis.spines) for kind in CLASSES},
         "spines_reviewed": sum(spine.reviewed for spine in analysis.spines),
         "corrected": analysis.is_corrected,
-        "warnings": warnings(analysis),
+        "warnings": warnings,
+        "notes": notes,
+        "spine_flags": flag_counts(analysis),
+        "dendrite_volume_low_um3": totals["volume_low_um3"],
+        "dendrite_volume_high_um3": totals["volume_high_um3"],
+        "image_quality": found and found.grade,
+        "quality": found
+        and {
+            "blurred_share": rounded(found.blurred_share),
+            "noisy_share": rounded(found.noisy_share),
+            "saturated_share": rounded(found.saturated_share),
+            "contrast_to_noise": rounded(found.contrast_to_noise),
+            "smallest_seen_um3": rounded(found.smallest_seen),
+        },
+        "classes_supported": fitted and supports_classes(analysis),
+        "weights": analysis.reading.weights or None,
         "version": __version__,
         "parameters": settings | rules,
         "voxel_size_um": {"x": width, "y": height, "z": None if analysis.is_plane else step},
@@ -113,11 +136,15 @@ def _totals(analysis: SpineAnalysis, nodes: np.ndarray, spines: Sequence[Spine])
     def per_length(amount: float) -> float | None:
         return float(amount) / length if length else None
 
+    pieces, errors = np.pi / 3 * edges * (near**2 + near * far + far**2), analysis.shafts.radius_errors
+    volume, low, high = None if analysis.is_plane else float(pieces.sum()), None, None
+    if volume and errors is not None:
+        low, high = volume_interval(volume, 2 * float(pieces @ errors[nodes]) / volume, SHAFT_FACTOR)
     totals = {
         "length_um": length,
-        "volume_um3": None
-        if analysis.is_plane
-        else float(np.pi / 3 * edges @ (near**2 + near * far + far**2)),
+        "volume_um3": volume,
+        "volume_low_um3": low,
+        "volume_high_um3": high,
         "mean_diameter_um": per_length(edges @ (near + far)),
         "spine_count": len(spines),
         "spines_per_um": per_length(len(spines)),

@@ -13,8 +13,8 @@ from neura_desktop.io.group_sheet import Membership
 from neura_desktop.io.tables import write_table, write_workbook
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.study import StudyViews, study_page, write_study_pdf
-from neura_desktop.spines.cautions import NO_DENDRITE, is_about_single_spines
-from neura_desktop.spines.tables import DENDRITE_COLUMNS, SPINE_COLUMNS
+from neura_desktop.spines.cautions import NO_DENDRITE
+from neura_desktop.spines.tables import DENDRITE_COLUMNS, INTERVAL_COLUMNS, SPINE_COLUMNS
 from neura_desktop.studies import statistics
 from neura_desktop.studies.inputs import Stack
 from neura_desktop.studies.saved import STACK_COLUMNS, Saved, read_json
@@ -44,7 +44,7 @@ def write_study(
     overview = [names[stack.name] | _stack_record(stack, results, failures) for stack in stacks]
     tables = {
         "stacks": Table.from_records(
-            (*labels, *STACK_COLUMNS, "folder", "error", "warnings"), overview, "Stacks"
+            (*labels, *STACK_COLUMNS, "folder", "error", "warnings", "image_quality"), overview, "Stacks"
         ),
         "dendrites": _joined(
             {n: r.dendrites for n, r in results.items()}, names, labels + DENDRITE_COLUMNS, "Dendrites"
@@ -96,6 +96,7 @@ def _stack_record(stack: Stack, results: Mapping[str, Saved], failures: Mapping[
     summary = results[stack.name].summary if stack.name in results else {}
     return {column: summary.get(column) for column in STACK_COLUMNS} | {
         "folder": stack.folder_name if summary else None,
+        "image_quality": summary.get("image_quality"),
         "error": failures.get(stack.name),
         "warnings": " ".join(summary.get("warnings", ())),
     }
@@ -106,6 +107,7 @@ def _joined(
 ) -> Table:
     """Stacks with more channels have more columns."""
     columns = dict.fromkeys([*first, *(column for table in tables.values() for column in table.columns)])
+    columns = dict.fromkeys(sorted(columns, key=lambda column: column in INTERVAL_COLUMNS))
     records = [columns | record | names[name] for name, table in tables.items() for record in table.records()]
     return Table.from_records(list(columns), records, title)
 
@@ -134,7 +136,7 @@ def _warnings_of_stacks(results: Mapping[str, Saved]) -> list[str]:
     kinds: dict[str, list[tuple[str, str]]] = {}
     for name, saved in results.items():
         for text in map(str, saved.summary["warnings"]):
-            if text != NO_DENDRITE and not is_about_single_spines(text):
+            if text != NO_DENDRITE and " spines marked " not in text:
                 kind = re.sub(r"\d[\d.,]*", "", text.replace(Path(name).name, ""))
                 kinds.setdefault(kind, []).append((name, text))
     return [

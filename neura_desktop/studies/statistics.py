@@ -17,6 +17,7 @@ CONFIDENCE = 0.95
 MEASURES = (
     *("spines_per_um", "mean_spine_length_um", "mean_fluorescence_volume_um3", "mean_head_diameter_um"),
     *(f"{kind}_per_um" for kind in CLASSES),
+    "mean_spine_volume_um3",
 )
 _COUNTS = ("stacks", "dendrite_length_um", "spine_count")
 _COMPARISON = (
@@ -51,6 +52,7 @@ def animal_table(stacks: Table, spines: Table, order: Sequence[tuple[str, str]])
                     "mean_fluorescence_volume_um3": _mean(
                         [spine["fluorescence_volume_um3"] for spine in own]
                     ),
+                    "mean_spine_volume_um3": _mean([spine["volume_um3"] for spine in own]),
                     "mean_head_diameter_um": _mean([spine["head_diameter_um"] for spine in own]),
                 }
                 | {f"{kind}_per_um": sum(spine["type"] == kind for spine in own) / length for kind in CLASSES}

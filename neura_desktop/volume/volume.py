@@ -69,6 +69,8 @@ class Volume:
     """Every channel as it was read, on the same grid; empty if the file has only one."""
     notes: tuple[str, ...] = ()
     """What the reader chose or changed, to be shown to the user."""
+    channel_is_open: bool = False
+    """Whether nobody asked for this channel, so that an analysis may take a better one."""
 
     def __post_init__(self) -> None:
         if isinstance(self.data, Volume) and self.spacing is None:
@@ -134,6 +136,11 @@ class Volume:
         """Points (..., x y z) in `unit` as fractional array indices (..., z y x)."""
         return np.asarray(points, dtype=float)[..., ::-1] / self.steps
 
+    def is_beyond(self, points: ArrayLike) -> np.ndarray:
+        """For points (..., x y z), along which axes (..., z y x) they lie outside the outermost voxels."""
+        indices = self.to_indices(points)
+        return (indices < -0.5) | (indices > np.subtract(self.shape, 0.5))
+
     def read(self, box: tuple[slice, ...] = ()) -> np.ndarray:
         """A part (by default all) as a contiguous array in native byte order. Do not write to it."""
         return np.ascontiguousarray(self.data[box + (slice(None),) * (3 - len(box))], dtype=self.dtype)
@@ -160,7 +167,12 @@ class Volume:
 
     def with_data(self, data: Voxels) -> Volume:
         """Other values on the same grid."""
-        return replace(self, data=data, notes=())
+        return replace(self, data=data, notes=(), channel_is_open=False)
+
+    def in_channel(self, channel: int) -> Volume:
+        """Another of the `channels`, as it was read."""
+        source = self.source and replace(self.source, channel=channel)
+        return replace(self, data=self.channels[channel], source=source, channel_is_open=False)
 
     def with_voxel_size(self, size: Sequence[float]) -> Volume:
         """The same voxels with the sides x, y, z in µm. The orientation keeps its directions and origin."""

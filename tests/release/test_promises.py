@@ -7,8 +7,12 @@ import numpy as np
 import pytest
 
 import neura_desktop
+from neura_desktop.control.controller import Controller
 from neura_desktop.mesh import measures
 from neura_desktop.project.opening import open_project
+from neura_desktop.project.saving import save_project
+from neura_desktop.script.interpreter import run_script
+from neura_desktop.script.parser import load_script
 from neura_desktop.spines import tables
 from tests.cli.running import neura
 from tests.release.surface import FIXTURES, PINNED, breaks, surface
@@ -57,3 +61,28 @@ def test_a_script_of_version_1_runs(saved, monkeypatch):
     np.testing.assert_array_equal(neura_desktop.read("out/mask.dat"), (image[:, :, ::-1] >= 60) * 255)
     assert measures.summary(neura_desktop.read("out/mesh.txt"))["closed"]
     assert json.loads((saved / "out/spines/summary.json").read_text(encoding="utf-8"))["spine_count"] > 0
+
+
+def test_a_script_of_version_1_corrects_the_same_physical_spines(saved, monkeypatch):
+    """It edits the dendrite, detects again, and names spines that only the second detection found."""
+    monkeypatch.chdir(saved)
+    controller = Controller()
+    run_script(load_script("version_1_corrected.nsc"), controller)
+    expected = json.loads((saved / "version_1_corrected.json").read_text())
+    spines = controller.workspace.spines.spines
+    assert [str(spine.id) for spine in spines] == list(expected)
+    for spine, then in zip(spines, expected.values(), strict=True):
+        assert spine.head == pytest.approx(then["head"], abs=0.02)
+        assert (spine.reviewed, spine.chosen_type) == (then["reviewed"], then["chosen_type"])
+
+
+def test_a_project_of_version_1_says_that_its_volumes_are_old_until_all_are_measured_anew(saved):
+    controller = open_project(saved / "version_1.neura")
+    save_project(controller, saved / "again.neura")
+    for opened in (controller, open_project(saved / "again.neura")):
+        assert "old method" in tables.summary(opened.workspace.spines)["warnings"][0]
+    old = controller.go_to(5).spines  # before the image was thresholded
+    new = controller.apply("move_spine_tip", {"id": 1, "point": old.spine(1).tip}).spines
+    assert "old method" not in str(tables.summary(new))
+    assert [spine.id for spine in new.spines] == [spine.id for spine in old.spines]
+    assert all(spine.volume_interval for spine in new.spines)

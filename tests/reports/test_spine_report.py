@@ -49,7 +49,7 @@ def test_the_tables_start_with_the_promised_columns(folder):
 def test_labels_rois_and_skeleton_overlay_the_image(folder):
     labels, skeleton = neura.read(folder / "spine_labels.tif"), neura.read(folder / "skeleton.swc")
     assert labels.spacing == pytest.approx(drawn.STEPS)
-    assert skeleton.radii == pytest.approx(drawn.RADIUS, abs=0.04)
+    assert skeleton.radii == pytest.approx(drawn.analysis().dendrites.radii, abs=1e-3)
     for number, roi in enumerate(roifile.roiread(folder / "spine_rois.zip"), 1):
         x, y = roi.coordinates().mean(axis=0)
         assert (roi.name, np.asarray(labels)[roi.position - 1, int(y), int(x)]) == (f"spine_{number}", number)

@@ -1,4 +1,4 @@
-"""A straight dendrite with three spines, voxelised and blurred without the generator."""
+"""A straight dendrite with three spines, voxelised and blurred without the simulator."""
 
 from functools import cache
 
@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import Mark
+from neura_desktop.spines.given_dendrites import subdivided
 from neura_desktop.spines.measurement import measure
 from neura_desktop.volume import Volume
 
@@ -46,9 +47,8 @@ def volume():
     return Volume(np.random.default_rng(1).poisson(800 * clean_image() + BACKGROUND).astype(np.uint16), STEPS)
 
 
-def centre_line(z=AXIS_Z + 0.2):
-    """As rough as a detector's."""
-    return Skeleton.build([(0, AXIS_Y + 0.08, z), (LENGTH, AXIS_Y - 0.05, z)], [-1, 0], 0.6)
+def centre_line(z=AXIS_Z):
+    return subdivided(Skeleton.build([(0, AXIS_Y, z), (LENGTH, AXIS_Y, z)], [-1, 0], 0.6))
 
 
 def marks(heads=HEADS):

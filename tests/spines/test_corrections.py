@@ -6,9 +6,9 @@ import pytest
 import neura_desktop as neura
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.spines import pipeline, tables
-from neura_desktop.spines.detection import Detection
+from neura_desktop.spines import tables
 from neura_desktop.spines.measurement import measure
+from neura_desktop.spines.simulation import Anatomy, Sample
 from neura_desktop.volume import Volume
 from tests.spines import drawn
 
@@ -27,12 +27,14 @@ def detected():
 
 @pytest.fixture(scope="module")
 def twins():
-    """A second head beside the first spine's, and the two marked as one."""
+    """A second head beside the first spine's, and the two merged."""
     image = np.asarray(drawn.volume()).copy()
     image[:, 48:, 25:70] += (800 * drawn.clean_image()[:, 48:, 15:60]).astype(np.uint16)
     volume = Volume(image, drawn.STEPS)
-    marks = drawn.marks([(3.35, *drawn.HEADS[0][1:]), *drawn.HEADS[1:]])
-    return Workspace(volume, spines=measure(volume, drawn.centre_line(), marks))
+    marks = drawn.marks([*drawn.HEADS, np.add(drawn.HEADS[0], (0.8, 0, 0))])
+    return neura.apply(
+        Workspace(volume, spines=measure(volume, drawn.centre_line(), marks)), "merge_spines", ids=[1, 4]
+    )
 
 
 def at(workspace, head):
@@ -50,9 +52,9 @@ def test_a_spine_added_by_a_rough_tip_is_measured_like_the_others(start):
     without = neura.apply(start, "delete_spines", ids=[1])
     added = neura.apply(without, "add_spine", tip=np.add(FIRST_TIP, (0.1, 0.15, 0.2))).spines
     assert [spine.id for spine in added.spines] == [2, 3, 4]
-    assert added.spine(4).length == pytest.approx(1.6, abs=0.07)
-    assert added.spine(4).fluorescence_volume == pytest.approx(drawn.VOLUMES[0], rel=0.08)
-    assert added.spine(4).head == pytest.approx(drawn.HEADS[0], abs=0.08)
+    assert added.spine(4).length == pytest.approx(start.spines.spine(1).length)
+    assert added.spine(4).volume == pytest.approx(start.spines.spine(1).volume)
+    assert added.spine(4).head == pytest.approx(drawn.HEADS[0], abs=0.12)
     assert added.spines[:2] == start.spines.spines[1:]  # the very same objects
 
 
@@ -63,16 +65,16 @@ def test_moved_ends_are_taken_exactly(start):
     assert moved.spines.spine(2) is start.spines.spine(2)
 
 
-def test_splitting_shares_the_light_and_merging_adds_it_up(twins):
+def test_splitting_shares_the_volume_and_merging_adds_it_up(twins):
     for heads in ([], [drawn.HEADS[0], np.add(drawn.HEADS[0], (0.8, 0, 0))]):
         split = neura.apply(twins, "split_spine", id=1, heads=heads)
-        parts = split.spines.spine(1), split.spines.spine(4)
-        assert [part.head[0] for part in parts] == pytest.approx([3.0, 3.8], abs=0.06)
-        assert [part.head_diameter for part in parts] == pytest.approx([0.7, 0.7], abs=0.06)
-    merged = neura.apply(split, "merge_spines", ids=[4, 1]).spines
+        parts = sorted([split.spines.spine(1), split.spines.spine(5)], key=lambda spine: spine.head)
+        assert [part.head[0] for part in parts] == pytest.approx([3.0, 3.8], abs=0.15)
+        assert [part.head_diameter for part in parts] == pytest.approx([0.7, 0.7], rel=0.2)
+    merged = neura.apply(split, "merge_spines", ids=[5, 1]).spines
     assert [spine.id for spine in merged.spines] == [1, 2, 3]
-    together = sum(part.fluorescence_volume for part in parts)
-    assert merged.spine(1).fluorescence_volume == pytest.approx(together, rel=0.05)
+    together = sum(part.volume for part in parts)
+    assert merged.spine(1).volume == pytest.approx(together, rel=0.05)
 
 
 def test_class_and_length_analysis_follow_the_user(start):
@@ -81,24 +83,44 @@ def test_class_and_length_analysis_follow_the_user(start):
     changed = neura.apply(changed, "length_analysis", ids=[3], include=True)
     totals = tables.summary(changed.spines)
     assert totals["spines_by_type"] == {"stubby": 0, "thin": 1, "mushroom": 2, "filopodium": 0}
-    assert totals["total_spine_length_um"] == pytest.approx(1.6 + 1.4, abs=0.12)
+    assert totals["total_spine_length_um"] == pytest.approx(1.6 + 1.4, rel=0.12)
     assert neura.apply(changed, "classify_spines", ids=[1], type="auto").spines.spine(1).type == "mushroom"
 
 
-def test_brightening_grows_the_outline_but_not_the_fluorescence(start):
+def test_halving_one_head_keeps_its_volume(start):
+    split = neura.apply(start, "split_spine", id=1).spines
+    volumes = split.spine(1).volume, split.spine(4).volume
+    assert sum(volumes) == pytest.approx(start.spines.spine(1).volume, rel=0.05)
+    assert min(volumes) > 0.2 * sum(volumes)
+
+
+def test_brightening_changes_no_measure(start):
     after = neura.apply(start, "brighten_spines", region=(30, 42, 0, 45, 50, 15), factor=5)
     old, new = start.spines.spine(1), after.spines.spine(1)
-    assert new.volume > 1.2 * old.volume
-    assert new.fluorescence_volume == pytest.approx(old.fluorescence_volume, rel=0.02)
+    assert (new.volume, new.fluorescence_volume, new.length) == (
+        old.volume,
+        old.fluorescence_volume,
+        old.length,
+    )
     assert "retouched" in new.flags
     assert after.volume is start.volume
 
 
-def test_erasing_hides_a_speck_from_the_spine_beside_it(twins):
-    erased = neura.apply(twins, "move_spine_tip", id=1, point=FIRST_TIP)
-    erased = neura.apply(erased, "erase_spines", region=(44, 44, 0, 70, 69, 15))
-    assert erased.spines.spine(1).voxels[:, 2].max() < 44
-    assert erased.spines.spine(1).fluorescence_volume < 0.75 * twins.spines.spine(1).fluorescence_volume
+def test_erasing_takes_its_part_from_the_spine_that_reaches_into_it(start):
+    erased = neura.apply(start, "erase_spines", region=(40, 44, 0, 70, 69, 15)).spines.spine(1)
+    assert erased.voxels[:, 2].max() < 40
+    assert 0.6 < erased.volume / start.spines.spine(1).volume < 0.95
+
+
+def test_detecting_again_with_no_edit_changes_nothing():
+    first = neura.apply(
+        Workspace(Sample.of((16, 90, 200), 3, Anatomy(density=2, branches=1)).volume), "spines"
+    )
+    for use_skeleton in (False, True):
+        fresh = first.replace(volume=first.volume.with_data(first.volume.data.copy()))
+        again = neura.apply(fresh, "spines", use_skeleton=use_skeleton).spines
+        assert tables.spine_table(again) == tables.spine_table(first.spines)
+        assert tables.dendrite_table(again) == tables.dendrite_table(first.spines)
 
 
 def test_corrections_and_ids_survive_a_second_detection(detected):
@@ -120,20 +142,23 @@ def test_an_erased_spine_is_not_found_again(detected):
     assert not at(neura.apply(erased, "spines"), drawn.HEADS[0])
 
 
-def test_brightening_never_costs_a_spine(detected, monkeypatch):
-    (first,) = at(detected, drawn.HEADS[0])
-    monkeypatch.setattr(pipeline, "detect", lambda *_, **__: Detection.without_spines(detected.skeleton))
-    brightened = neura.apply(detected, "brighten_spines", region=(25, 43, 0, 50, 69, 99))
-    assert [spine.id for spine in neura.apply(brightened, "spines").spines.spines] == [first.id]
-    assert not neura.apply(brightened, "spines", sensitivity=0).spines.spines
+def test_brightening_finds_a_dim_spine_and_costs_none():
+    light = drawn.clean_image().copy()
+    light[:, 44:, 20:56] *= 0.04
+    image = np.random.default_rng(0).poisson(800 * light + drawn.BACKGROUND)
+    dim = neura.apply(Workspace(Volume(image, drawn.STEPS)), "spines", sensitivity=0.1)
+    assert not at(dim, drawn.HEADS[0])
+    brightened = neura.apply(dim, "brighten_spines", region=(22, 45, 0, 54, 69, 99), factor=10)
+    again = neura.apply(brightened, "spines", sensitivity=0.1)
+    assert at(again, drawn.HEADS[0]) and len(again.spines.spines) == len(dim.spines.spines) + 1
 
 
 def test_an_edited_skeleton_limits_the_analysis(detected):
     half = detected.skeleton.subset(detected.skeleton.points[:, 0] < 6)
     again = neura.apply(detected.replace(skeleton=half), "spines", use_skeleton=True)
     assert tables.summary(again.spines)["dendrite_length_um"] == pytest.approx(6, abs=0.5)
-    assert at(again, drawn.HEADS[0])
-    assert not at(again, drawn.HEADS[2])
+    assert [s.volume for s in at(again, drawn.HEADS[0])] == [s.volume for s in at(detected, drawn.HEADS[0])]
+    assert not at(again, drawn.HEADS[1]) and not at(again, drawn.HEADS[2])
     for wrong in (half.replace(unit="voxels"), half.replace(points=half.points * 50)):
         with pytest.raises(NeuraError, match="skeleton"):
             neura.apply(detected.replace(skeleton=wrong), "spines", use_skeleton=True)

@@ -40,11 +40,15 @@ def test_an_animal_counts_once_however_many_spines_it_has():
         "fluorescence_volume_um3",
         "head_diameter_um",
         "type",
+        "volume_um3",
     )
-    rows = [("a", "1", 1.0, True, None, 0.5, "thin")] * 49 + [("a", "1", 9.0, False, None, 0.5, "stubby")]
-    spines = Table(columns, (*rows, ("a", "2", 3.0, True, 0.2, 0.5, "thin")))
+    rows = [("a", "1", 1.0, True, None, 0.5, "thin", 0.1)] * 49 + [
+        ("a", "1", 9.0, False, None, 0.5, "stubby", 0.6)
+    ]
+    spines = Table(columns, (*rows, ("a", "2", 3.0, True, 0.2, 0.5, "thin", 0.3)))
     animals = statistics.animal_table(stacks, spines, [("a", "1"), ("a", "2"), ("a", "3")])
     assert animals.column("spines_per_um") == [0.5, 1]
+    assert animals.column("mean_spine_volume_um3") == pytest.approx([0.11, 0.3])
     groups = {row["measure"]: row for row in statistics.group_table(animals).records()}
     lengths = groups["mean_spine_length_um"]
     assert (lengths["animals"], lengths["mean"], lengths["mean_high"]) == pytest.approx((2, 2, 2 + 12.7062))

@@ -50,7 +50,7 @@ def visible_skeleton(editor: Editor) -> Skeleton:
 
 def spine_under(editor: Editor, pointer: Pointer) -> Spine | None:
     spines = visible_spines(editor)
-    points = np.concatenate([spine_points(spines, part) for part in ("head", "tip", "knee")])
+    points = np.concatenate([spine_points(spines, part) for part in ("head", "tip", "middle")])
     row = pointer.nearest(points, _SPINE_REACH_UM)
     return None if row is None else spines[row % len(spines)]
 

@@ -75,7 +75,8 @@ def spine_points(spines: Sequence[Spine], part: str) -> np.ndarray:
 
 
 def spine_lines(spines: Sequence[Spine]) -> np.ndarray:
-    return np.array([((s.base, s.knee), (s.knee, s.tip)) for s in spines], float).reshape(-1, 2, 3)
+    pieces = [np.stack([spine.course[:-1], spine.course[1:]], axis=1) for spine in spines]
+    return np.concatenate([np.empty((0, 2, 3)), *pieces])
 
 
 def spine_marks(spines: Sequence[Spine]) -> Iterator[Mark]:

@@ -11,7 +11,7 @@ from neura_desktop.operators.workspace import Workspace
 
 def tracing_differs(workspace: Workspace) -> bool:
     """Whether the tracing is no longer the dendrites that the spines were measured along."""
-    return workspace.spines is not None and workspace.skeleton is not workspace.spines.dendrites
+    return workspace.spines is not None and workspace.skeleton is not workspace.spines.tracing
 
 
 def outdated_note(workspace: Workspace, steps: Sequence[Step]) -> str:

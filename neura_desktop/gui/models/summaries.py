@@ -37,6 +37,8 @@ def spine_summary(analysis: SpineAnalysis) -> Summary:
         "dendrite length": _with_unit(totals["dendrite_length_um"], "µm"),
         "dendrite volume": _with_unit(totals["dendrite_volume_um3"], "µm³"),
     }
+    if totals["image_quality"]:
+        figures["image quality"] = totals["image_quality"]
     return Summary.of(figures, totals["warnings"])
 
 

@@ -4,12 +4,27 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+import numpy as np
+
+from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
-from neura_desktop.operators.parameters import AutoFloat, AutoInt, Flag, Float, Int, Ints, Point, Triple
+from neura_desktop.operators.parameters import (
+    AutoFloat,
+    AutoInt,
+    Flag,
+    Float,
+    Int,
+    Ints,
+    Point,
+    Points,
+    Triple,
+)
 from neura_desktop.operators.workspace import Slot, Workspace
+from neura_desktop.progress import Progress
 from neura_desktop.skeleton import edits
 from neura_desktop.skeleton.cautions import without_shape_notes
 from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.skeleton.places import are_in_place, nearest_ids, without_gaps
 from neura_desktop.skeleton.refine import prune
 
 
@@ -27,7 +42,53 @@ class Edit(Operator):
         return workspace.with_skeleton(skeleton.replace(provenance={**skeleton.provenance, "edited": True}))
 
 
-class AddNode(Edit):
+class NodeEdit(Edit):
+    """Its nodes are those at `places` if these are given, since ids change with the tracer."""
+
+    places = Points(
+        (),
+        unit="µm",
+        advanced=True,
+        help="Where each named node is. The log fills this in, and it then counts instead of the id.",
+    )
+
+    @property
+    def named(self) -> dict[str, int]:
+        """The parameters that hold one id."""
+        names = ("node", "parent", "first", "second")
+        return {name: self.values[name] for name in names if self.values.get(name) is not None}
+
+    @property
+    def ids(self) -> list[int]:
+        return [*self.named.values(), *self.values.get("nodes", ())]
+
+    @property
+    def relies_on_ids(self) -> bool:
+        return bool(self.ids) and not self.places
+
+    def validate(self) -> None:
+        if self.places and len(self.places) != len(self.ids):
+            raise NeuraError("give one place for each node, or no places.")
+
+    def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
+        if not self.relies_on_ids:
+            return self
+        skeleton = workspace.require_skeleton()
+        return self.with_values(places=skeleton.points[skeleton.rows(self.ids)].round(3).tolist())
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        points = np.array(self.places)
+        if self.places and not are_in_place(skeleton := workspace.require_skeleton(), self.ids, points):
+            context.progress.note(f"{self.name}: the nodes nearest to the recorded places are used.")
+            ids = nearest_ids(skeleton, points)
+            moved: dict[str, object] = dict(zip(self.named, ids, strict=False)) or {"nodes": ids}
+            if "nodes" in moved and self.name != "choose_dendrite":  # whose nodes are the ends of a path
+                moved["nodes"] = without_gaps(skeleton, ids)
+            self.values = self.values | moved
+        return super().run(workspace, context)
+
+
+class AddNode(NodeEdit):
     """Add a node, joined to another by a straight edge or as the start of a new tree."""
 
     name = "add_node"
@@ -47,7 +108,7 @@ class AddNode(Edit):
         return edits.add_path(skeleton, self.point, radius or 0.0, self.parent)
 
 
-class InsertNode(Edit):
+class InsertNode(NodeEdit):
     """Divide an edge with a new node."""
 
     name = "insert_node"
@@ -61,7 +122,7 @@ class InsertNode(Edit):
         return edits.insert_node(skeleton, self.node, self.point)
 
 
-class MoveNode(Edit):
+class MoveNode(NodeEdit):
     """Move a node to a point."""
 
     name = "move_node"
@@ -75,7 +136,7 @@ class MoveNode(Edit):
         return edits.move_node(skeleton, self.node, self.point)
 
 
-class MoveNodes(Edit):
+class MoveNodes(NodeEdit):
     """Shift a selection of nodes."""
 
     name = "move_nodes"
@@ -89,7 +150,7 @@ class MoveNodes(Edit):
         return edits.move_nodes(skeleton, self.nodes, self.shift)
 
 
-class DeleteNodes(Edit):
+class DeleteNodes(NodeEdit):
     """Delete a selection of nodes. What hung on them becomes a tree of its own."""
 
     name = "delete_nodes"
@@ -103,7 +164,7 @@ class DeleteNodes(Edit):
         return edits.delete_nodes(skeleton, self.nodes, self.reconnect)
 
 
-class DeleteBranch(Edit):
+class DeleteBranch(NodeEdit):
     """Delete a node and everything beyond it."""
 
     name = "delete_branch"
@@ -116,7 +177,7 @@ class DeleteBranch(Edit):
         return edits.delete_branch(skeleton, self.node)
 
 
-class AddEdge(Edit):
+class AddEdge(NodeEdit):
     """Join two trees with an edge. An edge that would close a loop is refused."""
 
     name = "add_edge"
@@ -130,7 +191,7 @@ class AddEdge(Edit):
         return edits.add_edge(skeleton, self.first, self.second)
 
 
-class DeleteEdge(Edit):
+class DeleteEdge(NodeEdit):
     """Cut the edge between two neighbouring nodes, which leaves two trees."""
 
     name = "delete_edge"
@@ -144,7 +205,7 @@ class DeleteEdge(Edit):
         return edits.delete_edge(skeleton, self.first, self.second)
 
 
-class SetSoma(Edit):
+class SetSoma(NodeEdit):
     """Make a node the soma, from which orders, path distances and the Sholl profile are measured."""
 
     name = "set_soma"
@@ -158,7 +219,7 @@ class SetSoma(Edit):
         return edits.set_soma(skeleton, self.node, self.radius)
 
 
-class ChooseDendrite(Edit):
+class ChooseDendrite(NodeEdit):
     """Mark which part of the skeleton is the dendrite; its length is then reported separately."""
 
     name = "choose_dendrite"
@@ -171,7 +232,7 @@ class ChooseDendrite(Edit):
         return edits.choose_dendrite(skeleton, self.nodes)
 
 
-class MarkUncertain(Edit):
+class MarkUncertain(NodeEdit):
     """Mark tips whose true end cannot be seen, which leaves their branches out of the length analysis."""
 
     name = "mark_uncertain"
@@ -185,7 +246,7 @@ class MarkUncertain(Edit):
         return edits.mark_uncertain(skeleton, self.nodes, self.uncertain)
 
 
-class SetRadius(Edit):
+class SetRadius(NodeEdit):
     """Give a selection of nodes a radius."""
 
     name = "set_radius"
@@ -199,7 +260,7 @@ class SetRadius(Edit):
         return edits.set_radius(skeleton, self.nodes, self.radius)
 
 
-class KeepTree(Edit):
+class KeepTree(NodeEdit):
     """Delete every tree but one."""
 
     name = "keep_tree"

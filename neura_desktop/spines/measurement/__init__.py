@@ -1,37 +1,29 @@
-"""Measuring dendrites and spines by fitting their blurred shapes to the image.
+"""Measuring dendrites and spines from the shapes that the network gives.
 
-A threshold would measure the microscope's blur as much as the spine. Here tubes, necks and balls are blurred
-as the microscope blurs them and adjusted until they match the image, and their own sizes are reported.
+A threshold would measure the microscope's blur as much as the spine, and a fitted tube or ball only the
+shape that it assumes. The network was taught what fraction of each voxel real shapes fill.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.spines.analysis import (
-    FWHM_PER_SIGMA,
-    Mark,
-    Optics,
-    Retouch,
-    Settings,
-    Shafts,
-    SpineAnalysis,
-)
-from neura_desktop.spines.measurement import assumptions, tubes
-from neura_desktop.spines.measurement.fitting import Bodies, draw, fit_everything, fit_spines
-from neura_desktop.spines.measurement.readings import Reader
-from neura_desktop.spines.measurement.scene import Scene, box_around, saturation_level
+from neura_desktop.spines.analysis import FARTHEST, Mark, Reading, Retouch, Settings, SpineAnalysis
+from neura_desktop.spines.measurement.shafts import measure_shafts, optics_of
+from neura_desktop.spines.measurement.spine import SpineGauge
+from neura_desktop.spines.measurement.territories import Territories
+from neura_desktop.spines.network.segmenter import segmenter_of
+from neura_desktop.spines.network.weights import weights_name
 from neura_desktop.volume import Volume
 
 LONGEST_DENDRITES = 30_000.0
-_PASSES = 3
-_SURROUNDINGS = 7.0
-"""In µm: more than any spine's window reaches beyond its head and its foot."""
+"""In µm."""
 
 
 def measure(
@@ -41,65 +33,70 @@ def measure(
     settings: Settings | None = None,
     retouches: tuple[Retouch, ...] = (),
     progress: Progress = SILENT,
+    territories: Territories | None = None,
 ) -> SpineAnalysis:
-    """`dendrites` are rough centre lines with rough radii. Without any, no spine can be measured."""
+    """The shafts along these centre lines, whose nodes are a few tenths of a µm apart, and these spines.
+
+    `territories` may be passed if detection has worked them out already.
+    """
+    settings = settings or Settings()
+    segmenter = segmenter_of(volume, settings)
+    if territories is None:
+        points = np.vstack([dendrites.points, *(mark.heads for mark in marks)])
+        territories = Territories(segmenter.everywhere(points, progress.part(0, 0.7)), retouches)
+    shafts, survey = measure_shafts(dendrites, territories.segmentation, segmenter), segmenter.survey
+    reading = Reading(
+        weights_name(volume.is_plane), None, segmenter.is_dark, survey.is_mask, survey.lacks_faint_light
+    )
+    analysis = SpineAnalysis(
+        volume.shape,
+        volume.steps,
+        settings,
+        optics_of(shafts, settings, survey.ceiling),
+        shafts,
+        retouches=retouches,
+        fingerprint=volume.fingerprint(),
+        reading=reading,
+    )
+    if not len(dendrites):
+        return analysis
+    return analysis.with_spines(
+        SpineGauge(analysis, volume, segmenter, territories, marks).read(marks, progress)
+    )
+
+
+def require_measurable(dendrites: Skeleton) -> None:
     if dendrites.edge_lengths.sum() > LONGEST_DENDRITES:
         raise NeuraError(
             f"The dendrites add up to more than {LONGEST_DENDRITES / 1000:g} mm, the most that is measured "
             "at once. Check the voxel size, or crop the image."
         )
-    settings, dendrites = settings or Settings(), tubes.evenly_spaced(dendrites)
-    lateral = (settings.resolution_xy or 0) / FWHM_PER_SIGMA
-    if not len(dendrites):
-        nothing = Shafts(dendrites, np.empty(0), np.empty(0), np.empty(0, bool))
-        return SpineAnalysis(
-            volume.shape, volume.steps, settings, Optics(lateral, 0), nothing, retouches=retouches
-        )
-    scene = Scene.of(volume, retouches)
-    notes = assumptions.about_the_values(scene.image)
-    optics = Optics(lateral, 0, "given" if lateral else "shafts", ceiling=saturation_level(scene.image))
-    shafts, optics, bodies = fit_everything(scene, dendrites, marks, optics, progress.part(0, 0.8))
-    notes += assumptions.about_the_dye(bodies, optics) if not volume.is_plane else ()
-    analysis = SpineAnalysis(
-        volume.shape,
-        volume.steps,
-        settings,
-        optics,
-        shafts,
-        retouches=retouches,
-        notes=notes,
-        fingerprint=volume.fingerprint(),
-    )
-    return _read(analysis, scene, marks, bodies, progress.part(0.8, 1))
 
 
-def measure_again(
-    analysis: SpineAnalysis, volume: Volume, marks: Sequence[Mark], progress: Progress = SILENT
-) -> SpineAnalysis:
-    """These marks measured anew, from the voxels around them. The shafts and all other spines stay."""
+def measure_again(analysis: SpineAnalysis, volume: Volume, marks: Sequence[Mark]) -> SpineAnalysis:
+    """These marks measured anew, each in place of the spine with its id. All else stays as it is.
+
+    Results of another network or of release 1.0.0 are all measured anew, as they would not compare.
+    """
     if not marks:
         return analysis
     analysis.require_same_values(volume)
-    footing = tubes.Footing(analysis.shafts)
-    heads = [point for mark in marks for point in (*mark.heads, mark.chosen_base) if point]
-    feet = analysis.dendrites.points[[footing.nearest(np.array(head)) for head in heads]]
-    margin = _SURROUNDINGS + 3 * np.array([analysis.optics.lateral] * 2 + [analysis.optics.axial])
-    scene = Scene.of(volume, analysis.retouches, box_around(np.vstack([heads, feet]), margin, volume))
-    changed = {mark.id for mark in marks}
-    staying = {spine.id: spine.bodies for spine in analysis.spines if spine.id not in changed}
-    draw(scene, analysis.shafts, analysis.optics, staying)
-    bodies: Bodies = {}
-    for _ in range(_PASSES):
-        fit_spines(scene, footing, analysis.optics, marks, bodies, progress)
-    return _read(analysis, scene, marks, bodies, progress)
+    volume = analysis.image_in(volume)
+    everyone = list(
+        ({spine.id: spine.as_mark() for spine in analysis.spines} | {m.id: m for m in marks}).values()
+    )
+    if analysis.reading.weights != weights_name(volume.is_plane):
+        fresh = measure(volume, analysis.dendrites, everyone, analysis.settings, analysis.retouches)
+        reading = replace(
+            fresh.reading, channel=analysis.reading.channel, axon_length=analysis.reading.axon_length
+        )
+        return analysis.with_spines(fresh.spines).replace(
+            shafts=fresh.shafts, optics=fresh.optics, reading=reading, fitted_dendrites=analysis.tracing
+        )
+    territories = territories_around(analysis, volume, np.vstack([mark.heads for mark in marks]))
+    gauge = SpineGauge(analysis, volume, segmenter_of(volume, analysis.settings), territories, everyone)
+    return analysis.with_spines(gauge.read(marks))
 
 
-def _read(
-    analysis: SpineAnalysis, scene: Scene, marks: Sequence[Mark], bodies: Bodies, progress: Progress
-) -> SpineAnalysis:
-    reader = Reader(scene, tubes.Footing(analysis.shafts), analysis.optics, analysis.settings)
-    spines = []
-    for number, mark in enumerate(marks):
-        progress.advance(number / len(marks))
-        spines.append(reader.spine(mark, bodies[mark.id]))
-    return analysis.with_spines(spines)
+def territories_around(analysis: SpineAnalysis, volume: Volume, points: np.ndarray) -> Territories:
+    return Territories(segmenter_of(volume, analysis.settings).around(points, FARTHEST), analysis.retouches)

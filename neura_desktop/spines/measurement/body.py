@@ -1,116 +1,106 @@
-"""The shape that is fitted to a spine: a ball on a neck that may lean and bend. A body is a row of numbers.
-
-Both are taken to hold the same dye as the shaft, so their light gives their size, however blurred they are.
-"""
+"""A spine's surface, outline and voxels: the likeliest region that has its volume."""
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from neura_desktop.kernels.cpu.jit import fast_kernel
-from neura_desktop.spines.measurement.rods import add_rods
+from neura_desktop.mesh.extraction import isosurface
+from neura_desktop.mesh.geometry import signed_volume
+from neura_desktop.mesh.surface import Mesh
+from neura_desktop.spines.network.working_image import WorkingImage
+from neura_desktop.volume import Volume
 
-HEAD = slice(0, 3)
-HEAD_LIGHT, NECK_LIGHT, LEAN, BEND, BLUR = range(3, 8)
-"""The neck's light is per µm. Its root lies `LEAN` µm further along the shaft than the head."""
-SHAPED = 8
-OFFSET, SURROUND = 8, 9
-"""How much brighter than expected the backdrop is, and by what share the shaft and the neighbours are."""
-FITTED = 10
-FOOT, TANGENT = slice(10, 13), slice(13, 16)
-SHAFT_RADIUS, BRIGHTNESS, AXIAL, BEADS, NECK_ERROR, BLUR_ERROR, CLARITY = range(16, 23)
-"""Clarity is the body's light in standard errors."""
-SIZE = 23
-
-_FOOT, _TANGENT = FOOT.start, TANGENT.start
-_RING_RODS = 6
-_RING = 0.85 * math.sqrt(4 / 7)
-_RING_SHARE = 0.7
-"""A centre and one ring match a ball's moments to the fifth; drawn in a little, they show no ripple."""
+_CELLS_ACROSS = 7
+"""Of the grid for the surface, across a ball with the spine's volume."""
+_FINEST_CELL = 0.045
+"""In µm."""
 
 
-class Course(NamedTuple):
-    root: np.ndarray
-    base: np.ndarray
-    knee: np.ndarray
-    head: np.ndarray
-    head_radius: float
-    neck_radius: float
+@dataclass(frozen=True, eq=False)
+class Body:
+    surface: Mesh
+    outline: np.ndarray | None
+    voxels: np.ndarray
+    """(n, z y x) of the original image; never none."""
+
+    @classmethod
+    def unseen(cls, head: np.ndarray, volume: Volume) -> Body:
+        voxel = np.clip(np.rint(volume.to_indices([head])), 0, np.subtract(volume.shape, 1))
+        return cls(Mesh(np.empty((0, 3)), np.empty((0, 3), int), "um"), None, voxel.astype(np.int32))
+
+    @classmethod
+    def of(
+        cls, voxels: np.ndarray, fractions: np.ndarray, size: float, image: WorkingImage, volume: Volume
+    ) -> Body:
+        """`size` is the volume in µm³. In a plane it is the silhouette's area times the working step."""
+        strong = fractions > 0.05 * fractions.max()
+        voxels, fractions = voxels[strong], fractions[strong]
+        corner = voxels.min(axis=0) - 1
+        field = np.zeros(voxels.max(axis=0) - corner + 2, np.float32)
+        field[tuple((voxels - corner).T)] = fractions
+        low, high = image.to_points(np.array([corner, corner + field.shape - 1]))[:, ::-1]
+
+        def sampled(places: list[np.ndarray]) -> np.ndarray:
+            return _interpolated(
+                field, [(p - a) / s for p, a, s in zip(places, low, image.steps, strict=True)]
+            )
+
+        steps = np.array(volume.steps)
+        first = np.maximum(np.ceil(low / steps), 0).astype(int)
+        last = np.maximum(np.minimum(np.floor(high / steps), np.subtract(volume.shape, 1)), first)
+        native = sampled([np.arange(a, b + 1) * step for a, b, step in zip(first, last, steps, strict=True)])
+        own = np.argwhere(
+            native >= _level(native, size / steps[1:].prod() / (image.steps if image.is_plane else steps)[0])
+        )
+
+        cell = max((6 * size / np.pi) ** (1 / 3) / _CELLS_ACROSS, _FINEST_CELL)
+        places = [np.arange(a, b + cell, cell) for a, b in zip(low, high, strict=True)]
+        squeeze, middle = 1.0, 0.0
+        if image.is_plane:
+            places[0] = np.zeros(1)
+            count = size / image.steps[0] / cell**2
+        else:
+            squeeze, middle = _squeeze(image.to_points(voxels), fractions, image.steps[0])
+            places[0], count = np.arange(low[0], high[0] + cell / squeeze, cell / squeeze), size / cell**3
+        fine = sampled(places)
+        level, origin = (
+            _level(fine, count),
+            np.array([places[2][0], places[1][0], middle + (places[0][0] - middle) * squeeze]),
+        )
+        surface = isosurface(fine, level, (cell,) * 3, unit="um")
+        vertices = surface.vertices + origin
+        if not image.is_plane:
+            centre = vertices.mean(axis=0)
+            vertices = centre + (vertices - centre) * (size / abs(signed_volume(surface))) ** (1 / 3)
+        outline = _longest_contour(fine.max(axis=0), level) * cell + origin[:2]
+        return cls(surface.with_geometry(vertices), outline, (own + first).astype(np.int32))
 
 
-def course(body: np.ndarray) -> Course:
-    points = np.empty((4, 3))
-    head_radius, neck_radius = _trace(body, points)
-    return Course(points[0], points[1], points[2], points[3], head_radius, neck_radius)
+def _interpolated(field: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
+    for at in places:  # each turn takes the first axis and puts its result last
+        weights = np.maximum(1 - np.abs(at[:, None] - np.arange(len(field))), 0).astype(np.float32)
+        field = np.tensordot(field, weights, (0, 1))
+    return field
 
 
-def light(body: np.ndarray) -> float:
-    return float(body_rods(body)[:, 4].sum())
+def _level(values: np.ndarray, count: float) -> float:
+    """That `count` of the values reach, and at least one; but the zeros around them never do."""
+    ranked = np.sort(values[values > 0.02 * values.max()], axis=None)
+    return float(ranked[-int(np.clip(round(count), 1, len(ranked)))]) * 0.9999 if len(ranked) else 0.0
 
 
-@fast_kernel
-def _trace(body: np.ndarray, points: np.ndarray) -> tuple[float, float]:
-    """Fill in root, base, knee and head, and return the radii of head and neck."""
-    along = body[LEAN]
-    for axis in range(3):
-        along += (body[axis] - body[_FOOT + axis]) * body[_TANGENT + axis]
-    distance = 1e-12
-    for axis in range(3):
-        points[3, axis] = body[axis]
-        points[0, axis] = body[_FOOT + axis] + along * body[_TANGENT + axis]
-        points[1, axis] = body[axis] - points[0, axis] + body[LEAN] * body[_TANGENT + axis]
-        distance += points[1, axis] ** 2
-    outward = min(body[SHAFT_RADIUS] / math.sqrt(distance), 1.0)
-    length = 1e-12
-    for axis in range(3):
-        points[1, axis] = points[0, axis] + outward * points[1, axis]
-        points[2, axis] = (points[1, axis] + body[axis]) / 2
-        length += (body[axis] - points[1, axis]) ** 2
-    points[2, 0] -= body[BEND] * (body[1] - points[1, 1]) / math.sqrt(length)
-    points[2, 1] += body[BEND] * (body[0] - points[1, 0]) / math.sqrt(length)
-    head_radius = (3 * body[HEAD_LIGHT] / (4 * math.pi * body[BRIGHTNESS])) ** (1 / 3)
-    return head_radius, math.sqrt(body[NECK_LIGHT] / (math.pi * body[BRIGHTNESS]))
+def _squeeze(points: np.ndarray, fractions: np.ndarray, step: float) -> tuple[float, float]:
+    """The factor along z, and its fixed point, that undo how thick slices smear a shape."""
+    middle = np.average(points, axis=0, weights=fractions)
+    spread = np.cov(points.T, aweights=fractions, bias=True) if len(points) > 1 else np.zeros((3, 3))
+    shown = spread[2, 2] + step**2 / 6
+    true = max(spread[2, 2] - step**2 / 6, np.linalg.eigvalsh(spread[:2, :2])[0], 0.05**2)
+    return min(float(np.sqrt(true / shown)), 1.0), float(middle[2])
 
 
-@fast_kernel
-def body_rods(body: np.ndarray) -> np.ndarray:
-    points, beads = np.empty((4, 3)), int(body[BEADS])
-    radius, neck = _trace(body, points)
-    rods = np.zeros((1 + _RING_RODS + beads, 7))
-    for n in range(1 + _RING_RODS):
-        reach, angle = radius * _RING * min(n, 1), 2 * math.pi * n / _RING_RODS
-        rods[n, 0], rods[n, 1] = body[0] + reach * math.cos(angle), body[1] + reach * math.sin(angle)
-        rods[n, 2], rods[n, 3] = body[2], radius * math.sqrt(3 / 7 if n else 1.0)
-        rods[n, 4] = body[HEAD_LIGHT] * (_RING_SHARE / _RING_RODS if n else 1 - _RING_SHARE)
-        rods[n, 5] = math.sqrt(body[BLUR] ** 2 + radius**2 * (1 / 5 - _RING_SHARE * _RING**2 / 2))
-        rods[n, 6] = body[AXIAL]
-    half = 1e-9
-    for axis in range(3):
-        half += (points[2, axis] - points[1, axis]) ** 2
-    half = math.sqrt(half)
-    # The neck stops where the ball takes over, which is further in the thicker it is.
-    length = max(2 * half - radius * (1 - min(neck / radius, 1.0) ** 2 / 3), 0.0)
-    for n in range(beads):
-        rod, place = rods[1 + _RING_RODS + n], (n + 0.5) / beads * length / half
-        part = min(int(place), 1)
-        for axis in range(3):
-            start = points[1 + part, axis]
-            rod[axis] = start + (place - part) * (points[2 + part, axis] - start)
-        rod[3], rod[4] = neck * math.sqrt(3) / 2, body[NECK_LIGHT] * length / beads
-        rod[5], rod[6] = math.sqrt(body[BLUR] ** 2 + neck**2 / 4), body[AXIAL]
-    return rods
+def _longest_contour(shadow: np.ndarray, level: float) -> np.ndarray:
+    from skimage.measure import find_contours
 
-
-@fast_kernel
-def draw(
-    images: np.ndarray, origin: np.ndarray, steps: np.ndarray, bodies: np.ndarray, binning: np.ndarray
-) -> None:
-    """Add each body to its own image. `binning` is the variance (lateral, axial) of joined voxels."""
-    for n in range(len(bodies)):
-        rods = body_rods(bodies[n])
-        for rod in rods:
-            rod[5], rod[6] = math.sqrt(rod[5] ** 2 + binning[0]), math.sqrt(rod[6] ** 2 + binning[1])
-        add_rods(images[n], origin, steps, rods)
+    return max(find_contours(np.pad(shadow, 1), level, fully_connected="high"), key=len)[:, ::-1] - 1

@@ -1,10 +1,14 @@
 """Small images of tubes and balls whose geometry can be worked out on paper. Points are x, y, z in µm."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import ndimage
 
+from neura_desktop.progress import SILENT
+from neura_desktop.spines.analysis import Settings
+from neura_desktop.spines.pipeline import analyse
 from neura_desktop.volume import Volume
 
 STEPS = (0.5, 0.12, 0.12)
@@ -41,3 +45,13 @@ def spiny(heads, *, field=(20, 10, 6), tubes=(), balls=(), **options):
     necks = [([(head[0], y, z), head], 0.08) for head in heads]
     shaft = ([(-1, y, z), (field[0] + 1, y, z)], 0.45)
     return picture(field, [shaft, *necks, *tubes], [*((head, 0.32) for head in heads), *balls], **options)
+
+
+def detect(volume, dendrites=None, progress=SILENT, **settings):
+    analysis = analyse(volume, Settings(**settings), dendrites, progress=progress)
+    return SimpleNamespace(
+        analysis=analysis,
+        dendrites=analysis.dendrites,
+        heads=np.reshape([spine.head for spine in analysis.spines], (-1, 3)),
+        confidences=np.array([spine.confidence for spine in analysis.spines]),
+    )

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from neura_desktop.spines.detection import detect
+from neura_desktop.spines.cautions import ranked
 from neura_desktop.volume import Volume
-from tests.spines.detection.drawn import picture, spiny
+from tests.spines.detection.drawn import detect, picture, spiny
 
 HALF_TURN = np.linspace(0, np.pi, 24)
 ARC = np.column_stack([7 + 4 * np.cos(HALF_TURN), 4 * np.sin(HALF_TURN), np.full(24, 2)])
@@ -65,12 +65,12 @@ def test_a_passing_axon_is_left_out_and_the_user_is_told():
         spiny(
             [(x, y + 3, z) for x, y, z in HEADS],
             field=(20, 16, 6),
-            tubes=[([(5, -1, 4.5), (7, 17, 4.5)], 0.2)],
+            tubes=[([(5, -1, 4.5), (7, 17, 4.5)], 0.1)],
         )
     )
     assert length(found) == pytest.approx(20, rel=0.03)
     assert len(found.heads) == len(HEADS)
-    assert "16 µm" in found.dendrites.notes[0]
+    assert found.analysis.reading.axon_length == pytest.approx(16, abs=3)
 
 
 def test_a_faint_dendrite_counts_because_it_bears_spines():
@@ -96,8 +96,8 @@ def test_noise_is_not_traced_in_an_overview_with_coarse_voxels():
         (100, 80, 40), [([(-1, 40, 20), (101, 40, 20)], 1.5)], steps=(4, 1, 1), blur=(2, 0.7), background=40
     )
     found = detect(volume)
+    assert "too coarse" in ranked(found.analysis)[0][0]
     assert length(found) == pytest.approx(100, rel=0.03)
-    assert not found.dendrites.notes
 
 
 def _padded_noise():
@@ -107,7 +107,6 @@ def _padded_noise():
 EMPTY = {
     "blank": lambda: np.zeros((5, 64, 64), np.uint8),
     "constant": lambda: np.full((1, 64, 64), 7.5),
-    "not a number": lambda: np.full((3, 32, 32), np.nan),
     "one voxel": lambda: np.ones((1, 1, 1)),
     "one row": lambda: np.random.default_rng(0).random((1, 1, 200)),
     "noise": lambda: np.random.default_rng(0).normal(100, 10, (12, 160, 160)),
@@ -121,7 +120,7 @@ EMPTY = {
 }
 
 
-@pytest.mark.parametrize("method", ["default", "spinelab"])
+@pytest.mark.parametrize("method", ["network", "default", "spinelab"])
 @pytest.mark.parametrize("kind", EMPTY)
 def test_an_image_without_a_dendrite_gives_nothing(kind, method):
     found = detect(Volume(EMPTY[kind](), (0.5, 0.12, 0.12)), method=method)

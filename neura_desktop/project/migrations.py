@@ -1,0 +1,22 @@
+"""Bringing the stored objects of earlier format versions up to the present one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def from_version_1(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """The decoded fields of one object. Version 1 stored the tubes and balls that were fitted to spines."""
+    gone = {
+        "spine": ("base", "knee", "tip", "bodies"),
+        "shafts": ("brightness", "background"),
+        "optics": ("origin", "dark_variance", "gain", "edges"),
+    }.get(kind, ())
+    kept = {name: value for name, value in fields.items() if name not in gone}
+    if kind == "spine":
+        kept["course"] = np.array([fields["base"], fields["knee"], fields["tip"]], float)
+    if kind == "spines":
+        kept |= {"fitted_dendrites": fields["shafts"].skeleton, "fitted_axial": fields["optics"].axial}
+    return kept

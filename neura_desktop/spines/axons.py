@@ -1,0 +1,113 @@
+"""Telling dendrites from the other fibres in a field.
+
+Whole branches are judged, since a few µm of an axon can look like a dendrite and the reverse.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from neura_desktop.skeleton.branches import branch_rows
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.refine import running_median
+from neura_desktop.spines.network.interface import Map
+from neura_desktop.spines.network.segmentation import Segmentation
+
+_SURE_SHARE, _LEAST_SHARE = 0.55, 0.25
+"""Of a fibre's ridge that the network must give to a dendrite; the second suffices if it bears spines."""
+_BARE, _BRANCHING, _FAINTEST = 0.5, 0.15, 0.07
+"""Of the main dendrites' intensity: what a fibre needs without spines, as a side branch, and at all."""
+_SPINY_DENSITY, _SPINY_SHARE = 0.12, 0.3
+"""A spiny fibre has this many spines per µm, and this share of the main dendrites' density."""
+_SURE_LENGTH, _LONGEST_LINK, _JUNCTION, _BORDER, _SPINE_REACH = 12.0, 6.0, 2.5, 1.0, 2.5
+"""In µm."""
+
+
+@dataclass(eq=False)
+class _Branch:
+    rows: np.ndarray
+    length: float
+    share: float
+    intensity: float
+    is_spiny: bool
+    is_kept: bool = False
+
+
+def without_faint_stretches(fibres: Skeleton, intensities: np.ndarray) -> np.ndarray:
+    """Which nodes to keep: a dendrite that fades out of focus must not run on into an axon."""
+    steady = running_median(fibres, intensities, 6)
+    return steady > 0.7 * _FAINTEST * _main_intensity(intensities)
+
+
+def _main_intensity(intensities: np.ndarray) -> float:
+    """Weighted by itself, so that no amount of faint fibre changes it."""
+    ranked = np.sort(intensities.clip(0))
+    return float(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
+
+
+def dendrite_nodes(
+    fibres: Skeleton, segmentation: Segmentation, heads: np.ndarray, intensities: np.ndarray
+) -> np.ndarray:
+    """Which nodes belong to dendrites. `heads` are the sure spines, and `intensities` those of the nodes."""
+    maps = segmentation.maps[segmentation.rows(segmentation.image.nearest_voxels(fibres.points))]
+    spines = _spines_at_nodes(fibres, heads, intensities)
+    lengths, roots, main = fibres.edge_lengths, fibres.root_of, _main_intensity(intensities) or 1.0
+    is_whole = np.bincount(roots, lengths)[roots] >= _SURE_LENGTH
+    is_whole |= np.bincount(roots, _is_at_border(fibres.points, segmentation))[roots] > 0
+    is_main = intensities > _BARE * main
+    least_density = max(_SPINY_DENSITY, _SPINY_SHARE * spines[is_main].sum() / max(lengths[is_main].sum(), 1))
+    branches = []
+    for rows in branch_rows(fibres):
+        length, ridges = lengths[rows[1:]].sum(), maps[rows].sum(axis=0)
+        share = ridges[Map.DENDRITE_AXIS] / max(ridges[Map.FIBRE_AXIS], 1e-6)
+        is_spiny = spines[rows].sum() >= max(2, least_density * length)
+        branch = _Branch(rows, length, share, float(np.median(intensities[rows])) / main, is_spiny)
+        if is_spiny:
+            branch.is_kept = share > _LEAST_SHARE and branch.intensity > _FAINTEST
+        else:
+            branch.is_kept = share > _SURE_SHARE and branch.intensity > _BARE and is_whole[rows[0]]
+        branches.append(branch)
+
+    kept, doubtful = np.zeros(len(fibres), bool), [branch for branch in branches if not branch.is_kept]
+    for branch in branches:
+        kept[branch.rows] |= branch.is_kept
+    crosses = _crossing_ends(fibres, doubtful)
+    for branch, crossing in sorted(zip(doubtful, crosses, strict=True), key=lambda pair: pair[0].length):
+        touching = kept[branch.rows[[0, -1]]]
+        is_link = touching.all() and branch.length < _LONGEST_LINK and branch.intensity > _BRANCHING
+        looks_right = branch.share > _SURE_SHARE and branch.intensity > _BRANCHING
+        branch.is_kept = is_link or (looks_right and touching.any() and not crossing.any())
+    for branch in doubtful:
+        kept[branch.rows] |= branch.is_kept
+    return kept
+
+
+def _spines_at_nodes(fibres: Skeleton, heads: np.ndarray, intensities: np.ndarray) -> np.ndarray:
+    """Only sure evidence: a bouton lies on its axon, and a fibre may pass among another's spines."""
+    nodes = KDTree(fibres.points)
+    distances, feet = nodes.query(heads)
+    is_beside = np.linalg.norm((heads - fibres.points[feet])[:, :2], axis=1) > fibres.radii[feet] + 0.15
+    brightest = [intensities[near].max(initial=0) for near in nodes.query_ball_point(heads, _SPINE_REACH)]
+    is_own = (distances < _SPINE_REACH) & (intensities[feet] > _BARE * np.array(brightest))
+    return np.bincount(feet[is_beside & is_own], minlength=len(fibres))
+
+
+def _crossing_ends(fibres: Skeleton, branches: list[_Branch]) -> np.ndarray:
+    """For both ends of each branch, whether another of them goes straight on from near there."""
+    runs = [run for branch in branches for run in (branch.rows, branch.rows[::-1])]
+    ends = np.reshape([fibres.points[run[0]] for run in runs], (-1, 3))
+    ways = np.reshape([fibres.points[run[:12][-1]] for run in runs], (-1, 3)) - ends
+    ways /= np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-9)
+    one, other = KDTree(ends).query_pairs(_JUNCTION, output_type="ndarray").T
+    is_straight = ((ways[one] * ways[other]).sum(axis=1) < -0.6) & (one // 2 != other // 2)
+    return np.isin(np.arange(len(runs)), [one[is_straight], other[is_straight]]).reshape(-1, 2)
+
+
+def _is_at_border(points: np.ndarray, segmentation: Segmentation) -> np.ndarray:
+    image = segmentation.image
+    indices = image.to_indices(points)
+    room = np.minimum(indices, np.subtract(image.shape, 1) - indices) * image.steps
+    return room[:, int(image.is_plane) :].min(axis=1) < _BORDER

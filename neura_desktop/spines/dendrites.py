@@ -1,0 +1,181 @@
+"""Centre lines of the dendrites, along the ridges of the network's map of axes.
+
+The ridges are followed as in TEASAR (Sato et al. 2000): cheapest paths from one end to the furthest voxels
+that no earlier path has passed.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.skeleton import walks
+from neura_desktop.skeleton.bridging import bridge_gaps
+from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
+from neura_desktop.skeleton.refine import neighbours_along, prune, resample, smooth
+from neura_desktop.spines.axons import dendrite_nodes, without_faint_stretches
+from neura_desktop.spines.heads import Heads
+from neura_desktop.spines.network.interface import Estimate, Map, peak_sigmas
+from neura_desktop.spines.network.segmentation import NEIGHBOURHOOD, Segmentation
+from neura_desktop.spines.network.segmenter import Segmenter
+
+NODE_STEP = 0.3
+"""In µm, as are the other lengths."""
+_PASSABLE, _RIDGE = 0.15, 0.4
+"""Heights of the map: a path may cross the first, but ends only on the second."""
+_RIDGE_SIGMAS = 3.0
+_SMOOTHING, _DEPTH_SMOOTHING = 0.4, 0.6
+"""The second is in axial FWHM. Less would count the wobble of noise as length."""
+_SHORTEST_BRANCH = 3.0
+"""Anything shorter that leaves a shaft is a spine or a bulge."""
+_WIDEST_GAP = 1.0
+_SHORTEST_DENDRITE = 4.0
+_WIDEST_SHAFT = 5.0
+_SURE_SPINE = 0.6
+
+
+def find_dendrites(
+    segmentation: Segmentation, heads: Heads, segmenter: Segmenter, progress: Progress = SILENT
+) -> tuple[Skeleton, float]:
+    """One tree for each dendrite, and the length in µm of the fibres that were taken for axons."""
+    fibres = _ridges(segmentation, progress)
+    if not len(fibres):
+        return fibres, 0.0
+    fibres = prune(
+        centred(resample(_smoothed(fibres, segmentation), NODE_STEP), segmentation), _SHORTEST_BRANCH / 2
+    )
+    fibres = resample(bridge_gaps(_without_short_trees(fibres, 1.5), _WIDEST_GAP), NODE_STEP)
+    if len(fibres):
+        intensities = segmenter.intensities_at(fibres.points)
+        fibres = fibres.subset(
+            without_faint_stretches(fibres, intensities) & ~_is_in_soma(fibres, intensities, segmenter)
+        )
+    fibres = _without_short_trees(prune(fibres, _SHORTEST_BRANCH), _SHORTEST_DENDRITE)
+    if not len(fibres):
+        return fibres, 0.0
+    sure, intensities = heads.points[heads.confidences > _SURE_SPINE], segmenter.intensities_at(fibres.points)
+    dendrites = fibres.subset(dendrite_nodes(fibres, segmentation, sure, intensities))
+    dendrites = _without_short_trees(prune(dendrites, _SHORTEST_BRANCH), _SHORTEST_DENDRITE)
+    left_out = float(fibres.edge_lengths.sum() - dendrites.edge_lengths.sum())
+    return _rooted_at_thickest_end(resample(dendrites, NODE_STEP)), left_out
+
+
+def _ridges(segmentation: Segmentation, progress: Progress) -> Skeleton:
+    image, heights = segmentation.image, segmentation.maps[:, Map.FIBRE_AXIS]
+    rows = np.flatnonzero(heights > _PASSABLE)
+    if not (heights[rows] > _RIDGE).any():
+        return Skeleton.empty()
+    voxels, heights, sizes = (
+        segmentation.voxels(rows),
+        heights[rows],
+        np.exp(segmentation.estimates[rows], dtype=float),
+    )
+    graph = _voxel_graph(segmentation, rows, voxels, 1 / heights**2)
+    _, pieces = csgraph.connected_components(graph, directed=False)
+    starts = _best_of_each(pieces, heights)
+    for _ in range(2):  # the furthest voxel from any other is an end
+        costs, previous, _ = csgraph.dijkstra(graph, False, starts, True, min_only=True)
+        starts = _best_of_each(pieces, costs * (heights > _RIDGE))
+        progress.check()
+    fwhm = sizes[:, [Estimate.AXIAL_FWHM, Estimate.LATERAL_FWHM]]
+    sigmas = peak_sigmas(sizes[:, Estimate.SHAFT_RADIUS], fwhm, image.steps)
+    flattened = KDTree(voxels * (np.median(sigmas[:, 1] / sigmas[:, 0]), 1, 1))
+    on_path, passed = np.zeros((2, len(rows)), bool)
+    ends = np.flatnonzero(heights > _RIDGE)
+    for end in ends[np.argsort(-costs[ends], kind="stable")].tolist():
+        if not passed[end]:
+            path = [end]
+            while not on_path[path[-1]] and previous[path[-1]] >= 0:
+                path.append(previous[path[-1]])
+            on_path[path] = True
+            for near in flattened.query_ball_point(flattened.data[path], _RIDGE_SIGMAS * sigmas[path, 1]):
+                passed[near] = True
+            progress.check()
+    nodes = np.flatnonzero(on_path)
+    parents = np.where(previous[nodes] < 0, NO_PARENT, np.searchsorted(nodes, previous[nodes]))
+    return Skeleton.build(image.to_points(voxels[nodes]), parents, sizes[nodes, Estimate.SHAFT_RADIUS])
+
+
+def _voxel_graph(
+    segmentation: Segmentation, rows: np.ndarray, voxels: np.ndarray, costs: np.ndarray
+) -> sparse.csr_array:
+    numbers = np.full(len(segmentation.keys), -1, np.int32)
+    numbers[rows] = np.arange(len(rows))
+    edges = []
+    for offset in NEIGHBOURHOOD[: len(NEIGHBOURHOOD) // 2]:
+        others = numbers[segmentation.rows(voxels + offset)]
+        here = np.flatnonzero(others >= 0).astype(np.int32)
+        length = np.linalg.norm(
+            offset * np.minimum(segmentation.image.steps, 3 * segmentation.image.steps[2])
+        )
+        edges.append((length * (costs[here] + costs[others[here]]), here, others[here]))
+    weights, here, there = map(np.concatenate, zip(*edges, strict=True))
+    return sparse.csr_array((weights, (here, there)), (len(rows), len(rows)))
+
+
+def _best_of_each(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    order = np.lexsort((-scores, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
+def _smoothed(fibres: Skeleton, segmentation: Segmentation) -> Skeleton:
+    estimates = segmentation.estimates_near(segmentation.image.nearest_voxels(fibres.points), Map.FIBRE_AXIS)
+    seen = estimates[:, Estimate.AXIAL_FWHM][np.isfinite(estimates[:, 0])]
+    depth = _DEPTH_SMOOTHING * np.exp(np.median(seen)) if len(seen) else 0
+    points = smooth(fibres, _SMOOTHING).points
+    if not segmentation.image.is_plane:
+        points[:, 2] = smooth(fibres, max(_SMOOTHING, min(depth, 2))).points[:, 2]
+    return fibres.replace(points=points)
+
+
+def centred(fibres: Skeleton, segmentation: Segmentation, reach: float = 0.3) -> Skeleton:
+    """The same nodes, moved across their fibre onto the ridge within `reach` µm, and smoothed."""
+    image = segmentation.image
+    half = np.ceil(np.array([2 * reach * (not image.is_plane), reach, reach]) / image.steps).astype(int)
+    window = np.indices(2 * half + 1).reshape(3, -1).T - half
+    for _ in range(2):
+        before, after = neighbours_along(fibres)
+        along = fibres.points[after[after]] - fibres.points[before[before]]
+        along /= np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-9)
+        points = fibres.points.copy()
+        for part in np.array_split(np.arange(len(points)), -(-len(points) * len(window) // 500_000)):
+            voxels = image.nearest_voxels(points[part])[:, None] + window
+            weights = segmentation.maps[segmentation.rows(voxels), Map.FIBRE_AXIS] ** 3
+            offsets = image.to_points(voxels) - points[part, None]
+            shifts = np.einsum("nk,nka->na", weights, offsets) / (weights.sum(axis=1, keepdims=True) + 1e-3)
+            points[part] += shifts - (shifts * along[part]).sum(axis=1, keepdims=True) * along[part]
+        fibres = fibres.replace(points=np.clip(points, 0, image.far_corner))
+    return _smoothed(fibres, segmentation)
+
+
+def _is_in_soma(fibres: Skeleton, intensities: np.ndarray, segmenter: Segmenter) -> np.ndarray:
+    """Where a whole half circle around the node is nearly as bright as the node itself."""
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    ring = _WIDEST_SHAFT / 2 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    around = segmenter.intensities_at((fibres.points[:, None] + ring).reshape(-1, 3)).reshape(len(fibres), -1)
+    is_bright = around > 0.6 * intensities[:, None]
+    return np.asarray(ndimage.minimum_filter1d(is_bright, len(angles) // 2 - 1, mode="wrap").any(axis=1))
+
+
+def _without_short_trees(forest: Skeleton, least: float) -> Skeleton:
+    roots = forest.root_of
+    return forest.subset(np.bincount(roots, forest.edge_lengths, len(forest))[roots] >= least)
+
+
+def _rooted_at_thickest_end(forest: Skeleton) -> Skeleton:
+    """That end is likeliest to lead to the soma. The longest dendrite comes first."""
+    if not len(forest):
+        return forest
+    ends, parents = np.flatnonzero(walks.degrees(forest) == 1), forest.parents.copy()
+    near = KDTree(forest.points).query_ball_point(forest.points[ends], _SHORTEST_DENDRITE)
+    thickness = np.array([forest.radii[rows].mean() for rows in near])
+    roots = forest.root_of
+    for end in ends[_best_of_each(roots[ends], thickness)]:
+        walks.reroot(parents, int(end))
+    order = np.argsort(-np.bincount(roots, forest.edge_lengths)[roots], kind="stable")
+    rank = np.append(np.argsort(order), NO_PARENT)
+    turned = Skeleton.build(forest.points[order], rank[parents[order]], forest.radii[order])
+    return turned.renumbered()

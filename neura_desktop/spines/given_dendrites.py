@@ -1,0 +1,63 @@
+"""Making a tracing, or dendrites that the user has edited, fit for measuring."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.skeleton import walks
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.refine import resample
+from neura_desktop.spines.dendrites import NODE_STEP, centred
+from neura_desktop.spines.network.segmentation import Segmentation
+from neura_desktop.volume import Volume
+
+_ROUGHEST = 0.7
+"""In µm: how far beside a shaft's middle a tracing may run."""
+
+
+def checked(skeleton: Skeleton, volume: Volume) -> Skeleton:
+    """The chosen dendrite of a skeleton, or all of it if none was chosen."""
+    if skeleton.unit != "um":
+        raise NeuraError(
+            "The skeleton is in voxels, and spines need µm. Load or trace it on the calibrated image."
+        )
+    if skeleton.dendrite.any():
+        skeleton = skeleton.subset(skeleton.dendrite)
+    if volume.is_plane:
+        skeleton = skeleton.replace(points=skeleton.points * (1, 1, 0))
+    indices = volume.to_indices(skeleton.points)
+    inside = np.asarray(((indices >= -1) & (indices <= volume.shape)).all(axis=1))
+    if not skeleton.subset(inside).edge_lengths.any() or inside.mean() < 0.5:
+        raise NeuraError(
+            "The skeleton is empty or lies mostly outside the image. Check its unit, or switch "
+            "use_skeleton off."
+        )
+    return skeleton.subset(inside)
+
+
+def subdivided(skeleton: Skeleton) -> Skeleton:
+    """Plain dendrites in which long edges have more nodes. The nodes that were there stay."""
+    skeleton = skeleton.subset(walks.degrees(skeleton) > 0)
+    table, parents = np.column_stack([skeleton.points, skeleton.radii]), skeleton.parents.tolist()
+    tables, lengths = [table], skeleton.edge_lengths
+    for row in np.flatnonzero(lengths > 2 * NODE_STEP).tolist():
+        between = np.linspace(table[parents[row]], table[row], round(lengths[row] / NODE_STEP) + 1)[1:-1]
+        parents += [parents[row], *range(len(parents), len(parents) + len(between) - 1)]
+        parents[row] = len(parents) - 1
+        tables.append(between)
+    table = np.concatenate(tables)
+    return Skeleton.build(table[:, :3], parents, table[:, 3]).renumbered()
+
+
+def on_the_shafts(skeleton: Skeleton, segmentation: Segmentation, measured: Skeleton | None) -> Skeleton:
+    """Moved onto the middle of the shafts. Nodes that were `measured` before stay exactly where they are."""
+    is_known = np.zeros(len(skeleton), bool)
+    if measured is not None and len(measured):
+        is_known = KDTree(measured.points).query(skeleton.points)[0] < 1e-6
+    if not is_known.any():
+        skeleton = resample(skeleton, NODE_STEP)
+        is_known = np.zeros(len(skeleton), bool)
+    moved = centred(centred(skeleton, segmentation, _ROUGHEST), segmentation)
+    return skeleton.replace(points=np.where(is_known[:, None], skeleton.points, moved.points))

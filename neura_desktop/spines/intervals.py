@@ -1,0 +1,17 @@
+"""Intervals that are meant to hold a true volume nine times in ten.
+
+The network gives the mean absolute error of each logarithm. The factors that turn it into an interval are
+those of simulated stacks that it was not trained on (`python -m training calibrate`).
+"""
+
+from __future__ import annotations
+
+import math
+
+SPINE_FACTOR = 2.1
+SHAFT_FACTOR = 1.7
+"""Smaller, since part of the error along a shaft averages out."""
+
+
+def volume_interval(volume: float, error: float, factor: float = SPINE_FACTOR) -> tuple[float, float]:
+    return volume * math.exp(-factor * error), volume * math.exp(factor * error)

@@ -1,0 +1,141 @@
+"""The way from a head to its shaft: along the spine's own neck where that is seen, and else straight."""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from neura_desktop.kernels.cpu.jit import kernel
+from neura_desktop.skeleton import polylines
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.refine import neighbours_along
+from neura_desktop.spines.measurement.territories import Share
+from neura_desktop.spines.network.interface import Estimate, Map
+from neura_desktop.spines.network.segmentation import NEIGHBOURHOOD, Segmentation
+
+_DARK_COST = 4.0
+"""How many times a step through nothing, or through another spine, costs that along a clear neck."""
+_CLEAR_NECK = 0.004
+"""In µm²: the cross-section at which a neck counts as clear."""
+_POINT_GAP = 0.05
+
+
+class Footing:
+    """Where points stand on the shafts."""
+
+    def __init__(self, dendrites: Skeleton) -> None:
+        self.dendrites, self._nodes = dendrites, KDTree(dendrites.points)
+        self._before, self._after = neighbours_along(dendrites)
+
+    def nearest(self, point: np.ndarray) -> int:
+        return int(self._nodes.query(point)[1])
+
+    def on_axis(self, point: np.ndarray) -> tuple[int, np.ndarray]:
+        """The nearest node, and the nearest point on its edges."""
+        row = self.nearest(point)
+        here = self.dendrites.points[row]
+        spans = self.dendrites.points[[self._before[row], self._after[row]]] - here
+        shares = np.clip(spans @ (point - here) / np.maximum((spans**2).sum(axis=1), 1e-12), 0, 1)
+        return row, here + spans[shares.argmax()] * shares.max()
+
+    def clearance(self, point: np.ndarray) -> float:
+        """How far the point lies outside the shafts."""
+        row, foot = self.on_axis(point)
+        return float(np.linalg.norm(point - foot) - self.dendrites.radii[row])
+
+    def overshoot(self, point: np.ndarray) -> float:
+        """How far the point lies beyond the end of a dendrite, along it; 0 beside one."""
+        row = self.nearest(point)
+        if row not in (self._before[row], self._after[row]):
+            return 0.0
+        outward = 2 * self.dendrites.points[row] - self.dendrites.points[
+            [self._before[row], self._after[row]]
+        ].sum(axis=0)
+        return max(
+            float((point - self.dendrites.points[row]) @ outward / max(np.linalg.norm(outward), 1e-9)), 0
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Neck:
+    line: np.ndarray
+    """(n, x y z) from the shaft's surface to the head."""
+    is_attached: bool
+    """Whether it ends on one of the given dendrites, and not on some other shaft or beyond their ends."""
+    seen_share: float
+    """Of its length along which the network saw a spine."""
+
+
+def find_neck(share: Share, segmentation: Segmentation, footing: Footing) -> Neck:
+    image, head = segmentation.image, share.point
+    row, foot = footing.on_axis(head)
+    length = np.exp(share.estimates[Estimate.LENGTH]) if share.estimates is not None else 0.0
+    box = image.box_around(np.array([head, foot]), np.clip(length, 0.8, 4) * np.array([1, 1, 0.7]))
+    corner, maps = np.array([side.start for side in box]), segmentation.dense(box)
+    own = share.voxels - corner
+    own = tuple(own[((own >= 0) & (own < maps.shape[1:])).all(axis=1)].T)
+    # A neck's foot may have fallen to a neighbour, so other spines are passable, but not their heads.
+    filled = 0.4 * maps[Map.SPINE] * (maps[Map.HEAD] < 0.1)
+    filled[own] = maps[Map.SPINE][own]
+    clear = min(_CLEAR_NECK / (image.steps[0] * image.steps[1]), 0.5) if not image.is_plane else 0.4
+    seen = np.minimum(filled / clear, 1)
+    shaft = maps[Map.SHAFT]
+    costs = 1 / (1 / _DARK_COST + np.maximum(seen * (0.7 + 0.3 * filled / max(filled.max(), 1e-6)), shaft))
+    is_goal = maps[Map.DENDRITE_AXIS] > 0.6
+    is_goal[tuple(np.clip(image.nearest_voxels(foot) - corner, 0, np.subtract(shaft.shape, 1)))] = True
+    path = _cheapest_path(costs, is_goal, image.nearest_voxels(head) - corner, image.steps)
+    points = image.to_points(path + corner)
+
+    arrival = points[0]
+    row, foot = footing.on_axis(arrival)
+    radius = footing.dendrites.radii[row]
+    is_attached = (
+        np.linalg.norm((arrival - foot) * (1, 1, 0.4)) < radius + 0.5 and footing.overshoot(arrival) < 0.15
+    )
+    line = polylines.evenly(np.vstack([foot, points[1:-1], head]), _POINT_GAP)
+    line = _without_staircase(line, image.steps)
+    outside = np.linalg.norm(line - foot, axis=1) >= radius
+    first = min(int(np.argmax(outside)) if outside.any() else len(line), len(line) - 1)
+    on_the_way = seen[tuple(path.T)][shaft[tuple(path.T)] < 0.3]
+    return Neck(line[first:], bool(is_attached), float(np.mean(on_the_way > 0.3)) if len(on_the_way) else 1.0)
+
+
+def _without_staircase(line: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    smooth = polylines.smoothed(line, min(1.5 * steps[2] / _POINT_GAP, len(line)))
+    smooth[:, 2] = polylines.smoothed(line, min(1.2 * steps[0] / _POINT_GAP, len(line)))[:, 2]
+    return smooth
+
+
+@kernel
+def _cheapest_path(
+    costs: np.ndarray, is_goal: np.ndarray, start: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """(n, z y x) from the goal that is cheapest to reach back to `start`, by Dijkstra's method."""
+    depth, height, width = costs.shape
+    lengths = np.sqrt(((NEIGHBOURHOOD * steps) ** 2).sum(axis=1))
+    totals, came_by = np.full(costs.shape, np.inf), np.full(costs.shape, -1, np.int8)
+    z, y, x = start[0], start[1], start[2]
+    totals[z, y, x] = 0
+    front = [(0.0, z, y, x)]
+    while front:
+        total, z, y, x = heapq.heappop(front)
+        if is_goal[z, y, x]:
+            break
+        if total > totals[z, y, x]:
+            continue
+        for way in range(len(NEIGHBOURHOOD)):
+            k, j, i = z + NEIGHBOURHOOD[way, 0], y + NEIGHBOURHOOD[way, 1], x + NEIGHBOURHOOD[way, 2]
+            if 0 <= k < depth and 0 <= j < height and 0 <= i < width:
+                offered = total + lengths[way] * (costs[z, y, x] + costs[k, j, i])
+                if offered < totals[k, j, i]:
+                    totals[k, j, i], came_by[k, j, i] = offered, way
+                    heapq.heappush(front, (offered, k, j, i))
+    path = [(z, y, x)]
+    while came_by[z, y, x] >= 0:
+        back = NEIGHBOURHOOD[came_by[z, y, x]]
+        z, y, x = z - back[0], y - back[1], x - back[2]
+        path.append((z, y, x))
+    return np.array(path)

@@ -1,0 +1,223 @@
+"""One spine's measures, from its share of the segmentation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neura_desktop.mesh.geometry import area
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.skeleton import polylines
+from neura_desktop.skeleton.walks import distances_from_root
+from neura_desktop.spines.analysis import (
+    FWHM_PER_SIGMA,
+    LONGEST_SPINE,
+    WIDEST_HEAD,
+    Mark,
+    Spine,
+    SpineAnalysis,
+)
+from neura_desktop.spines.intervals import volume_interval
+from neura_desktop.spines.measurement.body import Body
+from neura_desktop.spines.measurement.fluorescence import Fluorescence, fit_fluorescence
+from neura_desktop.spines.measurement.necks import Footing, Neck, find_neck
+from neura_desktop.spines.measurement.territories import Share, Territories
+from neura_desktop.spines.network.interface import Estimate
+from neura_desktop.spines.network.segmenter import Segmenter
+from neura_desktop.volume import Volume
+
+_SMALLEST_VOLUME = 0.001
+"""In µm³; a quarter of the smallest spines that electron microscopy finds. Lengths below are in µm."""
+_SHORTEST_NECK, _SHORTEST_SPINE, _TYPICAL_HEAD = 0.15, 0.15, 0.4
+_HEAD_SHARE = 0.8
+"""Of a typical spine's volume."""
+_UNSURE_ERROR = 0.6
+"""Mean absolute error of the volume's logarithm. It is also assumed where the network saw no head."""
+_MOST_DISAGREEMENT, _LEAST_EXPLAINED = 2.5, 0.4
+_SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
+
+
+class SpineGauge:
+    def __init__(
+        self,
+        analysis: SpineAnalysis,
+        volume: Volume,
+        segmenter: Segmenter,
+        territories: Territories,
+        everyone: Sequence[Mark],
+    ) -> None:
+        """`everyone` are all the marks, since those beside a spine take their part of the shapes."""
+        self.analysis, self.volume, self.segmenter = analysis, volume, segmenter
+        self.segmentation, self.shares = territories.segmentation, territories.shares(everyone)
+        self.footing, self.distances = Footing(analysis.dendrites), distances_from_root(analysis.dendrites)
+        self.dendrite_ids = analysis.shafts.dendrite_ids
+
+    def read(self, marks: Sequence[Mark], progress: Progress = SILENT) -> list[Spine]:
+        spines = []
+        for number, mark in enumerate(marks):
+            progress.advance(number / len(marks))
+            spines.append(self._spine(mark))
+        return spines
+
+    def _spine(self, mark: Mark) -> Spine:
+        shares, is_plane = self.shares[mark.id], self.volume.is_plane
+        necks = [find_neck(share, self.segmentation, self.footing) for share in shares]
+        main, neck = max(zip(shares, necks, strict=True), key=lambda pair: polylines.length_of(pair[1].line))
+        size = sum(share.volume for share in shares)
+        is_seen = size > _SMALLEST_VOLUME * (self.segmentation.image.steps[0] / 0.1 if is_plane else 1)
+        head_diameter = self._head_diameter(main) if is_seen else None
+        course = _course(mark, main, neck, head_diameter or _TYPICAL_HEAD)
+        length, (row, foot) = polylines.length_of(course), self.footing.on_axis(course[0])
+        neck_diameter, widest_neck = _neck_diameters(main, length, head_diameter)
+
+        body, light = Body.unseen(main.point, self.volume), Fluorescence(None, 1.0, False)
+        if is_seen:
+            voxels, fractions = (
+                np.concatenate([getattr(s, name) for s in shares]) for name in ("voxels", "fractions")
+            )
+            body = Body.of(voxels, fractions, size, self.segmentation.image, self.volume)
+            ends = np.vstack([foot, course, *(share.point for share in shares)])
+            light = fit_fluorescence(
+                voxels, fractions, ends, self._fwhm(row), self.segmentation, self.segmenter
+            )
+        has_volume = is_seen and not is_plane
+        error = max(_volume_error(share) for share in shares)
+        x, y, z = course[-1] - course[0]
+        elevation = None if is_plane else float(np.degrees(np.arctan2(abs(z), np.hypot(x, y))))
+        raised = {
+            "saturated": light.is_saturated,
+            "shaft_saturated": self.analysis.shafts.saturated[row],
+            "cut_by_border": self._is_cut(main.point, head_diameter or 0, course),
+            "steep": (elevation or 0) > self.analysis.settings.steepest,
+            "faint": not is_seen or (error >= _UNSURE_ERROR and not is_plane),
+            "within_shaft": length < _SHORTEST_SPINE
+            or self.footing.clearance(course[-1]) < _SHORTEST_SPINE / 2,
+            "far_from_shaft": length > LONGEST_SPINE,
+            "oversized": (head_diameter or 0) > WIDEST_HEAD,
+            "neck_not_seen": is_seen and neck.seen_share < 0.5,
+            "neck_below_resolution": neck.seen_share >= 0.5
+            and (neck_diameter or np.inf) < self._fwhm(row)[1],
+            "unlike_its_light": has_volume and not self.segmenter.is_dark and _disagrees(light, size),
+            "retouched": self._is_retouched(
+                np.vstack([body.voxels, np.rint(self.volume.to_indices(course))])
+            ),
+        }
+        flags = tuple(flag for flag, is_raised in raised.items() if is_raised)
+        rules = self.analysis.settings.rules
+        return Spine(
+            **vars(mark.as_mark()),
+            dendrite_id=int(self.dendrite_ids[row]),
+            course=course,
+            length=length,
+            volume=size if has_volume else None,
+            volume_interval=volume_interval(size, error) if has_volume else None,
+            fluorescence_volume=light.volume,
+            area=area(body.surface) if has_volume else None,
+            head_diameter=head_diameter,
+            neck_diameter=neck_diameter if neck.seen_share >= 0.5 else None,
+            measured_type=rules.classify(length, head_diameter, widest_neck) if head_diameter else None,
+            position=self._position(row, foot),
+            elevation=elevation,
+            intensities=self._intensities(body.voxels),
+            flags=flags,
+            length_is_reliable=not _SPOIL_LENGTH.intersection(flags),
+            voxels=body.voxels,
+            surface=body.surface,
+            outline=body.outline,
+        )
+
+    def _head_diameter(self, share: Share) -> float:
+        if share.is_whole and share.estimates is not None:
+            return float(np.exp(share.estimates[Estimate.HEAD_DIAMETER]))
+        if self.volume.is_plane:
+            return float(np.sqrt(4 / np.pi * _HEAD_SHARE * share.volume / self.segmentation.image.steps[0]))
+        return float((6 / np.pi * _HEAD_SHARE * share.volume) ** (1 / 3))
+
+    def _fwhm(self, row: int) -> np.ndarray:
+        local, optics = self.analysis.shafts.fwhm, self.analysis.optics
+        if local is not None and np.isfinite(local[row]).all():
+            return local[row]
+        return FWHM_PER_SIGMA * np.array([optics.axial, optics.lateral])
+
+    def _is_cut(self, head: np.ndarray, diameter: float, course: np.ndarray) -> bool:
+        optics = self.analysis.optics
+        reach = np.hypot(diameter / 2, [optics.lateral, optics.lateral, optics.axial / 2])
+        outside = self.volume.is_beyond(np.array([head - reach, head + reach, course[0], course[-1]]))
+        return bool(outside[:, int(self.volume.is_plane) :].any())
+
+    def _is_retouched(self, voxels: np.ndarray) -> bool:
+        """Also just beside an erased box, since what lay within it is no longer the spine's."""
+        return any(
+            retouch.holds(voxels, int(retouch.factor == 0)).any() for retouch in self.analysis.retouches
+        )
+
+    def _position(self, row: int, foot: np.ndarray) -> float:
+        dendrites = self.analysis.dendrites
+        offset, backward = (
+            foot - dendrites.points[row],
+            dendrites.points[dendrites.parents_or_self[row]] - dendrites.points[row],
+        )
+        return float(self.distances[row] + np.linalg.norm(offset) * (-1 if offset @ backward > 0 else 1))
+
+    def _intensities(self, voxels: np.ndarray) -> tuple[float, ...]:
+        corner = voxels.min(axis=0)
+        box = tuple(
+            slice(int(low), int(high) + 1) for low, high in zip(corner, voxels.max(axis=0), strict=True)
+        )
+        analysed, copy = self.volume.data, self.segmenter.image.original
+        crops = (np.asarray((copy if c is analysed else c)[box]) for c in self.volume.channels or (analysed,))
+        return tuple(float(crop[tuple((voxels - corner).T)].mean(dtype=float)) for crop in crops)
+
+
+def _course(mark: Mark, share: Share, neck: Neck, head_diameter: float) -> np.ndarray:
+    """Ends that were chosen are taken exactly, and joined to what is left by a straight line."""
+    line = neck.line
+    heading = line[-1] - line[max(len(line) - 8, 0)]
+    if not heading.any():
+        heading = np.array([0, 0, 1e-9])
+    heading /= np.linalg.norm(heading)
+    beyond = head_diameter / 2
+    if share.is_whole and share.estimates is not None:
+        # The neck's ends are less sure than its course, so the network's own length has an equal say.
+        traced = polylines.length_of(line) + beyond
+        wanted = np.sqrt(traced * np.exp(share.estimates[Estimate.LENGTH]))
+        change = float(np.clip(wanted - traced, -0.3, 0.3))
+        beyond += change / 2
+        line = _lengthened_at_start(line, change / 2, heading)
+    base = line[0] if mark.chosen_base is None else np.array(mark.chosen_base)
+    if mark.chosen_tip is not None:
+        return np.array([base, mark.chosen_tip])
+    tip = line[-1] + beyond * heading
+    if mark.chosen_base is not None:
+        return np.array([base, line[-1], tip])
+    return np.vstack([polylines.evenly(line, 0.15), tip])
+
+
+def _lengthened_at_start(line: np.ndarray, change: float, heading: np.ndarray) -> np.ndarray:
+    along = polylines.distances_along(line)
+    if change < 0:
+        return polylines.interpolated(line, along, np.linspace(min(-change, along[-1]), along[-1], len(line)))
+    outward = line[min(3, len(line) - 1)] - line[0] if along[-1] else heading
+    return np.vstack([line[0] - change * outward / np.linalg.norm(outward), line])
+
+
+def _neck_diameters(
+    share: Share, length: float, head_diameter: float | None
+) -> tuple[float | None, float | None]:
+    """The likeliest, and the widest that is plausible; `None` if the head sits on the shaft."""
+    if head_diameter is None or length - head_diameter < _SHORTEST_NECK:
+        return None, None
+    if share.estimates is None:
+        return None, head_diameter / 2
+    neck, error = np.exp(share.estimates[[Estimate.NECK_DIAMETER, Estimate.NECK_ERROR]]).tolist()
+    return min(neck, head_diameter), neck * float(np.exp(error))
+
+
+def _volume_error(share: Share) -> float:
+    return _UNSURE_ERROR if share.estimates is None else float(np.exp(share.estimates[Estimate.VOLUME_ERROR]))
+
+
+def _disagrees(light: Fluorescence, volume: float) -> bool:
+    ratio = (light.volume or 0) / volume
+    return light.explained < _LEAST_EXPLAINED or not 1 / _MOST_DISAGREEMENT < ratio < _MOST_DISAGREEMENT

@@ -1,0 +1,91 @@
+"""What an image's grey values say about how it was recorded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.spines.network.interface import CELL
+from neura_desktop.volume import Volume
+
+_LEAST_PILE_UP = 5
+_LARGEST_VALUE = 1e15
+"""Beyond it, or below its inverse, squares do not fit into float32."""
+_SAMPLED_SLICES, _SAMPLED_PIXELS = 16, 1 << 16
+_BAND = 0.15
+"""Of the peak. A blurred object has many times more voxels in the lowest such band than in the next."""
+_LEAST_TAIL, _LEVELS_IN_BAND = 2.5, 3
+_BACKGROUND_WIDTH = 6.0
+"""In µm: several times a dendrite's, so that a median over it is background."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    ceiling: float | None
+    """The value at which the detector clips, if voxels pile up there."""
+    is_mask: bool
+    lacks_faint_light: bool
+    """The background is black and the blur's skirts are gone, as after a threshold."""
+    hot_step: float
+    """A single pixel that exceeds its neighbours by this much is a hot one."""
+
+    @classmethod
+    def of(cls, volume: Volume) -> Survey:
+        sample = np.concatenate(
+            [
+                plane.ravel()[:: max(plane.size // _SAMPLED_PIXELS, 1) | 1]
+                for plane in volume.sampled_slices(_SAMPLED_SLICES)
+            ]
+        )
+        levels, counts = np.unique(sample, return_counts=True)
+        levels = levels.astype(float)
+        largest = np.abs(levels).max()
+        if not largest <= _LARGEST_VALUE or 0 < largest < 1 / _LARGEST_VALUE:
+            raise NeuraError(
+                "The grey values are missing, or too large or too small to compute with. Check the image, or "
+                "rescale it."
+            )
+        clipped = len(levels) > 2 and _lacks_faint_light(levels - levels[0], counts)
+        middle, bright = np.percentile(sample, (50, 99.8))
+        return cls(_ceiling(volume), len(levels) == 2, clipped, 3 * float(bright - middle) or np.inf)
+
+    def is_saturated(self, values: np.ndarray) -> np.ndarray:
+        # Averaging clipped voxels may round just below the ceiling.
+        return values >= (np.inf if self.ceiling is None else self.ceiling - 1e-6 * abs(self.ceiling))
+
+
+def _ceiling(volume: Volume) -> float | None:
+    """The highest value, if more voxels have it than the next lower one by far."""
+    highest: dict[float, int] = {}
+    for _, slab in volume.slabs():
+        peaks = slab.max(axis=2)
+        levels, counts = np.unique(slab[peaks == peaks.max()], return_counts=True)
+        for level, count in zip(levels[-2:].tolist(), counts[-2:].tolist(), strict=True):
+            highest[level] = highest.get(level, 0) + count
+    if len(highest) < 2:
+        return None
+    below, top = sorted(highest)[-2:]
+    return float(top) if highest[top] >= max(_LEAST_PILE_UP, 2 * highest[below] + 1) else None
+
+
+def _lacks_faint_light(levels: np.ndarray, counts: np.ndarray) -> bool:
+    band = _BAND * np.percentile(np.repeat(levels[1:], counts[1:]), 99)
+    if counts[0] < counts.sum() / 2 or band < _LEVELS_IN_BAND * np.median(np.diff(levels)):
+        return False
+    faint, brighter = (counts[(levels > n * band) & (levels <= (n + 1) * band)].sum() for n in (0, 1))
+    return bool(faint < _LEAST_TAIL * brighter)
+
+
+def is_dark_on_bright(cells: np.ndarray, steps: np.ndarray) -> bool:
+    """Whether what stands out from the local background is mostly darker than it, as in a Golgi stain."""
+    stride = max(round(_BACKGROUND_WIDTH / 7 / (CELL * steps[2])), 1)
+    sample = cells[:: -(-len(cells) // _SAMPLED_SLICES), ::stride, ::stride]
+    low, middle, high = np.percentile(sample, (0.1, 50, 99.9))
+    if middle - low < 0.15 * (high - low):
+        return False
+    sample = sample[:, :256, :256]
+    darkest, brightest = np.percentile(sample - ndimage.median_filter(sample, (1, 7, 7)), (0.5, 99.5))
+    return bool(-darkest > 1.15 * brightest)

@@ -1,0 +1,112 @@
+"""Where the network runs: in few boxes that cover everything near long, bright structures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.kernels.cpu.gaussian import gaussian
+from neura_desktop.spines.network.interface import CELL, STRIDE, GreyLevels
+from neura_desktop.volume import Box
+from neura_desktop.volume.tiling import box_shape, grow, within
+
+_WHOLE_BELOW = 1_500_000
+"""Voxels. A smaller image is not worth searching, and may hold too little background for that."""
+LARGEST_TILE = 1_500_000
+_NOISE_MULTIPLE, _LOCAL_SHARE = 5.0, 0.06
+"""A structure stands this far above the noise, and has this share of the brightest thing near it."""
+_CREST_SHARE, _CREST_WINDOW = 0.55, (7, 7, 7)
+"""Its crest has this share of the brightest cell in this window. Blur and most spines have less."""
+_SHORTEST_STRUCTURE = 7.0
+"""In µm. Specks and beads are shorter."""
+_SPINE_REACH, _DEPTH_REACH, _PLANE_REACH = 3.8, 2.9, 6.5
+"""In µm beyond the crest: in a stack sideways and along z, and in a plane, which costs little."""
+_HALO = (1, 2, 2)
+"""In blocks of `STRIDE` voxels: what the network sees beyond the part of a tile that is kept."""
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Both boxes are in voxels and begin at multiples of `STRIDE`. They may end beyond the image."""
+
+    core: Box
+    with_halo: Box
+
+
+def wanted_blocks(cells: np.ndarray, levels: GreyLevels, steps: np.ndarray) -> np.ndarray:
+    """For each block of `STRIDE` voxels, whether a dendrite or its spines may be in it.
+
+    `cells` are without their background.
+    """
+    factors = (min(STRIDE[0], len(cells)), STRIDE[1] // CELL, STRIDE[2] // CELL)
+    if cells.size * CELL**2 < _WHOLE_BELOW:
+        return _any_in_groups(np.ones(cells.shape, bool), factors)
+    contrast = gaussian(cells, (0.5, 0.8, 0.8))
+    sample = contrast.ravel()[:: max(contrast.size // 200_000, 1) | 1]
+    low, middle = np.percentile(sample, (16, 50))
+    bright = contrast > np.maximum(middle + _NOISE_MULTIPLE * (middle - low), _LOCAL_SHARE * levels.scale)
+    bright &= contrast > _CREST_SHARE * ndimage.maximum_filter(contrast, _CREST_WINDOW)
+    labels, _ = ndimage.label(_any_in_groups(bright, factors), np.ones((3, 3, 3)))
+    block = steps * STRIDE
+    is_long = [
+        np.linalg.norm((np.subtract(box_shape(box), 1) * block)[1:]) >= _SHORTEST_STRUCTURE
+        for box in ndimage.find_objects(labels)
+    ]
+    near = np.array([False, *is_long])[labels]
+    radius = (_PLANE_REACH if len(cells) == 1 else _SPINE_REACH) / block[2]
+    offsets = np.arange(-int(radius), int(radius) + 1)
+    near = ndimage.binary_dilation(near, np.hypot(offsets, offsets[:, None])[None] <= radius)
+    return ndimage.maximum_filter1d(near, 2 * round(_DEPTH_REACH / block[0]) + 1, axis=0)
+
+
+def plan_tiles(wanted: np.ndarray, is_plane: bool) -> list[Tile]:
+    stride = (1, *STRIDE[1:]) if is_plane else STRIDE
+
+    def in_voxels(box: Box) -> Box:
+        return tuple(
+            slice(side.start * step, side.stop * step) for side, step in zip(box, stride, strict=True)
+        )
+
+    whole = tuple(slice(0, side) for side in wanted.shape)
+    _, cores = _cheapest_cover(wanted, whole, LARGEST_TILE // math.prod(stride))
+    return [Tile(in_voxels(core), in_voxels(_with_halo(wanted, core))) for core in cores]
+
+
+def _cheapest_cover(wanted: np.ndarray, box: Box, largest: int) -> tuple[int, list[Box]]:
+    """Halve the box for as long as the empty corners saved outweigh the halos added."""
+    tight = _trimmed(wanted, box)
+    if tight is None:
+        return 0, []
+    cost, sides = math.prod(box_shape(_with_halo(wanted, tight))), box_shape(tight)
+    axis = int(np.argmax(np.divide(sides, _HALO)))
+    if sides[axis] < 3 * _HALO[axis] or (cost <= largest and wanted[tight].mean() > 0.85):
+        return cost, [tight]
+    first, last = tight[axis].start, tight[axis].stop
+    (one, ones), (other, others) = (
+        _cheapest_cover(wanted, (*tight[:axis], half, *tight[axis + 1 :]), largest)
+        for half in (slice(first, (first + last) // 2), slice((first + last) // 2, last))
+    )
+    return (one + other, ones + others) if cost > largest or one + other < cost else (cost, [tight])
+
+
+def _with_halo(wanted: np.ndarray, core: Box) -> Box:
+    """No halo is needed where nothing is wanted beyond the core, as the core has a margin there."""
+    return _trimmed(wanted, grow(core, _HALO, wanted.shape)) or core
+
+
+def _trimmed(wanted: np.ndarray, box: Box) -> Box | None:
+    found = ndimage.find_objects(wanted[box].view(np.uint8))
+    return within(found[0], tuple(slice(-side.start, 0) for side in box)) if found else None
+
+
+def _any_in_groups(mask: np.ndarray, factors: tuple[int, ...]) -> np.ndarray:
+    padded = np.pad(mask, [(0, -side % factor) for side, factor in zip(mask.shape, factors, strict=True)])
+    shape = [
+        count
+        for side, factor in zip(padded.shape, factors, strict=True)
+        for count in (side // factor, factor)
+    ]
+    return np.asarray(padded.reshape(shape).any(axis=(1, 3, 5)))

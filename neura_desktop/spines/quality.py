@@ -1,0 +1,54 @@
+"""How well an image shows its spines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neura_desktop.spines.analysis import SpineAnalysis
+
+GRADES = ("good", "fair", "poor")
+BLURRED_FWHM = 0.75
+"""In µm, in the plane: wider than most spine heads with their necks, so that they merge with the shaft."""
+NOISY_CONTRAST = 15.0
+"""A typical head has a fifth of the shaft's intensity or less, and is then under three times the noise."""
+_FAIR_FROM, _POOR_FROM = 0.1, 0.35
+"""Shares of the dendrite length that are blurred or noisy."""
+_NOTABLY_SATURATED = 0.25
+_HALF_SEEN = (0.075, 0.62)
+"""Factor and exponent on lateral² x axial FWHM, from `python -m training calibrate`."""
+
+
+@dataclass(frozen=True)
+class Quality:
+    """Shares are of the dendrite length."""
+
+    grade: str
+    blurred_share: float
+    noisy_share: float
+    saturated_share: float
+    contrast_to_noise: float
+    smallest_seen: float | None
+    """In µm³: of spines this small, about half are found. `None` for a plane."""
+
+
+def quality(analysis: SpineAnalysis) -> Quality | None:
+    """`None` without a dendrite, and for results of release 1.0.0."""
+    shafts, lengths = analysis.shafts, analysis.dendrites.edge_lengths
+    if shafts.fwhm is None or shafts.contrast is None or not lengths.any():
+        return None
+
+    def share(nodes: np.ndarray) -> float:
+        return float(lengths @ nodes / lengths.sum())
+
+    is_seen = np.isfinite(shafts.fwhm[:, 1])
+    blurred, noisy = shafts.fwhm[:, 1] > BLURRED_FWHM, (shafts.contrast < NOISY_CONTRAST) | ~is_seen
+    unclear, saturated = share(blurred | noisy), share(shafts.saturated)
+    grade = 2 if unclear >= _POOR_FROM else int(unclear >= _FAIR_FROM or saturated >= _NOTABLY_SATURATED)
+    smallest = None
+    if is_seen.any() and not analysis.is_plane:
+        axial, lateral = np.median(shafts.fwhm[is_seen], axis=0)
+        smallest = float(_HALF_SEEN[0] * (lateral**2 * axial) ** _HALF_SEEN[1])
+    contrast = float(np.median(shafts.contrast))
+    return Quality(GRADES[grade], share(blurred), share(noisy), saturated, contrast, smallest)

@@ -1,0 +1,1 @@
+"""Tubes, necks and balls, blurred by a Gaussian and adjusted until they match the image."""

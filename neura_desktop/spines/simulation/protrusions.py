@@ -1,0 +1,151 @@
+"""Growing spines: bent necks that flare at both ends, and lobed heads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neura_desktop.spines.simulation.anatomy import Anatomy
+from neura_desktop.spines.simulation.fibres import NODE_STEP, Fibre, unit
+from neura_desktop.spines.simulation.solids import Part, Solids
+
+_STEP = 0.025
+"""Along a neck, in µm."""
+_HEAD_RADII, _NECK_RADII, _LONGEST = (0.065, 0.7), (0.03, 0.25), 5.0
+_LEAST_PROTRUSION = 0.22
+"""In µm. Anything lower is a lump of the shaft."""
+_TRIES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class TrueSpine:
+    dendrite: int
+    head: np.ndarray
+    base: np.ndarray
+    tip: np.ndarray
+    length: float
+    """From the shaft's surface along the neck to the tip."""
+    volume: float
+    head_diameter: float
+    """Of a ball with the head's volume."""
+    neck_diameter: float
+    """At the narrowest; that of the head if there is no neck."""
+
+
+def grow_spines(
+    solids: Solids, fibres: list[Fibre], anatomy: Anatomy, rng: np.random.Generator
+) -> list[TrueSpine]:
+    """Heads may touch each other, but do not grow into each other or into a fibre."""
+    spines: list[TrueSpine] = []
+    heads = np.empty((0, 4))
+    for fibre in fibres:
+        tangents, root = fibre.tangents, None
+        for _ in range(rng.poisson(anatomy.density * len(fibre.points) * NODE_STEP)):
+            shape = _Shape.draw(anatomy, rng)
+            for _ in range(_TRIES):
+                if root is None or rng.random() > anatomy.forked_share:
+                    root = _root(solids, fibre, tangents, anatomy, rng)
+                if root is None:
+                    continue
+                path = shape.path(*root, anatomy, rng)
+                apart = np.linalg.norm(heads[:, :3] - path[-1], axis=1) > heads[:, 3] + shape.head_radius
+                if apart.all() and not solids.is_taken(path[len(path) // 2 :]).any():
+                    if spine := _paint(solids, fibre, shape, path, anatomy, rng):
+                        spines.append(spine)
+                        heads = np.vstack([heads, [*path[-1], shape.head_radius]])
+                    break
+    return spines
+
+
+@dataclass(frozen=True)
+class _Shape:
+    head_radius: float
+    neck_radius: float
+    reach: float
+    """Along the neck from the shaft's surface to the centre of the head."""
+
+    @classmethod
+    def draw(cls, anatomy: Anatomy, rng: np.random.Generator) -> _Shape:
+        head = np.clip(anatomy.head_radius * rng.lognormal(0, anatomy.head_spread), *_HEAD_RADII)
+        neck = anatomy.neck_radius * (head / anatomy.head_radius) ** 0.4 * rng.lognormal(0, 0.28)
+        neck, kind = np.clip(neck, _NECK_RADII[0], min(_NECK_RADII[1], 0.9 * head)), rng.random()
+        if kind < anatomy.stubby_share:
+            reach = max(head * rng.uniform(0.4, 1.4), _LEAST_PROTRUSION + 0.05 - head)
+            return cls(head, head * rng.uniform(0.65, 1), reach)
+        if kind > 1 - anatomy.filopodium_share:
+            neck = rng.uniform(0.05, 0.11)
+            return cls(neck * rng.uniform(1, 1.4), neck, min(rng.lognormal(0.7, 0.45), _LONGEST))
+        length = anatomy.neck_length * rng.lognormal(0, anatomy.neck_spread)
+        return cls(head, neck, min(length + head, _LONGEST))
+
+    def path(
+        self, base: np.ndarray, outward: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
+    ) -> np.ndarray:
+        along = np.linspace(0, 1, max(int(self.reach / _STEP), 3) + 1)[:, None]
+        lean, bend, twist = rng.normal(size=(3, 3)) * (anatomy.spread_in_depth, 1, 1)
+        freedom = min(self.reach / 0.8, 1.0)
+        turns = (
+            0.33 * lean + 0.4 * bend * along + 0.22 * twist * np.sin(2 * np.pi * along + rng.uniform(0, 6))
+        )
+        steps = unit(outward + freedom * turns) * self.reach / (len(along) - 1)
+        return base + np.cumsum(steps, axis=0) - steps[0]
+
+
+def _root(
+    solids: Solids, fibre: Fibre, tangents: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """A point on the shaft's painted surface, and the direction away from the centre line."""
+    node = rng.integers(len(fibre.points))
+    outward = rng.normal(size=3) * (anatomy.spread_in_depth, 1, 1)
+    outward = unit(outward - (outward @ tangents[node]) * tangents[node])
+    ray = fibre.points[node] + np.arange(0, 2.2 * fibre.radii[node], _STEP / 2)[:, None] * outward
+    taken = solids.is_taken(ray)
+    if taken.all():
+        return None
+    # Beyond the grid nothing was painted, but a spine from there may reach into the field.
+    return ray[np.argmin(taken) if taken[0] else int(len(ray) / 2.2)], outward
+
+
+def _paint(
+    solids: Solids, fibre: Fibre, shape: _Shape, path: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
+) -> TrueSpine | None:
+    head, heading = path[-1], unit(path[-1] - path[-min(8, len(path))])
+    along = np.linspace(0, shape.reach, len(path))
+    foot = rng.uniform(0, 0.09) * np.exp(-along / rng.uniform(0.04, 0.16))
+    # A long flare makes a club, a short one a ball on a stick.
+    flare = np.exp((along - shape.reach) / (shape.head_radius * rng.uniform(0.4, 2.2)))
+    ripple = np.exp(0.15 * np.sin(along * rng.uniform(4, 12) + rng.uniform(0, 6)))
+    widening = max(0.8 * shape.head_radius - shape.neck_radius, 0)
+    radii = shape.neck_radius * ripple * (1 - flare / 5) + foot + widening * flare
+
+    stretch = rng.lognormal(0, 0.24, 3)
+    stretch /= stretch.prod() ** (1 / 3)
+    frame = np.linalg.qr(np.column_stack([heading + rng.normal(0, 0.4, 3), rng.normal(size=(3, 2))]))[0].T
+    lobes = rng.poisson(3 * shape.head_radius)
+    lobe_centres = head + unit(rng.normal(size=(lobes, 3))) * shape.head_radius * 0.7
+    lobe_radii = shape.head_radius * rng.uniform(0.35, 0.65, lobes)
+    balls = np.concatenate([radii, lobe_radii])[:, None, None] * np.eye(3)
+    axes = np.concatenate([balls, [frame * stretch[:, None] * shape.head_radius]])
+
+    dye, hollow = fibre.dye * anatomy.spine_dye * rng.lognormal(0, anatomy.dye_spread), np.empty((0, 3))
+    if shape.head_radius > 0.27 and rng.random() < anatomy.organelles:
+        place = head + rng.normal(0, 0.12 * shape.head_radius, (1, 3))
+        hollow = solids.paint(Part.SPINE, 0.1 * dye, place, shape.head_radius * rng.uniform(0.35, 0.6, 1))
+    centres = np.vstack([path, lobe_centres, head])
+    cells = np.vstack([solids.paint(Part.SPINE, dye, centres, axes, 1.3 * anatomy.roughness), hollow])
+    in_head = cells[np.linalg.norm(cells - head, axis=1) < 1.5 * shape.head_radius]
+    if not len(in_head):
+        return None
+    cell_volume, beyond = float(solids.cell.prod()), float(((in_head - head) @ heading).max())
+    head_diameter = (6 / np.pi * len(in_head) * cell_volume) ** (1 / 3)
+    return TrueSpine(
+        dendrite=fibre.dendrite,
+        head=in_head.mean(axis=0),
+        base=path[0],
+        tip=head + beyond * heading,
+        length=max(shape.reach + beyond, _LEAST_PROTRUSION),
+        volume=len(cells) * cell_volume,
+        head_diameter=head_diameter,
+        neck_diameter=min(2 * float(radii.min()), head_diameter),
+    )

@@ -1,0 +1,235 @@
+"""A patch with what is known about it, and patches cut from simulated scenes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage
+
+from neura_desktop.kernels.cpu.jit import kernel
+from neura_desktop.spines.network.interface import (
+    LEAST_DEPTH,
+    GreyLevels,
+    Map,
+    cell_means,
+    conditions,
+    image_channels,
+    peak_sigmas,
+)
+from neura_desktop.spines.simulation import record
+
+from .clarity import clarities
+from .scenes import StoredScene
+from .variety import Dice, random_detector
+
+Shape = tuple[int, int, int]
+_REFERENCE_VOXEL = 0.001
+"""In µm³. A spine fills fewer of larger voxels, so each of these counts for more."""
+
+
+@dataclass
+class Example:
+    """Points are voxel indices z, y, x."""
+
+    channels: np.ndarray
+    conditions: np.ndarray
+    targets: np.ndarray
+    """(Map, z, y, x). The heads are drawn in later, as a label's place may have to be settled first."""
+    weights: np.ndarray
+    """How much each target counts; 0 where it is unknown."""
+    heads: np.ndarray
+    head_sigmas: np.ndarray
+    typical_sigma: np.ndarray
+    tolerance: np.ndarray
+    """Half axes of the ellipsoid within which a find matches a head."""
+    slack: np.ndarray | None = None
+    """Sigma of a label's distance from its head, if labels are not exact."""
+    confidence_weight: float = 1.0
+    clarities: np.ndarray | None = None
+    """The confidence that each head deserves, if that is not 1."""
+    spine_measures: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
+    """`SPINE_MEASURES` for each head, or for none."""
+    shaft_points: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    shaft_measures: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    """Radius, and axial and lateral FWHM."""
+
+
+@kernel
+def draw_peaks(canvas: np.ndarray, centres: np.ndarray, sigmas: np.ndarray) -> None:
+    """Raise `canvas` to Gaussians of height 1."""
+    for n in range(len(centres)):
+        (cz, cy, cx), (sz, sy, sx) = centres[n], sigmas[n]
+        for z in range(max(int(cz - 3 * sz + 1), 0), min(int(cz + 3 * sz + 1), canvas.shape[0])):
+            for y in range(max(int(cy - 3 * sy + 1), 0), min(int(cy + 3 * sy + 1), canvas.shape[1])):
+                for x in range(max(int(cx - 3 * sx + 1), 0), min(int(cx + 3 * sx + 1), canvas.shape[2])):
+                    square = ((z - cz) / sz) ** 2 + ((y - cy) / sy) ** 2 + ((x - cx) / sx) ** 2
+                    canvas[z, y, x] = max(canvas[z, y, x], np.exp(-square / 2))
+
+
+def blanked_around(weights: np.ndarray, centres: np.ndarray, sigmas: np.ndarray) -> None:
+    near = np.zeros_like(weights)
+    draw_peaks(near, np.ascontiguousarray(centres), sigmas)
+    weights *= near < 0.1
+
+
+def network_input(image: np.ndarray, saturated: np.ndarray, dice: Dice) -> np.ndarray:
+    """Normalised as for an analysis, but as if brighter and darker things lay around the patch."""
+    reach = (6, *[int(dice.between(5, 14)) if dice.chance(0.2) else 14] * 2)
+    levels = GreyLevels.of(cell_means(image), reach)
+    ramp = sum(np.linspace(-1, 1, side).reshape(shape) * dice.rng.normal(0, 0.06) for side, shape in (
+        (levels.scale.shape[1], (-1, 1)), (levels.scale.shape[2], -1)))  # fmt: skip
+    gain = (dice.scale(0.92, 1.4) if dice.chance(0.85) else dice.scale(1.4, 4)) * np.exp(ramp)
+    background = levels.background - levels.scale * np.float32(dice.scale(0.003, 0.1, 0.3))
+    shifted = GreyLevels(background, levels.scale * gain.astype(np.float32))
+    return image_channels(shifted.normalised(image), saturated & dice.chance(0.85))
+
+
+def pad_edges(example: Example, dice: Dice) -> Example:
+    """As where an image's sides are no multiples of the network's stride."""
+    slices = {1: 0, LEAST_DEPTH: LEAST_DEPTH - 2}.get(example.channels.shape[1], 1)
+    for axis, most in ((1, slices), (2, 7), (3, 7)):
+        if most and dice.chance(0.2):
+            width = int(dice.rng.integers(1, most + 1))
+            edge = (slice(None),) * axis + (slice(-width, None) if dice.chance(0.5) else slice(width),)
+            example.channels[edge] = example.weights[edge] = 0
+    return example
+
+
+def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.ndarray | None) -> Example:
+    """`tissue` is a real background of this shape, in units of a shaft's intensity."""
+    is_plane = len(scene.intensity) == 1
+    if is_plane and dice.chance(0.35):
+        scene = scene.magnified(min(dice.scale(1.05, 1.5), 0.15 / scene.voxel[1]))
+    layers, spines, nodes, voxel = (_turned if is_plane else _cut)(scene, shape, dice)
+    detector = random_detector(dice, is_plane)
+    image = record(layers[0], detector, dice.rng)
+    saturated = (image >= image.max()) & (detector.saturation is not None)
+    if detector.absorbance:
+        image = -image
+    elif tissue is not None:
+        image = np.where(saturated, image, np.minimum(image + tissue, image.max() if saturated.any() else 99))
+    inside = _framed(image, dice)
+    targets, weights = np.zeros((len(Map), *shape), np.float32), np.ones((len(Map), *shape), np.float32)
+    targets[: Map.HEAD] = layers[1:] / 255
+    weights[: Map.HEAD] = (voxel[1] / 0.07 * 1.5) if is_plane else (voxel.prod() / _REFERENCE_VOXEL) ** 0.45
+    weights[Map.FIBRE_AXIS] = tissue is None
+
+    nodes = nodes[::2]
+    is_dendrite, is_sharp = nodes[:, 4] > 0, nodes[:, 5] > 0
+    sigmas = peak_sigmas(nodes[:, 3], scene.fwhm, voxel)
+    draw_peaks(targets[Map.DENDRITE_AXIS], nodes[is_dendrite, :3], sigmas[is_dendrite])
+    targets[Map.FIBRE_AXIS] = targets[Map.DENDRITE_AXIS]
+    draw_peaks(targets[Map.FIBRE_AXIS], nodes[~is_dendrite, :3], sigmas[~is_dendrite])
+    head_sigmas, sure = peak_sigmas(spines[:, 5] / 2, scene.fwhm, voxel), spines[:, 7] > 0
+    if is_plane:
+        blanked_around(weights[Map.HEAD], spines[~sure, :3], 1.3 * head_sigmas[~sure])
+        for layer in (Map.SHAFT, Map.DENDRITE_AXIS, Map.FIBRE_AXIS):
+            blanked_around(weights[layer], nodes[~is_sharp, :3], 1.5 * sigmas[~is_sharp])
+    shown = ((nodes[:, :3] >= 0) & (nodes[:, :3] <= np.subtract(shape, 1))).all(axis=1)
+    probes = dice.rng.permutation(nodes[shown & is_dendrite & is_sharp])[:8]
+    fwhm = np.hypot(
+        scene.fwhm,
+        2.355
+        * detector.smoothing
+        * voxel[:2]
+        * (0.4, 1)
+        * (not (detector.sharpening or detector.deconvolution)),
+    )
+    known = fwhm[1] * dice.rng.lognormal(0, 0.05) if dice.chance(0.15) else None
+    tolerance = np.maximum(np.maximum(0.65 * scene.fwhm[[0, 1, 1]], (0.5, 0.35, 0.35)) / voxel, (1.05, 3, 3))
+    example = Example(
+        network_input(image, saturated, dice),
+        conditions(tuple(voxel), is_plane, known),
+        targets,
+        weights,
+        spines[sure, :3],
+        head_sigmas[sure],
+        peak_sigmas(np.array([np.median(np.append(spines[:, 5] / 2, 0.22))]), scene.fwhm, voxel)[0],
+        tolerance,
+        spine_measures=spines[sure, 3:7],
+        shaft_points=probes[:, :3],
+        shaft_measures=np.column_stack([probes[:, 3], np.tile(fwhm, (len(probes), 1))]),
+    )
+    example.targets *= inside
+    example.weights[Map.HEAD] *= inside
+    if is_plane:
+        rows, columns = ndimage.find_objects(inside[0].view(np.uint8))[0]
+        heads, axes = (
+            points[:, 1:3] - (rows.start, columns.start) for points in (example.heads, nodes[is_dendrite])
+        )
+        seen = ndimage.gaussian_filter(layers[0, 0], detector.smoothing)
+        seen = np.minimum(seen, (detector.saturation or np.inf) - detector.background)[rows, columns]
+        example.clarities = clarities(seen, heads, axes, voxel[1], fwhm[1])
+    return pad_edges(example, dice)
+
+
+def _framed(image: np.ndarray, dice: Dice) -> np.ndarray:
+    """Blacken some edges, as the correction of drift does. Returns where the image is left."""
+    inside = np.ones(image.shape, bool)
+    if dice.chance(0.25 if len(image) == 1 else 0.04):
+        top, bottom, left, right = (int(dice.scale(2, 0.22 * image.shape[1], 0.6)) for _ in range(4))
+        inside[:] = False
+        inside[:, top : image.shape[1] - bottom, left : image.shape[2] - right] = True
+        image[~inside] = min(image.min(), 0) - dice.scale(0.005, 0.1, 0.5)
+    return inside
+
+
+def _cut(scene: StoredScene, shape: Shape, dice: Dice) -> tuple[np.ndarray, ...]:
+    """Intensity and fractions, spines, nodes and voxel size of a box, mostly one that holds a shaft."""
+    room, shafts = np.subtract(scene.intensity.shape, shape), scene.nodes[scene.nodes[:, 4] > 0, :3]
+    shafts = shafts[((shafts > 0) & (shafts < scene.intensity.shape)).all(axis=1)]
+    corner = dice.rng.integers(room + 1)
+    if len(shafts) and dice.chance(0.85):
+        middle = dice.rng.choice(shafts) + dice.rng.normal(0, 0.14, 3) * shape
+        corner = np.clip(middle - np.divide(shape, 2), 0, room).astype(int)
+    box = tuple(slice(low, low + side) for low, side in zip(corner, shape, strict=True))
+    layers = np.concatenate([scene.intensity[None, *box], scene.fractions[:, *box]], dtype=np.float32)
+    spines, nodes = scene.spines.copy(), scene.nodes.copy()
+    flipped, transposed = dice.chance(0.5), dice.chance(0.5)
+    layers = layers[:, ::-1] if flipped else layers
+    for table in (spines, nodes):
+        table[:, :3] -= corner
+        table[:, 0] = shape[0] - 1 - table[:, 0] if flipped else table[:, 0]
+        table[:, 1:3] = table[:, [2, 1] if transposed else [1, 2]]
+    return np.ascontiguousarray(layers.swapaxes(2, 3) if transposed else layers), spines, nodes, scene.voxel
+
+
+def _turned(scene: StoredScene, shape: Shape, dice: Dice) -> tuple[np.ndarray, ...]:
+    """As `_cut`, for a plane, which is cheap enough to be turned and enlarged."""
+    side = scene.intensity.shape[1]
+    zoom = max(dice.scale(0.55, 1.1), 0.06 / scene.voxel[1])
+    view = Turn.random(np.zeros(2), shape, zoom, dice)
+    room = (side - 1 - np.ptp(view.sources()[0])) / 2
+    if room < 0 or dice.chance(0.25):
+        return _cut(scene, shape, dice)
+    view = Turn((side - 1) / 2 + dice.rng.uniform(-room, room, 2), shape, view.matrix)
+    layers = view.resampled(np.concatenate([scene.intensity, scene.fractions[:, 0]], dtype=np.float32))
+    spines, nodes = scene.spines.copy(), scene.nodes.copy()
+    for table in (spines, nodes):
+        table[:, 1:3] = view.to_patch(table[:, 1:3])
+    return layers[:, None], spines, nodes, scene.voxel * zoom
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A patch that is turned and scaled in the plane about `centre` (y, x) of its source."""
+
+    centre: np.ndarray
+    shape: Shape
+    matrix: np.ndarray
+
+    @classmethod
+    def random(cls, centre: np.ndarray, shape: Shape, zoom: float, dice: Dice) -> "Turn":
+        angle = dice.between(0, 2 * np.pi)
+        cosine, sine = np.cos(angle), np.sin(angle)
+        return cls(centre, shape, zoom * np.array([[cosine, -sine], [sine, cosine]]))
+
+    def sources(self) -> np.ndarray:
+        offsets = np.indices(self.shape[1:]) - (np.array(self.shape[1:])[:, None, None] - 1) / 2
+        return np.einsum("ij,jyx->iyx", self.matrix, offsets) + self.centre[:, None, None]
+
+    def resampled(self, planes: np.ndarray, order: int = 1) -> np.ndarray:
+        sources = self.sources()
+        return np.stack([ndimage.map_coordinates(plane, sources, np.float32, order) for plane in planes])
+
+    def to_patch(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.centre) @ np.linalg.inv(self.matrix).T + np.subtract(self.shape[1:], 1) / 2
