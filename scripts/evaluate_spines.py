@@ -54,7 +54,8 @@ def rates(hits, labels, false):
 
 def em_case(path, score):
     analysis, truth = analysed(neura.read(path)), json.loads(path.with_suffix(".json").read_text())
-    totals, found = tables.summary(analysis), tables.spine_table(analysis).records()
+    totals, rows = tables.summary(analysis), tables.spine_table(analysis).records()
+    found = [{name: "" if cell is None else str(cell) for name, cell in cells.items()} for cells in rows]
     true = score["read"](path.with_name(f"{path.stem}_spines.csv"))
     ours, theirs = score["pair"](found, true, truth["setup"]["voxel"][2])
     volumes = score["column"](true, "volume_um3")[theirs]

@@ -127,7 +127,7 @@ def test_damage_gives_our_own_error_or_no_change(work, place, junk, cut):
 def test_any_table_reads_back(rows):
     table, writer = Table(("a", "b", "c", "d"), tuple(rows)), ResultWriter()
     stored, objects = json.loads(json.dumps([writer.encode(table), writer.objects], allow_nan=False))
-    assert ResultReader(objects, b"").decode(stored) == table
+    assert ResultReader(objects, b"", layout.VERSION).decode(stored) == table
 
 
 def test_only_the_autosaves_of_dead_processes_are_offered(work, tmp_path):
