@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import neura_desktop as neura
 from neura_desktop.control.controller import Controller
 from neura_desktop.progress import Progress
-from neura_desktop.project import opening
+from neura_desktop.project import layout, opening
 from neura_desktop.project.opening import ImageMissing, open_project
 from neura_desktop.project.recovery import Autosave, recoverable
 from neura_desktop.project.results import ResultReader, ResultWriter

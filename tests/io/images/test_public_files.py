@@ -1,8 +1,6 @@
 """Files as microscopes and other programs write them, against the answers that come with them."""
 
 import json
-import re
-import zlib
 
 import numpy as np
 import pytest
@@ -17,15 +15,6 @@ def cases(public_data):
             yield public_data / "formats" / entry["file"], scene, entry.get("scenes", 1), facts
 
 
-def as_far_as_the_header_reaches(path, voxels):
-    """The expected sums come from ITK, which stops at a stale CompressedDataSize and leaves the rest 0."""
-    stream = path.with_suffix(".zraw").read_bytes()
-    assert voxels.tobytes() == zlib.decompress(stream)
-    stated = int(re.search(r"CompressedDataSize = (\d+)", path.read_text())[1])
-    voxels.flat[len(zlib.decompressobj().decompress(stream[:stated])) :] = 0
-    return voxels
-
-
 def test_every_file_gives_its_shape_values_and_voxel_size(public_data, subtests):
     for path, scene, scenes, facts in cases(public_data):
         with subtests.test(path.name, scene=scene):
@@ -38,8 +27,6 @@ def test_every_file_gives_its_shape_values_and_voxel_size(public_data, subtests)
             ]
             assert (volume.spacing or (None,) * 3) == info.voxel_size[::-1]
             voxels = np.array(volume)
-            if any("understates" in note for note in volume.notes):
-                voxels = as_far_as_the_header_reaches(path, voxels)
             sums = [part.sum(dtype=float) for part in (voxels, voxels[0], voxels[:, 0])]
             keys = ("sum_c0_t0", "sum_first_z_plane", "sum_first_row_all_z")
             assert sums == pytest.approx([facts[key] for key in keys], rel=1e-9)
