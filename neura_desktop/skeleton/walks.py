@@ -50,14 +50,19 @@ def reroot(parents: np.ndarray, row: int) -> None:
     parents[path] = [NO_PARENT, *path[:-1]]
 
 
+def best_of_each(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """For each group, in rising order, the index of its highest score; of equal ones the first."""
+    order = np.lexsort((-scores, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
 def main_children(skeleton: Skeleton) -> np.ndarray:
     """For each node the child with the most cable beyond it, or the node itself if it has none."""
     cable = sums_beyond(skeleton, skeleton.edge_lengths)
     parents, children = skeleton.edges.T
-    order = np.lexsort((-cable[children], parents))
-    forks, first = np.unique(parents[order], return_index=True)
+    best = best_of_each(parents, cable[children])
     main = np.arange(len(skeleton))
-    main[forks] = children[order[first]]
+    main[parents[best]] = children[best]
     return main
 
 
@@ -69,9 +74,8 @@ def degrees(skeleton: Skeleton) -> np.ndarray:
 def longest_path_ends(skeleton: Skeleton) -> tuple[int, int]:
     """The ids at the two ends of the longest path in any one tree."""
     distances, root_of = distances_from_root(skeleton), skeleton.root_of
-    order = np.lexsort((-distances, root_of))
     parents = skeleton.parents.copy()
-    for row in order[np.unique(root_of[order], return_index=True)[1]]:
+    for row in best_of_each(root_of, distances):
         reroot(parents, int(row))
     turned = skeleton.with_parents(parents)
     farthest = int(np.argmax(distances_from_root(turned)))

@@ -75,10 +75,10 @@ def _ridges(segmentation: Segmentation, progress: Progress) -> Skeleton:
     )
     graph = _voxel_graph(segmentation, rows, voxels, 1 / heights**2)
     _, pieces = csgraph.connected_components(graph, directed=False)
-    starts = _best_of_each(pieces, heights)
+    starts = walks.best_of_each(pieces, heights)
     for _ in range(2):  # the furthest voxel from any other is an end
         costs, previous, _ = csgraph.dijkstra(graph, False, starts, True, min_only=True)
-        starts = _best_of_each(pieces, costs * (heights > _RIDGE))
+        starts = walks.best_of_each(pieces, costs * (heights > _RIDGE))
         progress.check()
     fwhm = sizes[:, [Estimate.AXIAL_FWHM, Estimate.LATERAL_FWHM]]
     sigmas = peak_sigmas(sizes[:, Estimate.SHAFT_RADIUS], fwhm, image.steps)
@@ -114,11 +114,6 @@ def _voxel_graph(
         edges.append((length * (costs[here] + costs[others[here]]), here, others[here]))
     weights, here, there = map(np.concatenate, zip(*edges, strict=True))
     return sparse.csr_array((weights, (here, there)), (len(rows), len(rows)))
-
-
-def _best_of_each(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    order = np.lexsort((-scores, groups))
-    return order[np.unique(groups[order], return_index=True)[1]]
 
 
 def _smoothed(fibres: Skeleton, segmentation: Segmentation) -> Skeleton:
@@ -173,7 +168,7 @@ def _rooted_at_thickest_end(forest: Skeleton) -> Skeleton:
     near = KDTree(forest.points).query_ball_point(forest.points[ends], _SHORTEST_DENDRITE)
     thickness = np.array([forest.radii[rows].mean() for rows in near])
     roots = forest.root_of
-    for end in ends[_best_of_each(roots[ends], thickness)]:
+    for end in ends[walks.best_of_each(roots[ends], thickness)]:
         walks.reroot(parents, int(end))
     order = np.argsort(-np.bincount(roots, forest.edge_lengths)[roots], kind="stable")
     rank = np.append(np.argsort(order), NO_PARENT)

@@ -1,7 +1,7 @@
 """Intervals that are meant to hold a true volume nine times in ten.
 
 The network gives the mean absolute error of each logarithm. The factors that turn it into an interval are
-those of simulated stacks that it was not trained on (`python -m training calibrate`).
+estimates, not yet replaced by those that `python -m training calibrate` measures.
 """
 
 from __future__ import annotations

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import FARTHEST, Mark, SpineAnalysis, as_point
 from neura_desktop.spines.detection import Detection
+from neura_desktop.spines.places import one_to_one, same_spine_reach
 
-_SAME_SPINE = 0.5
-"""In µm, in the plane. Along z it is as much again as the blur is."""
 _ON_A_SHAFT = 2.0
 """In µm from a centre line."""
 
@@ -59,7 +57,7 @@ def lost_by_brightening(
 
 
 def _reach(previous: SpineAnalysis) -> np.ndarray:
-    return _SAME_SPINE + np.array([0, 0, previous.fitted_axial or previous.optics.axial])
+    return same_spine_reach(previous.fitted_axial or previous.optics.axial)
 
 
 def within_reach(marks: list[Mark], dendrites: Skeleton) -> tuple[list[Mark], list[str]]:
@@ -89,8 +87,7 @@ def _earlier_ids(heads: np.ndarray, previous: SpineAnalysis) -> dict[int, int | 
     reach = _reach(previous)
     distances = cdist(heads / reach, np.array([point for point, _ in known]) / reach)
     # One to one, so that a rejected find cannot take a good neighbour with it.
-    pairs = zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True)
-    ids = {int(row): known[column][1] for row, column in pairs if distances[row, column] < 1}
+    ids = {row: known[column][1] for row, column in one_to_one(distances).items()}
     for row, column in enumerate(distances.argmin(axis=1)):
         if distances[row, column] < 1 and known[column][1] is None:
             ids.setdefault(row, None)

@@ -15,6 +15,17 @@ _SAME_SPINE = 0.5
 _SAME_PLACE = 0.01
 
 
+def same_spine_reach(axial: float) -> np.ndarray:
+    """Half axes x, y, z in µm within which two heads are one spine, under a blur of this sigma along z."""
+    return _SAME_SPINE + np.array([0, 0, axial])
+
+
+def one_to_one(distances: np.ndarray) -> dict[int, int]:
+    """The column paired with each row that has one at a distance under 1."""
+    pairs = zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True)
+    return {int(row): int(column) for row, column in pairs if distances[row, column] < 1}
+
+
 def ids_at(analysis: SpineAnalysis, ids: Sequence[int], places: Sequence[Point]) -> list[int | None]:
     """For each place the id of the spine whose head is there, or `None`."""
     heads = {spine.id: spine.head for spine in analysis.spines}
@@ -23,10 +34,7 @@ def ids_at(analysis: SpineAnalysis, ids: Sequence[int], places: Sequence[Point])
         for n, place in zip(ids, places, strict=True)
     ):
         return list(ids)
-    reach = _SAME_SPINE + np.array([0, 0, analysis.optics.axial])
+    reach = same_spine_reach(analysis.optics.axial)
     distances = cdist(np.array(places) / reach, np.reshape(list(heads.values()), (-1, 3)) / reach)
-    found: list[int | None] = [None] * len(places)
-    for row, column in zip(*linear_sum_assignment(np.minimum(distances, 1)), strict=True):
-        if distances[row, column] < 1:
-            found[row] = analysis.spines[column].id
-    return found
+    pairs = one_to_one(distances)
+    return [analysis.spines[pairs[row]].id if row in pairs else None for row in range(len(places))]

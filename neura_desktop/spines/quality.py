@@ -17,7 +17,7 @@ _FAIR_FROM, _POOR_FROM = 0.1, 0.35
 """Shares of the dendrite length that are blurred or noisy."""
 _NOTABLY_SATURATED = 0.25
 _HALF_SEEN = (0.075, 0.62)
-"""Factor and exponent on lateral² x axial FWHM, from `python -m training calibrate`."""
+"""Factor and exponent on lateral² x axial FWHM: estimates, until `python -m training calibrate` is run."""
 
 
 @dataclass(frozen=True)

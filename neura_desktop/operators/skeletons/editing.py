@@ -81,11 +81,15 @@ class NodeEdit(Edit):
         if self.places and not are_in_place(skeleton := workspace.require_skeleton(), self.ids, points):
             context.progress.note(f"{self.name}: the nodes nearest to the recorded places are used.")
             ids = nearest_ids(skeleton, points)
-            moved: dict[str, object] = dict(zip(self.named, ids, strict=False)) or {"nodes": ids}
-            if "nodes" in moved and self.name != "choose_dendrite":  # whose nodes are the ends of a path
-                moved["nodes"] = without_gaps(skeleton, ids)
-            self.values = self.values | moved
+            if self.named:
+                self.values = self.values | dict(zip(self.named, ids, strict=True))
+            else:
+                self.values = self.values | {"nodes": self.selection(skeleton, ids)}
         return super().run(workspace, context)
+
+    def selection(self, skeleton: Skeleton, nearest: list[int]) -> list[int]:
+        """What `nodes` becomes, given the ids nearest to its places."""
+        return without_gaps(skeleton, nearest)
 
 
 class AddNode(NodeEdit):
@@ -230,6 +234,9 @@ class ChooseDendrite(NodeEdit):
 
     def edit(self, skeleton: Skeleton) -> Skeleton:
         return edits.choose_dendrite(skeleton, self.nodes)
+
+    def selection(self, skeleton: Skeleton, nearest: list[int]) -> list[int]:
+        return nearest  # they mark out a path, and are no stretch with gaps to fill
 
 
 class MarkUncertain(NodeEdit):

@@ -27,7 +27,7 @@ from neura_desktop.spines.network.survey import Survey, is_dark_on_bright
 from neura_desktop.spines.network.tiles import LARGEST_TILE, Tile, plan_tiles, wanted_blocks
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Box, Volume
-from neura_desktop.volume.tiling import grow, within
+from neura_desktop.volume.tiling import box_shape, grow, within
 
 _TILE_BYTES = 300 * 10**6
 """The most that the network needs for one tile."""
@@ -125,7 +125,7 @@ class Segmenter:
     def _run(self, tiles: Sequence[Tile], progress: Progress) -> Segmentation:
         missing = [tile for tile in tiles if repr(tile) not in self._answers]
         # The largest go first, so that the cores finish together.
-        missing.sort(key=lambda tile: -np.prod([side.stop - side.start for side in tile.with_halo]))
+        missing.sort(key=lambda tile: -math.prod(box_shape(tile.with_halo)))
         room = BoundedSemaphore(self._tiles_at_once)
 
         def run(start: int, stop: int) -> None:
