@@ -214,7 +214,7 @@ def evaluate_stability():
             np.array([1, height // 27, width // 10 + 1]),
         )
         shift, end = volume.to_points(corner), width - width // 7
-        margin = 3 * np.array([1, height > 500, 0])  # a narrow stack is compared across its whole height
+        margin = 3 * np.array([1, height > 500, height > 500])  # a narrow stack has no room for more
         inner = shift + margin, (end * volume.steps[2] - 3, *(far[1:] + 1))
         for title, data, back, (low, high) in (
             ("cropped", image[corner[0] :, corner[1] :, corner[2] : end], (1, shift), inner),

@@ -1,7 +1,7 @@
-"""Which spines count in a single plane.
+"""Which spines count in a single plane, and in a blurred stack.
 
-A plane cannot tell a blurred bump from a swelling of the shaft, or a faint spot from a spine of some other
-dendrite, and people who label planes leave both out. The network is taught to find them all, but to be
+Neither can tell a blurred bump from a swelling of the shaft, nor a plane a faint spot from a spine of some
+other dendrite, and people who label them leave both out. The network is taught to find them all, but to be
 confident only of those that stand clear.
 """
 
@@ -9,12 +9,31 @@ import numpy as np
 from scipy import ndimage, special
 from scipy.spatial import KDTree
 
-_FAINTEST_BUMP = 0.1
+_FAINTEST_BUMP = 0.14
 """Of the shaft's intensity, by which a head exceeds what lies beside it."""
 _LEAST_DIP = 0.04
 """Of the head's intensity, by which the way to the shaft falls below it."""
-_EDGE = 0.4
+_EDGE = 0.6
 """In µm. A head that is nearer to the image's edge is cut by it."""
+_BLURRED_FROM, _BLURRED = 0.4, 0.6
+"""Lateral FWHM in µm of a stack."""
+_BUMP = 0.35
+"""In µm. Anything shorter is more a bump of the shaft than a spine, even in an electron microscope."""
+_HIDDEN = 0.35
+"""The confidence that a head within the blur of its shaft deserves."""
+
+
+def stack_clarities(
+    heads: np.ndarray, lengths: np.ndarray, axes: np.ndarray, radii: np.ndarray, fwhm: np.ndarray
+) -> np.ndarray:
+    """From 0 to 1 for each spine. Points are z, y, x in µm, and `fwhm` is axial and lateral."""
+    protrudes = special.expit((lengths - _BUMP) / 0.06)
+    if not len(axes) or not len(heads):
+        return protrudes
+    nearest = KDTree(axes).query(heads)[1]
+    apart = np.linalg.norm((heads - axes[nearest]) / (radii[nearest, None] + fwhm[[0, 1, 1]] / 2), axis=1)
+    blurriness = np.clip((fwhm[1] - _BLURRED_FROM) / (_BLURRED - _BLURRED_FROM), 0, 1)
+    return protrudes * (1 - blurriness * (1 - _HIDDEN) * special.expit((1 - apart) / 0.12))
 
 
 def clarities(

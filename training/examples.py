@@ -1,13 +1,13 @@
 """A patch with what is known about it, and patches cut from simulated scenes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
 
 from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.spines.network.interface import (
-    LEAST_DEPTH,
+    STRIDE,
     GreyLevels,
     Map,
     cell_means,
@@ -17,7 +17,7 @@ from neura_desktop.spines.network.interface import (
 )
 from neura_desktop.spines.simulation import record
 
-from .clarity import clarities
+from .clarity import clarities, stack_clarities
 from .scenes import StoredScene
 from .variety import Dice, random_detector
 
@@ -32,6 +32,7 @@ class Example:
 
     channels: np.ndarray
     conditions: np.ndarray
+    voxel: np.ndarray
     targets: np.ndarray
     """(Map, z, y, x). The heads are drawn in later, as a label's place may have to be settled first."""
     weights: np.ndarray
@@ -51,6 +52,8 @@ class Example:
     shaft_points: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     shaft_measures: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     """Radius, and axial and lateral FWHM."""
+    twin_offset: np.ndarray | None = None
+    """Where its first voxel lies in the example before it, if both are crops of one image."""
 
 
 @kernel
@@ -85,10 +88,9 @@ def network_input(image: np.ndarray, saturated: np.ndarray, dice: Dice) -> np.nd
 
 def pad_edges(example: Example, dice: Dice) -> Example:
     """As where an image's sides are no multiples of the network's stride."""
-    slices = {1: 0, LEAST_DEPTH: LEAST_DEPTH - 2}.get(example.channels.shape[1], 1)
-    for axis, most in ((1, slices), (2, 7), (3, 7)):
-        if most and dice.chance(0.2):
-            width = int(dice.rng.integers(1, most + 1))
+    for axis in (2, 3):
+        if dice.chance(0.2):
+            width = int(dice.rng.integers(1, STRIDE))
             edge = (slice(None),) * axis + (slice(-width, None) if dice.chance(0.5) else slice(width),)
             example.channels[edge] = example.weights[edge] = 0
     return example
@@ -99,7 +101,16 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
     is_plane = len(scene.intensity) == 1
     if is_plane and dice.chance(0.35):
         scene = scene.magnified(min(dice.scale(1.05, 1.5), 0.15 / scene.voxel[1]))
+    elif not is_plane and dice.chance(0.5):
+        scene = scene.magnified(
+            np.clip(dice.scale(0.78, 1.15), 0.057 / scene.voxel[1], 0.155 / scene.voxel[1])
+        )
     layers, spines, nodes, voxel = (_turned if is_plane else _cut)(scene, shape, dice)
+    if dice.chance(0.12):  # as deep in tissue, or with the wrong immersion
+        sigmas = dice.scale(0.3, 1.1) * min(scene.fwhm[1], 0.35) * np.array([dice.between(2, 4.5), 1, 1])
+        blurred = ndimage.gaussian_filter(layers[0], sigmas / voxel, mode="nearest", truncate=3)
+        layers[0] = blurred * layers[0].max() / max(blurred.max(), 1e-6)
+        scene = replace(scene, fwhm=np.hypot(scene.fwhm, 2.355 * sigmas[:2]))
     detector = random_detector(dice, is_plane)
     image = record(layers[0], detector, dice.rng)
     saturated = (image >= image.max()) & (detector.saturation is not None)
@@ -124,8 +135,7 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
         blanked_around(weights[Map.HEAD], spines[~sure, :3], 1.3 * head_sigmas[~sure])
         for layer in (Map.SHAFT, Map.DENDRITE_AXIS, Map.FIBRE_AXIS):
             blanked_around(weights[layer], nodes[~is_sharp, :3], 1.5 * sigmas[~is_sharp])
-    shown = ((nodes[:, :3] >= 0) & (nodes[:, :3] <= np.subtract(shape, 1))).all(axis=1)
-    probes = dice.rng.permutation(nodes[shown & is_dendrite & is_sharp])[:8]
+    shafts = nodes[is_dendrite & is_sharp]
     fwhm = np.hypot(
         scene.fwhm,
         2.355
@@ -139,6 +149,7 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
     example = Example(
         network_input(image, saturated, dice),
         conditions(tuple(voxel), is_plane, known),
+        voxel,
         targets,
         weights,
         spines[sure, :3],
@@ -146,8 +157,8 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
         peak_sigmas(np.array([np.median(np.append(spines[:, 5] / 2, 0.22))]), scene.fwhm, voxel)[0],
         tolerance,
         spine_measures=spines[sure, 3:7],
-        shaft_points=probes[:, :3],
-        shaft_measures=np.column_stack([probes[:, 3], np.tile(fwhm, (len(probes), 1))]),
+        shaft_points=shafts[:, :3],
+        shaft_measures=np.column_stack([shafts[:, 3], np.tile(fwhm, (len(shafts), 1))]),
     )
     example.targets *= inside
     example.weights[Map.HEAD] *= inside
@@ -159,6 +170,10 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
         seen = ndimage.gaussian_filter(layers[0, 0], detector.smoothing)
         seen = np.minimum(seen, (detector.saturation or np.inf) - detector.background)[rows, columns]
         example.clarities = clarities(seen, heads, axes, voxel[1], fwhm[1])
+    else:
+        # Away from 0, where a KDTree needs the denormals that are off.
+        heads, axes = (points[:, :3] * voxel + 100 for points in (example.heads, shafts))
+        example.clarities = stack_clarities(heads, spines[sure, 4], axes, shafts[:, 3], fwhm)
     return pad_edges(example, dice)
 
 
@@ -218,10 +233,12 @@ class Turn:
     matrix: np.ndarray
 
     @classmethod
-    def random(cls, centre: np.ndarray, shape: Shape, zoom: float, dice: Dice) -> "Turn":
+    def random(cls, centre: np.ndarray, shape: Shape, zoom: float, dice: Dice, stretch: float = 0) -> "Turn":
+        """`stretch` is the sigma of a distortion."""
         angle = dice.between(0, 2 * np.pi)
         cosine, sine = np.cos(angle), np.sin(angle)
-        return cls(centre, shape, zoom * np.array([[cosine, -sine], [sine, cosine]]))
+        distortion = np.eye(2) + dice.rng.normal(0, stretch, (2, 2))
+        return cls(centre, shape, zoom * np.array([[cosine, -sine], [sine, cosine]]) @ distortion)
 
     def sources(self) -> np.ndarray:
         offsets = np.indices(self.shape[1:]) - (np.array(self.shape[1:])[:, None, None] - 1) / 2

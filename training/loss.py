@@ -9,80 +9,85 @@ from scipy.spatial.distance import cdist
 from torch import Tensor
 from torch.nn import functional
 
-from neura_desktop.spines.network.interface import LOWEST_PEAK, Estimate, Map
+from neura_desktop.spines.network.interface import Estimate, Map
+from neura_desktop.spines.network.probes import find_probes, surroundings
 
 from .examples import Example, draw_peaks
 from .model import Network
-from .peaks import local_maxima
+from .steadiness import unsteadiness
 
 _MAP_WEIGHTS = (0.04, 0.1, 2.5, 0.5, 0.25)
 """In the order of `Map`. They make the parts that can still be learned about equally large."""
 _SPINE_WEIGHTS = {
-    Estimate.VOLUME: 2.0,
+    Estimate.VOLUME: 2.5,
     Estimate.LENGTH: 2.0,
     Estimate.HEAD_DIAMETER: 1.0,
-    Estimate.NECK_DIAMETER: 0.6,
+    Estimate.NECK_DIAMETER: 0.5,
 }
-_SHAFT_WEIGHTS = {Estimate.SHAFT_RADIUS: 7.0, Estimate.AXIAL_FWHM: 1.8, Estimate.LATERAL_FWHM: 2.0}
+_SHAFT_WEIGHTS = {Estimate.SHAFT_RADIUS: 8.0, Estimate.AXIAL_FWHM: 1.8, Estimate.LATERAL_FWHM: 1.5}
 _ERROR_OF = {
     Estimate.VOLUME: Estimate.VOLUME_ERROR,
     Estimate.NECK_DIAMETER: Estimate.NECK_ERROR,
     Estimate.SHAFT_RADIUS: Estimate.SHAFT_ERROR,
 }
-_MOST_PEAKS = 150
+_USUAL_ERROR = {Estimate.VOLUME: 0.35, Estimate.SHAFT_RADIUS: 0.13}
+_MOST_PROBES = 120
+"""Of heads, and as many of axes, in one example."""
+_SHAFT_PROBES = 8
+"""Those of one example together count as this many at most, since their errors are much the same."""
 
 
 def batch_loss(network: Network, examples: list[Example]) -> tuple[Tensor, dict[str, float]]:
     """The summed loss, and sums for the log."""
-    image = torch.from_numpy(np.stack([example.channels for example in examples]))
-    layout = torch.channels_last if network.plane else torch.channels_last_3d
-    image = (image[:, :, 0] if network.plane else image).bfloat16().contiguous(memory_format=layout)
+    depth, log = examples[0].targets.shape[1], defaultdict(float)
+    image = torch.from_numpy(np.concatenate([example.channels.swapaxes(0, 1) for example in examples]))
+    image = image.bfloat16().contiguous(memory_format=torch.channels_last)
+    conditions = torch.from_numpy(np.repeat([example.conditions for example in examples], depth, axis=0))
     with torch.autocast("cpu", torch.bfloat16):
-        logits, fine, middle = network.features(
-            image, torch.from_numpy(np.stack([e.conditions for e in examples]))
-        )
-    logits = _unfolded(logits[:, :, None] if network.plane else logits).float()
-
-    probes: dict[str, list[np.ndarray]] = defaultdict(list)
-    log: dict[str, float] = defaultdict(float)
-    for number, example in enumerate(examples):
-        heat = logits[number, Map.HEAD].detach().numpy()
-        _draw_heads(example, heat)
-        # A head or a stretch of axis counts the same, however many voxels its blurred peak covers.
-        example.weights[Map.HEAD] /= np.prod(np.sqrt(2 * np.pi) * example.typical_sigma[network.plane :])
-        example.weights[Map.DENDRITE_AXIS :] /= np.prod(2.2 * example.typical_sigma[network.plane : 2]) * 2
-        for name, rows in _probes(example, heat, log).items():
-            probes[name].append(np.column_stack([np.full(len(rows), number), rows]))
-    targets, weights = (
-        torch.from_numpy(np.stack([getattr(e, n) for e in examples])) for n in ("targets", "weights")
-    )
-    weights *= torch.tensor(_MAP_WEIGHTS).view(-1, 1, 1, 1)
-    loss = functional.binary_cross_entropy_with_logits(logits, targets, weights, reduction="sum")
+        quads, *levels = network(image, conditions, depth)
+    logits = _unfolded(quads, depth).float()
+    maps = logits.detach().numpy()
+    loss = _map_loss(logits, examples)
     log["maps"] = loss.item()
 
-    tables = [
-        torch.from_numpy(np.concatenate(probes[name])).float() for name in ("peaks", "spines", "shafts")
+    probes = [_highest(find_probes(each)) for each in maps]
+    seen = [
+        surroundings(found, example.channels[0], each, example.conditions)
+        for found, example, each in zip(probes, examples, maps, strict=True)
     ]
-    voxels = torch.cat([table[:, :4] for table in tables]).round().long()
-    at_peaks, *others = network.estimates_at(fine, middle, voxels).split([len(table) for table in tables])
-    odds, is_spine, weight = at_peaks[:, Estimate.CONFIDENCE], tables[0][:, 4], tables[0][:, 5]
+    estimates = network.readout(levels, probes, np.vstack(seen), [example.voxel for example in examples])
+    firsts = np.cumsum([0, *map(len, probes)])
+    lessons = [_lessons(*each, log) for each in zip(examples, probes, firsts, strict=False)]
+    peaks, spines, shafts = (torch.from_numpy(np.vstack(each)).float() for each in zip(*lessons, strict=True))
+
+    odds, weight, is_spine = estimates[peaks[:, 0].long(), Estimate.CONFIDENCE], peaks[:, 1], peaks[:, 2]
     loss = loss + functional.binary_cross_entropy_with_logits(odds, is_spine, weight, reduction="sum")
     log["found"], log["hits"] = (odds > 0).sum().item(), is_spine[odds > 0].sum().item()
-    for estimates, table, shares in zip(others, tables[1:], (_SPINE_WEIGHTS, _SHAFT_WEIGHTS), strict=True):
-        for true, (entry, share) in zip(table[:, 4:].log().T, shares.items(), strict=True):
-            error = (estimates[:, entry] - true).abs()
-            loss = loss + share * error.sum()
-            log[entry.name], log[f"{entry.name} count"] = error.sum().item(), len(error)
-            if entry in _ERROR_OF:  # the likelihood of a Laplace distribution
-                scale = estimates[:, _ERROR_OF[entry]].clamp(-4, 2)
-                loss = loss + 0.15 * (error.detach() * torch.exp(-scale) + scale).sum()
-    return loss, log
+    for table, shares in ((spines, _SPINE_WEIGHTS), (shafts, _SHAFT_WEIGHTS)):
+        loss = loss + _size_loss(estimates[table[:, 0].long()], table, shares, log)
+    by_example = estimates.split([len(each) for each in probes])
+    return loss + unsteadiness(examples, probes, by_example, logits[:, Map.HEAD], log), log
 
 
-def _unfolded(logits: Tensor) -> Tensor:
-    batch, _, depth, height, width = logits.shape
-    quads = logits.unflatten(1, (len(Map), 2, 2)).permute(0, 1, 4, 5, 2, 6, 3)
-    return quads.reshape(batch, len(Map), depth, 2 * height, 2 * width)
+def _unfolded(quads: Tensor, depth: int) -> Tensor:
+    """(batch, `Map`, z, y, x)."""
+    height, width = quads.shape[2:]
+    pixels = quads.view(-1, depth, len(Map), 2, 2, height, width).permute(0, 2, 1, 5, 3, 6, 4)
+    return pixels.reshape(-1, len(Map), depth, 2 * height, 2 * width)
+
+
+def _map_loss(logits: Tensor, examples: list[Example]) -> Tensor:
+    first_axis = int(logits.shape[2] == 1)
+    for example, heat in zip(examples, logits[:, Map.HEAD].detach().numpy(), strict=True):
+        _draw_heads(example, heat)
+        # A head or a stretch of axis counts the same, however many voxels its blurred peak covers.
+        example.weights[Map.HEAD] /= np.prod(np.sqrt(2 * np.pi) * example.typical_sigma[first_axis:])
+        example.weights[Map.DENDRITE_AXIS :] /= np.prod(2.2 * example.typical_sigma[first_axis:2]) * 2
+    targets, weights = (
+        torch.from_numpy(np.stack([getattr(e, name) for e in examples])) for name in ("targets", "weights")
+    )
+    weights *= torch.tensor(_MAP_WEIGHTS).view(-1, 1, 1, 1)
+    return functional.binary_cross_entropy_with_logits(logits, targets, weights, reduction="sum")
 
 
 def _draw_heads(example: Example, heat: np.ndarray) -> None:
@@ -98,26 +103,56 @@ def _draw_heads(example: Example, heat: np.ndarray) -> None:
     draw_peaks(example.targets[Map.HEAD], heads, example.head_sigmas)
 
 
-def _probes(example: Example, heat: np.ndarray, log: dict[str, float]) -> dict[str, np.ndarray]:
-    """Rows of a voxel and what should be estimated there. Spines are measured where they are found."""
-    peaks = local_maxima(heat, np.log(LOWEST_PEAK / (1 - LOWEST_PEAK)))
-    peaks = peaks[np.argsort(-heat[tuple(peaks.T)])[:_MOST_PEAKS]]
-    distances = cdist(peaks / example.tolerance, example.heads / example.tolerance)
+def _highest(probes: np.ndarray) -> np.ndarray:
+    ranked = probes[np.argsort(-probes[:, 3])]
+    return np.vstack([ranked[ranked[:, 4] == is_head][:_MOST_PROBES] for is_head in (1, 0)])
+
+
+def _lessons(example: Example, probes: np.ndarray, first: int, log: dict) -> tuple[np.ndarray, ...]:
+    """For peaks, spines and shafts: rows of a probe's number, a weight, and the truth there."""
+    peaks, axes = probes[probes[:, 4] > 0], probes[probes[:, 4] == 0]
+    distances = cdist(peaks[:, :3] / example.tolerance, example.heads / example.tolerance)
     # Of two peaks on one head the higher is the find, unless it is much further off.
-    lowness = 0.5 / (1 + np.exp(heat[tuple(peaks.T)]))[:, None]
-    rows, columns = linear_sum_assignment(np.where(distances < 1, 0.5 * distances + lowness, 1.5))
+    costs = np.where(distances < 1, 0.5 * distances + 0.5 * (1 - peaks[:, 3:4]), 1.5)
+    rows, columns = linear_sum_assignment(costs)
     rows, columns = rows[distances[rows, columns] < 1], columns[distances[rows, columns] < 1]
     is_spine = np.zeros(len(peaks))
     is_spine[rows] = 1 if example.clarities is None else example.clarities[columns]
-    judged = example.weights[Map.HEAD][tuple(peaks.T)] > 0
-    weight = np.full(len(peaks), example.confidence_weight)
-    shown = ((example.heads >= 0) & (example.heads <= np.subtract(heat.shape, 1))).all(axis=1)
+    judged = example.weights[Map.HEAD][tuple(np.rint(peaks[:, :3]).astype(int).T)] > 0
+    verdicts = _table(first + np.arange(len(peaks)), example.confidence_weight, is_spine[:, None])
+    shown = ((example.heads >= 0) & (example.heads <= np.subtract(example.targets.shape[1:], 1))).all(axis=1)
     log["labels"] += np.sum(shown if example.clarities is None else shown * example.clarities)
-    spines = np.empty((0, 7))
+
+    spines, shafts = np.empty((0, 2 + len(_SPINE_WEIGHTS))), np.empty((0, 2 + len(_SHAFT_WEIGHTS)))
     if len(example.spine_measures):
-        spines = np.column_stack([peaks[rows], example.spine_measures[columns]])[shown[columns]]
-    return {
-        "peaks": np.column_stack([peaks, is_spine, weight])[judged | (is_spine > 0)],
-        "spines": spines,
-        "shafts": np.column_stack([example.shaft_points, example.shaft_measures]),
-    }
+        # Those that will not be reported need no sizes.
+        weights = np.minimum(0.1 + 3 * peaks[rows, 3], 1)
+        spines = _table(first + rows, weights, example.spine_measures[columns])[shown[columns]]
+    if len(example.shaft_points):
+        distances = cdist(axes[:, :3] / example.tolerance, example.shaft_points / example.tolerance)
+        rows = np.flatnonzero(distances.min(axis=1) < 1)
+        weight, truth = (
+            _SHAFT_PROBES / max(len(rows), 16),
+            example.shaft_measures[distances[rows].argmin(axis=1)],
+        )
+        shafts = _table(first + len(peaks) + rows, weight, truth)
+    return verdicts[judged | (is_spine > 0)], spines, shafts
+
+
+def _table(numbers: np.ndarray, weights: np.ndarray | float, truth: np.ndarray) -> np.ndarray:
+    return np.column_stack([numbers, np.broadcast_to(weights, len(numbers)), truth])
+
+
+def _size_loss(estimates: Tensor, table: Tensor, shares: dict[Estimate, float], log: dict) -> Tensor:
+    main, weight = next(iter(shares)), table[:, 1]
+    # What cannot be known adds only noise to the gradient, so it counts for less.
+    trust = (_USUAL_ERROR[main] / estimates[:, _ERROR_OF[main]].detach().exp()).clamp(0.25, 3) ** 0.7
+    loss = torch.zeros(())
+    for true, (entry, share) in zip(table[:, 2:].log().T, shares.items(), strict=True):
+        error = (estimates[:, entry] - true).abs()
+        loss = loss + share * (weight * trust) @ error
+        log[entry.name], log[f"{entry.name} count"] = (weight @ error).item(), weight.sum().item()
+        if entry in _ERROR_OF:  # the likelihood of a Laplace distribution
+            scale = estimates[:, _ERROR_OF[entry]].clamp(-4, 2)
+            loss = loss + 0.15 * weight @ (error.detach() * torch.exp(-scale) + scale)
+    return loss

@@ -3,6 +3,9 @@
 PyTorch's own Muon takes only matrices.
 """
 
+from concurrent.futures import Executor
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 
@@ -13,7 +16,9 @@ _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 class Optimiser:
     def __init__(self, network: nn.Module) -> None:
         def is_hidden(name: str, weight: Tensor) -> bool:
-            return weight.ndim > 1 and not name.startswith(("embedding", "shifts", "maps", "estimates"))
+            return weight.ndim > 1 and not name.startswith(
+                ("embedding", "shifts", "maps", "readout.estimates")
+            )
 
         named = list(network.named_parameters())
         self.hidden = [weight for name, weight in named if is_hidden(name, weight)]
@@ -21,16 +26,11 @@ class Optimiser:
         rest = [weight for name, weight in named if not is_hidden(name, weight)]
         self.adam = torch.optim.Adam(rest, betas=(0.9, 0.98))
 
-    @torch.no_grad()
-    def step(self, rate: float) -> None:
+    def step(self, rate: float, pool: Executor) -> None:
         self.adam.param_groups[0]["lr"] = rate
+        updates = pool.map(partial(_update, rate), self.hidden, self.momenta)
         self.adam.step()
-        for weight, momentum in zip(self.hidden, self.momenta, strict=True):
-            momentum.lerp_(weight.grad, 1 - _MOMENTUM)
-            update = _orthogonalised(weight.grad.lerp(momentum, _MOMENTUM).flatten(1))
-            # At this scale an update is as large as Adam's, so that one rate serves both.
-            weight.mul_(1 - rate * _WEIGHT_DECAY)
-            weight.sub_(update.view(weight.shape), alpha=rate * 0.2 * max(update.shape) ** 0.5)
+        list(updates)
 
     def state(self) -> dict:
         return {"momenta": self.momenta, "adam": self.adam.state_dict()}
@@ -38,6 +38,15 @@ class Optimiser:
     def restore(self, state: dict) -> None:
         self.momenta = state["momenta"]
         self.adam.load_state_dict(state["adam"])
+
+
+@torch.no_grad()
+def _update(rate: float, weight: Tensor, momentum: Tensor) -> None:
+    momentum.lerp_(weight.grad, 1 - _MOMENTUM)
+    update = _orthogonalised(weight.grad.lerp(momentum, _MOMENTUM).flatten(1))
+    # At this scale an update is as large as Adam's, so that one rate serves both.
+    weight.mul_(1 - rate * _WEIGHT_DECAY)
+    weight.sub_(update.view(weight.shape), alpha=rate * 0.2 * max(update.shape) ** 0.5)
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:

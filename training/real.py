@@ -112,7 +112,8 @@ class RealImages:
                 )
                 return patch if shape[0] > 1 else patch.max(axis=0, keepdims=True)
 
-    def rr30a(self, shape: Shape, dice: Dice) -> Example:
+    def rr30a(self, shape: Shape, dice: Dice, is_dense: bool) -> Example:
+        """`is_dense` asks for slices between those that were taken."""
         day, is_plane = self.days[dice.rng.integers(len(self.days))], shape[0] == 1
         while True:
             middle = dice.rng.choice(day.labelled_line if dice.chance(0.85) else day.axes)
@@ -121,26 +122,22 @@ class RealImages:
         magnification = dice.scale(0.8, 1.45 if is_plane else 1.2)
         pixel = dice.between(0.06, 0.14) if is_plane else dice.between(0.09, 0.14)
         zoom, centre = pixel / magnification / _RR30A_VOXEL[1], middle[1:] + dice.rng.normal(0, 7, 2)
-        view = Turn.random(centre, shape, zoom, dice)
+        view = Turn.random(centre, shape, zoom, dice, stretch=0.08)
         if dice.chance(0.3):  # with its noise as it is
             zoom, pixel = 1.0, float(np.clip(0.12 * magnification, 0.09, 0.15))
             view = Turn(np.rint(centre) + 0.5, shape, np.eye(2)[:: dice.rng.choice([1, -1])])
         depth = int(dice.rng.integers(3, 9)) if is_plane else shape[0]
-        wander = dice.rng.normal(0, 0.5 if is_plane else 0.15 * depth)
-        first = int(np.clip(np.rint(middle[0] - (depth - 1) / 2 + wander), 0, len(day.image) - depth))
-        slices = np.arange(first, first + depth)[:: dice.rng.choice([1, -1])]
-        image, (sideways, line_depth, heads_known, axes_known) = (
-            view.resampled(day.image[first : first + depth]),
-            view.resampled(day.maps, 0),
-        )
-        image = image[slices - first]
+        slices = _slices_around(middle[0], depth, len(day.image), is_dense, is_plane, dice)
+        first, step = int(slices.min()), slices[1] - slices[0]
+        taken = view.resampled(day.image[first : int(np.ceil(slices.max())) + 1])
+        shares = np.maximum(1 - np.abs(slices[:, None] - first - np.arange(len(taken))), 0).astype(np.float32)
+        image = self._obscured(np.tensordot(shares, taken, 1), zoom, dice)
+        sideways, line_depth, heads_known, axes_known = view.resampled(day.maps, 0)
         heads, axes = (
-            np.column_stack(
-                [(points[:, 0] - slices[0]) * (slices[1] - slices[0]), view.to_patch(points[:, 1:])]
-            )
+            np.column_stack([(points[:, 0] - slices[0]) / step, view.to_patch(points[:, 1:])])
             for points in (day.heads, day.axes)
         )
-        in_pixels = _RR30A_VOXEL * (1, zoom, zoom)
+        in_pixels = _RR30A_VOXEL * (abs(step), zoom, zoom)
         sigma = peak_sigmas(np.array([0.25]), _RR30A_FWHM, in_pixels)
         head_sigmas = sigma.repeat(len(heads), axis=0)
         targets, weights = np.zeros((2, len(Map), *shape), np.float32)
@@ -162,11 +159,21 @@ class RealImages:
         )
         targets[Map.FIBRE_AXIS] = targets[Map.DENDRITE_AXIS]
         weights[Map.FIBRE_AXIS] = weights[Map.DENDRITE_AXIS] * (targets[Map.FIBRE_AXIS] > 0.02)
-        voxel = (dice.scale(0.75, 1.15), pixel, pixel)
+        voxel = (abs(step) * dice.scale(0.75, 1.15), pixel, pixel)
         channels, given = _degraded(image, dice), conditions(voxel, is_plane, None)
         tolerance, slack = np.array([[2.5, 0.7, 0.7], [0.8, 0.2, 0.2]]) / in_pixels
         example = Example(
-            channels, given, targets, weights, heads, head_sigmas, sigma[0], tolerance, slack, _REAL_WEIGHT
+            channels,
+            given,
+            np.array(voxel),
+            targets,
+            weights,
+            heads,
+            head_sigmas,
+            sigma[0],
+            tolerance,
+            slack,
+            _REAL_WEIGHT,
         )
         if is_plane:
             smooth = ndimage.gaussian_filter(image[0], 0.12 / in_pixels[1])
@@ -175,6 +182,21 @@ class RealImages:
                 clarities(smooth, heads[:, 1:], axes[:, 1:], in_pixels[1], _RR30A_FWHM[1]) ** 0.5
             )
         return pad_edges(example, dice)
+
+    def _obscured(self, image: np.ndarray, zoom: float, dice: Dice) -> np.ndarray:
+        """As on a worse day: under haze, with more blur along z or its tails, or among more specks."""
+        if len(image) > 4 and dice.chance(0.3):
+            image = _with_tails(image, zoom * _RR30A_VOXEL[1], dice)
+        if dice.chance(0.3):
+            width = dice.scale(0.4, 1.5) / (zoom * _RR30A_VOXEL[1])
+            sigmas = (dice.between(0.8, 2.5), *[width * dice.chance(0.7)] * 2)
+            image = image + dice.between(0.1, 0.55) * (
+                ndimage.gaussian_filter(image, sigmas, truncate=2.5) - image
+            )
+        if dice.chance(0.3):
+            tissue = self.tissue(image.shape, dice)
+            image = image + dice.scale(60, 300) * (tissue - np.median(tissue))
+        return np.maximum(image, 0)
 
     def gong_plane(self, shape: Shape, dice: Dice) -> Example:
         image, labels, bright = self.gong[dice.rng.integers(len(self.gong))]
@@ -188,6 +210,7 @@ class RealImages:
         example = Example(
             _degraded(view.resampled(image), dice, noisy=False),
             conditions(tuple(np.clip(in_pixels * dice.scale(0.85, 1.15), 0.06, 0.15)), True, None),
+            in_pixels,
             targets,
             weights,
             heads,
@@ -198,6 +221,33 @@ class RealImages:
             _REAL_WEIGHT,
         )
         return pad_edges(example, dice)
+
+
+def _slices_around(
+    middle: float, count: int, depth: int, is_dense: bool, is_plane: bool, dice: Dice
+) -> np.ndarray:
+    """Evenly spaced places along z, upward or downward."""
+    is_as_taken = not is_dense and (is_plane or dice.chance(0.55))
+    step = 1 if is_as_taken else dice.between(0.5, 0.7) if is_dense else dice.scale(0.8, 1.25)
+    span = step * (count - 1)
+    first = np.clip(
+        middle - span / 2 + dice.rng.normal(0, 0.5 if is_plane else 0.16 * span), 0, depth - 1.01 - span
+    )
+    return ((np.rint(first) if is_as_taken else first) + step * np.arange(count))[:: dice.rng.choice([1, -1])]
+
+
+def _with_tails(image: np.ndarray, pixel: float, dice: Dice) -> np.ndarray:
+    """Coma and spherical aberration throw light aslant, to one side of the focus."""
+    angle, way, tails = dice.between(0, 2 * np.pi), dice.rng.choice([1, -1]), np.zeros_like(image)
+    soft, reach = ndimage.gaussian_filter(image, (0, 0.25 / pixel, 0.25 / pixel), truncate=2.5), 4
+    for slope in (dice.between(0.1, 0.5), -dice.between(0, 0.4)):
+        for depth in range(1, reach + 1):
+            shift = depth * np.array([way, *(slope / pixel * np.array([np.sin(angle), np.cos(angle)]))])
+            z, y, x = (
+                np.clip(np.arange(n) - round(by), 0, n - 1) for n, by in zip(image.shape, shift, strict=True)
+            )
+            tails += soft[z][:, y][..., x]
+    return image + dice.between(0.15, 0.55) * (tails / (2 * reach) - image)
 
 
 def _degraded(image: np.ndarray, dice: Dice, noisy: bool = True) -> np.ndarray:

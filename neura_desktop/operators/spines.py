@@ -98,8 +98,9 @@ class Spines(Operator):
 
     def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
         from neura_desktop.spines.network.weights import weights_name
+        from neura_desktop.spines.network.working_image import WorkingImage
 
-        present = weights_name(workspace.require_volume().is_plane)
+        present = weights_name(WorkingImage.of(workspace.require_volume()).kind)
         if self.weights not in ("", present):
             progress.warn(
                 f"This analysis was first made with the network {self.weights}, and is repeated with "

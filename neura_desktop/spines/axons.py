@@ -18,6 +18,10 @@ from neura_desktop.spines.network.segmentation import Segmentation
 
 _SURE_SHARE, _LEAST_SHARE = 0.55, 0.25
 """Of a fibre's ridge that the network must give to a dendrite; the second suffices if it bears spines."""
+_SCRAP_SHARE, _SCRAP_INTENSITY = 0.85, 0.4
+"""What a short piece needs beside dendrites that are `_SCRAP_RATIO` times as long, unless it bears
+`_SCRAP_SPINES`. Most are specks."""
+_SCRAP_RATIO, _SCRAP_SPINES = 4, 4
 _BARE, _BRANCHING, _FAINTEST = 0.5, 0.15, 0.07
 """Of the main dendrites' intensity: what a fibre needs without spines, as a side branch, and at all."""
 _SPINY_DENSITY, _SPINY_SHARE = 0.12, 0.3
@@ -39,10 +43,10 @@ class _Branch:
 def without_faint_stretches(fibres: Skeleton, intensities: np.ndarray) -> np.ndarray:
     """Which nodes to keep: a dendrite that fades out of focus must not run on into an axon."""
     steady = running_median(fibres, intensities, 6)
-    return steady > 0.7 * _FAINTEST * _main_intensity(intensities)
+    return steady > 0.7 * _FAINTEST * main_intensity(intensities)
 
 
-def _main_intensity(intensities: np.ndarray) -> float:
+def main_intensity(intensities: np.ndarray) -> float:
     """Weighted by itself, so that no amount of faint fibre changes it."""
     ranked = np.sort(intensities.clip(0))
     return float(ranked[np.searchsorted(np.cumsum(ranked), ranked.sum() / 2)])
@@ -52,23 +56,42 @@ def dendrite_nodes(
     fibres: Skeleton, segmentation: Segmentation, heads: np.ndarray, intensities: np.ndarray
 ) -> np.ndarray:
     """Which nodes belong to dendrites. `heads` are the sure spines, and `intensities` those of the nodes."""
+    # Faint fibres go first, as they cut each dendrite that they touch into pieces too short to judge.
+    rows = np.arange(len(fibres))
+    for least in (_BRANCHING, np.inf):
+        if len(rows):
+            rest = fibres.subset(np.isin(np.arange(len(fibres)), rows))
+            rows = rows[_judged(rest, segmentation, heads, intensities[rows], least)]
+    return np.isin(np.arange(len(fibres)), rows)
+
+
+def _judged(
+    fibres: Skeleton, segmentation: Segmentation, heads: np.ndarray, intensities: np.ndarray, spared: float
+) -> np.ndarray:
+    """The nodes of dendrites, and of all branches that are brighter than `spared`."""
     maps = segmentation.maps[segmentation.rows(segmentation.image.nearest_voxels(fibres.points))]
     spines = _spines_at_nodes(fibres, heads, intensities)
-    lengths, roots, main = fibres.edge_lengths, fibres.root_of, _main_intensity(intensities) or 1.0
-    is_whole = np.bincount(roots, lengths)[roots] >= _SURE_LENGTH
+    lengths, roots, main = fibres.edge_lengths, fibres.root_of, main_intensity(intensities) or 1.0
+    tree_lengths = np.bincount(roots, lengths)[roots]
+    scrap_length = min(_SURE_LENGTH, tree_lengths.max() / _SCRAP_RATIO)
+    is_whole = tree_lengths >= _SURE_LENGTH
     is_whole |= np.bincount(roots, _is_at_border(fibres.points, segmentation))[roots] > 0
     is_main = intensities > _BARE * main
     least_density = max(_SPINY_DENSITY, _SPINY_SHARE * spines[is_main].sum() / max(lengths[is_main].sum(), 1))
     branches = []
     for rows in branch_rows(fibres):
         length, ridges = lengths[rows[1:]].sum(), maps[rows].sum(axis=0)
-        share = ridges[Map.DENDRITE_AXIS] / max(ridges[Map.FIBRE_AXIS], 1e-6)
+        share = max(
+            ridges[Map.DENDRITE_AXIS] / max(ridges[Map.FIBRE_AXIS], 1e-6), ridges[Map.SHAFT] / len(rows)
+        )
         is_spiny = spines[rows].sum() >= max(2, least_density * length)
         branch = _Branch(rows, length, share, float(np.median(intensities[rows])) / main, is_spiny)
         if is_spiny:
             branch.is_kept = share > _LEAST_SHARE and branch.intensity > _FAINTEST
         else:
             branch.is_kept = share > _SURE_SHARE and branch.intensity > _BARE and is_whole[rows[0]]
+        if tree_lengths[rows[0]] < scrap_length and spines[rows].sum() < _SCRAP_SPINES:
+            branch.is_kept &= share > _SCRAP_SHARE and branch.intensity > _SCRAP_INTENSITY
         branches.append(branch)
 
     kept, doubtful = np.zeros(len(fibres), bool), [branch for branch in branches if not branch.is_kept]
@@ -78,10 +101,11 @@ def dendrite_nodes(
     for branch, crossing in sorted(zip(doubtful, crosses, strict=True), key=lambda pair: pair[0].length):
         touching = kept[branch.rows[[0, -1]]]
         is_link = touching.all() and branch.length < _LONGEST_LINK and branch.intensity > _BRANCHING
-        looks_right = branch.share > _SURE_SHARE and branch.intensity > _BRANCHING
+        least_share = _SCRAP_SHARE if branch.length < scrap_length else _SURE_SHARE
+        looks_right = branch.share > least_share and branch.intensity > _BRANCHING
         branch.is_kept = is_link or (looks_right and touching.any() and not crossing.any())
     for branch in doubtful:
-        kept[branch.rows] |= branch.is_kept
+        kept[branch.rows] |= branch.is_kept or branch.intensity > spared
     return kept
 
 
@@ -96,13 +120,17 @@ def _spines_at_nodes(fibres: Skeleton, heads: np.ndarray, intensities: np.ndarra
 
 
 def _crossing_ends(fibres: Skeleton, branches: list[_Branch]) -> np.ndarray:
-    """For both ends of each branch, whether another of them goes straight on from near there."""
+    """For both ends of each branch, whether another that is about as bright goes straight on from there."""
     runs = [run for branch in branches for run in (branch.rows, branch.rows[::-1])]
     ends = np.reshape([fibres.points[run[0]] for run in runs], (-1, 3))
     ways = np.reshape([fibres.points[run[:12][-1]] for run in runs], (-1, 3)) - ends
     ways /= np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-9)
     one, other = KDTree(ends).query_pairs(_JUNCTION, output_type="ndarray").T
     is_straight = ((ways[one] * ways[other]).sum(axis=1) < -0.6) & (one // 2 != other // 2)
+    intensities = np.repeat([branch.intensity for branch in branches], 2)
+    is_straight &= (intensities[one] < 2.5 * intensities[other]) & (
+        intensities[other] < 2.5 * intensities[one]
+    )
     return np.isin(np.arange(len(runs)), [one[is_straight], other[is_straight]]).reshape(-1, 2)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, LONGEST_SPINE, WIDEST_HEAD, SpineAnalysis
-from neura_desktop.spines.quality import BLURRED_FWHM, quality
+from neura_desktop.spines.quality import quality
 
 SPINE_FLAGS = {
     "saturated": "the head is saturated, so its volumes and intensities may be too low",
@@ -74,7 +74,7 @@ def flag_counts(analysis: SpineAnalysis) -> dict[str, int]:
 def supports_classes(analysis: SpineAnalysis) -> bool:
     """Whether the blur is narrower than the head that divides thin from mushroom spines."""
     blur = max(FWHM_PER_SIGMA * analysis.optics.lateral, 2 * max(analysis.steps[1:]))
-    return blur <= 0.85 * analysis.settings.rules.mushroom_head
+    return blur <= 0.75 * analysis.settings.rules.mushroom_head
 
 
 def _about_the_reading(analysis: SpineAnalysis) -> Iterator[Caution]:
@@ -154,9 +154,9 @@ def _about_the_quality(analysis: SpineAnalysis) -> Iterator[Caution]:
     if found.blurred_share > _NOTABLE_SHARE:
         yield Caution(
             1.5 * found.blurred_share,
-            f"{found.blurred_share:.0%} of the dendrite length is hazy or out of focus (blurred over more "
-            f"than {BLURRED_FWHM:g} µm). Spines and whole faint branches are missed there, so the density "
-            "is too low: do not compare it with that of sharper images.",
+            f"{found.blurred_share:.0%} of the dendrite length is hazy or out of focus. Spines and whole "
+            "faint branches are missed there, so the density is too low: do not compare it with that of "
+            "sharper images.",
         )
     if found.noisy_share > _NOTABLE_SHARE:
         yield Caution(

@@ -17,6 +17,7 @@ _CLICK_REACH = 0.5
 _HEAD_RADIUS = 0.25
 _CLOSEST_HEADS = 0.15
 _FARTHEST_PARTS = 4.0
+_FEWEST_VOXELS = 20
 
 
 def add(analysis: SpineAnalysis, volume: Volume, tip: Point) -> SpineAnalysis:
@@ -144,7 +145,8 @@ def _two_heads(spine: Spine, volume: Volume) -> list[Point]:
     """Those that were merged, or else two along the longest extent of the spine's projection."""
     if spine.merged_heads:
         return list(spine.heads)
-    points = spine.surface.vertices if len(spine.surface.vertices) else volume.to_points(spine.voxels)
+    is_coarse = len(spine.voxels) < _FEWEST_VOXELS and len(spine.surface.vertices)
+    points = spine.surface.vertices if is_coarse else volume.to_points(spine.voxels)
     offsets = (points - points.mean(axis=0))[:, :2]
     along = offsets @ np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
     if not along.min() < 0 < along.max():

@@ -16,9 +16,9 @@ from neura_desktop.skeleton import walks
 from neura_desktop.skeleton.bridging import bridge_gaps
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
 from neura_desktop.skeleton.refine import neighbours_along, prune, resample, smooth
-from neura_desktop.spines.axons import dendrite_nodes, without_faint_stretches
-from neura_desktop.spines.heads import Heads
-from neura_desktop.spines.network.interface import Estimate, Map, peak_sigmas
+from neura_desktop.spines.axons import dendrite_nodes, main_intensity, without_faint_stretches
+from neura_desktop.spines.network.heads import Heads
+from neura_desktop.spines.network.interface import Estimate, Map
 from neura_desktop.spines.network.segmentation import NEIGHBOURHOOD, Segmentation
 from neura_desktop.spines.network.segmenter import Segmenter
 
@@ -26,7 +26,10 @@ NODE_STEP = 0.3
 """In µm, as are the other lengths."""
 _PASSABLE, _RIDGE = 0.15, 0.4
 """Heights of the map: a path may cross the first, but ends only on the second."""
-_RIDGE_SIGMAS = 3.0
+_GHOST_REACH = np.array([1.3, 2.4])
+"""In FWHM beyond a fibre's surface, sideways and along z."""
+_OWN_LENGTH = (0.8, 5.0)
+"""Half of a way must lie outside the blur of the others, but no less and no more than this."""
 _SMOOTHING, _DEPTH_SMOOTHING = 0.4, 0.6
 """The second is in axial FWHM. Less would count the wobble of noise as length."""
 _SHORTEST_BRANCH = 3.0
@@ -35,13 +38,14 @@ _WIDEST_GAP = 1.0
 _SHORTEST_DENDRITE = 4.0
 _WIDEST_SHAFT = 5.0
 _SURE_SPINE = 0.6
+_USUAL_SIZES, _SAMPLED_EVERY = (0.35, 1.0, 0.3), 17
 
 
 def find_dendrites(
     segmentation: Segmentation, heads: Heads, segmenter: Segmenter, progress: Progress = SILENT
 ) -> tuple[Skeleton, float]:
     """One tree for each dendrite, and the length in µm of the fibres that were taken for axons."""
-    fibres = _ridges(segmentation, progress)
+    fibres = _ridges(segmentation, segmenter, progress)
     if not len(fibres):
         return fibres, 0.0
     fibres = prune(
@@ -63,40 +67,72 @@ def find_dendrites(
     return _rooted_at_thickest_end(resample(dendrites, NODE_STEP)), left_out
 
 
-def _ridges(segmentation: Segmentation, progress: Progress) -> Skeleton:
-    image, heights = segmentation.image, segmentation.maps[:, Map.FIBRE_AXIS]
+def _ridges(segmentation: Segmentation, segmenter: Segmenter, progress: Progress) -> Skeleton:
+    image, maps = segmentation.image, segmentation.maps
+    # Under a bright spine the axis may be lost while the shaft is not.
+    heights = np.maximum(maps[:, Map.FIBRE_AXIS], np.minimum(maps[:, Map.SHAFT] / 2, 1.01 * _PASSABLE))
     rows = np.flatnonzero(heights > _PASSABLE)
     if not (heights[rows] > _RIDGE).any():
         return Skeleton.empty()
-    voxels, heights, sizes = (
-        segmentation.voxels(rows),
-        heights[rows],
-        np.exp(segmentation.estimates[rows], dtype=float),
-    )
-    graph = _voxel_graph(segmentation, rows, voxels, 1 / heights**2)
+    voxels, heights = segmentation.voxels(rows), heights[rows]
+    # Where fibres cross and so form a loop, it must break in the faintest of them.
+    intensities = segmenter.intensities_at(image.to_points(voxels))
+    brightness = np.clip(intensities / (main_intensity(intensities) or 1), 0.03, 1)
+    graph = _voxel_graph(segmentation, rows, voxels, 1 / heights**2 / brightness)
     _, pieces = csgraph.connected_components(graph, directed=False)
     starts = walks.best_of_each(pieces, heights)
     for _ in range(2):  # the furthest voxel from any other is an end
         costs, previous, _ = csgraph.dijkstra(graph, False, starts, True, min_only=True)
         starts = walks.best_of_each(pieces, costs * (heights > _RIDGE))
         progress.check()
-    fwhm = sizes[:, [Estimate.AXIAL_FWHM, Estimate.LATERAL_FWHM]]
-    sigmas = peak_sigmas(sizes[:, Estimate.SHAFT_RADIUS], fwhm, image.steps)
-    flattened = KDTree(voxels * (np.median(sigmas[:, 1] / sigmas[:, 0]), 1, 1))
-    on_path, passed = np.zeros((2, len(rows)), bool)
-    ends = np.flatnonzero(heights > _RIDGE)
-    for end in ends[np.argsort(-costs[ends], kind="stable")].tolist():
-        if not passed[end]:
-            path = [end]
-            while not on_path[path[-1]] and previous[path[-1]] >= 0:
-                path.append(previous[path[-1]])
-            on_path[path] = True
-            for near in flattened.query_ball_point(flattened.data[path], _RIDGE_SIGMAS * sigmas[path, 1]):
-                passed[near] = True
-            progress.check()
+    on_path = _on_paths(segmentation, voxels, np.where(heights > _RIDGE, costs, -1), previous, progress)
     nodes = np.flatnonzero(on_path)
+    if not len(nodes):
+        return Skeleton.empty()
     parents = np.where(previous[nodes] < 0, NO_PARENT, np.searchsorted(nodes, previous[nodes]))
-    return Skeleton.build(image.to_points(voxels[nodes]), parents, sizes[nodes, Estimate.SHAFT_RADIUS])
+    points = image.to_points(voxels[nodes])
+    return Skeleton.build(points, parents, _sizes(segmentation, points)[:, 0])
+
+
+def _on_paths(
+    segmentation: Segmentation,
+    voxels: np.ndarray,
+    costs: np.ndarray,
+    previous: np.ndarray,
+    progress: Progress,
+) -> np.ndarray:
+    """Which voxels lie on the ways back from the costliest ends. One with a cost below 0 is no end.
+
+    An aberrated focus draws a fibre out along z, so a way within the blur of another is only its ghost.
+    """
+    image, ends = segmentation.image, np.flatnonzero(costs >= 0)
+    points = image.to_points(voxels)
+    radius, axial, lateral = np.median(_sizes(segmentation, points[ends[::_SAMPLED_EVERY]]), axis=0)
+    wide, deep = radius + _GHOST_REACH * (lateral, axial)
+    flattened = KDTree(points * (1, 1, wide / deep))
+    on_path, passed, in_blur = np.zeros((3, len(voxels)), bool)
+    for end in ends[np.argsort(-costs[ends], kind="stable")].tolist():
+        if passed[end] or in_blur[end]:
+            continue
+        path = [end]
+        while not on_path[path[-1]] and previous[path[-1]] >= 0:
+            path.append(previous[path[-1]])
+        steps = np.linalg.norm(np.diff(flattened.data[path], axis=0), axis=1)
+        is_fibre = steps @ ~in_blur[path[1:]] >= np.clip(steps.sum() / 2, *_OWN_LENGTH)
+        on_path[path] |= is_fibre
+        radii, _, blurs = _sizes(segmentation, points[path]).T
+        reaches = np.maximum(radii + _GHOST_REACH[0] * blurs, 3 * image.steps[2])
+        for near in flattened.query_ball_point(flattened.data[path], reaches):
+            (in_blur if is_fibre else passed)[near] = True
+        progress.check()
+    return on_path
+
+
+def _sizes(segmentation: Segmentation, points: np.ndarray) -> np.ndarray:
+    """(n, 3) radius, axial and lateral FWHM."""
+    entries = [Estimate.SHAFT_RADIUS, Estimate.AXIAL_FWHM, Estimate.LATERAL_FWHM]
+    sizes = np.exp(segmentation.estimates_on_axes(points)[:, entries])
+    return np.where(np.isnan(sizes), _USUAL_SIZES, sizes)
 
 
 def _voxel_graph(
@@ -117,7 +153,7 @@ def _voxel_graph(
 
 
 def _smoothed(fibres: Skeleton, segmentation: Segmentation) -> Skeleton:
-    estimates = segmentation.estimates_near(segmentation.image.nearest_voxels(fibres.points), Map.FIBRE_AXIS)
+    estimates = segmentation.estimates_on_axes(fibres.points)
     seen = estimates[:, Estimate.AXIAL_FWHM][np.isfinite(estimates[:, 0])]
     depth = _DEPTH_SMOOTHING * np.exp(np.median(seen)) if len(seen) else 0
     points = smooth(fibres, _SMOOTHING).points
@@ -147,11 +183,14 @@ def centred(fibres: Skeleton, segmentation: Segmentation, reach: float = 0.3) ->
 
 
 def _is_in_soma(fibres: Skeleton, intensities: np.ndarray, segmenter: Segmenter) -> np.ndarray:
-    """Where a whole half circle around the node is nearly as bright as the node itself."""
+    """Where a whole half disc around the node is about as bright as the node itself."""
     angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     ring = _WIDEST_SHAFT / 2 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-    around = segmenter.intensities_at((fibres.points[:, None] + ring).reshape(-1, 3)).reshape(len(fibres), -1)
-    is_bright = around > 0.6 * intensities[:, None]
+    places = fibres.points[:, None, None] + np.stack([ring, ring / 2])
+    around = segmenter.intensities_at(places.reshape(-1, 3)).reshape(places.shape[:3])
+    is_bright = (around.min(axis=1) > 0.6 * intensities[:, None]) & (
+        around.max(axis=1) < 2.5 * intensities[:, None]
+    )
     return np.asarray(ndimage.minimum_filter1d(is_bright, len(angles) // 2 - 1, mode="wrap").any(axis=1))
 
 

@@ -1,15 +1,15 @@
 """Intervals that are meant to hold a true volume nine times in ten.
 
 The network gives the mean absolute error of each logarithm. The factors that turn it into an interval are
-estimates, not yet replaced by those that `python -m training calibrate` measures.
+measured on simulated stacks by `python -m training calibrate`.
 """
 
 from __future__ import annotations
 
 import math
 
-SPINE_FACTOR = 2.1
-SHAFT_FACTOR = 1.7
+SPINE_FACTOR = 2.36
+SHAFT_FACTOR = 1.44
 """Smaller, since part of the error along a shaft averages out."""
 
 

@@ -9,13 +9,20 @@ from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import LONGEST_SPINE, Mark, Retouch, as_point
 from neura_desktop.spines.detection import Detection
-from neura_desktop.spines.heads import Heads, find_heads
 from neura_desktop.spines.measurement.necks import Footing, find_neck
 from neura_desktop.spines.measurement.territories import Territories
+from neura_desktop.spines.network.heads import Heads
+from neura_desktop.spines.network.interface import Estimate
 from neura_desktop.spines.network.segmenter import Segmenter
 
 _SAME_HEAD = 0.5
 """In µm."""
+_CLEAR_OF_SHAFT = 0.6
+"""In FWHM. In a plane, a head that is nearer to its shaft is as likely a swelling."""
+_MOST_GAIN = 3.0
+"""Brighter than that, a head with a faint neck looks like a speck."""
+_RIM = 0.3
+"""In µm. The edge of a brightened box, and the shaft's own blur in it, look like heads."""
 _SPECK_GAP = 2.5
 """In µm. A head further from its shaft counts only if some of its neck is seen."""
 
@@ -34,19 +41,32 @@ def find_spines(
     heads = territories.peaks[
         ~territories.peak_is_erased & (territories.peaks.confidences >= 1 - sensitivity)
     ]
+    footing = Footing(dendrites)
     for retouch in retouches:
         if retouch.factor > 1:
-            heads = _with_brightened(heads, retouch, retouches, territories, segmenter, 1 - sensitivity)
+            heads = _with_brightened(
+                heads, retouch, retouches, territories, segmenter, footing, 1 - sensitivity
+            )
     heads = heads[KDTree(dendrites.points).query(heads.points)[0] < LONGEST_SPINE + 1]
+    confidences = heads.confidences.astype(float)
+    if segmenter.image.is_plane:
+        blur = territories.segmentation.fwhm_around(heads.points)[:, 0]
+        is_clear = np.array([footing.clearance(point) for point in heads.points]) > _CLEAR_OF_SHAFT * blur
+        confidences = np.where(is_clear, confidences, confidences / 2)
+    # A peak on the outermost pixels is that of something beyond them, mostly the shaft itself.
+    pixels = segmenter.image.to_indices(heads.points)[:, 1:]
+    is_counted = (np.minimum(pixels, np.subtract(segmenter.image.shape[1:], 1) - pixels) > 0.5).all(axis=1)
+    is_counted &= confidences >= 1 - sensitivity
+    heads, confidences = heads[is_counted], confidences[is_counted]
     marks = [Mark(id=n, head=as_point(point), confidence=1.0) for n, point in enumerate(heads.points)]
-    shares, footing = territories.shares(marks), Footing(dendrites)
+    shares = territories.shares(marks)
     kept = np.zeros(len(marks), bool)
     for mark in marks:
         progress.advance(mark.id / len(marks))
         neck = find_neck(shares[mark.id][0], territories.segmentation, footing)
         is_speck = np.linalg.norm(neck.line[-1] - neck.line[0]) > _SPECK_GAP and neck.seen_share < 0.4
         kept[mark.id] = neck.is_attached and not is_speck
-    return Detection(dendrites, heads.points[kept], heads.confidences[kept].astype(float))
+    return Detection(dendrites, heads.points[kept], confidences[kept])
 
 
 def _with_brightened(
@@ -55,14 +75,19 @@ def _with_brightened(
     retouches: tuple[Retouch, ...],
     territories: Territories,
     segmenter: Segmenter,
+    footing: Footing,
     least: float,
 ) -> Heads:
-    """Brightening only ever adds spines, as the edge of its box may mislead the network."""
+    """The factor also multiplies the odds of each head. That only ever adds spines."""
     image = segmenter.image
     original_steps = (image.steps / image.ratios)[::-1]
     box = image.box_around(np.reshape(retouch.region, (2, 3)) * original_steps, 0)
-    more = find_heads(segmenter.brightened(box, retouch.factor))
+    more = segmenter.brightened(box, min(retouch.factor, _MOST_GAIN)).heads
+    more.estimates[:, Estimate.CONFIDENCE] += np.log(retouch.factor)
+    low, high = np.reshape(retouch.region, (2, 3))[:, :2] * original_steps[:2]
     is_new = more.confidences >= least
+    is_new &= (np.minimum(more.points[:, :2] - low, high - more.points[:, :2]) > _RIM).all(axis=1)
+    is_new &= np.array([footing.clearance(point) for point in more.points]) > _RIM
     is_new &= (
         KDTree(heads.points * territories.flattening).query(more.points * territories.flattening)[0]
         > _SAME_HEAD

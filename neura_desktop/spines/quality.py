@@ -11,13 +11,15 @@ from neura_desktop.spines.analysis import SpineAnalysis
 GRADES = ("good", "fair", "poor")
 BLURRED_FWHM = 0.75
 """In µm, in the plane: wider than most spine heads with their necks, so that they merge with the shaft."""
+BLURRED_FOCUS = 0.7
+"""Lateral² x axial FWHM in µm³, of a stack. With a larger focus most spines of the cortex go unseen."""
 NOISY_CONTRAST = 15.0
 """A typical head has a fifth of the shaft's intensity or less, and is then under three times the noise."""
 _FAIR_FROM, _POOR_FROM = 0.1, 0.35
 """Shares of the dendrite length that are blurred or noisy."""
 _NOTABLY_SATURATED = 0.25
-_HALF_SEEN = (0.075, 0.62)
-"""Factor and exponent on lateral² x axial FWHM: estimates, until `python -m training calibrate` is run."""
+_HALF_SEEN = (0.083, 0.42)
+"""Factor and exponent on lateral² x axial FWHM, from `python -m training calibrate`."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ def quality(analysis: SpineAnalysis) -> Quality | None:
 
     is_seen = np.isfinite(shafts.fwhm[:, 1])
     blurred, noisy = shafts.fwhm[:, 1] > BLURRED_FWHM, (shafts.contrast < NOISY_CONTRAST) | ~is_seen
+    if not analysis.is_plane:
+        blurred |= shafts.fwhm[:, 1] ** 2 * shafts.fwhm[:, 0] > BLURRED_FOCUS
     unclear, saturated = share(blurred | noisy), share(shafts.saturated)
     grade = 2 if unclear >= _POOR_FROM else int(unclear >= _FAIR_FROM or saturated >= _NOTABLY_SATURATED)
     smallest = None

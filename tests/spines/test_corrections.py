@@ -142,14 +142,15 @@ def test_an_erased_spine_is_not_found_again(detected):
     assert not at(neura.apply(erased, "spines"), drawn.HEADS[0])
 
 
-def test_brightening_finds_a_dim_spine_and_costs_none():
+@pytest.mark.parametrize("first_row", [45, 36], ids=["beside the shaft", "cutting it"])
+def test_brightening_finds_a_dim_spine_and_no_other(first_row):
     light = drawn.clean_image().copy()
     light[:, 44:, 20:56] *= 0.04
     image = np.random.default_rng(0).poisson(800 * light + drawn.BACKGROUND)
-    dim = neura.apply(Workspace(Volume(image, drawn.STEPS)), "spines", sensitivity=0.1)
+    dim = neura.apply(Workspace(Volume(image, drawn.STEPS)), "spines")
     assert not at(dim, drawn.HEADS[0])
-    brightened = neura.apply(dim, "brighten_spines", region=(22, 45, 0, 54, 69, 99), factor=10)
-    again = neura.apply(brightened, "spines", sensitivity=0.1)
+    brightened = neura.apply(dim, "brighten_spines", region=(22, first_row, 0, 54, 69, 99), factor=10)
+    again = neura.apply(brightened, "spines")
     assert at(again, drawn.HEADS[0]) and len(again.spines.spines) == len(dim.spines.spines) + 1
 
 

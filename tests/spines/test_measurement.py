@@ -224,10 +224,13 @@ def test_every_channel_is_averaged_over_the_spine():
 def test_labels_outlines_and_meshes_lie_on_the_spines():
     analysis = drawn.analysis()
     labels = shapes.Labels(analysis)[:, :, :]
-    for spine, head in zip(analysis.spines, drawn.HEADS, strict=True):
+    for spine, head, (*_, radius) in zip(analysis.spines, drawn.HEADS, drawn.SPINES, strict=True):
         assert labels[tuple(np.rint(drawn.volume().to_indices(head)).astype(int))] == spine.id
-        assert shapes.outline(spine, analysis).mean(axis=0) == pytest.approx(head[:2], abs=0.12)
-        assert spine.surface.vertices.mean(axis=0) == pytest.approx(head, abs=0.2)
+        for points in (shapes.outline(spine, analysis), spine.surface.vertices):
+            x, sideways = points[:, 0], np.abs(points[:, 1] - drawn.AXIS_Y)
+            assert (x.min(), x.max()) == pytest.approx((head[0] - radius, head[0] + radius), abs=0.1)
+            assert sideways.max() == pytest.approx(abs(head[1] - drawn.AXIS_Y) + radius, abs=0.1)
+        assert spine.surface.vertices[:, 2].mean() == pytest.approx(head[2], abs=0.2)
 
 
 def test_the_stalk_of_a_mesh_is_as_wide_as_the_neck_and_faces_outward():

@@ -11,6 +11,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.progress import Progress
 from neura_desktop.script.interpreter import run_script
 from neura_desktop.script.parser import load_script
+from neura_desktop.spines.network.interface import Kind
 from neura_desktop.spines.network.weights import FOLDER, weights_name
 from tests.spines import drawn
 
@@ -34,14 +35,14 @@ def replayed(script, folder):
 
 
 def test_the_log_names_the_weights_and_others_give_a_warning(detected, tmp_path):
-    name = weights_name(False)
+    name = weights_name(Kind.COARSE)
     assert f"set weights {name}" in detected.script()
     assert "network" not in replayed(detected.script(), tmp_path)[1]
     assert (
-        "first made with the network stack-0"
-        in replayed(detected.script().replace(name, "stack-0"), tmp_path)[1]
+        "first made with the network coarse-0"
+        in replayed(detected.script().replace(name, "coarse-0"), tmp_path)[1]
     )
-    assert sum(path.stat().st_size for path in FOLDER.glob("*.onnx")) <= 10**7
+    assert sum(path.stat().st_size for path in FOLDER.iterdir() if path.suffix in (".onnx", ".npz")) <= 10**7
 
 
 def test_a_correction_goes_to_its_place_whatever_the_id_is_now(detected, tmp_path):

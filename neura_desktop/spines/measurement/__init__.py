@@ -20,6 +20,7 @@ from neura_desktop.spines.measurement.spine import SpineGauge
 from neura_desktop.spines.measurement.territories import Territories
 from neura_desktop.spines.network.segmenter import segmenter_of
 from neura_desktop.spines.network.weights import weights_name
+from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Volume
 
 LONGEST_DENDRITES = 30_000.0
@@ -46,7 +47,7 @@ def measure(
         territories = Territories(segmenter.everywhere(points, progress.part(0, 0.7)), retouches)
     shafts, survey = measure_shafts(dendrites, territories.segmentation, segmenter), segmenter.survey
     reading = Reading(
-        weights_name(volume.is_plane), None, segmenter.is_dark, survey.is_mask, survey.lacks_faint_light
+        weights_name(segmenter.image.kind), None, segmenter.is_dark, survey.is_mask, survey.lacks_faint_light
     )
     analysis = SpineAnalysis(
         volume.shape,
@@ -85,7 +86,7 @@ def measure_again(analysis: SpineAnalysis, volume: Volume, marks: Sequence[Mark]
     everyone = list(
         ({spine.id: spine.as_mark() for spine in analysis.spines} | {m.id: m for m in marks}).values()
     )
-    if analysis.reading.weights != weights_name(volume.is_plane):
+    if analysis.reading.weights != weights_name(WorkingImage.of(volume).kind):
         fresh = measure(volume, analysis.dendrites, everyone, analysis.settings, analysis.retouches)
         reading = replace(
             fresh.reading, channel=analysis.reading.channel, axon_length=analysis.reading.axon_length

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neura_desktop.mesh.extraction import isosurface
 from neura_desktop.mesh.geometry import signed_volume
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.spines.network.working_image import WorkingImage
@@ -69,7 +68,7 @@ class Body:
             _level(fine, count),
             np.array([places[2][0], places[1][0], middle + (places[0][0] - middle) * squeeze]),
         )
-        surface = isosurface(fine, level, (cell,) * 3, unit="um")
+        surface = _surface(fine, level, cell)
         vertices = surface.vertices + origin
         if not image.is_plane:
             centre = vertices.mean(axis=0)
@@ -98,6 +97,14 @@ def _squeeze(points: np.ndarray, fractions: np.ndarray, step: float) -> tuple[fl
     shown = spread[2, 2] + step**2 / 6
     true = max(spread[2, 2] - step**2 / 6, np.linalg.eigvalsh(spread[:2, :2])[0], 0.05**2)
     return min(float(np.sqrt(true / shown)), 1.0), float(middle[2])
+
+
+def _surface(values: np.ndarray, level: float, cell: float) -> Mesh:
+    """On grids this small `mesh.extraction` spends most of its time in setting up VTK."""
+    from skimage.measure import marching_cubes
+
+    vertices, triangles, *_ = marching_cubes(np.pad(values, 1), level, gradient_direction="descent")
+    return Mesh((vertices[:, ::-1] - 1.0) * cell, triangles, "um")
 
 
 def _longest_contour(shadow: np.ndarray, level: float) -> np.ndarray:

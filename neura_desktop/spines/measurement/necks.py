@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,6 +21,8 @@ _DARK_COST = 4.0
 """How many times a step through nothing, or through another spine, costs that along a clear neck."""
 _CLEAR_NECK = 0.004
 """In µm²: the cross-section at which a neck counts as clear."""
+_STRAYING = 1.0
+"""By what share a step costs more for each µm that it lies up or down the shaft from the head."""
 _POINT_GAP = 0.05
 
 
@@ -32,6 +35,10 @@ class Footing:
 
     def nearest(self, point: np.ndarray) -> int:
         return int(self._nodes.query(point)[1])
+
+    def direction(self, row: int) -> np.ndarray:
+        span = self.dendrites.points[self._after[row]] - self.dendrites.points[self._before[row]]
+        return span / max(np.linalg.norm(span), 1e-9)
 
     def on_axis(self, point: np.ndarray) -> tuple[int, np.ndarray]:
         """The nearest node, and the nearest point on its edges."""
@@ -84,6 +91,10 @@ def find_neck(share: Share, segmentation: Segmentation, footing: Footing) -> Nec
     seen = np.minimum(filled / clear, 1)
     shaft = maps[Map.SHAFT]
     costs = 1 / (1 / _DARK_COST + np.maximum(seen * (0.7 + 0.3 * filled / max(filled.max(), 1e-6)), shaft))
+    # Thick slices make a slanting way hardly longer than an upright one, so it would stray along the shaft.
+    rows, columns = np.ogrid[box[1], box[2]]
+    (_, y, x), (dx, dy, _) = image.to_indices(foot), footing.direction(row) * image.steps[2]
+    costs *= 1 + _STRAYING * np.minimum(np.abs((rows - y) * dy + (columns - x) * dx), 0.5, dtype="f4")
     is_goal = maps[Map.DENDRITE_AXIS] > 0.6
     is_goal[tuple(np.clip(image.nearest_voxels(foot) - corner, 0, np.subtract(shaft.shape, 1)))] = True
     path = _cheapest_path(costs, is_goal, image.nearest_voxels(head) - corner, image.steps)
@@ -104,9 +115,17 @@ def find_neck(share: Share, segmentation: Segmentation, footing: Footing) -> Nec
 
 
 def _without_staircase(line: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    smooth = polylines.smoothed(line, min(1.5 * steps[2] / _POINT_GAP, len(line)))
-    smooth[:, 2] = polylines.smoothed(line, min(1.2 * steps[0] / _POINT_GAP, len(line)))[:, 2]
-    return smooth
+    sideways, upward = (
+        _smoothing(len(line), min(float(sigma) / _POINT_GAP, len(line)))
+        for sigma in (1.5 * steps[2], 1.2 * steps[0])
+    )
+    return np.column_stack([sideways @ line[:, :2], upward @ line[:, 2]])
+
+
+@lru_cache(512)
+def _smoothing(count: int, sigma: float) -> np.ndarray:
+    """As a matrix, since a filter takes ten times as long for so few points."""
+    return polylines.smoothed(np.eye(count), sigma)
 
 
 @kernel

@@ -21,8 +21,9 @@ _TYPICAL_FWHM = (1.0, 0.3)
 
 def measure_shafts(dendrites: Skeleton, segmentation: Segmentation, segmenter: Segmenter) -> Shafts:
     voxels = segmentation.image.nearest_voxels(dendrites.points)
-    estimates = np.exp(segmentation.estimates_near(voxels, Map.FIBRE_AXIS), dtype=float)
+    estimates = np.exp(segmentation.estimates_on_axes(dendrites.points), dtype=float)
     is_seen = segmentation.maps[segmentation.rows(voxels), Map.FIBRE_AXIS] > _LEAST_RIDGE
+    is_seen &= np.isfinite(estimates[:, 0])
     estimates[~is_seen] = np.nan
     radii, errors = estimates[:, Estimate.SHAFT_RADIUS], estimates[:, Estimate.SHAFT_ERROR]
     # Across a gap a shaft is taken to go on as it is elsewhere.

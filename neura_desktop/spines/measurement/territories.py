@@ -12,12 +12,14 @@ from scipy.spatial import KDTree
 
 from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.spines.analysis import Mark, Retouch
-from neura_desktop.spines.heads import find_heads
-from neura_desktop.spines.network.interface import Estimate, Map
+from neura_desktop.spines.network.interface import Estimate, Kind, Map
+from neura_desktop.spines.network.readout import FLATTENING
 from neura_desktop.spines.network.segmentation import Segmentation
 
 _RIVAL_CONFIDENCE = 0.2
 """A peak this likely keeps its own share, counted or not, so that no threshold changes a neighbour."""
+_SUM_WEIGHTS = {Kind.PLANE: 1.0, Kind.FINE: 0.5, Kind.COARSE: 0.0}
+"""Under a wide blur the fractions of unseen spines are added to those of their neighbours."""
 _LEAST_FRACTION = 0.008
 _SAME_HEAD, _SAME_POINT = 0.5, 0.01
 """In µm."""
@@ -43,7 +45,7 @@ class Share:
 class Territories:
     def __init__(self, segmentation: Segmentation, retouches: tuple[Retouch, ...] = ()) -> None:
         self.segmentation, self.image = segmentation, segmentation.image
-        self.peaks = find_heads(segmentation)
+        self.peaks = segmentation.heads
         maps = segmentation.maps
         self._rows = np.flatnonzero((maps[:, Map.SPINE] > _LEAST_FRACTION) | (maps[:, Map.HEAD] > 0.03))
         self._voxels = segmentation.voxels(self._rows)
@@ -58,9 +60,8 @@ class Territories:
         self._rivals = np.flatnonzero(self.peaks.confidences > _RIVAL_CONFIDENCE)
         self._erased = self._is_erased(self._points, retouches)
         self.peak_is_erased = self._is_erased(self.peaks.points, retouches)
-        seen = self.peaks.estimates[:, Estimate.AXIAL_FWHM] - self.peaks.estimates[:, Estimate.LATERAL_FWHM]
-        self.flattening = np.array([1, 1, min(np.exp(-np.median(seen)), 1) if len(seen) else 0.3])
-        """Scales x, y, z so that the blur is the same along each."""
+        self.flattening = FLATTENING[::-1]
+        self._floods: dict[bytes, np.ndarray] = {}
 
     def nearest_peaks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Distances, flattened, and rows of `peaks`."""
@@ -75,7 +76,7 @@ class Territories:
         own = np.union1d(self._rivals, peaks[peaks >= 0])
         first = self._flood(self.peaks.points[own])
         sums = np.bincount(first + 1, self._fractions, len(own) + 1)[1:] * self.image.steps.prod()
-        best = sums if self.image.is_plane else best_volumes(sums, self.peaks.estimates[own])
+        best = best_volumes(sums, self.peaks.estimates[own], self.image.kind)
         gains = np.append(best / np.maximum(sums, 1e-9), 1)
         volumes = self._fractions * gains[first] * self.image.steps.prod() * ~self._erased
 
@@ -115,8 +116,15 @@ class Territories:
         return matched
 
     def _flood(self, seeds: np.ndarray) -> np.ndarray:
-        starts = self._numbers[self.segmentation.rows(self.image.nearest_voxels(seeds))]
-        return _watershed(self._neighbours, self._heights, self._points, starts, seeds, _LONGEST_REACH)
+        """Each voxel's seed, or -1. The order of the seeds does not matter, and most floods recur."""
+        order = np.lexsort(seeds.T)
+        seeds = seeds[order]
+        if (key := seeds.tobytes()) not in self._floods:
+            starts = self._numbers[self.segmentation.rows(self.image.nearest_voxels(seeds))]
+            self._floods[key] = _watershed(
+                self._neighbours, self._heights, self._points, starts, seeds, _LONGEST_REACH
+            )
+        return np.append(order, -1)[self._floods[key]]
 
     def _is_erased(self, points: np.ndarray, retouches: tuple[Retouch, ...]) -> np.ndarray:
         erased = np.zeros(len(points), bool)
@@ -127,9 +135,9 @@ class Territories:
         return erased
 
 
-def best_volumes(sums: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-    """The geometric mean of the summed fractions and of the volume that the network reads at the head."""
-    return np.sqrt(sums * np.exp(estimates[:, Estimate.VOLUME]))
+def best_volumes(sums: np.ndarray, estimates: np.ndarray, kind: Kind) -> np.ndarray:
+    """A weighted geometric mean of the summed fractions and of the volume that is read at the head."""
+    return sums ** _SUM_WEIGHTS[kind] * np.exp((1 - _SUM_WEIGHTS[kind]) * estimates[:, Estimate.VOLUME])
 
 
 @kernel

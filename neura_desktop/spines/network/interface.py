@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 
 import numpy as np
 from scipy import ndimage
 
-STRIDE = (2, 8, 8)
-"""Of the deepest level (z, y, x): a stack's sides must be multiples of it."""
-LEAST_DEPTH = 6
-"""A stack with fewer slices is padded to this many."""
-LOWEST_PEAK = 0.04
-"""The network was taught to judge the peaks of `Map.HEAD` above this height."""
+STRIDE = 8
+"""Of the deepest level, in pixels: an image's height and width must be multiples of it."""
+COARSE_STEP = 0.4
+"""In µm. Stacks whose slices are at least this far apart have a network of their own."""
 CELL = 4
 """Side in pixels of the cells whose means set the local grey levels."""
 _REACH, _SMOOTHING = (6, 14, 14), (3, 7, 7)
 """In cells. Every spine is within reach of its shaft, and so is scaled as that is."""
 _FAINTEST_SCALE = 0.03
 """Of the brightest structure. Ghosts and ringing below it are not raised to full contrast."""
+
+
+class Kind(StrEnum):
+    """Of image. Each has its own weights."""
+
+    PLANE = "plane"
+    FINE = "fine"
+    COARSE = "coarse"
+
+    @classmethod
+    def of(cls, step: float, is_plane: bool) -> Kind:
+        return cls.PLANE if is_plane else cls.FINE if step < COARSE_STEP else cls.COARSE
 
 
 class Map(IntEnum):
@@ -37,7 +47,7 @@ class Map(IntEnum):
 
 
 class Estimate(IntEnum):
-    """Given for every 2 x 2 pixels, as natural logarithms of µm or µm³.
+    """Given at every probe, as natural logarithms of µm or µm³.
 
     Those of a spine hold at its head, the others on a shaft's axis. An error is the logarithm of the mean
     absolute error of the estimate before it.

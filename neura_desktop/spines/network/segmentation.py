@@ -8,9 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from scipy.spatial import KDTree
 
 from neura_desktop.kernels.cpu.jit import kernel
-from neura_desktop.spines.network.interface import Estimate, Map
+from neura_desktop.spines.network import readout, weights
+from neura_desktop.spines.network.heads import Heads
+from neura_desktop.spines.network.interface import STRIDE, Estimate, Map
+from neura_desktop.spines.network.probes import corners, find_probes, surroundings
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Box
 from neura_desktop.volume.tiling import box_shape
@@ -18,49 +22,95 @@ from neura_desktop.volume.tiling import box_shape
 NEIGHBOURHOOD = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
 _LEAST = special.logit(np.array([0.015, 0.008, 0.015, 0.05, 0.05], np.float32))
 """For each `Map`, the logit below which a voxel is background."""
+_AXIS_SIGMA, _AXIS_REACH = 0.25, 1.0
+"""In µm."""
+_FWHM_PROBES, _FWHM_REACH = 8, 4.0
+_PROBES_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Answers:
-    """One row for each voxel that is kept."""
+    """Of one tile."""
 
     keys: np.ndarray
-    """Flat indices into the working image."""
+    """Flat indices into the working image of the voxels that are kept."""
     maps: np.ndarray
-    estimates: np.ndarray
+    probes: np.ndarray
+    """As from `find_probes`, in voxels of the working image."""
+    descriptions: np.ndarray
 
     @classmethod
     def of(
-        cls, logits: np.ndarray, estimates: np.ndarray, part: Box, corner: np.ndarray, shape: tuple[int, ...]
+        cls, image: WorkingImage, channels: np.ndarray, conditions: np.ndarray, corner: np.ndarray, part: Box
     ) -> Answers:
-        """From the `part` of a tile whose first voxel is at `corner` of an image of this shape."""
+        """For the `part` of these channels, whose first voxel is at `corner` of the image."""
+        padded = np.pad(channels, [(0, 0), (0, 0), *((0, -side % STRIDE) for side in channels.shape[2:])])
+        logits, levels = weights.predict(image.kind, padded, conditions)
+        logits = np.ascontiguousarray(logits[..., : channels.shape[2], : channels.shape[3]])
         is_kept = (logits[:, *part] > _LEAST[:, None, None, None]).any(axis=0)
-        z, y, x = voxels = (np.argwhere(is_kept) + [side.start for side in part]).T
-        keys = np.ravel_multi_index(tuple(voxels + corner[:, None]), shape)
+        lows, highs = np.array([(side.start, side.stop) for side in part]).T
+        z, y, x = voxels = (np.argwhere(is_kept) + lows).T
+        keys, maps = np.ravel_multi_index(tuple(voxels + corner[:, None]), image.shape), logits[:, z, y, x].T
+
+        probes = find_probes(logits)
+        # A head on the seam is kept by both tiles rather than by neither.
+        margin = 0.5 + 0.3 * probes[:, 4:]
+        probes = probes[((probes[:, :3] >= lows - margin) & (probes[:, :3] < highs - 1 + margin)).all(axis=1)]
+        sampled = []
+        for level, stride in zip(levels, readout.LEVEL_STRIDES, strict=True):
+            (z, y, x), shares = corners(probes[:, :3], level[:, 0].shape, stride)
+            sampled.append(np.einsum("nk,nkc->nc", shares, level[z, :, y, x]))
+        seen = surroundings(probes, channels[0], logits, conditions)
+        probes[:, :3] += corner
         return cls(
-            keys, special.expit(logits[:, z, y, x].T), estimates[:, z, y // 2, x // 2].T.astype(np.float16)
+            keys,
+            special.expit(maps),
+            probes,
+            readout.described(weights.readout_weights(image.kind), sampled, seen),
         )
 
 
 class Segmentation:
     """Voxels are indices (..., z y x) of the working image."""
 
-    def __init__(self, image: WorkingImage, tiles: Sequence[Answers]) -> None:
-        """Where tiles overlap, the earlier one counts."""
+    def __init__(self, image: WorkingImage, tiles: Sequence[Answers], extra: Sequence[Answers] = ()) -> None:
+        """Where tiles overlap, the earlier one counts. The `extra` ones change no estimate of any other."""
         self.image, self.shape = image, image.shape
+        every = (*tiles, *extra)
         # A last row of zeros stands for every voxel that is not kept.
-        end = Answers(
-            np.array([np.prod(self.shape)]), np.zeros((1, len(Map)), "f4"), np.zeros((1, len(Estimate)), "f2")
-        )
-        self.keys, order = np.unique(np.concatenate([tile.keys for tile in (*tiles, end)]), return_index=True)
-        self.maps = np.concatenate([tile.maps for tile in (*tiles, end)])[order]
-        self.estimates = np.concatenate([tile.estimates for tile in (*tiles, end)])[order]
+        keys = np.concatenate([*(tile.keys for tile in every), [np.prod(self.shape)]])
+        self.keys, order = np.unique(keys, return_index=True)
+        self.maps = np.vstack([*(tile.maps for tile in every), np.zeros(len(Map), "f4")])[order]
+        probes, estimates = _estimated(image, tiles)
+        for tile in extra:
+            more = _estimated(image, [tile])
+            probes, estimates = np.vstack([probes, more[0]]), np.vstack([estimates, more[1]])
+        is_head = probes[:, 4] > 0
+        rows = np.flatnonzero(is_head & _is_first(probes))
+        rows = rows[np.lexsort(np.rint(probes[rows, 2::-1]).T)]
+        self._axes, self._on_axes = KDTree(probes[~is_head, :3] * self._flattened), estimates[~is_head]
+        self._axis_heights = probes[~is_head, 3]
+        heads = Heads(image.to_points(probes[rows, :3]), probes[rows, 3], estimates[rows])
+        self.heads = heads.merged(self.fwhm_around(heads.points))
+
+    @property
+    def _flattened(self) -> np.ndarray:
+        return self.image.steps * readout.FLATTENING
+
+    def fwhm_around(self, points: np.ndarray) -> np.ndarray:
+        """(n, x y z) in µm, as on the nearest axes; never finer than the voxels."""
+        places = self.image.to_indices(points) * self._flattened
+        distances, rows = self._axes.query(places, _FWHM_PROBES, distance_upper_bound=_FWHM_REACH)
+        logs = self._on_axes[:, [Estimate.LATERAL_FWHM, Estimate.LATERAL_FWHM, Estimate.AXIAL_FWHM]]
+        counts = np.isfinite(distances).sum(axis=1)[:, None]
+        fwhm = np.exp(np.vstack([logs, np.zeros(3)])[rows].sum(axis=1) / np.maximum(counts, 1)) * (counts > 0)
+        return np.maximum(fwhm, self.image.steps[::-1] * (2, 2, 1.2))
 
     def voxels(self, rows: np.ndarray) -> np.ndarray:
         return np.stack(np.unravel_index(self.keys[rows], self.shape), axis=-1)
 
     def rows(self, voxels: np.ndarray) -> np.ndarray:
-        """Into `maps` and `estimates`."""
+        """Into `maps`."""
         keys = np.ravel_multi_index(tuple(np.moveaxis(voxels, -1, 0)), self.shape, mode="clip")
         rows = np.searchsorted(self.keys, keys)
         is_kept = (self.keys[rows] == keys) & ((voxels >= 0) & (voxels < self.shape)).all(axis=-1)
@@ -72,18 +122,41 @@ class Segmentation:
         _scatter(self.keys, self.maps, np.array(self.shape), np.array([side.start for side in box]), maps)
         return maps
 
-    def estimates_near(self, voxels: np.ndarray, ridge: Map) -> np.ndarray:
-        """(n, `Estimate`), averaged over the neighbours that are high in this map; NaN where none is.
-
-        The average hardly depends on how the network's strides fall on the image, as single values do.
-        """
-        rows = self.rows(voxels[:, None] + NEIGHBOURHOOD)
-        weights = self.maps[rows, ridge] ** 3
+    def estimates_on_axes(self, points: np.ndarray) -> np.ndarray:
+        """(n, `Estimate`) for points (n, x y z) in µm, from the probes around them; NaN far from any."""
+        distances, rows = self._axes.query(
+            self.image.to_indices(points) * self._flattened, 6, distance_upper_bound=_AXIS_REACH
+        )
+        nearness = np.append(self._axis_heights, 0)[rows] ** 2 * np.exp(
+            -(np.minimum(distances / _AXIS_SIGMA, 9) ** 2) / 2
+        )
+        estimates = np.vstack([self._on_axes, np.zeros(len(Estimate))])[rows]
         with np.errstate(invalid="ignore"):
-            return (
-                np.einsum("nk,nke->ne", weights, self.estimates[rows].astype(np.float32))
-                / weights.sum(axis=1)[:, None]
-            )
+            return np.einsum("nk,nke->ne", nearness, estimates) / nearness.sum(axis=1)[:, None]
+
+
+def _estimated(image: WorkingImage, tiles: Sequence[Answers]) -> tuple[np.ndarray, np.ndarray]:
+    if not tiles:
+        return np.empty((0, 5)), np.empty((0, len(Estimate)), "f4")
+    probes, descriptions = (
+        np.vstack([getattr(t, name) for t in tiles]) for name in ("probes", "descriptions")
+    )
+    is_first = _is_first(probes)
+    probes, descriptions, estimates = probes[is_first], descriptions[is_first], []
+    in_um = probes * (*image.steps, 1, 1)
+    for part in np.array_split(np.arange(len(probes)), len(probes) // _PROBES_AT_ONCE + 1):
+        pools = readout.pools(in_um[part], in_um)
+        estimates.append(
+            readout.estimated(weights.readout_weights(image.kind), descriptions[part], descriptions, pools)
+        )
+    return probes, np.vstack(estimates)
+
+
+def _is_first(probes: np.ndarray) -> np.ndarray:
+    """False for a head that an earlier tile has found too."""
+    heads, is_first = np.flatnonzero(probes[:, 4]), np.ones(len(probes), bool)
+    is_first[heads[KDTree(probes[heads, :3]).query_pairs(0.9, np.inf, output_type="ndarray")[:, 1]]] = False
+    return is_first
 
 
 @kernel

@@ -13,18 +13,16 @@ from scipy import ndimage
 from neura_desktop.kernels.cpu.jit import core_count, in_slabs
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.analysis import Settings
-from neura_desktop.spines.network import weights
 from neura_desktop.spines.network.interface import (
     CELL,
-    LEAST_DEPTH,
-    STRIDE,
     GreyLevels,
     conditions,
     image_channels,
 )
+from neura_desktop.spines.network.readout import FLATTENING, WIDEST_POOL
 from neura_desktop.spines.network.segmentation import Answers, Segmentation
 from neura_desktop.spines.network.survey import Survey, is_dark_on_bright
-from neura_desktop.spines.network.tiles import LARGEST_TILE, Tile, plan_tiles, wanted_blocks
+from neura_desktop.spines.network.tiles import BLOCK, LARGEST_TILE, Tile, plan_tiles, wanted_blocks
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Box, Volume
 from neura_desktop.volume.tiling import box_shape, grow, within
@@ -32,6 +30,8 @@ from neura_desktop.volume.tiling import box_shape, grow, within
 _TILE_BYTES = 300 * 10**6
 """The most that the network needs for one tile."""
 _BRIGHTENED_CONTEXT = (8, 48, 48)
+_BRIGHTENED_BLUR = np.array([0.25, 0.12, 0.12])
+"""Sigmas in µm."""
 _BYTES_PER_VOXEL = 1.6
 """For the grey levels and the search for bright structure, on the grid of cells."""
 
@@ -82,13 +82,13 @@ class Segmenter:
 
     def everywhere(self, also_at: np.ndarray, progress: Progress = SILENT) -> Segmentation:
         """Near all bright structure, and near these points (n, x y z in µm)."""
-        return self._run([*self._tiles, *self._extra_tiles(also_at)], progress)
+        return self._run(self._tiles, self._extra_tiles(also_at), progress)
 
     def around(self, points: np.ndarray, reach: float, progress: Progress = SILENT) -> Segmentation:
         """What `everywhere` gives within `reach` µm of the points' bounds."""
-        box = self.image.box_around(points, reach)
+        box = self.image.box_around(points, reach + WIDEST_POOL / FLATTENING[::-1])
         near = [tile for tile in self._tiles if _overlap(tile.core, box)]
-        return self._run([*near, *self._extra_tiles(points)], progress)
+        return self._run(near, self._extra_tiles(points), progress)
 
     def brightened(self, box: Box, gain: float) -> Segmentation:
         """Within `box`, as if its voxels were brighter by this factor."""
@@ -109,12 +109,12 @@ class Segmenter:
 
     def _extra_tiles(self, points: np.ndarray) -> list[Tile]:
         """For places that the user points to, where nothing seemed bright enough."""
-        blocks = self.image.nearest_voxels(np.reshape(points, (-1, 3))) // STRIDE
+        blocks = self.image.nearest_voxels(np.reshape(points, (-1, 3))) // BLOCK
         missed = blocks[~self._wanted[tuple(blocks.T)]]
         size, tiles = np.array([4, 8, 8]), []
-        for corner in np.unique(missed // size, axis=0) * size * STRIDE:
+        for corner in np.unique(missed // size, axis=0) * size * BLOCK:
             core = tuple(
-                slice(int(low), int(low + side)) for low, side in zip(corner, size * STRIDE, strict=True)
+                slice(int(low), int(low + side)) for low, side in zip(corner, size * BLOCK, strict=True)
             )
             margins = ((4, 32, 32), (8, 56, 56))
             tiles.append(
@@ -122,8 +122,8 @@ class Segmenter:
             )
         return tiles
 
-    def _run(self, tiles: Sequence[Tile], progress: Progress) -> Segmentation:
-        missing = [tile for tile in tiles if repr(tile) not in self._answers]
+    def _run(self, tiles: Sequence[Tile], extra: Sequence[Tile], progress: Progress) -> Segmentation:
+        missing = [tile for tile in (*tiles, *extra) if repr(tile) not in self._answers]
         # The largest go first, so that the cores finish together.
         missing.sort(key=lambda tile: -math.prod(box_shape(tile.with_halo)))
         room = BoundedSemaphore(self._tiles_at_once)
@@ -135,21 +135,19 @@ class Segmenter:
                     self._answers[repr(tile)] = self._answer(tile)
 
         in_slabs(run, len(missing), slabs=len(missing), progress=progress)
-        return Segmentation(self.image, [self._answers[repr(tile)] for tile in tiles])
+        return Segmentation(self.image, *([self._answers[repr(t)] for t in some] for some in (tiles, extra)))
 
     def _answer(self, tile: Tile, gain: float = 1.0) -> Answers:
         box, core = (grow(part, (0, 0, 0), self.image.shape) for part in (tile.with_halo, tile.core))
         corner, signal = np.array([side.start for side in box]), self.signal(box)
         normalised = self.levels.normalised(signal, tuple(corner))
         if gain != 1:
-            floor = np.median(normalised)
-            normalised[within(core, box)] = (normalised[within(core, box)] - floor) * gain + floor
-        padding = [(0, whole.stop - side.stop) for whole, side in zip(tile.with_halo, box, strict=True)]
-        if not self.image.is_plane:
-            padding[0] = (0, max(padding[0][1], LEAST_DEPTH - len(signal)))
-        channels = np.pad(image_channels(normalised, self.is_saturated(signal)), [(0, 0), *padding])
-        logits, estimates = weights.predict(channels, self._conditions)
-        return Answers.of(logits, estimates, within(core, box), corner, self.image.shape)
+            # Only what is as wide as the blur is raised: louder noise would look like a worse image.
+            added = np.zeros_like(normalised)
+            added[within(core, box)] = normalised[within(core, box)] - np.median(normalised)
+            normalised += (gain - 1) * ndimage.gaussian_filter(added, _BRIGHTENED_BLUR / self.image.steps)
+        channels = image_channels(normalised, self.is_saturated(signal))
+        return Answers.of(self.image, channels, self._conditions, corner, within(core, box))
 
 
 _recent: dict[tuple, Segmenter] = {}
@@ -181,7 +179,7 @@ def _overlap(first: Box, second: Box) -> bool:
 
 
 def _aligned(box: Box, is_plane: bool) -> Box:
-    strides = (1, *STRIDE[1:]) if is_plane else STRIDE
+    strides = (1, *BLOCK[1:]) if is_plane else BLOCK
     return tuple(
         slice(side.start // stride * stride, -(-side.stop // stride) * stride)
         for side, stride in zip(box, strides, strict=True)

@@ -9,36 +9,44 @@ from typing import Any
 
 import numpy as np
 
-from neura_desktop.spines.network.interface import Map
+from neura_desktop.spines.network.interface import Kind, Map
 
 FOLDER = Path(__file__).parent
 
 
-def weights_file(is_plane: bool) -> Path:
-    return FOLDER / ("plane.onnx" if is_plane else "stack.onnx")
+def weights_file(kind: Kind) -> Path:
+    return FOLDER / f"{kind}.onnx"
 
 
 @cache
-def weights_name(is_plane: bool) -> str:
-    """Such as stack-3fa91c07. It changes whenever the weights do."""
-    path = weights_file(is_plane)
-    return f"{path.stem}-{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}"
+def weights_name(kind: Kind) -> str:
+    """Such as fine-3fa91c07. It changes whenever the weights do."""
+    path = weights_file(kind)
+    return (
+        f"{kind}-{hashlib.sha256(path.read_bytes() + path.with_suffix('.npz').read_bytes()).hexdigest()[:8]}"
+    )
 
 
-def predict(channels: np.ndarray, conditions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Logits (`Map`, z, y, x) and estimates (`Estimate`, z, y / 2, x / 2) for channels (3, z, y, x).
+@cache
+def readout_weights(kind: Kind) -> dict[str, np.ndarray]:
+    with np.load(weights_file(kind).with_suffix(".npz")) as stored:
+        return {name: values.astype(np.float32) for name, values in stored.items()}
+
+
+def predict(kind: Kind, channels: np.ndarray, conditions: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Logits (`Map`, z, y, x) and each level's features (z, channel, y, x) for channels (3, z, y, x).
 
     It uses one core, and may be called from several threads at once.
     """
     _, depth, height, width = channels.shape
     slices = np.ascontiguousarray(channels.swapaxes(0, 1))
-    maps, estimates = _session(depth == 1).run(None, {"image": slices, "conditions": conditions[None]})
+    maps, *levels = _session(kind).run(None, {"image": slices, "conditions": conditions[None]})
     quads = maps.reshape(depth, len(Map), 2, 2, height // 2, width // 2).transpose(1, 0, 4, 2, 5, 3)
-    return quads.reshape(len(Map), depth, height, width), estimates.swapaxes(0, 1)
+    return quads.reshape(len(Map), depth, height, width), levels
 
 
 @cache
-def _session(is_plane: bool) -> Any:
+def _session(kind: Kind) -> Any:
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
@@ -46,6 +54,4 @@ def _session(is_plane: bool) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
     options.enable_mem_pattern = False  # no two tiles are of one size
-    return onnxruntime.InferenceSession(
-        weights_file(is_plane).read_bytes(), options, ["CPUExecutionProvider"]
-    )
+    return onnxruntime.InferenceSession(weights_file(kind).read_bytes(), options, ["CPUExecutionProvider"])

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from neura_desktop.kernels.cpu.jit import in_slabs, kernel
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.spines.network.interface import CELL, cell_means
+from neura_desktop.spines.network.interface import CELL, Kind, cell_means
 from neura_desktop.volume import Box, Volume, Voxels
 
 _PIXELS, _STEPS = (0.06, 0.07, 0.15), (0.16, 0.2, math.inf)
@@ -43,6 +43,10 @@ class WorkingImage:
     @property
     def is_plane(self) -> bool:
         return self.original.shape[0] == 1
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.of(self.steps[0], self.is_plane)
 
     @property
     def far_corner(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines import tables
-from neura_desktop.spines.network import segmenter, tiles
+from neura_desktop.spines.network import tiles, weights
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample
 from neura_desktop.spines.simulation.comparison import Comparison
 from neura_desktop.volume import Volume
@@ -138,10 +138,8 @@ def test_tiles_near_the_dendrite_find_what_the_whole_image_does(monkeypatch):
     whole = detect(Volume(image.copy(), STEPS))
     monkeypatch.setattr(tiles, "_WHOLE_BELOW", 0)
     monkeypatch.setattr(tiles, "LARGEST_TILE", 150_000)
-    shapes, predict = [], segmenter.weights.predict
-    monkeypatch.setattr(
-        segmenter.weights, "predict", lambda *given: shapes.append(given[0][0].size) or predict(*given)
-    )
+    shapes, predict = [], weights.predict
+    monkeypatch.setattr(weights, "predict", lambda *given: shapes.append(given[1][0].size) or predict(*given))
     tiled = detect(Volume(image.copy(), STEPS))
     assert len(shapes) > 2 and sum(shapes) < 0.6 * image.size
     assert_heads(tiled, whole.heads, within=0.05)
@@ -201,7 +199,7 @@ def test_a_real_stack_that_the_network_never_saw(public_data):
     found = detect(volume)
     assert len(found.dendrites.roots) == 1
     assert found.dendrites.edge_lengths.sum() == pytest.approx(32, abs=2)
-    assert 20 <= len(found.heads) <= 40
+    assert 20 <= sum("steep" not in spine.flags for spine in found.analysis.spines) <= 40
 
 
 def test_mistakes_are_explained(volume):

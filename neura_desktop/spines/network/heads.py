@@ -1,0 +1,79 @@
+"""Spine heads, as the peaks of the network's map of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+from scipy.spatial import KDTree
+
+from neura_desktop.spines.analysis import WIDEST_HEAD
+from neura_desktop.spines.network.interface import Estimate
+
+_UNRESOLVED = np.array([1.15, 1.15, 1.0])
+"""In FWHM along x, y and z: two peaks this near each other may be one head."""
+_ONE_HEAD = 1.5
+"""They are if their confidences add up to less, as one head is then a better count than two."""
+_WITHIN_HEAD = 0.85
+"""The same in head diameters, if that is more."""
+_SURELY_ONE = 0.62
+"""At this share of that distance they are one head whatever their confidences."""
+_MOST_GAIN = 0.8
+"""The share of its doubt that a peak can lose to another, so that none becomes certain by this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Heads:
+    """Every peak that may be a spine, however unlikely."""
+
+    points: np.ndarray
+    """(n, x y z) in µm."""
+    heights: np.ndarray
+    estimates: np.ndarray
+    """(n, `Estimate`)."""
+
+    @property
+    def confidences(self) -> np.ndarray:
+        return special.expit(self.estimates[:, Estimate.CONFIDENCE])
+
+    def merged(self, fwhm: np.ndarray) -> Heads:
+        """Rivals for one blurred head as one, with the confidence of all.
+
+        `fwhm` is (n, x y z) in µm, around each.
+        """
+        confidences, diameters = (
+            self.confidences.astype(float),
+            np.exp(self.estimates[:, Estimate.HEAD_DIAMETER]),
+        )
+        reaches = np.maximum(_UNRESOLVED * fwhm, diameters[:, None].clip(0, WIDEST_HEAD) * _WITHIN_HEAD)
+        widest = reaches.max(axis=0, initial=1e-3)
+        order = np.argsort(-confidences, kind="stable")
+        pairs = KDTree(self.points[order] / widest).query_pairs(1, output_type="ndarray")
+        first, second = order[pairs[np.lexsort(pairs.T[::-1])]].T
+        offsets = self.points[first] - self.points[second]
+        is_near = np.linalg.norm(offsets / reaches[first], axis=1) < 1
+        is_within = np.linalg.norm(offsets / reaches[first], axis=1) < _SURELY_ONE
+        counts, owners = confidences.copy(), np.arange(len(order))
+        for winner, rival, must in np.column_stack([first, second, is_within])[is_near].tolist():
+            if counts[winner] and counts[rival] and (must or counts[winner] + counts[rival] < _ONE_HEAD):
+                confidences[winner] += min(counts[rival], _MOST_GAIN * (1 - confidences[winner]))
+                counts[winner], counts[rival], owners[rival] = counts[winner] + counts[rival], 0, winner
+        # Means, so that little changes where two rivals change places.
+        winners, groups = np.unique(owners, return_inverse=True)
+        weights = self.confidences.astype(float) ** 2 + 1e-12
+        means = sparse.csr_array(
+            (weights / np.bincount(groups, weights)[groups], (groups, np.arange(len(order)))),
+            (len(winners), len(order)),
+        )
+        estimates = means @ self.estimates
+        estimates[:, Estimate.CONFIDENCE] = special.logit(confidences[winners].clip(1e-7, 1 - 1e-7))
+        return Heads(means @ self.points, self.heights[winners], estimates)
+
+    def __getitem__(self, rows: np.ndarray) -> Heads:
+        return Heads(self.points[rows], self.heights[rows], self.estimates[rows])
+
+    def __add__(self, others: Heads) -> Heads:
+        return Heads(
+            *(np.concatenate(pair) for pair in zip(vars(self).values(), vars(others).values(), strict=True))
+        )
