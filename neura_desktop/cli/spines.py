@@ -23,7 +23,10 @@ def spines(
     sensitivity: Annotated[
         float | None, typer.Option(help="From 0 to 1, 0.5 by default. Higher finds fainter spines.")
     ] = None,
-    method: Annotated[str | None, typer.Option(metavar="default|spinelab", help="How to detect.")] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="network|spinelab|default", help="How to detect; default is as in 1.0.0."),
+    ] = None,
     groups: Annotated[
         Path | None,
         typer.Option(metavar="SHEET", help="A table of file, group and animal, to compare groups."),
@@ -86,6 +89,8 @@ def print_analysis(analysis: SpineAnalysis, folder: Path) -> None:
 
     totals = summary(analysis)
     _print_warnings(totals["warnings"])
+    if totals["notes"]:
+        tell("The report has further notes.")
     density = f" ({totals['spines_per_um']:.3f} per µm)" if totals["spines_per_um"] else ""
     print(f"{totals['spine_count']} spines on {totals['dendrite_length_um']:.1f} µm of dendrite{density}.")
     print(f"Report: {folder / 'report.html'}")

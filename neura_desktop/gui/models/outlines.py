@@ -32,15 +32,11 @@ def outlines(
         spines, steps = workspace.spines.spines, np.array(workspace.spines.steps[::-1])
         for colour in sorted(set(map(spine_colour, spines))):
             alike = [spine for spine in spines if spine_colour(spine) == colour]
-            marks.append(
-                Lines(
-                    _voxel_outline(alike, steps, plane, depth),
-                    colour,
-                    1,
-                    fades=False,
-                    zoomed_in=_OUTLINE_PIXEL_UM,
-                )
+            is_smooth = (
+                depth is None and plane.depth == 2 and all(spine.outline is not None for spine in alike)
             )
+            sides = _silhouettes(alike) if is_smooth else _voxel_outline(alike, steps, plane, depth)
+            marks.append(Lines(sides, colour, 1, fades=False, zoomed_in=_OUTLINE_PIXEL_UM))
     return marks
 
 
@@ -65,6 +61,14 @@ def _facing(mesh: Mesh, plane: Plane) -> np.ndarray:
         areas = u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]
         facing += np.bincount(triangles.ravel(), np.repeat(areas, 3), len(flat))
     return facing
+
+
+def _silhouettes(spines: Sequence[Spine]) -> np.ndarray:
+    """From above, as in the report."""
+    lines = [
+        np.insert(spine.outline, 2, spine.head[2], axis=1) for spine in spines if spine.outline is not None
+    ]
+    return np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
 
 
 def _voxel_outline(

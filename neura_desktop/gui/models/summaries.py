@@ -19,10 +19,12 @@ _LEADING_SPINE_COLUMNS = ("spine_id", "type", "length_um", "volume_um3", "confid
 class Summary:
     figures: dict[str, str]
     cautions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What matters less than the cautions."""
 
     @classmethod
-    def of(cls, figures: dict[str, str], cautions: Iterable[str]) -> Summary:
-        return cls(figures, tuple(map(without_options, cautions)))
+    def of(cls, figures: dict[str, str], cautions: Iterable[str], notes: Iterable[str] = ()) -> Summary:
+        return cls(figures, tuple(map(without_options, cautions)), tuple(map(without_options, notes)))
 
 
 def spine_summary(analysis: SpineAnalysis) -> Summary:
@@ -39,7 +41,7 @@ def spine_summary(analysis: SpineAnalysis) -> Summary:
     }
     if totals["image_quality"]:
         figures["image quality"] = totals["image_quality"]
-    return Summary.of(figures, totals["warnings"])
+    return Summary.of(figures, totals["warnings"], totals["notes"])
 
 
 def spine_rows(analysis: SpineAnalysis) -> Table:

@@ -48,7 +48,8 @@ class SummaryCard(QFrame):
         for (name, value), (name_text, value_text) in zip(self._cells, texts, strict=False):
             name.setText(name_text)
             value.setText(value_text)
-        self.cautions.setPlainText("\n\n".join(summary.cautions))
+        notes = ["Further notes:", *summary.notes] if summary.notes else []
+        self.cautions.setPlainText("\n\n".join([*summary.cautions, *notes]))
         self._fold.set_title(f"{counted(len(summary.cautions), 'caution')} about these figures")
         self._fold.setVisible(bool(summary.cautions))
 
