@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
-from matplotlib.collections import LineCollection
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
@@ -64,11 +64,11 @@ def _overview(pages: Pages, views: SpineViews) -> None:
     axes = pages.figure.add_axes(box)
     figures.draw_projection(axes, views.projection, views.volume)
     skeleton, spines = views.analysis.dendrites, views.analysis.spines
-    axes.add_collection(
-        LineCollection(list(skeleton.points[skeleton.edges][..., :2]), colors=SHAFT_COLOUR, lw=0.5)
+    _draw_lines(
+        axes, list(skeleton.points[skeleton.edges][..., :2]), [SHAFT_COLOUR] * len(skeleton.edges), 0.5
     )
     lines = [spine.course[:, :2] for spine in spines]
-    axes.add_collection(LineCollection(lines, colors=[colour_of(spine) for spine in spines], lw=0.7))
+    _draw_lines(axes, lines, [colour_of(spine) for spine in spines], 0.7)
     size = 72 * views.letter_size * width / views.field[0]
     for spine, (x, y) in zip(spines, views.label_places, strict=True):
         axes.text(x, y, str(spine.id), color="white", size=size, ha="center", va="center")
@@ -89,6 +89,16 @@ def _overview(pages: Pages, views: SpineViews) -> None:
         bbox_to_anchor=(0.5, box[1]),
     )
     pages.top += 0.3
+
+
+def _draw_lines(axes: Axes, lines: list[np.ndarray], colours: list[str], width: float) -> None:
+    """One broken line for each colour, since a PDF takes long over each separate one."""
+    gap = np.full((1, 2), np.nan)
+    for colour in dict.fromkeys(colours):
+        parts = [
+            part for line, own in zip(lines, colours, strict=True) if own == colour for part in (line, gap)
+        ]
+        axes.add_artist(Line2D(*np.vstack(parts).T, color=colour, linewidth=width))
 
 
 def _gallery(pages: Pages, tiles: list[Tile]) -> None:
@@ -129,5 +139,5 @@ def _mosaic(pages: Pages, tiles: list[Tile], inch: float) -> None:
     axes = pages.figure.add_axes(pages.box(mosaic.height * inch - 1e-6))
     extent = (0, mosaic.width, mosaic.height, 0)
     axes.imshow(np.asarray(mosaic), cmap="gray", vmin=0, vmax=255, extent=extent, interpolation="none")
-    axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.6), autolim=False)
+    _draw_lines(axes, lines, colours, 0.6)
     axes.set_axis_off()

@@ -69,13 +69,10 @@ class Estimate(IntEnum):
 
 def cell_means(image: np.ndarray) -> np.ndarray:
     """(z, y, x) averaged over cells in the plane; those at the far edges may be smaller."""
-    for axis in (1, 2):
-        side = image.shape[axis]
-        total = image.take(np.arange(0, side, CELL), axis).astype(np.float32)
-        for offset in range(1, CELL):
-            total += image.take(np.arange(0, side, CELL) + offset, axis, mode="clip")
-        image = total / np.float32(CELL)
-    return image
+    if any(side % CELL for side in image.shape[1:]):
+        image = np.pad(image, [(0, 0), *((0, -side % CELL) for side in image.shape[1:])], "edge")
+    rows = image.reshape(len(image), -1, CELL, image.shape[2]).sum(axis=2, dtype=np.float32)
+    return sum(rows[..., offset::CELL] for offset in range(CELL)) / np.float32(CELL**2)  # type: ignore[return-value]
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from neura_desktop.spines.network.readout import FLATTENING, WIDEST_POOL
 from neura_desktop.spines.network.segmentation import Answers, Segmentation
 from neura_desktop.spines.network.survey import Survey, is_dark_on_bright
 from neura_desktop.spines.network.tiles import BLOCK, LARGEST_TILE, Tile, plan_tiles, wanted_blocks
+from neura_desktop.spines.network.weights import release_memory
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Box, Volume
 from neura_desktop.volume.tiling import box_shape, grow, within
@@ -135,6 +136,8 @@ class Segmenter:
                     self._answers[repr(tile)] = self._answer(tile)
 
         in_slabs(run, len(missing), slabs=len(missing), progress=progress)
+        if len(missing) > core_count():
+            release_memory()
         return Segmentation(self.image, *([self._answers[repr(t)] for t in some] for some in (tiles, extra)))
 
     def _answer(self, tile: Tile, gain: float = 1.0) -> Answers:

@@ -24,8 +24,10 @@ _CREST_SHARES, _CREST_WINDOW = (0.55, 0.25), (7, 7, 7)
 """Its crest has the first share of the brightest cell in this window, and is joined up by the second."""
 _TAIL_SHARE, _TAIL_REACH = 0.4, 10.0
 """What has less than this share of a cell within as many µm above or below it is that one's blur."""
-_FAINTEST = 0.07
+_FAINTEST = 0.045
 """Of the main dendrites' contrast. A fibre that is fainter would not be taken for a dendrite."""
+_CREST_WIDTH = 2.0
+"""In µm: each dendrite counts as this much wider, so that its crest sets that contrast and not its flanks."""
 _BRIGHTEST_AREA, _BRIGHTEST_SHARE = 500.0, 0.03
 """In µm² and of the field: more than cell bodies cover, which must not set that contrast."""
 _SHORTEST_STRUCTURE = 7.0
@@ -81,7 +83,7 @@ def wanted_blocks(cells: np.ndarray, levels: GreyLevels, steps: np.ndarray) -> n
 
 
 def _main_contrast(contrast: np.ndarray, steps: np.ndarray) -> float:
-    projection = contrast.max(axis=0)
+    projection = ndimage.maximum_filter(contrast.max(axis=0), round(_CREST_WIDTH / (CELL * steps[2])) + 1)
     share = _BRIGHTEST_AREA / (projection.size * CELL**2 * steps[1] * steps[2])
     return float(np.quantile(projection, 1 - np.clip(share, _BRIGHTEST_SHARE, 1)))
 

@@ -45,6 +45,11 @@ def predict(kind: Kind, channels: np.ndarray, conditions: np.ndarray) -> tuple[n
     return quads.reshape(len(Map), depth, height, width), levels
 
 
+def release_memory() -> None:
+    """ONNX Runtime keeps what its largest tiles needed for as long as a session lives."""
+    _session.cache_clear()
+
+
 @cache
 def _session(kind: Kind) -> Any:
     import onnxruntime
