@@ -57,12 +57,13 @@ def dendrite_nodes(
 ) -> np.ndarray:
     """Which nodes belong to dendrites. `heads` are the sure spines, and `intensities` those of the nodes."""
     # Faint fibres go first, as they cut each dendrite that they touch into pieces too short to judge.
-    rows = np.arange(len(fibres))
-    for least in (_BRANCHING, np.inf):
-        if len(rows):
-            rest = fibres.subset(np.isin(np.arange(len(fibres)), rows))
-            rows = rows[_judged(rest, segmentation, heads, intensities[rows], least)]
-    return np.isin(np.arange(len(fibres)), rows)
+    kept = np.ones(len(fibres), bool)
+    for spared in (_BRANCHING, np.inf):
+        if kept.any():
+            kept[np.flatnonzero(kept)] = _judged(
+                fibres.subset(kept), segmentation, heads, intensities[kept], spared
+            )
+    return kept
 
 
 def _judged(

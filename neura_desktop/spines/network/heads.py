@@ -29,7 +29,6 @@ class Heads:
 
     points: np.ndarray
     """(n, x y z) in µm."""
-    heights: np.ndarray
     estimates: np.ndarray
     """(n, `Estimate`)."""
 
@@ -51,11 +50,9 @@ class Heads:
         order = np.argsort(-confidences, kind="stable")
         pairs = KDTree(self.points[order] / widest).query_pairs(1, output_type="ndarray")
         first, second = order[pairs[np.lexsort(pairs.T[::-1])]].T
-        offsets = self.points[first] - self.points[second]
-        is_near = np.linalg.norm(offsets / reaches[first], axis=1) < 1
-        is_within = np.linalg.norm(offsets / reaches[first], axis=1) < _SURELY_ONE
+        apart = np.linalg.norm((self.points[first] - self.points[second]) / reaches[first], axis=1)
         counts, owners = confidences.copy(), np.arange(len(order))
-        for winner, rival, must in np.column_stack([first, second, is_within])[is_near].tolist():
+        for winner, rival, must in np.column_stack([first, second, apart < _SURELY_ONE])[apart < 1].tolist():
             if counts[winner] and counts[rival] and (must or counts[winner] + counts[rival] < _ONE_HEAD):
                 confidences[winner] += min(counts[rival], _MOST_GAIN * (1 - confidences[winner]))
                 counts[winner], counts[rival], owners[rival] = counts[winner] + counts[rival], 0, winner
@@ -68,10 +65,10 @@ class Heads:
         )
         estimates = means @ self.estimates
         estimates[:, Estimate.CONFIDENCE] = special.logit(confidences[winners].clip(1e-7, 1 - 1e-7))
-        return Heads(means @ self.points, self.heights[winners], estimates)
+        return Heads(means @ self.points, estimates)
 
     def __getitem__(self, rows: np.ndarray) -> Heads:
-        return Heads(self.points[rows], self.heights[rows], self.estimates[rows])
+        return Heads(self.points[rows], self.estimates[rows])
 
     def __add__(self, others: Heads) -> Heads:
         return Heads(

@@ -90,7 +90,7 @@ class Segmentation:
         rows = rows[np.lexsort(np.rint(probes[rows, 2::-1]).T)]
         self._axes, self._on_axes = KDTree(probes[~is_head, :3] * self._flattened), estimates[~is_head]
         self._axis_heights = probes[~is_head, 3]
-        heads = Heads(image.to_points(probes[rows, :3]), probes[rows, 3], estimates[rows])
+        heads = Heads(image.to_points(probes[rows, :3]), estimates[rows])
         self.heads = heads.merged(self.fwhm_around(heads.points))
 
     @property
