@@ -12,8 +12,9 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.remedies import Remedy
 
-_STAGING_PREFIX = ".neura-partial-"
+STAGING_PREFIX = ".neura-partial-"
 _protected: ContextVar[tuple[str | Path, ...]] = ContextVar("protected", default=())
 
 
@@ -39,7 +40,7 @@ def refuse_to_replace(inputs: Iterable[str | Path], output: str | Path) -> None:
     for source in map(Path, inputs):
         if source.exists() and any(map(output.samefile, (source, *source.resolve().parents))):
             raise NeuraError(
-                f"Writing {output} would replace an input. Choose another name, or allow it with --overwrite."
+                f"Writing {output} would replace an input. Choose another name{Remedy.OR_OVERWRITE}."
             )
 
 
@@ -108,7 +109,7 @@ def access_error(error: OSError) -> NeuraError:
 @contextmanager
 def _hidden_folder(parent: Path) -> Iterator[Path]:
     """Not one of `tempfile`'s: on Windows, files made in those stay closed to colleagues after moving out."""
-    folder = parent / f"{_STAGING_PREFIX}{secrets.token_hex(4)}"
+    folder = parent / f"{STAGING_PREFIX}{secrets.token_hex(4)}"
     folder.mkdir()
     try:
         yield folder

@@ -13,7 +13,7 @@ def test_a_full_disk_keeps_the_old_file_and_leaves_nothing_else(tmp_path):
     with pytest.raises(NeuraError, match="is full"), atomic_path(target) as partial:
         partial.write_text("half")
         raise OSError(errno.ENOSPC, "No space left on device")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("table.csv", "old")]
+    assert [(path.name, path.read_text("utf-8")) for path in tmp_path.iterdir()] == [("table.csv", "old")]
 
 
 def test_an_interruption_removes_the_folders_that_were_made(tmp_path):
@@ -41,7 +41,7 @@ def test_no_file_of_a_set_is_written_if_one_would_replace_an_input(tmp_path):
     ):
         (staging / "a.csv").touch()
         (staging / "labels.tif").touch()
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("labels.tif", "input")]
+    assert [(path.name, path.read_text("utf-8")) for path in tmp_path.iterdir()] == [("labels.tif", "input")]
 
 
 def test_a_file_in_place_of_a_folder_is_explained(tmp_path):
@@ -76,7 +76,7 @@ def test_a_set_that_cannot_be_moved_in_whole_leaves_the_old_one(
         (staging / "b").mkdir()
         for name in ("a.csv", "b/chunk", "c.csv"):
             (staging / name).write_text("new")
-    assert {path: path.read_text() for path in tmp_path.rglob("*") if path.is_file()} == old
+    assert {path: path.read_text("utf-8") for path in tmp_path.rglob("*") if path.is_file()} == old
 
 
 def test_files_are_staged_with_the_permissions_of_an_ordinary_folder(tmp_path):

@@ -73,10 +73,16 @@ def resample(
     volume: Volume, strides: Sequence[float], nearest: bool, allocate: Allocate, progress: Progress
 ) -> Volume:
     """New voxels `strides` (z, y, x) old ones wide, starting at the same outer corner."""
-    shape = resampled_shape(volume.shape, strides)
+    first = tuple((stride - 1) / 2 for stride in strides)
+    grid = Grid(resampled_shape(volume.shape, strides), first=first, stride=tuple(strides))
+    return interpolate(volume, grid, nearest, allocate, progress)
+
+
+def interpolate(volume: Volume, grid: Grid, nearest: bool, allocate: Allocate, progress: Progress) -> Volume:
+    """The volume on a grid with the same axes."""
     along_z, along_y, along_x = (
-        _weights(old, new, stride, nearest)
-        for old, new, stride in zip(volume.shape, shape, strides, strict=True)
+        _weights(*axis, nearest)
+        for axis in zip(volume.shape, grid.shape, grid.first, grid.stride, strict=True)
     )
 
     def fill(source: Volume, output: np.ndarray, progress: Progress) -> None:
@@ -95,7 +101,6 @@ def resample(
             )
             output[z] = cast(np.asarray(mixed), output.dtype)
 
-    grid = Grid(shape, first=tuple((stride - 1) / 2 for stride in strides), stride=tuple(strides))
     return _regrid(volume, grid, fill, allocate, progress)
 
 
@@ -103,11 +108,11 @@ def resampled_shape(shape: Sequence[int], strides: Sequence[float]) -> tuple[int
     return tuple(max(1, round(size / stride)) for size, stride in zip(shape, strides, strict=True))
 
 
-def _weights(old: int, new: int, stride: float, nearest: bool) -> Any:
+def _weights(old: int, new: int, first: float, stride: float, nearest: bool) -> Any:
     """Linear interpolation as a sparse matrix, widened when shrinking so that no voxel is skipped."""
     from scipy import sparse
 
-    centres = np.clip((np.arange(new) + 0.5) * stride - 0.5, 0, old - 1)[:, None]
+    centres = np.clip(first + np.arange(new) * stride, 0, old - 1)[:, None]
     width = min(max(stride, 1.0), old)
     if nearest:
         sources, weights = np.floor(centres + 0.5), np.ones((new, 1))

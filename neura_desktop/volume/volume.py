@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.remedies import Remedy
 
 Index3 = tuple[int, int, int]
 Spacing = tuple[float, float, float]
@@ -21,7 +22,7 @@ Spacing = tuple[float, float, float]
 _SLAB_BYTES = 16 << 20
 # Projects store fingerprints, so this cannot change.
 _FINGERPRINT_BYTES = 1 << 27
-_UM_PER_MM = 1000
+_UM_PER_MM, _PREVIEWED_SLICES = 1000, 32
 # Outside these a side was given in another unit than µm.
 _FINEST_SIDE_UM, _COARSEST_SIDE_UM = 1e-5, 1e5
 # Whatever the format, voxels finer than the first come from a microscope; coarser than the second, not.
@@ -46,6 +47,8 @@ class Source:
     channel: int = 0
     time: int = 0
     scene: int = 0
+    planes_are: str | None = None
+    """Either "time" or "z", if the user has overruled the file."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +86,45 @@ class Volume:
 
     def __repr__(self) -> str:
         return f"Volume(shape={self.shape}, dtype={self.dtype}, spacing={self.spacing})"
+
+    def __getitem__(self, key: Any) -> Any:
+        """A part, indexed z, y, x, with its first voxel as the origin. Three numbers give a value."""
+        sides = _sides(key, self.shape)
+        spans = [side if isinstance(side, range) else range(side, side + 1) for side in sides]
+        box = tuple(slice(min(span), max(span) + 1) for span in spans)
+
+        def cut(voxels: Voxels) -> np.ndarray:
+            return np.asarray(voxels[box])[tuple(slice(None, None, span.step) for span in spans)]
+
+        if not any(isinstance(side, range) for side in sides):
+            return cut(self.data)[0, 0, 0]
+        strides, placed = (
+            [abs(span.step) for span in spans],
+            np.diag([*(span.step for span in spans[::-1]), 1]),
+        )
+        placed[:3, 3] = [span.start for span in spans[::-1]]
+        data = cut(self.data)
+        return replace(
+            self,
+            data=data,
+            spacing=self.spacing
+            and [side and side * n for side, n in zip(self.spacing, strides, strict=True)],
+            aspect=None if self.calibrated else tuple(np.multiply(self.steps, strides).tolist()),
+            affine=None if self.affine is None else self.affine @ placed,
+            source=None,
+            channels=tuple(data if each is self.data else cut(each) for each in self.channels),
+            notes=(),
+        )
+
+    def _repr_html_(self) -> str:
+        from neura_desktop.notebook import card, photograph
+
+        depth, height, width = self.shape
+        sides = " × ".join(f"{side:.4g}" for side in self.steps[::-1][: 3 - self.is_plane])
+        facts = {"voxels (x, y, z)": f"{width} × {height} × {depth}", "type": str(self.dtype)}
+        facts["voxel size"] = f"{sides} µm" if self.calibrated else "unknown"
+        projection = np.fmax.reduce(list(self.sampled_slices(_PREVIEWED_SLICES)))
+        return card("Volume", facts, photograph(projection, (width * self.steps[2], height * self.steps[1])))
 
     @property
     def shape(self) -> Index3:
@@ -124,8 +166,8 @@ class Volume:
         if not self.calibrated:
             missing = "z step" if self.spacing and all(self.spacing[1:]) else "voxel size"
             raise NeuraError(
-                f"The {missing} of this image is unknown, and {purpose} needs it. Give it in µm with "
-                "--voxel-size X Y Z (in a script: voxel_size X Y Z; in the window: Image > Voxel size)."
+                f"The {missing} of this image is unknown, and {purpose} needs it. Give it in µm "
+                f"{Remedy.VOXEL_SIZE_ANYWHERE}."
             )
 
     def to_points(self, indices: ArrayLike) -> np.ndarray:
@@ -201,6 +243,20 @@ def checked_voxel_size(size: Sequence[float]) -> Spacing:
         f"A voxel size is three numbers x, y, z in µm, each from {_FINEST_SIDE_UM:.5f} to "
         f"{_COARSEST_SIDE_UM:.0f}, not {size}. For a single plane, give the width again as z."
     )
+
+
+def _sides(key: Any, shape: Index3) -> list[range | int]:
+    keys = list(key) if isinstance(key, tuple) else [key]
+    at = next((place for place, each in enumerate(keys) if each is Ellipsis), len(keys))
+    keys[at : at + 1] = [slice(None)] * (len(shape) - len(keys) + (at < len(keys)))
+    if len(keys) != len(shape) or not all(isinstance(each, slice | int | np.integer) for each in keys):
+        raise NeuraError(
+            "Index a Volume by up to three numbers or slices, z, y, x. For more, use numpy.asarray."
+        )
+    sides = [range(size)[each] for size, each in zip(shape, keys, strict=True)]
+    if any(isinstance(side, range) and not side for side in sides):
+        raise NeuraError(f"That part of the image is empty. Its shape is {shape}, as z, y, x.")
+    return sides
 
 
 def _as_stack(data: Any) -> Voxels:
