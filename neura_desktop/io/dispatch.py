@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io import images, meshes, swc, tables
+from neura_desktop.io import images, meshes, tables, tracings
 from neura_desktop.progress import SILENT, Progress
 
 Kind = Literal["volume", "mesh", "skeleton", "table"]
@@ -18,7 +18,7 @@ def write_suffixes() -> dict[Kind, tuple[str, ...]]:
     return {
         "volume": tuple(images.WRITE_SUFFIXES),
         "mesh": tuple(meshes.WRITE_SUFFIXES),
-        "skeleton": (".swc",),
+        "skeleton": tracings.WRITE_SUFFIXES,
         "table": tuple(tables.WRITE_SUFFIXES),
     }
 
@@ -26,7 +26,7 @@ def write_suffixes() -> dict[Kind, tuple[str, ...]]:
 def kind_to_read(path: str | Path) -> Kind:
     """Whatever is no mesh or tracing goes to the image readers, as images need have no suffix."""
     name = Path(path).name.lower()
-    if name.endswith(".swc"):
+    if tracings.is_tracing(Path(path)):
         return "skeleton"
     return "mesh" if name.endswith(tuple(meshes.READ_SUFFIXES)) else "volume"
 
@@ -46,7 +46,7 @@ def read(path: str | Path, kind: Kind, progress: Progress = SILENT, **image_opti
     for name, value in image_options.items():
         if value is not None:
             raise NeuraError(f"{Path(path).name} is {KIND_NAMES[kind]}; {name} is for images. Leave it out.")
-    return swc.read_swc(path) if kind == "skeleton" else meshes.read_mesh(path)
+    return tracings.read_tracing(path) if kind == "skeleton" else meshes.read_mesh(path)
 
 
 def write(
@@ -57,6 +57,6 @@ def write(
     elif kind == "mesh":
         meshes.write_mesh(content, path)
     elif kind == "skeleton":
-        swc.write_swc(content, path)
+        tracings.write_tracing(content, path)
     else:
         tables.write_table(content, path)

@@ -10,18 +10,22 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import write_text
+from neura_desktop.io import swc_header
 from neura_desktop.io.text import read_text
-from neura_desktop.skeleton.cautions import shape_cautions
-from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
+from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton
+from neura_desktop.skeleton.measures.cautions import shape_cautions
+from neura_desktop.skeleton.somata import with_plain_somata
+from neura_desktop.units import MICROMETRES_IN
 from neura_desktop.version import __version__
 
 MAX_BYTES = 256 << 20
-MICROMETRES_IN = {"um": 1.0, "nm": 1e-3, "mm": 1e3}
-UNITS = (*MICROMETRES_IN, "voxels")
+UNITS = ("um", "nm", "mm", "voxels")
 
 _COLUMNS = ("id", "type", "x", "y", "z", "radius", "parent")
 _ID, _TYPE, _X, _Y, _Z, _RADIUS, _PARENT = range(len(_COLUMNS))
 _LARGEST = 2.0**53  # beyond it whole numbers are no longer exact
+_THICKEST_FIBRE, _SMALLEST_CELL, _WIDEST_CELL = 10.0, 3.0, 30_000.0
+"""In µm."""
 _MOST_TITLE_LINES = 20
 _UNKNOWN = ("na", "nan", "")
 _OUR_COMMENT = re.compile(r"^[ \t]*#\s*neura (unit|loop|uncertain|dendrite):([^\n;,]*)", re.I | re.M)
@@ -31,7 +35,7 @@ _IDS_PER_COMMENT = 16
 
 
 def read_swc(path: str | Path, unit: str | None = None) -> Skeleton:
-    """Read every tree of the file. `unit` is one of `UNITS`; by default µm, unless Neura wrote voxels."""
+    """Read every tree of the file. `unit` is one of `UNITS`; by default the file's own, or else µm."""
     path = Path(path)
     if unit is not None and unit not in UNITS:
         raise NeuraError(f"The unit of an SWC file is one of {', '.join(UNITS)}, not {unit!r}.")
@@ -43,8 +47,9 @@ def read_swc(path: str | Path, unit: str | None = None) -> Skeleton:
 
 
 def stated_unit(path: str | Path) -> str | None:
-    """The unit that Neura noted in the file; `None` for the files of other programs."""
-    return _unit_in(_our_comments(read_text(path, MAX_BYTES)))
+    """`None` if no comment gives one."""
+    text = read_text(path, MAX_BYTES)
+    return _unit_in(_our_comments(text)) or (swc_header.unit_in(text) or (None,))[0]
 
 
 def write_swc(skeleton: Skeleton, path: str | Path) -> None:
@@ -70,8 +75,10 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
         raise NeuraError("It holds no nodes. Check that it is an SWC tracing.")
     _check_values(table, line_numbers)
 
-    unit = unit or _unit_in(comments) or "um"
-    scale = MICROMETRES_IN.get(unit, 1.0)
+    unit = unit or _unit_in(comments)
+    stated = None if unit else swc_header.unit_in(text)
+    is_assumed = not (unit or stated)
+    unit, scale = stated or (unit or "um", MICROMETRES_IN.get(unit or "um", 1.0))
     ids = table[:, _ID].astype(np.int64)
     parents, notes = _parent_rows(ids, table[:, _PARENT].astype(np.int64), line_numbers)
     loops = _open_cycles(parents, ids) + _pairs(_whole_numbers(comments["loop"]), ids)
@@ -90,7 +97,25 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
         unit="voxels" if unit == "voxels" else "um",
         loops=loops,
     )
+    if scale != 1 and stated:
+        notes.append(f"The header gives the unit as {scale:g} µm, so the tracing was converted.")
+    if not comments["unit"]:
+        skeleton = with_plain_somata(skeleton)
+        notes += [*skeleton.notes, *(swc_header.scale_notes(text) + _doubts(skeleton)) * is_assumed]
     return skeleton.replace(notes=(*notes, *shape_cautions(skeleton)))
+
+
+def _doubts(skeleton: Skeleton) -> list[str]:
+    if len(skeleton) < 2:
+        return []
+    radii, extent = skeleton.radii[skeleton.types != SOMA], float(np.ptp(skeleton.points, axis=0).max())
+    if len(radii) and (radius := float(np.median(radii))) > _THICKEST_FIBRE:
+        found = f"its fibres would have a radius of {radius:.3g} µm"
+    elif extent > _WIDEST_CELL or (extent < _SMALLEST_CELL and len(skeleton) > 20):
+        found = f"it would be {extent:.3g} µm across"
+    else:
+        return []
+    return [f"The file states no unit and is read as µm, but then {found}. Give its unit or its voxel size."]
 
 
 def _our_comments(text: str) -> dict[str, list[str]]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import codecs
 import math
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.io.code_pages import likeliest
 
 MOST_TEXT_BYTES = 512 << 20
 
@@ -18,15 +20,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SNIFFED_BYTES = 4096
+_SNIFFED_BYTES, _GUESSED_BYTES = 4096, 16 << 20
 _END_OF_FILE_MARK = "\x1a"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(?:,[0-9]+)?(?:[eE][+-]?[0-9]+)?")
 
 
-def read_text(path: str | Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
-    """The file's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_text(path: str | Path, most_bytes: int = MOST_TEXT_BYTES, code_page: str = "cp1252") -> str:
+    """The file's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or else `code_page`."""
     path = Path(path)
     try:
         if path.is_dir():
@@ -43,7 +45,7 @@ def read_text(path: str | Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
             f"{path} is larger than {most_bytes / 2**20:.3g} MB, the limit for this kind of file. "
             "Check that it is the right file."
         )
-    text = decode(data).rstrip(_END_OF_FILE_MARK).replace("\ufeff", "")
+    text = decode(data, code_page).rstrip(_END_OF_FILE_MARK).replace("\ufeff", "")
     if _CONTROL.search(text):
         raise NeuraError(f"{path} is not a text file, or is damaged. Save it again as plain text.")
     if not text or text.isspace():
@@ -51,9 +53,22 @@ def read_text(path: str | Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def decode(data: bytes) -> str:
-    """Never fails: what is in none of the Unicode encodings is taken as Windows-1252."""
-    for encoding in (_unicode_encoding(data), "cp1252"):
+def guessed_code_page(path: Path, expected: Collection[str] = ()) -> str | None:
+    """`None` for Unicode, which needs no guess. `expected` are words that the file probably holds."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_GUESSED_BYTES)
+        codecs.getincrementaldecoder(_unicode_encoding(data))().decode(data, final=len(data) < _GUESSED_BYTES)
+    except UnicodeDecodeError:
+        return likeliest(data.rpartition(b"\n")[0] if len(data) == _GUESSED_BYTES else data, expected)
+    except (OSError, ValueError):
+        pass  # reading it will say what is wrong
+    return None
+
+
+def decode(data: bytes, code_page: str = "cp1252") -> str:
+    """Never fails: what is in none of the Unicode encodings is taken as `code_page`."""
+    for encoding in (_unicode_encoding(data), code_page):
         try:
             return data.decode(encoding)
         except UnicodeDecodeError:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.group_sheet import read_group_sheet
+from neura_desktop.io.sheets import encoding_notes
 
 PLAIN = "file,group,animal\ncell é 1.tif,control,1\nb.tif,control,m2\n"
 EXPECTED = [("cell é 1.tif", "control", "1"), ("b.tif", "control", "m2")]
@@ -60,3 +61,25 @@ def test_mistakes_name_the_cause_and_the_line(tmp_path, text, message):
 def test_any_bytes_give_entries_or_our_own_error(tmp_path, content, start, suffix):
     with contextlib.suppress(NeuraError):
         assert all(map(all, entries(tmp_path / f"sheet.{suffix}", start + content)))
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1251", ["контроль", "Опыт"]),
+        ("cp932", ["対照群", "ノックアウト"]),
+        ("gbk", ["对照组", "实验组"]),
+        ("cp949", ["대조군", "실험군"]),
+        ("cp1252", ["Kontrollmäuse", "traité"]),
+    ],
+)
+def test_a_code_page_is_guessed_and_said_to_be(tmp_path, page, names):
+    content = "file,group,animal\na.tif,{},1\nb.tif,{},2\n".format(*names).encode(page)
+    assert [group for _, group, _ in entries(tmp_path / "sheet.csv", content)] == names
+    assert "guessed" in encoding_notes(tmp_path / "sheet.csv")[0]
+
+
+def test_the_names_of_the_files_settle_a_code_page(tmp_path):
+    """These bytes are also common syllables of Korean."""
+    (tmp_path / "sheet.csv").write_bytes("file,group,animal\n細胞.tif,對照組,1\n".encode("cp950"))
+    assert read_group_sheet(tmp_path / "sheet.csv", ["細胞"])[0].group == "對照組"

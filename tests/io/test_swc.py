@@ -9,7 +9,8 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io import swc
 from neura_desktop.io.swc import read_swc, write_swc
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.skeleton.morphometry import branch_table, summary
+from neura_desktop.skeleton.measures.branch_measures import branch_table
+from neura_desktop.skeleton.measures.morphometry import summary
 
 PLAIN = "# Zürich, µm\n1 1 0 0 0 2.5 -1\n2 3 3.5 0 0 0.75 1\n3 3 3.5 4.25 0 0.5 2\n4 3 3.5 0 -1.5 0.5 2\n"
 BODY = PLAIN.partition("\n")[2]
@@ -26,7 +27,7 @@ def load(tmp_path):
 
 
 def test_every_public_file_loads_whole(public_data):
-    for expected in json.loads((public_data / "swc" / "expected.json").read_text()):
+    for expected in json.loads((public_data / "swc" / "expected.json").read_text("utf-8")):
         totals = summary(read_swc(public_data / "swc" / expected["file"]))
         assert totals["nodes"] == expected["nodes"], expected["file"]
         assert totals["total_length_um"] == pytest.approx(expected["edge_length_sum"], abs=0.01)

@@ -118,6 +118,18 @@ class Cache:
             return self._pieces[key]
 
 
+def cuts(wanted: slice, side: int) -> list[tuple[int, slice, slice]]:
+    """Each piece along an axis that `wanted` touches, the part to take from it and where that goes."""
+    found = []
+    for number in range(wanted.start // side, math.ceil(wanted.stop / side)):
+        origin = number * side
+        start, stop = max(wanted.start, origin), min(wanted.stop, origin + side)
+        found.append(
+            (number, slice(start - origin, stop - origin), slice(start - wanted.start, stop - wanted.start))
+        )
+    return found
+
+
 def by_parts(read_part: Callable[[int, int, int, slice, slice], np.ndarray]) -> Reader:
     """A reader from a function of time, channel, slice, rows and columns."""
 

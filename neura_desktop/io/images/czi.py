@@ -1,91 +1,131 @@
-"""Zeiss CZI. The tiles of a mosaic are laid at their recorded places."""
+"""Zeiss CZI, through Zeiss's own library. The tiles of a mosaic are laid at their recorded places."""
 
 from __future__ import annotations
 
-import math
+import threading
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import partial
-from itertools import product
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import czifile
-import imagecodecs
 import numpy as np
+from pylibCZIrw import czi
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.images.access import Cache, by_parts
-from neura_desktop.io.images.image import (
-    COLOURS,
-    Image,
-    Reader,
-    Request,
-    Shape,
-    damaged,
-    missing_plane,
-    require_bytes,
-)
+from neura_desktop.io.images import czi_blocks
+from neura_desktop.io.images.access import by_parts, require_unchanged, stamp
+from neura_desktop.io.images.image import COLOURS, Image, Reader, Request, Shape, missing_plane
+from neura_desktop.io.images.timing import Timing, date
 from neura_desktop.io.images.units import lengths
 
 _SCENE_AXES = {"S": "position", "B": "block", "V": "view", "R": "rotation", "I": "illumination", "H": "phase"}
-_ZSTD, _ZSTD_WITH_HEADER = 5, 6
-_LZW = 2
-_MOST_PLANES_IN_BLOCK = 1 << 20
+_TYPES = {
+    "Gray8": "u1",
+    "Gray16": "u2",
+    "Gray32Float": "f4",
+    "Bgr24": "u1",
+    "Bgr48": "u2",
+    "Bgr96Float": "f4",
+}
+_TYPE_NAMES = dict(zip((0, 1, 2, 3, 4, 8), _TYPES, strict=True))
+_CACHE = czi.CacheOptions(max_memory_usage=64 << 20)
 
 
 @dataclass(frozen=True)
 class _Block:
-    """One stored piece of the image, and the range that it covers along each axis."""
+    place: dict[str, int]
+    rows: range
+    columns: range
+    stored_rows: int
+    pixel_type: str
 
-    entry: Any
-    ranges: dict[str, range]
-
-    def along(self, axis: str) -> range:
-        return self.ranges.get(axis, range(1))
+    def at(self, axes: str) -> tuple[int, ...]:
+        return tuple(self.place.get(axis, 0) for axis in axes)
 
 
 def open_image(request: Request) -> Image:
-    file = request.resources.enter_context(czifile.CziFile(str(request.path), multifile=False))
-    require_bytes(request.path, max(file.header.directory_position, file.header.metadata_position) + 1)
-    if not file.header.directory_position:
-        raise damaged(request.path, "it was never closed properly")
-    scenes = _blocks_by_scene(request, file)
+    czi_blocks.require_readable(request.path)
+    file = _opened(request, request.path)
+    scenes = _blocks_by_scene(request.path)
     scene = request.choose_scene(len(scenes))
     blocks = list(scenes.values())[scene]
-    places: dict[str, Any] = {
-        axis: sorted({at for block in blocks for at in block.along(axis)}) for axis in "TC"
-    }
-    for axis in "ZYX":
-        spans = [block.along(axis) for block in blocks]
-        places[axis] = range(min(span.start for span in spans), max(span.stop for span in spans))
-    types = {np.dtype(block.entry.dtype) for block in blocks}
-    samples = max(kind.shape[0] if kind.shape else 1 for kind in types)
-    dtype = np.result_type(*(kind.base for kind in types))
-    shape = Shape(*(len(places[axis]) * (samples if axis == "C" else 1) for axis in Shape._fields))
-    image = Image(shape, dtype, lambda: _load(request, blocks, places, samples, dtype), scene=scene)
-    image.scene_names = _scene_names(list(scenes))
-    _describe(image, file.metadata())
+    if unknown := {block.pixel_type for block in blocks} - _TYPES.keys():
+        raise NeuraError(
+            f"The voxels of {request.path} are {min(unknown)}. Export it from ZEN as a grey image."
+        )
+    times, channels, depths = (sorted({block.at(axis)[0] for block in blocks}) for axis in "TCZ")
+    rows, columns = (
+        range(min(span.start for span in spans), max(span.stop for span in spans))
+        for spans in zip(*((block.rows, block.columns) for block in blocks), strict=True)
+    )
+    samples = 3 if any(block.pixel_type.startswith("Bgr") for block in blocks) else 1
+    shape = Shape(len(times), len(channels) * samples, depths[-1] - depths[0] + 1, len(rows), len(columns))
+    planes, dtype = (
+        {block.at("TCZ"): block for block in blocks},
+        np.result_type(*{_TYPES[b.pixel_type] for b in blocks}),
+    )
+    is_mosaic = len({(block.rows, block.columns) for block in blocks}) > 1
+    has_sparse_lines = any(block.stored_rows != len(block.rows) for block in blocks)
+    if is_mosaic and has_sparse_lines:
+        raise NeuraError(
+            f"{request.path} is an unprocessed Airyscan mosaic. Run Airyscan Processing in ZEN first."
+        )
+
+    def block_at(time: int, channel: int, z: int) -> _Block:
+        if (block := planes.get((times[time], channels[channel // samples], depths[0] + z))) is None:
+            raise missing_plane(request.path, time, channel, z)
+        return block
+
+    def load() -> Reader:
+        for z in range(shape.Z):
+            block_at(request.time, request.channel, z)
+        unpacked = czi_blocks.with_old_compressions_undone(request)
+        source, lock, opened = (
+            _opened(request, unpacked) if unpacked else file,
+            threading.Lock(),
+            stamp(request.path),
+        )
+        has_positions = bool(source.scenes_bounding_rectangle)
+
+        def read_part(time: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
+            block = block_at(time, channel, z)
+            lines = np.arange(y.start, y.stop) * block.stored_rows // len(block.rows)
+            box = (columns[x.start], rows[lines[0]], x.stop - x.start, int(lines[-1] - lines[0]) + 1)
+            require_unchanged(request.path, opened)
+            with lock:
+                position = block.place.get("S") if has_positions else None
+                pixels = source.read(box, block.place, position, pixel_type=block.pixel_type)
+            return pixels[lines - lines[0], :, -1 - channel % pixels.shape[2]]  # stored as blue, green, red
+
+        return by_parts(read_part)
+
+    image = Image(shape, dtype, load, scene=scene, scene_names=_scene_names(list(scenes)))
+    _describe(image, file.raw_metadata)
     if samples > 1:
-        image.channel_names = COLOURS[:samples] * len(places["C"])
-    if len({(block.along("Y").start, block.along("X").start) for block in blocks}) > 1:
+        image.channel_names = COLOURS[:samples] * len(channels)
+    if is_mosaic:
         image.notes.append("The tiles of this mosaic are laid at their recorded places, without stitching.")
+    if has_sparse_lines:
+        image.notes.append(
+            "This is unprocessed Fast Airyscan data, whose lines are repeated to give the stated voxel size. "
+            "Run Airyscan Processing in ZEN before you measure."
+        )
     return image
 
 
-def _blocks_by_scene(request: Request, file: Any) -> dict[tuple[int, ...], list[_Block]]:
+def _opened(request: Request, path: Path) -> Any:
+    return request.resources.enter_context(czi.open_czi(str(path), cache_options=_CACHE))
+
+
+def _blocks_by_scene(path: Path) -> dict[tuple[int, ...], list[_Block]]:
     scenes = defaultdict(list)
-    for entry in sorted(file.subblock_directory, key=lambda entry: entry.mosaic_index or 0):
-        if entry.file_part:
-            raise NeuraError(f"{request.path} is split over several files. Save it as one file in ZEN.")
-        if entry.stored_shape == entry.shape:  # Others are reduced copies for display.
-            ranges = {
-                axis.dimension: range(axis.start, axis.start + axis.size) for axis in entry.dimension_entries
-            }
-            if math.prod(len(ranges.get(axis, range(1))) for axis in "TCZ") > _MOST_PLANES_IN_BLOCK:
-                raise damaged(request.path, "one of its blocks claims an absurd size")
-            block = _Block(entry, ranges)
-            scenes[tuple(block.along(axis).start for axis in _SCENE_AXES)].append(block)
+    for code, axes in czi_blocks.directory(path):
+        (rows, stored_rows), (columns, stored_columns) = axes["Y"], axes["X"]
+        if stored_columns == len(columns) and 0 < stored_rows <= len(rows):  # Others are reduced copies.
+            place = {axis: span.start for axis, (span, _) in axes.items() if axis not in ("X", "Y", "M")}
+            block = _Block(place, rows, columns, stored_rows, _TYPE_NAMES.get(code, f"of type {code}"))
+            scenes[block.at("".join(_SCENE_AXES))].append(block)
     return dict(sorted(scenes.items()))
 
 
@@ -104,74 +144,6 @@ def _describe(image: Image, xml: str | None) -> None:
     image.spacing = lengths([distances.get(axis) for axis in "ZYX"], "m")
     channels = root.iterfind("Metadata/Information/Image/Dimensions/Channels/Channel")
     image.channel_names = [channel.get("Name", "") for channel in channels]
-
-
-def _load(
-    request: Request, blocks: list[_Block], places: dict[str, Any], samples: int, dtype: np.dtype
-) -> Reader:
-    planes = defaultdict(list)
-    for block in blocks:
-        if places["T"][request.time] in block.along("T"):
-            segment = block.entry.data_segment()
-            require_bytes(request.path, segment.data_offset + segment.data_size)
-        for place in product(*map(block.along, "TCZ")):
-            planes[place].append(block)
-    cache = Cache()
-
-    def locate(time: int, channel: int, z: int) -> tuple[int, int, int]:
-        place = places["T"][time], places["C"][channel // samples], places["Z"][z]
-        if place not in planes:
-            raise missing_plane(request.path, time, channel, z)
-        return place
-
-    for z in range(len(places["Z"])):
-        locate(request.time, request.channel, z)
-
-    def read_part(time: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
-        place = locate(time, channel, z)
-        rows, columns = places["Y"][y], places["X"][x]
-        part = np.zeros((len(rows), len(columns)), dtype)
-        for block in planes[place]:
-            (from_y, to_y), (from_x, to_x) = (
-                _overlap(block.along("Y"), rows),
-                _overlap(block.along("X"), columns),
-            )
-            if part[to_y, to_x].size:
-                voxels = cache.get(block.entry.file_position, partial(_decode, block.entry))
-                plane = voxels[tuple(np.subtract(place, [block.along(axis).start for axis in "TCZ"]))]
-                part[to_y, to_x] = plane[from_y, from_x, min(channel % samples, plane.shape[-1] - 1)]
-        return part
-
-    return by_parts(read_part)
-
-
-def _overlap(source: range, target: range) -> tuple[slice, slice]:
-    start = max(source.start, target.start)
-    stop = max(min(source.stop, target.stop), start)
-    return slice(start - source.start, stop - source.start), slice(start - target.start, stop - target.start)
-
-
-def _decode(entry: Any) -> np.ndarray:
-    """The block with the axes T, C, Z, Y, X and colour."""
-    segment = entry.data_segment()
-    if entry.compression in (_ZSTD, _ZSTD_WITH_HEADER, _LZW):
-        data = _decompress(segment.data(raw=True), entry.compression)
-        voxels = np.frombuffer(data, entry.dtype).reshape(entry.shape)
-        if entry.shape[-1] > 1:  # Stored as blue, green, red.
-            voxels = voxels[..., [2, 1, 0, 3][: entry.shape[-1]]]
-    else:
-        voxels = segment.data(resize=False)
-    sizes = dict(zip(entry.axes, entry.shape, strict=True))
-    order = [entry.axes.index(axis) for axis in "TCZYX0" if axis in sizes]
-    others = [axis for axis in range(voxels.ndim) if axis not in order]
-    return voxels.transpose(others + order).reshape([sizes.get(axis, 1) for axis in "TCZYX0"])
-
-
-def _decompress(data: bytes, compression: int) -> bytes:
-    """The methods that czifile lacks, or cannot use with today's NumPy."""
-    if compression == _LZW:
-        return imagecodecs.lzw_decode(data)
-    header = data[: data[0]] if compression == _ZSTD_WITH_HEADER else b""
-    data = imagecodecs.zstd_decode(data[len(header) :])
-    low_bytes_first = len(header) == 3 and header[2] & 1
-    return np.frombuffer(data, np.uint8).reshape(2, -1).T.tobytes() if low_bytes_first else data
+    began = date(root.findtext("Metadata/Information/Image/AcquisitionDateAndTime"))
+    step = root.findtext("Metadata/Information/Image/Dimensions/T/Positions/Interval/Increment")
+    image.timing = lambda: Timing.evenly(step, "s", image.shape.T, began)

@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.io.images.planes import GUESSED_Z
 
 # A minus counts only where it cannot be a hyphen, as in z_-1.5.
 _NUMBER = re.compile(r"((?:(?<![^_= ])-)?[0-9]+(?:\.[0-9]+)?)")
@@ -15,7 +16,7 @@ _SKIPPING_STEP = 1.5
 _LAST_WORD = re.compile(r"([a-z]*)[-_ =]*$")
 _AXIS_OF_WORD = {
     **dict.fromkeys(("c", "ch", "channel", "w"), "C"),
-    **dict.fromkeys(("t", "tp", "time"), "T"),
+    **dict.fromkeys(("t", "tp", "time", "timepoint", "day", "hour", "min", "session"), "T"),
     **dict.fromkeys(("z", "slice", "plane"), "Z"),
 }
 
@@ -28,8 +29,12 @@ class Arrangement:
 
 
 def name_order(path: Path) -> list[str | float]:
+    return text_order(path.stem)
+
+
+def text_order(text: str) -> list[str | float]:
     """Sorts 2 before 10."""
-    parts = _NUMBER.split(path.stem.lower())
+    parts = _NUMBER.split(text.lower())
     return [float(part) if at % 2 else part for at, part in enumerate(parts)]
 
 
@@ -49,11 +54,11 @@ def arrange(files: list[Path]) -> Arrangement:
     in_order = {(0, 0, z): path for z, path in enumerate(files)}
     if len({tuple(name[::2]) for name in names}) > 1:
         return Arrangement(
-            in_order, ["The files are not numbered, so they are stacked in alphabetical order."]
+            in_order, ["The files are not numbered, so they are stacked in alphabetical order.", GUESSED_Z]
         )
-    numbers = _numbers_by_axis(files, names)
+    numbers, is_guessed = _numbers_by_axis(files, names)
     ranks = [{value: rank for rank, value in enumerate(sorted(set(numbers[axis])))} for axis in "TCZ"]
-    arranged = Arrangement({})
+    arranged = Arrangement({}, [GUESSED_Z] * is_guessed)
     for path, time, channel, z in zip(files, *(numbers[axis] for axis in "TCZ"), strict=True):
         other = arranged.files.setdefault((ranks[0][time], ranks[1][channel], ranks[2][z]), path)
         if other != path:
@@ -71,8 +76,10 @@ def arrange(files: list[Path]) -> Arrangement:
     return arranged
 
 
-def _numbers_by_axis(files: list[Path], names: list[list[str | float]]) -> dict[str, list[float]]:
-    """A number that varies counts what the word before it names; without such a word, slices."""
+def _numbers_by_axis(
+    files: list[Path], names: list[list[str | float]]
+) -> tuple[dict[str, list[float]], bool]:
+    """A number that varies counts what the word before it names; else slices, which may be a guess."""
     numbers: dict[str, list[float]] = {}
     unnamed = []
     for at in range(1, len(names[0]), 2):
@@ -83,6 +90,7 @@ def _numbers_by_axis(files: list[Path], names: list[list[str | float]]) -> dict[
                 numbers.setdefault(_AXIS_OF_WORD[word], column)
             else:
                 unnamed.append(column)
+    is_guessed = bool(unnamed) and not {"T", "Z"} & numbers.keys()
     if unnamed:
         numbers.setdefault("Z", max(unnamed, key=lambda column: len(set(column))))
-    return {axis: numbers.get(axis, [0.0] * len(files)) for axis in "TCZ"}
+    return {axis: numbers.get(axis, [0.0] * len(files)) for axis in "TCZ"}, is_guessed

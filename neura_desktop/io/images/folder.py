@@ -23,7 +23,11 @@ _SLICE_FORMATS = ("tiff", "ome-tiff", "picture")
 
 def open_image(request: Request) -> Image:
     kinds = {path: kind.name for path in files_in(request.path) if (kind := recognise(path))}
-    slices = [path for path, kind in kinds.items() if kind in _SLICE_FORMATS]
+    slices = [
+        path
+        for path, kind in kinds.items()
+        if kind in _SLICE_FORMATS and path.suffix.lower() not in (".ome", ".xml")
+    ]
     if Counter(kinds.values())["dicom"] > len(slices) or not kinds:
         return FORMATS["dicom"].function("open_image")(request)
     if not slices:
@@ -33,7 +37,7 @@ def open_image(request: Request) -> Image:
     groups = families(slices)
     first_path = next(iter(groups.values()))[0]
     with ExitStack() as resources:
-        files = _open_file(Request(first_path, resources)).files
+        files = _open_file(Request(first_path, resources, as_release_1=request.as_release_1)).files
     if len(slices) == 1 or len(set(files)) > 1:
         return _open_file(replace(request, path=first_path))
     scene = request.choose_scene(len(groups))

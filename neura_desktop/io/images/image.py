@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -12,12 +13,18 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.io.images.timing import Timing
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Spacing
 
 Sides = tuple[float | None, float | None, float | None]
 """Voxel sides (z, y, x); `None` is unknown."""
 UNKNOWN_SIDES: Sides = (None, None, None)
+
+# What matters in the libraries' warnings is said in notes and errors.
+warnings.filterwarnings(
+    "ignore", module=r"(tifffile|nd2|(lif|oif|oir|obf)file|zarr|numcodecs|pydicom|nibabel|PIL|bioio)\b"
+)
 
 COLOURS = ("red", "green", "blue", "alpha")
 """The channels of a colour picture."""
@@ -63,6 +70,9 @@ class Request:
     channel: int = 0
     raw_shape: Sequence[int] | None = None
     progress: Progress = SILENT
+    planes_are: str | None = None
+    as_release_1: bool = False
+    """Gives the voxels that release 1.0.0 read, right or wrong, as its projects rest on them."""
 
     def choose_scene(self, count: int, default: int = 0) -> int:
         if not count:
@@ -88,6 +98,14 @@ class Image:
     notes: list[str] = field(default_factory=list)
     files: Sequence[Path] = ()
     """The files it is read from, besides the one that was named."""
+    timing: Callable[[], Timing] = Timing
+    """Asked only for a time-lapse, as it may mean a look at every frame."""
+
+    def checked_timing(self) -> Timing:
+        """Empty if the file's times make no sense."""
+        with suppress(LookupError, ValueError, TypeError, AttributeError, OverflowError):
+            return self.timing()
+        return Timing()
 
 
 def check_choice(path: Path, what: str, index: int, count: int) -> int:
@@ -118,7 +136,8 @@ def require_bytes(path: Path, needed: int) -> None:
 def explained(path: Path) -> Iterator[None]:
     """Turn whatever a library raises on a bad file into a message."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except (NeuraError, Cancelled):
         raise
     except FileNotFoundError as error:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import product
 from typing import Any
 
 import h5py
+import imagecodecs
 import numpy as np
 
-from neura_desktop.errors import NeuraError
+from neura_desktop.io.images.access import Cache, cuts
 from neura_desktop.io.images.image import Image, Reader, Request, Shape, damaged
+from neura_desktop.io.images.timing import Timing, date
 from neura_desktop.io.images.units import lengths
 from neura_desktop.io.text import decode
 
@@ -29,17 +32,10 @@ def open_image(request: Request) -> Image:
 
     @lru_cache(maxsize=1)  # each open array has a chunk cache of its own
     def stacks_at(time: int) -> list[Any]:
-        return [level[f"TimePoint {time}/Channel {channel}/Data"] for channel in range(shape.C)]
+        return [_readable(level[f"TimePoint {time}/Channel {channel}/Data"]) for channel in range(shape.C)]
 
     def load() -> Reader:
         stacks_at(request.time)
-        if first["Data"].id.get_create_plist().get_filter_by_id(_IMARIS_LZ4) and not h5py.h5z.filter_avail(
-            _IMARIS_LZ4
-        ):
-            raise NeuraError(
-                f"{request.path} is compressed with LZ4, which Neura cannot read. "
-                "Save it in Imaris with GZIP compression or none."
-            )
         return lambda time, channel, z, y, x: stacks_at(time)[channel][z, y, x]
 
     extents = [
@@ -49,7 +45,47 @@ def open_image(request: Request) -> Image:
     spacing = lengths((np.array(extents) / np.maximum(sizes, 1)).tolist(), _text(header, "Unit") or "um")
     names = [_text(file.get(f"DataSetInfo/Channel {channel}"), "Name") for channel in range(shape.C)]
     names = ["" if name == "(name not specified)" else name for name in names]
-    return Image(shape, first["Data"].dtype, load, spacing, channel_names=names)
+
+    def timing() -> Timing:
+        dates = [date(_text(file.get("DataSetInfo/TimeInfo"), f"TimePoint{n + 1}")) for n in range(shape.T)]
+        return Timing([each.timestamp() if each else None for each in dates], dates[0])
+
+    return Image(shape, first["Data"].dtype, load, spacing, channel_names=names, timing=timing)
+
+
+def _readable(data: Any) -> Any:
+    return _Lz4Chunks(data) if data.id.get_create_plist().get_filter_by_id(_IMARIS_LZ4) else data
+
+
+class _Lz4Chunks:
+    """HDF5's own plugin for LZ4 comes only in a package of 180 MB."""
+
+    def __init__(self, data: Any) -> None:
+        self._data, self._cache, settings = data, Cache(), data.id.get_create_plist()
+        self._filters = [settings.get_filter(number)[0] for number in range(settings.get_nfilters())]
+
+    def __getitem__(self, box: tuple[slice, ...]) -> np.ndarray:
+        part = np.empty([side.stop - side.start for side in box], self._data.dtype)
+        for pieces in product(*map(cuts, box, self._data.chunks)):
+            numbers, sources, targets = zip(*pieces, strict=True)
+            corner = tuple(np.multiply(numbers, self._data.chunks).tolist())
+            part[targets] = self._cache.get(corner, partial(self._chunk, corner))[sources]
+        return part
+
+    def _chunk(self, corner: tuple[int, ...]) -> np.ndarray:
+        dtype = self._data.dtype
+        if self._data.id.get_chunk_info_by_coord(corner).byte_offset is None:
+            return np.zeros(self._data.chunks, dtype)
+        skipped, stored = self._data.id.read_direct_chunk(corner)
+        undo = {
+            _IMARIS_LZ4: imagecodecs.lz4h5_decode,
+            h5py.h5z.FILTER_SHUFFLE: lambda data: (
+                np.frombuffer(data, "u1").reshape(dtype.itemsize, -1).T.tobytes()
+            ),
+        }
+        for number, kind in reversed(list(enumerate(self._filters))):
+            stored = stored if skipped >> number & 1 else undo[kind](stored)
+        return np.frombuffer(stored, dtype).reshape(self._data.chunks)
 
 
 def _text(group: Any, name: str) -> str:

@@ -9,6 +9,7 @@ import liffile
 
 from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.image import Image, Reader, Request, Sides, damaged, require_bytes
+from neura_desktop.io.images.timing import Timing, date
 from neura_desktop.io.images.units import length
 
 _AXIS_KINDS = {**{axis: axis for axis in "TCZYX"}, **dict.fromkeys("SλΛ", "C"), **dict.fromkeys("NQ", "T")}
@@ -53,6 +54,7 @@ def open_image(request: Request) -> Image:
         scene=scene,
         scene_names=names,
         channel_names=colours,
+        timing=lambda: _timing(stored, axes.shape.T),
     )
 
 
@@ -64,3 +66,11 @@ def _spacing(stored: Any) -> Sides:
             sides[axis.get("DimID")] = length(float(axis.get("Length")) / gaps, axis.get("Unit"))
     z, y, x = map(sides.get, _DIMENSION_IDS)
     return z, y, x
+
+
+def _timing(stored: Any, count: int) -> Timing:
+    began = date(stored.timestamps[0].astype("datetime64[ms]")) if len(stored.timestamps) else None
+    axis = stored.xml_element.find(f"{_DESCRIPTION}/Dimensions/DimensionDescription[@DimID='4']")
+    if axis is None or count < 2:
+        return Timing((), began)
+    return Timing.evenly(float(axis.get("Length")) / (count - 1), axis.get("Unit"), count, began)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import UTC, datetime
 from typing import Any
 
 import nd2
@@ -9,8 +10,10 @@ import numpy as np
 
 from neura_desktop.io.images.access import Axes, by_planes
 from neura_desktop.io.images.image import Image, Reader, Request, missing_plane
+from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import lengths
 
+_JULIAN_1970 = 2440587.5
 _FRAME_AXES = ("C", "Y", "X", "S")
 _AXIS_KINDS = {"T": "T", "Z": "Z", "C": "C", "S": "C", "Y": "Y", "X": "X"}
 
@@ -39,7 +42,15 @@ def open_image(request: Request) -> Image:
         frame_number(request.time, 0, axes.shape.Z - 1)
         return by_planes(read_plane)
 
-    image = Image(axes.shape, file.dtype, load, scene=scene, scene_names=[""] * axes.scenes)
+    def timing() -> Timing:
+        stamps = [
+            file.frame_metadata(frame_number(time, 0, 0)).channels[0].time for time in range(axes.shape.T)
+        ]
+        days = stamps[0].absoluteJulianDayNumber - _JULIAN_1970
+        began = datetime.fromtimestamp(86400 * days, UTC) if days > 0 else None
+        return Timing([stamp.relativeTimeMs / 1000 for stamp in stamps], began)
+
+    image = Image(axes.shape, file.dtype, load, scene=scene, scene_names=[""] * axes.scenes, timing=timing)
     _describe(image, getattr(file.metadata, "channels", None) or [])
     return image
 

@@ -1,7 +1,9 @@
-"""OME-Zarr (read: versions 0.1 to 0.5, at full resolution; written: 0.4) and plain Zarr arrays."""
+"""OME-Zarr (read: versions 0.1 to 0.6, at full resolution; written: 0.4) and plain Zarr arrays."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from itertools import chain, product
 from pathlib import Path
 from typing import Any
@@ -12,12 +14,14 @@ import zarr
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Axes, require_unchanged, stamp
 from neura_desktop.io.images.image import Image, Reader, Request
-from neura_desktop.io.images.units import length, proportions
+from neura_desktop.io.images.timing import Timing
+from neura_desktop.io.images.units import even_step, length, proportions
+from neura_desktop.io.images.whole import Whole
 from neura_desktop.io.images.writing import slabs
 from neura_desktop.progress import Progress
-from neura_desktop.volume import Volume
+from neura_desktop.volume import Volume, value_range
 
-_DEFAULT_AXES = "tczyx"
+_DEFAULT_AXES, _KNOWN_VERSION = "tczyx", re.compile(r"(0\.[1-6](\D.*)?)?")
 _KINDS_OF_TYPES = {"time": "T", "channel": "C"}
 _CHUNK_SIDE = 512
 _COMPRESSOR = {"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1}
@@ -31,7 +35,7 @@ def open_image(request: Request) -> Image:
     scenes = _image_paths(root)
     scene = request.choose_scene(len(scenes))
     group = root[scenes[scene]] if scenes[scene] else root
-    image = _multiscale(folder, group)
+    image = _multiscale(folder, group, request.as_release_1)
     image.scene, image.scene_names, image.files = scene, scenes, [folder]
     return image
 
@@ -63,32 +67,61 @@ def _plain(folder: Path, array: Any) -> Image:
     return Image(axes.shape, array.dtype, lambda: _reader(folder, array, axes))
 
 
-def _multiscale(folder: Path, group: Any) -> Image:
+def _multiscale(folder: Path, group: Any, as_release_1: bool) -> Image:
     attributes = _attributes(group)
     pyramid = attributes["multiscales"][0]
-    finest = pyramid["datasets"][0]
-    array = group[finest["path"]]
+    finest, version = pyramid["datasets"][0], str(attributes.get("version") or pyramid.get("version") or "")
+    array, named = group[finest["path"]], pyramid.get("axes")
+    if not as_release_1:
+        if not _KNOWN_VERSION.fullmatch(version):
+            raise _unknown(folder, f"is OME-Zarr {version}")
+        named = named or _axes_of_system(pyramid)
+        if named is None and array.ndim != len(_DEFAULT_AXES):
+            raise _unknown(folder, "does not name its axes")
     described = [
-        axis if isinstance(axis, dict) else {"name": axis}
-        for axis in pyramid.get("axes", _DEFAULT_AXES[-array.ndim :])
+        axis if isinstance(axis, dict) else {"name": axis} for axis in named or _DEFAULT_AXES[-array.ndim :]
     ]
-    axes = Axes(_letters(described), array.shape)
-    scales = [
-        step["scale"]
-        for level in (finest, pyramid)
-        for step in level.get("coordinateTransformations", ())
-        if "scale" in step
-    ]
+    axes, steps = Axes(_letters(described), array.shape), _steps(finest)
+    # From 0.6 on, those of the pyramid lead to further coordinate systems.
+    steps += _steps(pyramid) * ("coordinateSystems" not in pyramid)
+    scales = [step["scale"] for step in steps if "scale" in step]
+    is_plain = all(step.get("type") in ("identity", "translation") or "scale" in step for step in steps)
+    scales = scales if is_plain else []
     scale = dict(zip(axes.letters, np.prod(scales, axis=0).tolist(), strict=True)) if scales else {}
     units = {letter: axis.get("unit") for letter, axis in zip(axes.letters, described, strict=True)}
     z, y, x = (length(scale.get(letter), units.get(letter)) for letter in "ZYX")
     image = Image(axes.shape, array.dtype, lambda: _reader(folder, array, axes), (z, y, x))
+    image.timing = lambda: Timing.evenly(scale["T"], units["T"], axes.shape.T)
+    image.notes += ["The file’s voxel size is part of a transformation that Neura does not know."] * (
+        not is_plain
+    )
     if x is None:
         image.aspect = proportions([scale.get(letter) for letter in "ZYX"])
     image.channel_names = [
         str(entry.get("label", "")) for entry in attributes.get("omero", {}).get("channels", ())
     ]
     return image
+
+
+def _unknown(folder: Path, what: str) -> NeuraError:
+    return NeuraError(f"{folder} {what}, so Neura cannot tell its layout. Save it as OME-Zarr 0.4 to 0.6.")
+
+
+def _axes_of_system(pyramid: dict[str, Any]) -> list[Any] | None:
+    """Of the coordinate system that the finest level is placed in."""
+    output = (pyramid["datasets"][0].get("coordinateTransformations") or [{}])[0].get("output")
+    name = output.get("name") if isinstance(output, dict) else output
+    return next(
+        (system["axes"] for system in pyramid.get("coordinateSystems", ()) if system["name"] == name), None
+    )
+
+
+def _steps(owner: dict[str, Any], key: str = "coordinateTransformations") -> list[dict[str, Any]]:
+    return [
+        each
+        for step in owner.get(key, ())
+        for each in (_steps(step, "transformations") if step.get("type") == "sequence" else [step])
+    ]
 
 
 def _reader(folder: Path, array: Any, axes: Axes) -> Reader:
@@ -118,25 +151,48 @@ def _letters(described: list[dict[str, str]]) -> str:
 
 
 def write(volume: Volume, path: Path, progress: Progress) -> None:
-    group = zarr.create_group(
-        store=zarr.storage.LocalStore(path), zarr_format=2, attributes=_description(volume)
-    )
+    planes = (((z,), plane) for z, plane in enumerate(chain.from_iterable(slabs(volume, path, progress))))
+    _write(path, _description(volume), volume.shape, volume.dtype, planes)
+
+
+def write_whole(whole: Whole, path: Path) -> None:
+    description, step = _description(whole.first), even_step(whole.seconds or ())
+    (pyramid,) = description["multiscales"]
+    time = {"name": "t", "type": "time"} | ({"unit": "second"} if step else {})
+    pyramid["axes"][:0] = [time, {"name": "c", "type": "channel"}]
+    pyramid["datasets"][0]["coordinateTransformations"][0]["scale"][:0] = [step or 1.0, 1.0]
+    if any(whole.channel_names):
+        limits = np.iinfo(whole.first.dtype) if whole.first.dtype.kind in "iu" else None
+        low, high = (int(limits.min), int(limits.max)) if limits else value_range(whole.first)
+        shown = {"color": "FFFFFF", "window": {"min": low, "max": high, "start": low, "end": high}}
+        description["omero"] = {"channels": [{"label": name} | shown for name in whole.channel_names]}
+    _write(path, description, tuple(whole.shape), whole.first.dtype, whole.planes())
+
+
+def _write(
+    path: Path,
+    description: dict[str, Any],
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    planes: Iterable[tuple[tuple[int, ...], np.ndarray]],
+) -> None:
+    group = zarr.create_group(store=zarr.storage.LocalStore(path), zarr_format=2, attributes=description)
     array = group.create_array(
         "0",
-        shape=volume.shape,
-        dtype=volume.dtype,
-        chunks=(1, *(min(side, _CHUNK_SIDE) for side in volume.shape[1:])),
+        shape=shape,
+        dtype=dtype,
+        chunks=(*(1 for _ in shape[:-2]), *(min(side, _CHUNK_SIDE) for side in shape[-2:])),
         compressors=_COMPRESSOR,
         chunk_key_encoding={"name": "v2", "separator": "/"},
         fill_value=0,
     )
     rows, columns = (
-        [slice(at, at + _CHUNK_SIDE) for at in range(0, side, _CHUNK_SIDE)] for side in volume.shape[1:]
+        [slice(at, at + _CHUNK_SIDE) for at in range(0, side, _CHUNK_SIDE)] for side in shape[-2:]
     )
     # Chunk by chunk: Zarr would go on writing the others in the background after one has failed.
-    for z, plane in enumerate(chain.from_iterable(slabs(volume, path, progress))):
+    for place, plane in planes:
         for y, x in product(rows, columns):
-            array[z, y, x] = plane[y, x]
+            array[*place, y, x] = plane[y, x]
 
 
 def _description(volume: Volume) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from neura_desktop.io.images.image import Image
 from neura_desktop.io.images.units import MICROMETRES_PER_MM, lengths, micrometres_per, proportions
 from neura_desktop.progress import Progress
+from neura_desktop.remedies import Remedy
 from neura_desktop.volume import Volume
 
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -94,7 +95,7 @@ def unitless_notes(sides: Iterable[float]) -> list[str]:
     in_micrometres = " ".join(f"{side * MICROMETRES_PER_MM:.6g}" for side in sides)
     return [
         f"The file gives a voxel size of {spelled(sides)} but no unit, so only its proportions are used. "
-        f"Give it in µm with --voxel-size; if the file means mm, that is {in_micrometres}."
+        f"Give it in µm {Remedy.VOXEL_SIZE}; if the file means mm, that is {in_micrometres}."
     ]
 
 

@@ -61,6 +61,14 @@ def unpack(
     return MappedArray(folder / "voxels", skip, shape, dtype)
 
 
+def room_for(request: Request, shape: Sequence[int], dtype: DTypeLike) -> np.ndarray:
+    """For a library that can only read a whole file. A large one goes to a temporary file."""
+    if math.prod(shape) * np.dtype(dtype).itemsize <= limits.READ_AT_ONCE_BYTES:
+        return np.zeros(shape, dtype)
+    file = request.resources.enter_context(tempfile.TemporaryFile(prefix="neura-"))  # noqa: SIM115
+    return np.memmap(file, dtype, "w+", shape=tuple(shape))
+
+
 def _wanted_pieces(request: Request, path: Path, start: int, size: int, packing: Packing) -> Iterator[bytes]:
     done = 0
     with path.open("rb") as file:

@@ -12,11 +12,15 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import limits
-from neura_desktop.io.images.formats import Format, format_to_read
+from neura_desktop.io.images.doubts import doubt_size
+from neura_desktop.io.images.formats import FORMATS, Format, format_to_read
 from neura_desktop.io.images.image import Image, ImageInfo, Request, check_choice, explained
 from neura_desktop.io.images.lazy import LazyStack, OpenFile
+from neura_desktop.io.images.planes import rearrange
+from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import proportions
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.remedies import Remedy
 from neura_desktop.volume import Source, Volume, Voxels
 
 _MENDING = "NaN and -infinity are read as the darkest value of the image, +infinity as the brightest."
@@ -32,21 +36,27 @@ def read_image(
     raw_shape: Sequence[int] | None = None,
     format: str | None = None,
     progress: Progress = SILENT,
+    planes_are: str | None = None,
+    as_release_1: bool = False,
 ) -> Volume:
     """One channel of one time point of one scene, each counted from 0.
 
-    `voxel_size` (x, y, z in µm) replaces the file's. `raw_shape` (x, y, z) is for raw files. A small
-    image is read at once; a large one as its parts are needed. The volume's `notes` say what was chosen.
+    `voxel_size` (x, y, z in µm) replaces the file's. `raw_shape` (x, y, z) is for raw files.
+    `planes_are` "time" or "z" overrules the file. A small image is read at once; a large one as its parts
+    are needed. The volume's `notes` say what was chosen.
     """
     path = Path(path).absolute()
     with ExitStack() as resources, explained(path):
-        request = Request(path, resources, scene, time or 0, channel or 0, raw_shape, progress)
+        request = Request(
+            path, resources, scene, time or 0, channel or 0, raw_shape, progress, planes_are, as_release_1
+        )
         _, image = open_scene(request, format)
         source = Source(
             str(path),
             check_choice(path, "channel", channel or 0, image.shape.C),
             check_choice(path, "time point", time or 0, image.shape.T),
             image.scene,
+            planes_are,
         )
         file = OpenFile(path, image.load(), resources.pop_all())
         try:
@@ -78,11 +88,14 @@ def inspect_image(
     raw_shape: Sequence[int] | None = None,
     format: str | None = None,
     verify: bool = False,
+    planes_are: str | None = None,
 ) -> ImageInfo:
     """What the file's header says. `verify` also checks that the voxels are there, unpacking them."""
     path = Path(path).absolute()
     with ExitStack() as resources, explained(path):
-        kind, image = open_scene(Request(path, resources, scene, raw_shape=raw_shape), format)
+        kind, image = open_scene(
+            Request(path, resources, scene, raw_shape=raw_shape, planes_are=planes_are), format
+        )
         if verify:
             image.load()
     z, y, x = image.spacing
@@ -97,6 +110,16 @@ def inspect_image(
         channel_names=tuple(image.channel_names),
         notes=tuple(image.notes),
     )
+
+
+def read_timing(
+    path: str | Path, scene: int | None, raw_shape: Sequence[int] | None, planes_are: str | None
+) -> Timing:
+    """Empty if the file gives no times, or none that make sense."""
+    path = Path(path).absolute()
+    with ExitStack() as resources, explained(path):
+        _, image = open_scene(Request(path, resources, scene, raw_shape=raw_shape, planes_are=planes_are))
+        return image.checked_timing()
 
 
 def input_files(path: str | Path) -> list[Path]:
@@ -118,10 +141,17 @@ def open_scene(request: Request, format: str | None = None) -> tuple[Format, Ima
     if not path.is_dir() and not path.stat().st_size:
         raise NeuraError(f"{path} is empty. Copy or export it again.")
     kind = format_to_read(path, format)
-    image: Image = kind.function(kind.opener)(request)
+    kind = FORMATS["folder"] if request.as_release_1 and kind.name == "rig" else kind
+    # What a format checks before it reads is the first time point, if its planes are to be rearranged.
+    as_stored = replace(request, time=0, planes_are=None) if request.planes_are else request
+    image: Image = kind.function(kind.opener)(as_stored)
+    if request.planes_are:
+        rearrange(image, request.planes_are, path)
     request.choose_scene(len(image.scene_names))
     limits.check_shape(path, image.shape)
     image.dtype = _voxel_type(path, np.dtype(image.dtype))
+    if kind.is_microscopy:
+        doubt_size(image)
     if image.shape.Z == 1:
         image.spacing = (None, *image.spacing[1:])
     if len(image.channel_names) != image.shape.C:
@@ -172,7 +202,7 @@ def _channels(
 def _choices(path: Path, image: Image, channel: int | None, time: int | None, scene: int | None) -> list[str]:
     def chosen(what: str, names: Sequence[str], index: int) -> str:
         used = f"{what} {index} ({names[index]})" if names[index] else f"{what} {index}"
-        return f"{path.name} has {len(names)} {what}s; {used} is used. Choose another with --{what}."
+        return f"{path.name} has {len(names)} {what}s; {used} is used. Choose another {Remedy[what.upper()]}."
 
     notes = []
     if scene is None and len(image.scene_names) > 1:
@@ -182,7 +212,8 @@ def _choices(path: Path, image: Image, channel: int | None, time: int | None, sc
     if time is None and image.shape.T > 1:
         what = "time points" if image.shape.Z > 1 else "time points of one plane each, and is no z-stack"
         notes.append(
-            f"{path.name} has {image.shape.T} {what}; time point 0 is used. Choose another with --time."
+            f"{path.name} has {image.shape.T} {what}; time point 0 is used. Choose another {Remedy.TIME}."
+            + f" If they are slices, say so {Remedy.PLANES_ARE_Z}." * (image.shape.Z == 1)
         )
     return notes
 

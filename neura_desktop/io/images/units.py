@@ -11,15 +11,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neura_desktop.io.images.image import Sides
+from neura_desktop.units import MICROMETRES_IN
 from neura_desktop.volume import Spacing
 
-MICROMETRES_PER_MM = 1e3
+MICROMETRES_PER_MM = MICROMETRES_IN["mm"]
+UNEVEN_SLICES = "The slices are not evenly spaced, so the stack has no z step."
 
+_SPELLINGS = {
+    "nanometer": "nm",
+    "micron": "um",
+    "micrometer": "um",
+    "mikrometer": "um",
+    "millimeter": "mm",
+    "centimeter": "cm",
+    "meter": "m",
+}
 _MICROMETRES = {
-    "pm": 1e-6, "picometer": 1e-6, "å": 1e-4, "angstrom": 1e-4, "nm": 1e-3, "nanometer": 1e-3,
-    "um": 1.0, "micron": 1.0, "micrometer": 1.0, "mikrometer": 1.0, "mm": 1e3, "millimeter": 1e3,
-    "cm": 1e4, "centimeter": 1e4, "m": 1e6, "meter": 1e6, "inch": 25400.0, "inche": 25400.0, "in": 25400.0,
-}  # fmt: skip
+    **MICROMETRES_IN,
+    **{word: MICROMETRES_IN[unit] for word, unit in _SPELLINGS.items()},
+    **dict.fromkeys(("pm", "picometer"), 1e-6),
+    **dict.fromkeys(("å", "angstrom"), 1e-4),
+    **dict.fromkeys(("in", "inch", "inche"), 25400.0),
+}
 # The micro sign and the Greek mu: plain, decoded with the wrong code page, or lost in decoding.
 _MICRO = re.compile("^(?:Âµ|Î¼|¬µ|µ|μ|\ufffd+|\\?+|&#181;|&#xb5;|&micro;)", re.IGNORECASE)
 _ESCAPE = re.compile(r"\\+(?:u([0-9a-f]{4})|x([0-9a-f]{2}))", re.IGNORECASE)

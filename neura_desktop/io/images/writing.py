@@ -30,12 +30,16 @@ def write_image(
     """
     path = Path(path)
     kind = format_to_write(path, format)
-    if path.is_dir() and any(path.iterdir()) and recognise(path) is not FORMATS["zarr"]:
-        raise NeuraError(f"A folder named {path} is in the way. Choose another name.")
+    require_room(path)
     if volume.affine is not None and kind.name not in _KEEP_ORIENTATION:
         progress.note(f"{kind.title} files do not keep the position in the scanner; NIfTI and NRRD do.")
     with atomic_path(path) as staged:
         kind.function(kind.writer)(volume, staged, progress)
+
+
+def require_room(path: Path) -> None:
+    if path.is_dir() and any(path.iterdir()) and recognise(path) is not FORMATS["zarr"]:
+        raise NeuraError(f"A folder named {path} is in the way. Choose another name.")
 
 
 def slabs(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from neura_desktop.io.meshes import obj, off, ply, stl, txt, ugx, vtk_legacy, vt
 from neura_desktop.io.meshes.common import MOST_BYTES, Damaged, unit_comment
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
-from neura_desktop.mesh.units import shown_vertices, unit_name
+from neura_desktop.mesh.units import as_shown, unit_name
 
 _FORMATS = {
     ".obj": obj, ".stl": stl, ".ply": ply, ".vtk": vtk_legacy, ".vtu": vtk_xml, ".vtp": vtk_xml,
@@ -51,7 +50,9 @@ def write_mesh(mesh: Mesh | TetrahedralMesh, path: str | Path) -> None:
         )
     if not len(mesh.triangles if isinstance(mesh, Mesh) else mesh.tetrahedra):
         raise NeuraError(f"The mesh is empty, so {path.name} was not written. Extract a surface first.")
-    shown = replace(mesh, vertices=shown_vertices(mesh))
+    if isinstance(mesh, TetrahedralMesh) and suffix == ".vtk" and (mesh.patches or mesh.compartment_names):
+        raise NeuraError("A .vtk file would lose the compartments and patches. Choose .vtu or .ugx.")
+    shown = as_shown(mesh)
     with atomic_path(path) as staged:
         _FORMATS[suffix].write(shown, staged, unit_comment(unit_name(mesh)))
 

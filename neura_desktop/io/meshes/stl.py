@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.io.meshes.common import CUT_OFF, Damaged, build, content_lines, number_rows
 from neura_desktop.io.text import decode
 from neura_desktop.mesh.geometry import area_vectors
@@ -49,10 +50,7 @@ def write(mesh: Mesh, path: Path, comment: str) -> None:
         raise NeuraError(
             "The mesh lies too far from the origin for the few digits that STL keeps. Write it as .ply."
         )
-    normals = area_vectors(mesh)
-    facets["normal"] = normals / np.maximum(
-        np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny
-    )
+    facets["normal"] = unit_vectors(area_vectors(mesh))
     with path.open("wb") as file:
         file.write(comment.encode().ljust(_TITLE_BYTES) + len(facets).to_bytes(4, "little"))
         file.write(facets.data)

@@ -1,10 +1,12 @@
-"""UG4's XML grid. A solid gets the subsets Inner and Boundary, which its simulation scripts refer to."""
+"""UG4's XML grid. Every element belongs to one named subset, which simulation scripts refer to."""
 
 from __future__ import annotations
 
+import colorsys
 from pathlib import Path
 from typing import TextIO
 from xml.etree import ElementTree
+from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -40,18 +42,21 @@ def read(path: Path) -> Mesh:
 
 
 def write(mesh: Mesh | TetrahedralMesh, path: Path, comment: str) -> None:
+    from neura_desktop.mesh.subsets import subsets_of
     from neura_desktop.mesh.topology import edges
 
-    if isinstance(mesh, Mesh):
-        faces, outer, solids = mesh.triangles, np.ones(len(mesh.triangles), bool), np.empty((0, 4), int)
-    else:
-        (faces, outer), solids = mesh.faces(), mesh.tetrahedra
+    subsets = subsets_of(mesh)
+    faces, solids = subsets.faces, np.empty((0, 4), int) if isinstance(mesh, Mesh) else mesh.tetrahedra
     found = edges(Mesh(mesh.vertices, faces))
-    on_boundary = {
-        "vertices": np.isin(np.arange(len(mesh.vertices)), faces[outer]) | (not len(solids)),
-        "edges": np.isin(np.arange(len(found.ends)), found.of_side.reshape(-1, 3)[outer]),
-        "faces": outer,
-        "volumes": np.zeros(len(solids), bool),
+    # Where subsets meet, the later one gets the vertices and edges: a patch before a wall before its inside.
+    of_vertices, of_edges = np.zeros(len(mesh.vertices), int), np.zeros(len(found.ends), int)
+    np.maximum.at(of_vertices, faces, subsets.of_faces[:, None])
+    np.maximum.at(of_edges, found.of_side.reshape(-1, 3), subsets.of_faces[:, None])
+    members = {
+        "vertices": of_vertices,
+        "edges": of_edges,
+        "faces": subsets.of_faces,
+        "volumes": subsets.of_tetrahedra,
     }
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(f'<?xml version="1.0" encoding="utf-8"?>\n<!-- {comment} -->\n<grid name="defGrid">\n')
@@ -59,12 +64,17 @@ def write(mesh: Mesh | TetrahedralMesh, path: Path, comment: str) -> None:
         for tag, cells in (("edges", found.ends), ("triangles", faces), ("tetrahedrons", solids)):
             _write_list(file, tag, cells)
         file.write('<subset_handler name="defSH">\n')
-        for name in ("Inner", "Boundary") if len(solids) else ("Boundary",):
-            file.write(f'<subset name="{name}" color="{_COLOURS[name]}" state="0">\n')
-            for tag, marks in on_boundary.items():
-                _write_list(file, tag, np.flatnonzero(marks == (name == "Boundary")))
+        for number, name in enumerate(subsets.names):
+            file.write(f'<subset name={quoteattr(name)} color="{_colour(name, number)}" state="0">\n')
+            for tag, labels in members.items():
+                _write_list(file, tag, np.flatnonzero(labels == number))
             file.write("</subset>\n")
         file.write("</subset_handler>\n</grid>\n")
+
+
+def _colour(name: str, number: int) -> str:
+    red, green, blue = colorsys.hsv_to_rgb(0.618 * number % 1, 0.6, 1)  # neighbours differ most
+    return _COLOURS.get(name, f"{red:.2f} {green:.2f} {blue:.2f} 1")
 
 
 def _rows(grid: ElementTree.Element, tag: str, columns: int) -> np.ndarray:

@@ -21,8 +21,17 @@ from neura_desktop.io.meshes.common import (
     number_list,
     xml_elements,
 )
-from neura_desktop.io.meshes.vtk_cells import POLYGON, STRIP, Cells, cells_of, checked_cells, surface
+from neura_desktop.io.meshes.vtk_cells import (
+    POLYGON,
+    STRIP,
+    TRIANGLE,
+    Cells,
+    cells_of,
+    checked_cells,
+    surface,
+)
 from neura_desktop.io.text import decode
+from neura_desktop.mesh.subsets import subsets_of
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 
@@ -68,21 +77,41 @@ def write(mesh: Mesh | TetrahedralMesh, path: Path, comment: str) -> None:
     rows, cell_type = cells_of(mesh)
     as_grid = path.name.lower().endswith(".vtu")
     kind, cells = ("UnstructuredGrid", "Cells") if as_grid else ("PolyData", "Polys")
-    lists = {"connectivity": rows.ravel(), "offsets": np.arange(1, len(rows) + 1) * rows.shape[1]}
+    corners, sizes = rows.ravel(), np.full(len(rows), rows.shape[1])
+    types, cell_data, names = np.full(len(rows), cell_type, np.uint8), {}, ""
+    if mesh.patches or (isinstance(mesh, TetrahedralMesh) and mesh.compartment_names):
+        subsets = subsets_of(mesh)
+        on_wall = subsets.of_faces >= subsets.compartment_count
+        if isinstance(mesh, TetrahedralMesh):  # the walls follow as triangles
+            corners = np.concatenate([corners, subsets.faces[on_wall].ravel()])
+            sizes = np.concatenate([sizes, np.full(on_wall.sum(), 3)])
+            types = np.where(sizes == 3, TRIANGLE, cell_type).astype(np.uint8)
+        cell_data = {"subset": np.concatenate([subsets.of_tetrahedra, subsets.of_faces[on_wall]])}
+        names = _subset_numbers(subsets.names)
     sections = {
         "PointData": mesh.scalars if isinstance(mesh, Mesh) else {},
+        "CellData": cell_data,
         "Points": {"Points": mesh.vertices},
-        cells: lists | ({"types": np.full(len(rows), cell_type, np.uint8)} if as_grid else {}),
+        cells: {"connectivity": corners, "offsets": np.cumsum(sizes)} | ({"types": types} if as_grid else {}),
     }
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(
             f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" '
-            f'header_type="UInt64">\n<!-- {comment} -->\n<{kind}>\n'
-            f'<Piece NumberOfPoints="{len(mesh.vertices)}" NumberOf{cells}="{len(rows)}">\n'
+            f'header_type="UInt64">\n<!-- {comment} -->\n<{kind}>\n{names}'
+            f'<Piece NumberOfPoints="{len(mesh.vertices)}" NumberOf{cells}="{len(sizes)}">\n'
         )
         for tag, arrays in sections.items():
             file.writelines([f"<{tag}>\n", *(_data_array(*item) for item in arrays.items()), f"</{tag}>\n"])
         file.write(f"</Piece>\n</{kind}>\n</VTKFile>\n")
+
+
+def _subset_numbers(names: tuple[str, ...]) -> str:
+    arrays = (
+        f'<DataArray type="Int64" Name={quoteattr(name)} NumberOfTuples="1" format="ascii">'
+        f"{number}</DataArray>\n"
+        for number, name in enumerate(names)
+    )
+    return f"<FieldData>\n{''.join(arrays)}</FieldData>\n"
 
 
 def _data_array(name: str, values: np.ndarray) -> str:

@@ -58,7 +58,7 @@ def leica_lif(path, voxels, lengths_m):
     return path
 
 
-def zeiss_czi(path, blocks, zstd=False):
+def zeiss_czi(path, blocks, zstd=False, lzw=False):
     """`blocks` are 16-bit planes, each with its start along every axis, such as {"X": 0, "Z": 3}."""
 
     def segment(name, body):
@@ -67,11 +67,15 @@ def zeiss_czi(path, blocks, zstd=False):
     body, entries, header_bytes = b"", [], 32 + 512
     for starts, plane in blocks:
         sizes = {"X": plane.shape[1], "Y": plane.shape[0]}
-        entry = struct.pack("<2siqiiBB4si", b"DV", 1, header_bytes + len(body), 0, 6 * zstd, 0, 0, b"", 7)
+        entry = struct.pack(
+            "<2siqiiBB4si", b"DV", 1, header_bytes + len(body), 0, 6 * zstd + 2 * lzw, 0, 0, b"", 7
+        )
         for axis in "XYZCTSM":
             size = sizes.get(axis, 1)
             entry += struct.pack("<4siifi", axis.encode(), starts.get(axis, 0), size, 0, size)
         data = plane.astype("<u2").tobytes()
+        if lzw:
+            data = imagecodecs.lzw_encode(data)
         if zstd:
             data = b"\3\1\1" + imagecodecs.zstd_encode(data[::2] + data[1::2])
         body += segment(

@@ -6,6 +6,7 @@ from PIL import Image
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import input_files, inspect_image, read_image
+from neura_desktop.io.images.planes import GUESSED_Z
 from tests.io.images.makers import noise, said
 
 STACK = noise((12, 6, 7))
@@ -24,7 +25,11 @@ def test_slices_are_in_numeric_order_and_stray_files_are_ignored(tmp_path, patte
         (tmp_path / stray).write_bytes(b"\xd0\xcf\x11\xe0")
     volume = read_image(tmp_path)
     np.testing.assert_array_equal(volume, STACK)
-    assert (volume.notes, volume.spacing, len(input_files(tmp_path))) == ((), None, 13)
+    assert (volume.notes, volume.spacing, len(input_files(tmp_path))) == (
+        () if "_z" in pattern else (GUESSED_Z,),
+        None,
+        13,
+    )
 
 
 def test_channels_and_times_in_the_names_are_not_stacked_as_slices(tmp_path):

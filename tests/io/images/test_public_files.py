@@ -39,10 +39,13 @@ def test_all_channels_and_times_of_a_leica_scene_add_up(public_data):
 
 
 def test_the_chosen_part_of_a_czi_is_the_one_the_library_gives(public_data):
-    import czifile
+    from pylibCZIrw import czi
 
     path = public_data / "formats" / "zeiss_tcz.czi"
-    np.testing.assert_array_equal(read_image(path, time=2, channel=1), czifile.imread(path)[0, 2, 1, ..., 0])
+    volume = read_image(path, time=2, channel=1)
+    with czi.open_czi(str(path)) as file:
+        planes = [file.read(plane={"T": 2, "C": 1, "Z": z})[..., 0] for z in range(volume.shape[0])]
+    np.testing.assert_array_equal(volume, planes)
 
 
 def test_a_file_of_an_ome_set_opens_the_scene_that_it_belongs_to(public_data):

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from evaluation.phantoms import shapes
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.meshes import TETRAHEDRAL_SUFFIXES, WRITE_SUFFIXES, read_mesh, write_mesh
 from neura_desktop.mesh.geometry import area, signed_volume
@@ -13,7 +14,6 @@ from neura_desktop.mesh.measures import summary
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 from neura_desktop.mesh.units import unit_name, with_unit
-from tests.mesh import shapes
 
 LOPSIDED = shapes.hull(np.random.default_rng(0).random((14, 3)) * (1, 5, 20) + (3, -7, 0))
 CORNERS = "0 0 0\n1.5 0 0\n0 2 0\n0 0 4\n"

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from typing import Any
+from xml.etree import ElementTree
 
-from neura_desktop.io.images.image import UNKNOWN_SIDES, Image, Sides
-from neura_desktop.io.images.units import length, lengths, positive, proportions
+from neura_desktop.io.images.image import Image
+from neura_desktop.io.images.timing import Timing
+from neura_desktop.io.images.units import even_step, length, lengths, positive, proportions
+from neura_desktop.remedies import Remedy
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _MICROMETRES_PER_INCH = 25400
@@ -15,6 +18,7 @@ _PRINT_DPI = (
 )  # fmt: skip
 # In a TIFF from an unknown program, coarser pixels than this are a print size.
 _COARSEST_PLAIN_UM = 20.0
+_PRAIRIE_PLACEHOLDER = 99
 
 
 def calibrate(image: Image, file: Any) -> None:
@@ -25,13 +29,16 @@ def calibrate(image: Image, file: Any) -> None:
         planar = header.get("ScanType", 0) in (0, 3, 6)
         image.spacing = lengths([header[f"VoxelSize{axis}"] for axis in "ZYX"], "m" if planar else None)
         image.channel_names = (header.get("ChannelColors") or {}).get("ColorNames", ())
+        image.timing = lambda: Timing(list(header["TimeStamps"]))
     elif file.is_imagej:
         _from_imagej(image, file)
     elif file.is_fluoview:
         axes = {name: length(step, unit) for name, _, _, step, unit in file.fluoview_metadata["Dimensions"]}
         image.spacing = axes.get("Z"), axes.get("Y"), axes.get("X")
     elif file.is_stk:
-        image.spacing = _from_metamorph(file.stk_metadata or {})
+        _from_metamorph(image, file.stk_metadata or {})
+    elif file.is_metaseries:
+        _from_metaseries(image, file)
     else:
         _from_resolution(image, file)
 
@@ -48,10 +55,11 @@ def _pixel_sides(file: Any) -> tuple[float | None, float | None]:
 
 def _from_imagej(image: Image, file: Any) -> None:
     header = file.imagej_metadata
+    image.timing = lambda: Timing.evenly(header["finterval"], header.get("tunit", "s"), image.shape.T)
     unit = header.get("unit")
     y, x = _pixel_sides(file)
     width = length(x, unit)
-    if width and unit in ("inch", "inches", "cm") and _is_print_size(width):
+    if width and unit in ("inch", "inches", "cm") and is_print_size(width):
         return
     z = header.get("spacing")
     if not width:
@@ -65,21 +73,44 @@ def _from_imagej(image: Image, file: Any) -> None:
         )
 
 
-def _from_metamorph(header: dict[str, Any]) -> Sides:
-    if not header.get("SpatialCalibration"):
-        return UNKNOWN_SIDES
-    unit = header.get("CalibrationUnits")
-    z = length(next(iter(header.get("ZDistance", ())), None), "um")
-    return z, length(header.get("YCalibration"), unit), length(header.get("XCalibration"), unit)
+def _from_metamorph(image: Image, header: dict[str, Any]) -> None:
+    if header.get("XCalibration") == _PRAIRIE_PLACEHOLDER:
+        image.notes.append(
+            "Prairie View keeps the voxel size in the XML file of the recording, not in its TIFFs."
+        )
+    elif header.get("SpatialCalibration"):
+        unit, z = header.get("CalibrationUnits"), length(next(iter(header.get("ZDistance", ())), None), "um")
+        image.spacing = z, length(header.get("YCalibration"), unit), length(header.get("XCalibration"), unit)
+
+
+def _from_metaseries(image: Image, file: Any) -> None:
+    planes = [
+        {
+            prop.get("id"): prop.get("value")
+            for prop in ElementTree.fromstring(page.aspage().description).iter()
+        }
+        for page in file.pages
+    ]
+    depths, first = [float(plane.get("z-position") or 0) for plane in planes], planes[0]
+    unit = first.get("spatial-calibration-units") if first.get("spatial-calibration-state") == "on" else None
+    image.spacing = lengths(
+        [None, first.get("spatial-calibration-y"), first.get("spatial-calibration-x")], unit
+    )
+    if len(set(depths)) > 1:
+        image.spacing = length(even_step(depths), "um"), *image.spacing[1:]
+    elif len(depths) > 1:
+        image.notes.append(
+            f"All planes are at one depth. If they are a time series, say so {Remedy.PLANES_ARE_TIME}."
+        )
 
 
 def _from_resolution(image: Image, file: Any) -> None:
     unit = _RESOLUTION_UNITS.get(file.pages.first.resolutionunit)
     _, y, x = lengths((None, *_pixel_sides(file)), unit)
-    if y and x and not _is_print_size(x) and (x < _COARSEST_PLAIN_UM or unit in ("mm", "um")):
+    if y and x and not is_print_size(x) and (x < _COARSEST_PLAIN_UM or unit in ("mm", "um")):
         image.spacing = None, y, x
         image.notes.append(f"The pixel size of {x:.4g} µm comes from the TIFF's resolution tag; check it.")
 
 
-def _is_print_size(micrometres: float) -> bool:
+def is_print_size(micrometres: float) -> bool:
     return any(math.isclose(_MICROMETRES_PER_INCH / micrometres, dpi, rel_tol=1e-3) for dpi in _PRINT_DPI)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from neura_desktop.io.images.access import Axes, Cache, MappedArray, by_parts, require_unchanged, stamp
+from neura_desktop.io.images.access import Axes, Cache, MappedArray, by_parts, cuts, require_unchanged, stamp
 from neura_desktop.io.images.image import Reader, Request, damaged, missing_plane, require_bytes
 from neura_desktop.io.images.tiff.complaints import decoding_strictly
 
@@ -79,7 +79,7 @@ class Pages:
         _, layers, rows, columns = _segment_counts(layout)
         part = np.zeros((y.stop - y.start, x.stop - x.start), layout.dtype)
         with path.open("rb") as file:
-            for (row, from_y, to_y), (column, from_x, to_x) in product(_cuts(y, high), _cuts(x, wide)):
+            for (row, from_y, to_y), (column, from_x, to_x) in product(cuts(y, high), cuts(x, wide)):
                 index = ((separate * layers + depth // deep) * rows + row) * columns + column
                 if page.databytecounts[index]:
                     segment = self._cache.get((number, index), partial(_decode, file, page, index))
@@ -112,18 +112,6 @@ def _segment_counts(layout: Any) -> tuple[int, ...]:
     return separate, *(
         math.ceil(size / side) for size, side in zip(sizes, _segment_shape(layout), strict=True)
     )
-
-
-def _cuts(wanted: slice, side: int) -> list[tuple[int, slice, slice]]:
-    """Each segment along an axis that `wanted` touches, the part to take from it and where that goes."""
-    cuts = []
-    for number in range(wanted.start // side, math.ceil(wanted.stop / side)):
-        origin = number * side
-        start, stop = max(wanted.start, origin), min(wanted.stop, origin + side)
-        cuts.append(
-            (number, slice(start - origin, stop - origin), slice(start - wanted.start, stop - wanted.start))
-        )
-    return cuts
 
 
 @decoding_strictly()

@@ -11,22 +11,30 @@ import tifffile
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Axes, MappedArray
+from neura_desktop.io.images.doubts import doubt_size
 from neura_desktop.io.images.image import COLOURS, Image, Reader, Request, damaged
-from neura_desktop.io.images.tiff import ome, scanimage
+from neura_desktop.io.images.tiff import micromanager, ome, scanimage, scanimage_parts
 from neura_desktop.io.images.tiff.calibration import calibrate
 from neura_desktop.io.images.tiff.chain import find_break
 from neura_desktop.io.images.tiff.complaints import decoding_strictly
 from neura_desktop.io.images.tiff.pages import Pages, file_of, is_missing, is_plain
+from neura_desktop.io.images.tiff.values import correct_values
 from neura_desktop.io.images.units import length
 from neura_desktop.io.text import read_text
+from neura_desktop.remedies import Remedy
 
 # tifffile's letters: samples, wavelengths and lifetimes are channels; positions, tiles and angles scenes.
 _AXIS_KINDS = {**{axis: axis for axis in "TCZYX"}, **dict.fromkeys("SEH", "C"), **dict.fromkeys("RMPA", "R")}
 _DESCRIBED_KINDS = ("shaped", "lsm", "ome", "mmstack", "ndtiff", "imagej", "fluoview", "stk")
+_FROM_MICROSCOPES = ("lsm", "mmstack", "ndtiff", "fluoview", "stk", "metaseries")
 _OLD_SCANIMAGE_BYTES = 2**31
 
 
 def open_image(request: Request) -> Image:
+    from neura_desktop.io.images.rigs import (
+        calibrate_from_beside,  # it reads its own pages through this package
+    )
+
     file, description, main = _open(request)
     if _is_scanimage(file):
         image = _from_scanimage(request, file)
@@ -36,6 +44,13 @@ def open_image(request: Request) -> Image:
         image = _from_plain_pages(request, file)
         if description is not None:
             image.notes.append("The OME description does not match the file's pages, so it is ignored.")
+    if not request.as_release_1:
+        correct_values(image, file)
+    calibrate_from_beside(image, request.path)
+    if any(getattr(file, f"is_{kind}") for kind in _FROM_MICROSCOPES) or (
+        description is not None and description.find("{*}Instrument") is not None
+    ):
+        doubt_size(image)
     first = file.pages.first
     if first.photometric == tifffile.PHOTOMETRIC.RGB and first.samplesperpixel == image.shape.C:
         image.channel_names = image.channel_names if any(image.channel_names) else COLOURS[: image.shape.C]
@@ -47,18 +62,26 @@ def open_image(request: Request) -> Image:
 
 def _open(request: Request) -> tuple[Any, Element | None, Path | None]:
     """The file that describes the image, which in an OME set need not be the one that was named."""
-    file = _open_whole(request, request.path)
-    description = ome.parse(request.path, file.ome_metadata)
-    main = ome.main_file(request.path, description)
-    if main is None:
-        return file, description, None
-    if not main.is_file():
-        return file, None, main
-    if main.suffix.lower() in (".ome", ".xml"):
-        file = _open_whole(request, request.path, omexml=read_text(main))
-    else:
-        file = _open_whole(request, main)
-    return file, ome.parse(main, file.ome_metadata), main
+    is_companion = request.path.suffix.lower() in (".ome", ".xml")
+    file = None if is_companion else _open_whole(request, request.path)
+    xml = read_text(request.path) if file is None else file.ome_metadata
+    description = ome.parse(request.path, xml)
+    main = request.path if is_companion else ome.main_file(request.path, description)
+    if main is not None and not is_companion:
+        if not main.is_file():
+            return file, None, main
+        if main.suffix.lower() in (".ome", ".xml"):
+            xml = read_text(main)
+        else:
+            file = _open_whole(request, main)
+            xml = file.ome_metadata
+        description = ome.parse(main, xml)
+    mended = description is not None and ome.with_files_found(description, main or request.path)
+    if file is None:
+        file = _open_whole(request, ome.first_file(description, request.path), omexml=mended or xml)
+    elif mended or xml != file.ome_metadata:
+        file = _open_whole(request, Path(file.filehandle.path), omexml=mended or xml)
+    return file, description, main
 
 
 def _open_whole(request: Request, path: Path, **options: Any) -> Any:
@@ -119,6 +142,8 @@ def _from_series(request: Request, file: Any, all_series: list[Any], description
         )
     if description is not None and series.kind in ("ome", "mmstack"):
         ome.describe(image, description, all_series, series)
+    elif series.kind == "ndtiff":
+        micromanager.describe(image, file)
     else:
         calibrate(image, file)
     if series.kind == "mmstack" and image.spacing[0] is None:
@@ -165,14 +190,31 @@ def _load(request: Request, series: Any, axes: Axes, position: int) -> Reader:
 
 
 def _from_scanimage(request: Request, file: Any) -> Image:
-    file.pages.useframes = True
-    pages = list(file.pages)
-    frames = scanimage.frames_of(file.pages.first, len(pages))
+    paths, files, first = [request.path], [file], file.pages.first
+    if scanimage.splits_stacks(first) and not request.as_release_1:
+        paths = scanimage_parts.neighbours(request.path)
+        files = [file if path == request.path else _open_whole(request, path) for path in paths]
+    for each in files:
+        each.pages.useframes = True
+    early = 0 if request.as_release_1 else scanimage.pages_before_a_stack(files[0].pages.first)
+    pages = [page for each in files for page in each.pages][early:]
+    frames = scanimage.frames_of(first, len(pages))
+    if early and (not pages or frames.is_cut_short):
+        raise damaged(request.path, "it begins in the middle of a stack, and the file before it is missing")
     image = _from_pages(request, pages, frames.letters, frames.sizes)
-    image.shape = image.shape._replace(Z=frames.slices)
+    image.shape, image.files = image.shape._replace(Z=frames.slices), paths
     calibrate(image, file)
     image.spacing = frames.z_step, *image.spacing[1:]
     image.notes += frames.notes
+    image.timing = lambda: scanimage.timing(pages, frames)
+    if early:
+        image.notes.append(
+            f"The first {early} pages end a stack that began in a missing file, and are left out."
+        )
+    if len(paths) > 1:
+        image.notes.append(f"The recording is split over {len(paths)} files, which are read as one.")
+    if not request.as_release_1:
+        scanimage_parts.choose_field(request, image, first)
     return image
 
 
@@ -188,7 +230,7 @@ def _from_plain_pages(request: Request, file: Any) -> Image:
         examples = " but ".join(f"page {group[0].index} is {size}" for size, group in list(alike.items())[:2])
         raise NeuraError(
             f"The pages of {request.path} do not form one stack: {examples}. Export them at one size, or "
-            f"choose the pages of one size with --scene (0 to {len(alike) - 1})."
+            f"choose the pages of one size {Remedy.SCENE} (0 to {len(alike) - 1})."
         )
     scene = request.choose_scene(len(alike))
     chosen = list(alike.values())[scene]

@@ -7,9 +7,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from neura_desktop.io.images.units import even_step, positive
+from neura_desktop.io.images.timing import Timing, seconds
+from neura_desktop.io.images.units import UNEVEN_SLICES, even_step, positive
 
 _SETTING = re.compile(r"^(?:state\.acq|scanimage\.SI\d?|SI)\.(\S+?) *= *(.*)$", re.MULTILINE)
+_FRAME_NUMBERS = ("frameNumberAcquisition", "frameNumbers")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*(?:e[-+]?\d+)?|inf)", re.IGNORECASE)
 
 
@@ -21,11 +23,16 @@ class Frames:
     """Without the frames taken while the focus flies back."""
     z_step: float | None
     notes: list[str]
+    is_cut_short: bool = False
 
 
-class _Settings:
+class Settings:
     def __init__(self, text: str) -> None:
         self._values = dict(_SETTING.findall(text.replace("\r", "\n")))
+
+    @classmethod
+    def of(cls, page: Any) -> Settings:
+        return cls(f"{page.software}\n{page.description}")
 
     def text(self, name: str) -> str:
         return self._values.get(name, "")
@@ -41,23 +48,55 @@ class _Settings:
         return next(iter(self.numbers(*names)), default)
 
 
+def splits_stacks(first_page: Any) -> bool:
+    """Whether the recording goes on in the next file before a stack is complete."""
+    settings = Settings.of(first_page)
+    per_file = settings.number("hScan2D.logFramesPerFile", "loggingFramesPerFile")
+    return math.isfinite(per_file) and bool(per_file % _frames_per_stack(settings))
+
+
+def pages_before_a_stack(first_page: Any) -> int:
+    settings = Settings.of(first_page)
+    stated = (
+        re.search(rf"^{name} *= *(\d+)", first_page.description, re.MULTILINE) for name in _FRAME_NUMBERS
+    )
+    number = next((int(match[1]) for match in stated if match), 1)
+    saved = (number - 1) // max(int(settings.number("hScan2D.logAverageFactor")), 1)
+    return -saved % _frames_per_stack(settings) * _channels(settings)
+
+
+def timing(pages: list[Any], frames: Frames) -> Timing:
+    """Not for repeated slices, whose time points lie within each other."""
+    if len(frames.sizes) > 2 and frames.sizes[2] > 1:
+        return Timing()
+    firsts = pages[:: math.prod(frames.sizes[1:])][: frames.sizes[0]]
+    stamps = (re.search(r"frameTimestamps_sec *= *(\S+)", page.aspage().description) for page in firsts)
+    return Timing([stamp and seconds(stamp[1], "s") for stamp in stamps])
+
+
+def _channels(settings: Settings) -> int:
+    listed = len(settings.numbers("hChannels.channelSave", "channelsSave"))
+    return listed or max(sum(int(settings.number(f"savingChannel{number}")) for number in range(1, 5)), 1)
+
+
+def _slices(settings: Settings) -> int:
+    names = ("hStackManager.actualNumSlices", "hStackManager.numSlices", "stackNumSlices", "numberOfZSlices")
+    return max(int(settings.number(*names) * settings.number("hStackManager.enable", default=1)), 1)
+
+
+def _frames_per_stack(settings: Settings) -> int:
+    return math.prod(_repeats_and_depth(settings, slices)) if (slices := _slices(settings)) > 1 else 1
+
+
 def frames_of(first_page: Any, count: int) -> Frames:
-    settings = _Settings(f"{first_page.software}\n{first_page.description}")
-    channels = len(settings.numbers("hChannels.channelSave", "channelsSave")) or sum(
-        int(settings.number(f"savingChannel{number}")) for number in range(1, 5)
-    )
-    channels = max(channels, 1)
-    slices = int(
-        settings.number(
-            "hStackManager.actualNumSlices", "hStackManager.numSlices", "stackNumSlices", "numberOfZSlices"
-        )
-    )
+    settings = Settings.of(first_page)
+    channels, slices = _channels(settings), _slices(settings)
     frames = count // channels
-    if slices < 2 or not settings.number("hStackManager.enable", default=1):
+    if slices < 2:
         return Frames("TC", (frames, channels), 1, None, [])
     repeats, depth = _repeats_and_depth(settings, slices)
     volumes, notes = frames // (repeats * depth), []
-    if not volumes:
+    if is_cut_short := not volumes:
         notes.append(f"The recording stopped after {frames // repeats} of {slices} slices.")
         volumes, slices, depth = 1, min(frames // repeats, slices), frames // repeats
     elif frames % (repeats * depth):
@@ -65,11 +104,16 @@ def frames_of(first_page: Any, count: int) -> Frames:
     if repeats > 1:
         notes.append(f"Each slice was recorded {repeats} times; the repeats count as time points.")
     return Frames(
-        "TZTC", (volumes, depth, repeats, channels), slices, _z_step(settings, slices, notes), notes
+        "TZTC",
+        (volumes, depth, repeats, channels),
+        slices,
+        _z_step(settings, slices, notes),
+        notes,
+        is_cut_short,
     )
 
 
-def _repeats_and_depth(settings: _Settings, slices: int) -> tuple[int, int]:
+def _repeats_and_depth(settings: Settings, slices: int) -> tuple[int, int]:
     """The frames saved for each slice, and the slices of a volume with those of the fly-back."""
     mode = settings.text("hStackManager.stackMode")
     if "fast" in mode if mode else settings.number("hFastZ.enable", "fastZEnable"):
@@ -83,12 +127,12 @@ def _repeats_and_depth(settings: _Settings, slices: int) -> tuple[int, int]:
     return max(int(taken // averaged), 1) if math.isfinite(taken) else 1, slices
 
 
-def _z_step(settings: _Settings, slices: int, notes: list[str]) -> float | None:
+def _z_step(settings: Settings, slices: int, notes: list[str]) -> float | None:
     depths = list(dict.fromkeys(settings.numbers("hStackManager.zs")))
     if len(depths) != slices:
         names = ("hStackManager.actualStackZStepSize", "hStackManager.stackZStepSize", "stackZStepSize")
         return positive(settings.number(*names, "zStepSize"))
     step = even_step(depths)
     if step is None:
-        notes.append("The slices are not evenly spaced, so the stack has no z step.")
+        notes.append(UNEVEN_SLICES)
     return step

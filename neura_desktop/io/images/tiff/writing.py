@@ -10,6 +10,7 @@ import numpy as np
 import tifffile
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.io.images.whole import Whole
 from neura_desktop.io.images.writing import slabs
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume, value_range
@@ -44,11 +45,7 @@ def write(volume: Volume, path: Path, progress: Progress) -> None:
 
 
 def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
-    sides = dict(zip("ZYX", volume.spacing or (), strict=False))
-    metadata: dict[str, Any] = {f"PhysicalSize{axis}": side for axis, side in sides.items() if side}
-    if not volume.spacing and len(set(volume.steps)) > 1:
-        for axis, step in zip("ZYX", volume.steps, strict=True):
-            metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}
+    metadata = _ome_sizes(volume)
     with tifffile.TiffWriter(path, byteorder="<", ome=True, bigtiff=_is_big(volume)) as file:
         _write_slices(
             file,
@@ -59,6 +56,30 @@ def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
             shape=volume.shape,
             metadata=metadata | {"axes": "ZYX"},
         )
+
+
+def write_whole(whole: Whole, path: Path) -> None:
+    metadata, (times, channels, depth, *_) = _ome_sizes(whole.first) | {"axes": "TCZYX"}, whole.shape
+    if any(whole.channel_names):
+        metadata["Channel"] = {"Name": whole.channel_names}
+    if whole.seconds and times > 1:
+        metadata["Plane"] = {"DeltaT": np.repeat(whole.seconds, channels * depth).tolist()}
+    dtype = _ome_type(whole.first)
+    planes = (plane.astype(dtype.newbyteorder("<"), copy=False).tobytes() for _, plane in whole.planes())
+    with tifffile.TiffWriter(
+        path, byteorder="<", ome=True, bigtiff=_is_big(whole.first, times * channels)
+    ) as file:
+        layout = {"photometric": "minisblack", "rowsperstrip": whole.shape.Y, "shape": tuple(whole.shape)}
+        file.write(planes, dtype=dtype, metadata=metadata, **layout)
+
+
+def _ome_sizes(volume: Volume) -> dict[str, Any]:
+    sides = dict(zip("ZYX", volume.spacing or (), strict=False))
+    metadata: dict[str, Any] = {f"PhysicalSize{axis}": side for axis, side in sides.items() if side}
+    if not volume.spacing and len(set(volume.steps)) > 1:
+        for axis, step in zip("ZYX", volume.steps, strict=True):
+            metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": "pixel"}
+    return metadata
 
 
 def _write_slices(
@@ -85,8 +106,11 @@ def _is_worth_packing(volume: Volume) -> bool:
     return bool(np.mean([np.count_nonzero(plane) / plane.size for plane in planes]) <= _MOST_PACKED_SHARE)
 
 
-def _is_big(volume: Volume) -> bool:
-    return volume.size * volume.dtype.itemsize + volume.shape[0] * _DIRECTORY_BYTES > _CLASSIC_TIFF_BYTES
+def _is_big(volume: Volume, copies: int = 1) -> bool:
+    return (
+        copies * (volume.size * volume.dtype.itemsize + volume.shape[0] * _DIRECTORY_BYTES)
+        > _CLASSIC_TIFF_BYTES
+    )
 
 
 def _ome_type(volume: Volume) -> np.dtype:

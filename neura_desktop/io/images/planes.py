@@ -1,0 +1,45 @@
+"""Reading a file's planes as time points or as slices, whatever it calls them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.images.access import by_parts
+from neura_desktop.io.images.image import Image, Reader
+from neura_desktop.io.images.timing import Timing
+from neura_desktop.remedies import Remedy
+
+PLANES_ARE = ("time", "z")
+GUESSED_Z = (
+    "The files’ names do not say whether they are slices or time points, and they are taken as the slices of "
+    f"one stack. If they are a time series, say so {Remedy.PLANES_ARE_TIME}."
+)
+
+
+def rearrange(image: Image, planes_are: str, path: Path) -> None:
+    if planes_are not in PLANES_ARE:
+        raise NeuraError(f"The planes are time or z, not {planes_are!r}.")
+    shape, load = image.shape, image.load
+    image.notes = [note for note in image.notes if note != GUESSED_Z]
+    if (shape.Z if planes_are == "time" else shape.T) == 1:
+        return
+    if min(shape.T, shape.Z) > 1:
+        raise NeuraError(
+            f"{path.name} has both {shape.T} time points and {shape.Z} slices, so its planes cannot all be "
+            f"{planes_are}. Leave out --planes-are, or rearrange the hyperstack in Fiji."
+        )
+
+    def load_swapped() -> Reader:
+        read = load()
+
+        def read_part(time: int, channel: int, z: int, y: slice, x: slice) -> np.ndarray:
+            return read(z, channel, slice(time, time + 1), y, x)[0]
+
+        return by_parts(read_part)
+
+    image.shape, image.load, image.timing = shape._replace(T=shape.Z, Z=shape.T), load_swapped, Timing
+    image.spacing, image.aspect, image.affine = (None, *image.spacing[1:]), None, None
+    image.notes = [note for note in image.notes if "z step" not in note]

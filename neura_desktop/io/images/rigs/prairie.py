@@ -1,0 +1,165 @@
+"""Bruker's Prairie View, versions 4 and 5. Each stage position is a scene, and each of its cycles a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.io.images.access import stamp
+from neura_desktop.io.images.image import Image, Request, Sides
+from neura_desktop.io.images.rigs.planes import image_of
+from neura_desktop.io.images.timing import Timing, seconds
+from neura_desktop.io.images.units import UNEVEN_SLICES, even_step, length
+
+_VERSIONS = ("4", "5")
+_STACKS, _FRAMES = (
+    ("ZSeries", "AtlasVolume"),
+    ("Single", "Timed Element", "Image Element", "BrightnessOverTime"),
+)
+_SAME_POSITION = 20.0
+"""In µm. Within it the stage has only followed the specimen's drift."""
+
+
+@dataclass(frozen=True)
+class _Frame:
+    state: dict[str, float]
+    files: dict[str, tuple[str, int]]
+    """By the channel's name: the file and the page."""
+    time: float | None
+
+
+@dataclass(frozen=True)
+class _Recording:
+    scenes: list[list[list[_Frame]]]
+    """Time points, which are frames."""
+    began: datetime | None
+    left_out: set[str]
+
+
+def open_recording(request: Request, path: Path) -> Image:
+    recording = _recording(path, stamp(path))
+    if not recording.scenes:
+        raise NeuraError(
+            f"{path} holds no frames or stacks ({', '.join(sorted(recording.left_out)) or 'nothing'}). Open "
+            "one of its TIFF files by itself."
+        )
+    scene = request.choose_scene(len(recording.scenes))
+    stacks = recording.scenes[scene]
+    channels = list(dict.fromkeys(name for stack in stacks for frame in stack for name in frame.files))
+    planes = {
+        (time, channels.index(name), z): (path.parent / Path(file).name, page)
+        for time, stack in enumerate(stacks)
+        for z, frame in enumerate(stack)
+        for name, (file, page) in frame.files.items()
+    }
+    image = image_of(request, planes)
+    image.scene, image.channel_names, image.spacing = scene, channels, _sides(stacks[0], image.notes)
+    image.scene_names = [f"position {n}" * (len(recording.scenes) > 1) for n in range(len(recording.scenes))]
+    image.timing = lambda: Timing(
+        [min(frame.time for frame in s if frame.time is not None) for s in stacks], recording.began
+    )
+    if recording.left_out:
+        image.notes.append(f"Parts of the recording are left out: {', '.join(sorted(recording.left_out))}.")
+    return image
+
+
+def calibrate(image: Image, tiff: Path, path: Path) -> None:
+    """Only if the file is the recording's own, and has its number of pixels."""
+    for stack in (stack for scene in _recording(path, stamp(path)).scenes for stack in scene):
+        plane = stack[0].state.get("linesPerFrame"), stack[0].state.get("pixelsPerLine")
+        is_listed = any(tiff.name == name for frame in stack for name, _ in frame.files.values())
+        is_derived = tiff.parent != path.parent and tiff.name.startswith(path.stem)
+        if (is_listed or is_derived) and plane == image.shape[3:]:
+            image.spacing = _sides(stack if image.shape.Z > 1 else stack[:1], image.notes)
+            image.notes = [note for note in image.notes if not note.startswith("Prairie View")]
+            if is_listed and len(stack) > image.shape.Z:
+                image.notes.append(
+                    f"This is one slice of a stack. To read it whole, open {path.name} or its folder."
+                )
+            return
+
+
+@lru_cache(2)
+def _recording(path: Path, _stamp: tuple[int, int]) -> _Recording:
+    root = ElementTree.parse(path).getroot()
+    if not (version := root.get("version", "")).startswith(_VERSIONS):
+        raise NeuraError(
+            f"{path} is from Prairie View {version}, whose layout Neura does not know. Move the TIFF files "
+            "away from it, and give their voxel size."
+        )
+    scenes, left_out, shared = list[list[list[_Frame]]](), set(), _state(root)
+    for sequence in root.iterfind("Sequence"):
+        kind, own = sequence.get("type", ""), shared | _state(sequence)
+        frames = [frame for each in sequence.iterfind("Frame") if (frame := _frame(each, own)).files]
+        if frames and any(word in kind for word in _STACKS):
+            _add(scenes, frames, may_drift=kind != "AtlasVolume")
+        elif frames and any(word in kind for word in _FRAMES):
+            for frame in frames:
+                _add(scenes, [frame], may_drift=True)
+        elif frames:
+            left_out.add(kind)
+    try:
+        began = datetime.strptime(root.get("date", ""), "%m/%d/%Y %I:%M:%S %p").replace(tzinfo=UTC)
+    except ValueError:
+        began = None
+    return _Recording(scenes, began, left_out)
+
+
+def _add(scenes: list[list[list[_Frame]]], stack: list[_Frame], may_drift: bool) -> None:
+    """As the next time point of the scene that it shows again, or else as a new scene."""
+
+    def rise(frames: list[_Frame]) -> float:
+        return frames[-1].state.get("positionCurrent_ZAxis", 0) - frames[0].state.get(
+            "positionCurrent_ZAxis", 0
+        )
+
+    for scene in scenes:
+        here, there = stack[0].state, scene[-1][0].state
+        moved = max(
+            abs(here.get(f"positionCurrent_{a}Axis", 0) - there.get(f"positionCurrent_{a}Axis", 0))
+            for a in "XY"
+        )
+        is_alike = all(here.get(key) == there.get(key) for key in ("micronsPerPixel_XAxis", "linesPerFrame"))
+        if is_alike and moved <= _SAME_POSITION * may_drift and (len(stack) > 1) == (len(scene[0]) > 1):
+            # With bidirectional z, every other stack is recorded backwards.
+            scene.append(stack[::-1] if rise(stack) * rise(scene[0]) < 0 else stack)
+            return
+    scenes.append([stack])
+
+
+def _frame(frame: Element, state: dict[str, float]) -> _Frame:
+    files = {
+        file.get("channelName") or file.get("channel", ""): (
+            file.get("filename", ""),
+            int(file.get("page", 1)) - 1,
+        )
+        for file in frame.iterfind("File")
+    }
+    return _Frame(state | _state(frame), files, seconds(frame.get("absoluteTime"), "s"))
+
+
+def _state(owner: Element) -> dict[str, float]:
+    """Under the names of version 4. In version 5, an axis with several motors is at their sum."""
+    found = {}
+    for entry in owner.iterfind("PVStateShard/*"):
+        key = entry.get("key", "")
+        if key.startswith(("micronsPerPixel", "positionCurrent", "linesPerFrame", "pixelsPerLine")):
+            for part in list(entry) or [entry]:
+                values = [each.get("value", "0") for each in list(part) or [part]]
+                name = key if part is entry else f"{key}_{part.get('index')}"
+                found[name] = sum(float(word) for value in values for word in value.split(","))
+    return found
+
+
+def _sides(stack: list[_Frame], notes: list[str]) -> Sides:
+    state, depths = stack[0].state, [frame.state.get("positionCurrent_ZAxis", 0) for frame in stack]
+    step = even_step(depths) if len(set(depths)) > 1 else state.get("micronsPerPixel_ZAxis")
+    if step is None and len(set(depths)) > 1:
+        notes.append(UNEVEN_SLICES)
+    y, x = (length(state.get(f"micronsPerPixel_{axis}Axis"), "um") for axis in "YX")
+    return length(step, "um") if len(stack) > 1 else None, y, x

@@ -1,0 +1,63 @@
+"""All channels and time points of an image, to be written as one file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.files import atomic_path
+from neura_desktop.io.images.formats import FORMATS
+from neura_desktop.io.images.image import Reader, Request, Shape, explained
+from neura_desktop.io.images.reading import open_scene
+from neura_desktop.io.images.writing import require_room
+from neura_desktop.progress import Progress
+from neura_desktop.volume import Volume
+
+
+@dataclass(frozen=True)
+class Whole:
+    first: Volume
+    """It gives the voxel size and the number type."""
+    shape: Shape
+    channel_names: list[str]
+    seconds: list[float] | None
+    read: Reader
+    progress: Progress
+
+    def planes(self) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+        """Each with its time, channel and slice, in that order."""
+        count, (height, width) = int(np.prod(self.shape[:3])), self.shape[3:]
+        for done, (time, channel, z) in enumerate(product(*map(range, self.shape[:3]))):
+            self.progress.advance(done / count, "Writing all channels and time points")
+            plane = self.read(time, channel, slice(z, z + 1), slice(0, height), slice(0, width))[0]
+            yield (time, channel, z), plane.astype(self.first.dtype.newbyteorder("<"), copy=False)
+
+
+def write_whole(first: Volume, path: Path, progress: Progress) -> None:
+    """The scene that `first` was read from, with the voxel size of `first`."""
+    name = path.name.lower()
+    kind = FORMATS["zarr" if name.endswith(FORMATS["zarr"].write_suffixes) else "ome-tiff"]
+    if first.source is None or not name.endswith((".zarr", ".tif", ".tiff")):
+        raise NeuraError(
+            "All channels and time points of a file go into a name ending in .ome.tif or .ome.zarr."
+        )
+    require_room(path)
+    source = Path(first.source.path)
+    raw_shape = first.shape[::-1] if source.suffix.lower() == ".raw" else None
+    with ExitStack() as resources:
+        with explained(source):
+            request = Request(
+                source, resources, first.source.scene, raw_shape=raw_shape, planes_are=first.source.planes_are
+            )
+            _, image = open_scene(request)
+            read = explained(source)(image.load())
+        seconds = image.checked_timing().since_first(image.shape.T)
+        whole = Whole(first, image.shape, list(image.channel_names), seconds, read, progress)
+        with atomic_path(path) as staged:
+            kind.function("write_whole")(whole, staged)

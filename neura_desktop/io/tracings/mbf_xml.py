@@ -1,0 +1,48 @@
+"""Neurolucida's XML, in µm."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from neura_desktop.io.swc import MAX_BYTES
+from neura_desktop.io.text import read_text
+from neura_desktop.io.tracings import snt
+from neura_desktop.io.tracings.nodes import TREE_TYPES, Nodes
+from neura_desktop.skeleton.graph import NO_PARENT
+
+_SOMA_NAME = re.compile(r"cell ?body|soma", re.IGNORECASE)
+
+
+def read(path: Path) -> Nodes:
+    root, nodes = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip()), Nodes()
+    if root.tag == "tracings":
+        return snt.read(path)
+    for contour in root.iterfind("{*}contour"):
+        points = [[float(point.attrib[axis]) for axis in "xyz"] for point in contour.iterfind("{*}point")]
+        names = [contour.get("name", ""), *(each.get("name", "") for each in contour.iterfind("{*}property"))]
+        if points and any(map(_SOMA_NAME.search, names)):
+            nodes.outlines.append(np.array(points))
+        else:
+            nodes.left_out["other contours"] += 1
+    waiting = [
+        (tree, TREE_TYPES.get(tree.get("type", "").lower(), 0), NO_PARENT)
+        for tree in root.iterfind("{*}tree")
+    ]
+    for element, kind, last in waiting:  # it grows by the branches
+        for child in element:
+            tag = child.tag.rpartition("}")[2]
+            if tag == "point":
+                last = nodes.add(
+                    [float(child.attrib[axis]) for axis in "xyz"], float(child.get("d", 0)) / 2, kind, last
+                )
+            elif tag == "branch":
+                waiting.append((child, kind, last))
+            elif tag == "spine":
+                nodes.left_out["spines"] += 1
+    if vessels := len(root.findall("{*}vessel")):
+        nodes.left_out["vessels"] = vessels
+    return nodes
