@@ -1,4 +1,4 @@
-"""Spreading tiles over Dask workers, through a Zarr store on a disk that all of them see."""
+"""Spreading tiles or whole tasks over Dask workers, through a disk that all of them see."""
 
 from __future__ import annotations
 
@@ -14,14 +14,23 @@ from typing import Any
 import psutil
 import zarr
 
-from neura_desktop.control.cluster_worker import INPUT, RUNNING, compute_tile, dask_setup, result_path
+from neura_desktop.control.cluster_worker import (
+    CORES_VARIABLE,
+    INPUT,
+    RUNNING,
+    compute_tile,
+    dask_setup,
+    do_task,
+    result_path,
+)
 from neura_desktop.control.devices import choose_gpus
 from neura_desktop.control.settings import Settings
+from neura_desktop.control.tasks import TaskList
 from neura_desktop.control.tiles import TileJob
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import write_error
 from neura_desktop.kernels.cpu.jit import core_count
-from neura_desktop.progress import Progress
+from neura_desktop.progress import Level, Progress
 from neura_desktop.volume import Box, Volume
 from neura_desktop.volume.stitching import Stitcher
 
@@ -100,6 +109,28 @@ class Cluster:
                 for future in futures.values():
                     future.release()
 
+    def work_through(self, work: TaskList, progress: Progress) -> None:
+        """A task whose worker dies goes to another. Only local workers share the memory budget."""
+        running: dict[int, Any] = {}
+        try:
+            while not work.is_finished:
+                self._await_a_worker(progress)
+                workers = self.worker_count()
+                while len(running) < workers and (taken := work.take(workers if self._local else 1)):
+                    number, granted = taken
+                    running[number] = self.client.submit(do_task, work.tasks[number], granted, pure=False)
+                for number, future in list(running.items()):
+                    if future.done() and (outcome := _task_outcome(future)) is not None:
+                        del running[number]
+                        for message in outcome[1]:
+                            work.say(number, *message)
+                        work.end(number, outcome[0])
+                work.check()
+                time.sleep(_POLL_SECONDS)
+        finally:
+            for future in running.values():
+                future.release()
+
     def _as_finished(self, futures: dict[int, Any], progress: Progress) -> Iterator[tuple[int, list[str]]]:
         waiting = dict(futures)
         while waiting:
@@ -164,6 +195,19 @@ def _result(future: Any) -> list[str] | None:
         ) from error
 
 
+def _task_outcome(future: Any) -> tuple[str | None, list[tuple[Level, str]]] | None:
+    try:
+        return future.result(timeout=1)
+    except TimeoutError:
+        return None
+    except Exception as error:
+        return (
+            f"It failed on the cluster: {error!r}. Check that every worker has this version of Neura and "
+            "enough memory.",
+            [],
+        )
+
+
 def _share_input(volume: Volume, store: Path, progress: Progress) -> None:
     shared = None
     for z, slab in volume.slabs():
@@ -190,5 +234,5 @@ def _start_local(distributed: Any, settings: Settings, folder: str, progress: Pr
         local_directory=folder,
         preload=[dask_setup.__module__],
         silence_logs=logging.CRITICAL,
-        env={"NUMBA_NUM_THREADS": str(max(1, core_count() // count))},
+        env={CORES_VARIABLE: str(max(1, core_count() // count))},
     )

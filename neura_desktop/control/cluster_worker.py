@@ -1,20 +1,26 @@
-"""What a Dask worker does with one tile."""
+"""What a Dask worker does with one tile, or with one task."""
 
 from __future__ import annotations
 
+import os
 import shutil
 import signal
 from pathlib import Path
 
 import zarr
 
-from neura_desktop.control.devices import Cpu, Device, choose_gpus
+from neura_desktop.control.devices import Cpu, Device, choose_gpus, wants_gpu
+from neura_desktop.control.settings import Settings
+from neura_desktop.control.tasks import Task
 from neura_desktop.control.tiles import TileJob
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.files import write_error
-from neura_desktop.progress import Progress
+from neura_desktop.progress import Level, Progress
 from neura_desktop.volume import Box, Volume, cast
 
+CORES_VARIABLE = "NEURA_WORKER_CORES"
+"""A local worker's share. Dask sets a worker's variables only after it has imported the main program, which
+may have loaded Numba, so the worker applies the limit itself."""
 INPUT = "input.zarr"
 RUNNING = "running"
 """A file that exists for as long as the results are wanted."""
@@ -23,6 +29,10 @@ RUNNING = "running"
 def dask_setup(_: object) -> None:
     """Dask calls this in each local worker. Ctrl-C reaches those too, but is for their parent to answer."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if cores := os.environ.get(CORES_VARIABLE):
+        from neura_desktop.kernels.cpu.jit import limit_cores
+
+        limit_cores(int(cores))
 
 
 def result_path(store: Path, number: int) -> Path:
@@ -45,7 +55,7 @@ def compute_tile(job: TileJob, folder: str, number: int, core: Box, needed: Box,
     warnings: list[str] = []
     progress = Progress(stop_if_unwanted, lambda _, text: warnings.append(text))
     voxels = zarr.open_array(store / INPUT, mode="r")
-    device = _own_device(job, choice, progress)
+    device = _own_device(job, Volume(voxels), choice, progress)
     with device.session():
         values = job.compute(voxels, core, needed, device, progress)
     if not job.operator.blend:
@@ -61,10 +71,16 @@ def compute_tile(job: TileJob, folder: str, number: int, core: Box, needed: Box,
     return warnings
 
 
-def _own_device(job: TileJob, choice: str, progress: Progress) -> Device:
+def do_task(task: Task, settings: Settings) -> tuple[str | None, list[tuple[Level, str]]]:
+    """Why it failed, if it did, and what it had to say."""
+    messages: list[tuple[Level, str]] = []
+    return task.attempt(settings, Progress(on_message=lambda *said: messages.append(said))), messages
+
+
+def _own_device(job: TileJob, volume: Volume, choice: str, progress: Progress) -> Device:
     """Local workers are numbered and take a GPU each; others see theirs through CUDA_VISIBLE_DEVICES."""
     from distributed import get_worker
 
-    gpus = choose_gpus(choice, progress) if job.operator.has_cuda() else []
+    gpus = choose_gpus(choice, progress) if wants_gpu(choice, job.operator, volume) else []
     name = get_worker().name
     return gpus[name % len(gpus) if isinstance(name, int) else 0] if gpus else Cpu()

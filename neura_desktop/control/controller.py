@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from neura_desktop.control import log
+from neura_desktop.control import journal, log
 from neura_desktop.control.engine import Engine
 from neura_desktop.control.execution import RunContext, execute
 from neura_desktop.control.history import Entry, History
@@ -75,16 +75,16 @@ class Controller:
         return self._workspace
 
     @property
-    def steps(self) -> tuple[Step, ...]:
+    def done_steps(self) -> tuple[Step, ...]:
         """The steps in effect, oldest first. Each has a `title`."""
-        return self.history.steps
+        return self.history.done_steps
 
     @property
     def undone_steps(self) -> tuple[Step, ...]:
         return tuple(entry.step for entry in self.history.entries[self.history.position :])
 
     def script(self) -> str:
-        return log.to_script(self.steps)
+        return log.to_script(self.done_steps)
 
     def read(
         self,
@@ -96,11 +96,12 @@ class Controller:
         voxel_size: Sequence[float] | None = None,
         raw_shape: Sequence[int] | None = None,
         progress: Progress = SILENT,
+        planes_are: str | None = None,
     ) -> Workspace:
         """An image starts a new workspace; a mesh or a tracing joins the present one."""
         size = None if voxel_size is None else checked_voxel_size(voxel_size)
         shape = None if raw_shape is None else tuple(map(int, raw_shape))
-        return self.run(Read(absolute(path), channel, time, scene, size, shape), progress)
+        return self.run(Read(absolute(path), channel, time, scene, size, shape, None, planes_are), progress)
 
     def write(self, path: str | Path, progress: Progress = SILENT) -> Workspace:
         """The end of the name says whether the image, mesh, tracing or table is written."""
@@ -118,12 +119,13 @@ class Controller:
     def run(self, step: Step, progress: Progress = SILENT) -> Workspace:
         if isinstance(step, Apply):
             step = Apply(step.operator.for_the_log(self._workspace, progress))
-        steps = (*self.steps, step)
+        steps = (*self.done_steps, step)
         inputs = files_read(steps) if output_paths(step) and not self.settings.overwrite else []
         context = RunContext(self._engine, progress.part(0, 1, step.title), steps)
         with protecting(inputs):
             result = execute(step, self._workspace, context)
         self.history.record(step, result)
+        journal.record(steps)
         self._workspace = result
         return result
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Protocol
 
@@ -13,13 +13,15 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import TiledOperator
 from neura_desktop.progress import Progress
-from neura_desktop.volume import Subimage
+from neura_desktop.volume import Subimage, Volume
 
 if TYPE_CHECKING:
     from neura_desktop.kernels.cuda.devices import GpuReport
 
 # The rest is left to the driver and to fragmentation.
 _USABLE_GPU_SHARE = 0.8
+# Assumed, not measured: 4 GB/s over the bus from pageable memory, and one core that rounds the result.
+_COPY_NANOSECONDS_PER_BYTE, _ROUNDING_NANOSECONDS = 0.25, 1.0
 
 
 class Device(Protocol):
@@ -61,12 +63,15 @@ class Gpu:
     def budget(self) -> int | None:
         from neura_desktop.kernels.cuda import devices
 
-        return int(devices.free_memory(self.index) * _USABLE_GPU_SHARE)
+        with self._retired_by_faults():
+            return int(devices.free_memory(self.index) * _USABLE_GPU_SHARE)
 
-    def session(self) -> AbstractContextManager[None]:
+    @contextmanager
+    def session(self) -> Iterator[None]:
         from neura_desktop.kernels.cuda import devices
 
-        return devices.use(self.index)
+        with self._retired_by_faults(), devices.use(self.index):
+            yield
 
     def compute(self, operator: TiledOperator, tile: Subimage, progress: Progress) -> np.ndarray:
         from neura_desktop.kernels.cuda import devices
@@ -76,6 +81,19 @@ class Gpu:
         except Exception as error:
             if devices.is_out_of_memory(error):
                 raise MemoryError from None
+            raise
+
+    @contextmanager
+    def _retired_by_faults(self) -> Iterator[None]:
+        """After a fault CUDA fails every call of this process, so the GPU is never asked again."""
+        from neura_desktop.kernels.cuda import devices
+
+        try:
+            yield
+        except Exception:
+            if problem := devices.lasting_fault(self.index):
+                reports = gpu_reports()
+                reports[:] = [replace(r, problem=problem) if r.index == self.index else r for r in reports]
             raise
 
 
@@ -108,3 +126,13 @@ def choose_gpus(choice: str, progress: Progress) -> list[Gpu]:
         else:
             raise NeuraError(f"GPU {index} cannot be used: {problem} Choose another with --device.")
     return usable
+
+
+def wants_gpu(choice: str, operator: TiledOperator, volume: Volume) -> bool:
+    """Under auto, only if the CPU would take longer than the copying alone."""
+    if choice == "cpu" or not operator.suits_gpu(volume):
+        return False
+    from neura_desktop.kernels.cpu.jit import core_count
+
+    copying = _COPY_NANOSECONDS_PER_BYTE * (volume.dtype.itemsize + 4) + _ROUNDING_NANOSECONDS
+    return choice != "auto" or operator.cpu_nanoseconds(volume) / core_count() > copying

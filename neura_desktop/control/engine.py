@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import DTypeLike
 
-from neura_desktop.control.devices import Cpu, Device, Gpu, choose_gpus
+from neura_desktop.control.devices import Cpu, Device, choose_gpus, wants_gpu
 from neura_desktop.control.scheduler import AllDevicesFailed, Work, run_tiles
 from neura_desktop.control.settings import Settings
 from neura_desktop.control.tiles import TileJob
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import TiledOperator
-from neura_desktop.progress import SILENT, Progress
+from neura_desktop.progress import SILENT, Level, Progress
 from neura_desktop.volume import Volume, cast
 from neura_desktop.volume.stitching import Stitcher
 from neura_desktop.volume.storage import format_bytes, scratch_array
@@ -37,10 +37,10 @@ _HOST_BYTES_PER_VOXEL = 16
 class Engine:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._gpus: list[Gpu] | None = None
+        self._warned: set[str] = set()
         self._cluster: Cluster | None = None
         if settings.device.startswith("cuda") and settings.cluster in (None, "local"):
-            self._gpus = choose_gpus(settings.device, SILENT)
+            choose_gpus(settings.device, SILENT)  # refuses early
 
     def close(self) -> None:
         if self._cluster:
@@ -62,8 +62,9 @@ class Engine:
     def _on_this_machine(
         self, job: TileJob, volume: Volume, dtype: np.dtype, progress: Progress
     ) -> np.ndarray:
-        devices = self._devices_for(job.operator, progress)
-        tiling = self._plan(job, volume, len(devices), [device.budget() for device in devices])
+        budgets = self._budgets(job.operator, volume, progress)
+        devices = list(budgets)
+        tiling = self._plan(job, volume, len(devices), list(budgets.values()))
         cores = tiling.cores()
         if len(cores) == 1:
             results = []
@@ -95,19 +96,38 @@ class Engine:
         self._cluster.run(job, volume, tiling.cores(), Stitcher(output, job.operator.blend), progress)
         return output
 
-    def _devices_for(self, operator: TiledOperator, progress: Progress) -> list[Device]:
-        if not operator.has_cuda():
-            return [Cpu()]
-        if self._gpus is None:
-            self._gpus = choose_gpus(self.settings.device, progress)
-        return list(self._gpus) or [Cpu()]
+    def _budgets(
+        self, operator: TiledOperator, volume: Volume, progress: Progress
+    ) -> dict[Device, int | None]:
+        """The devices to use, each with its own memory."""
+
+        def warn_once(_: Level, text: str) -> None:
+            if text not in self._warned:
+                self._warned.add(text)
+                progress.warn(text)
+
+        budgets: dict[Device, int | None] = {}
+        if wants_gpu(self.settings.device, operator, volume):
+            for gpu in choose_gpus(self.settings.device, Progress(on_message=warn_once)):
+                try:
+                    budgets[gpu] = gpu.budget()
+                except Exception as error:
+                    if self.settings.device != "auto":
+                        raise NeuraError(
+                            f"{gpu.name} does not answer ({error!r}). Use --device cpu."
+                        ) from error
+                    progress.warn(f"{gpu.name} does not answer ({error!r}), and is passed over.")
+        elif self.settings.device.startswith("cuda") and operator.has_cuda():
+            progress.note(f"With so large a box, {operator.name} runs on the CPU.")
+        return budgets or {Cpu(): None}
 
     def _plan(self, job: TileJob, volume: Volume, workers: int, budgets: list[int | None]) -> Tiling:
         """`budgets` has an entry for each worker that shares this machine's memory."""
         cost = max(job.operator.bytes_per_voxel, 1)
+        gpu_cost = max(job.operator.gpu_bytes_per_voxel, cost)
         host_share = self.settings.memory * (1 - 2 * _RESULT_SHARE) / len(budgets)
         fitting = min(
-            host_share / cost if own is None else min(own / cost, host_share / _HOST_BYTES_PER_VOXEL)
+            host_share / cost if own is None else min(own / gpu_cost, host_share / _HOST_BYTES_PER_VOXEL)
             for own in budgets
         )
         wanted = min(fitting, _MOST_TILE_VOXELS if any(job.halo) else _POINT_TILE_VOXELS)

@@ -19,6 +19,7 @@ from neura_desktop.io.meshes import TETRAHEDRAL_SUFFIXES
 from neura_desktop.operators.base import Operator, TiledOperator
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
+from neura_desktop.remedies import Remedy
 from neura_desktop.volume import Volume
 from neura_desktop.volume.storage import format_bytes
 
@@ -63,8 +64,8 @@ def execute(step: Step, workspace: Workspace, context: RunContext) -> Workspace:
                 return _apply(copy.copy(step.operator), workspace, context)
     except MemoryError:
         raise NeuraError(
-            f"The computer ran out of memory ({step.title}). Close other programs, lower --memory, or crop "
-            "the image."
+            f"The computer ran out of memory ({step.title}). Close other programs{Remedy.LESS_MEMORY} or "
+            "crop the image."
         ) from None
     except OSError as error:
         raise access_error(error) from error
@@ -95,7 +96,7 @@ def _apply(operator: Operator, workspace: Workspace, context: RunContext) -> Wor
     if needed > context.memory:
         raise NeuraError(
             f"{operator.name} needs about {format_bytes(needed)} of memory at once, and the budget is "
-            f"{format_bytes(context.memory)}. Crop or scale down the image, or raise --memory."
+            f"{format_bytes(context.memory)}. Crop or scale down the image{Remedy.OR_MORE_MEMORY}."
         )
     with announcing_compilation(context.progress):
         return operator.run(workspace, context)

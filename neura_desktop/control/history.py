@@ -28,7 +28,7 @@ class History:
         """How many of the entries are in effect; the rest can be redone."""
 
     @property
-    def steps(self) -> tuple[Step, ...]:
+    def done_steps(self) -> tuple[Step, ...]:
         return tuple(entry.step for entry in self.entries[: self.position])
 
     def record(self, step: Step, state: Workspace) -> None:

@@ -10,20 +10,18 @@ from pathlib import Path
 import platformdirs
 import psutil
 
+from neura_desktop.control.memory_limits import granted_memory
 from neura_desktop.errors import NeuraError
 
 _UNITS = {"k": 1, "m": 2, "g": 3, "t": 4}
 _LEAST_MEMORY = 10**6
 _DEFAULT_SHARE = 0.6
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def default_memory() -> int:
     """A share of the installed memory, not of what is free, so that a machine always tiles alike."""
     installed = psutil.virtual_memory().total
-    if _CONTAINER_LIMIT.is_file() and (limit := _CONTAINER_LIMIT.read_text().strip()).isdigit():
-        installed = min(installed, int(limit))
-    return int(installed * _DEFAULT_SHARE)
+    return int(min(installed, granted_memory() or installed) * _DEFAULT_SHARE)
 
 
 def default_scratch() -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 from neura_desktop.io import dispatch, images
 from neura_desktop.io.dispatch import Kind
 from neura_desktop.operators.base import Operator
-from neura_desktop.operators.parameters import InputFile, OutputFile, OutputFolder
+from neura_desktop.operators.parameters import InputFile, InputFiles, OutputFile, OutputFolder
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Read:
     raw_shape: tuple[int, ...] | None = None
     format: str | None = None
     """An image format to assume, whatever the name ends in."""
+    planes_are: str | None = None
+    as_release_1: bool | None = None
 
     @property
     def kind(self) -> Kind:
@@ -93,7 +95,10 @@ def applied_operators(steps: Sequence[Step]) -> list[Operator]:
 
 
 def input_paths(step: Step) -> list[str]:
-    return [step.path] if isinstance(step, Read) else list(path_values(step, InputFile).values())
+    if isinstance(step, Read):
+        return [step.path]
+    lists = path_values(step, InputFiles).values()
+    return [*path_values(step, InputFile).values(), *(path for paths in lists for path in paths)]
 
 
 def files_read(steps: Iterable[Step]) -> list[Path]:
@@ -108,7 +113,7 @@ def output_paths(step: Step) -> list[str]:
     )
 
 
-def path_values(step: Step, *kinds: type) -> dict[str, str]:
+def path_values(step: Step, *kinds: type) -> dict[str, Any]:
     """The paths that an operator was given for parameters of these kinds, by parameter name."""
     if not isinstance(step, Apply):
         return {}

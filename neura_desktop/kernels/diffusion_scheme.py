@@ -18,7 +18,7 @@ import numpy as np
 from neura_desktop.kernels.weights import box_taps
 from neura_desktop.progress import Progress
 
-LINEAR, PLANAR, ISOTROPIC, AUTOMATIC = range(4)
+LINEAR, PLANAR, ISOTROPIC, AUTOMATIC, GIVEN = range(5)
 STRUCTURES = {"linear": LINEAR, "planar": PLANAR, "isotropic": ISOTROPIC, "auto": AUTOMATIC}
 
 EPSILON = 1e-3
@@ -55,6 +55,12 @@ class Scheme:
     brightest: float
     background: float
     """Only brightness above this has mass."""
+    eigenvalues: tuple[float, ...] = ()
+    """If given, in place of `structure`: diffusivities along the longest, middle and shortest axis."""
+
+    @property
+    def diffusivities(self) -> np.ndarray:
+        return np.maximum(self.eigenvalues or (1, 1, 1), EPSILON).astype(np.float32)
 
     @property
     def span(self) -> float:
@@ -66,6 +72,8 @@ class Scheme:
 
     def structure_code(self, shape: tuple[int, ...]) -> int:
         """A membrane that a single plane cuts is a line."""
+        if self.eigenvalues:
+            return GIVEN
         return LINEAR if shape[0] == 1 and self.structure == "planar" else STRUCTURES[self.structure]
 
     def inverse_sides(self, shape: tuple[int, ...]) -> np.ndarray:
@@ -127,5 +135,7 @@ class Scheme:
         rates = sorted(self.inverse_sides(shape)[np.array(shape) > 1].astype(float) ** 2, reverse=True) or [
             1.0
         ]
+        if self.eigenvalues:
+            return 4 * float(np.sort(self.diffusivities)[::-1][: len(rates)] @ rates)
         directions = {LINEAR: 1, PLANAR: 2}.get(self.structure_code(shape), 3)
         return 4 * (sum(rates[:directions]) + EPSILON * sum(rates))

@@ -1,4 +1,6 @@
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import psutil
@@ -8,6 +10,7 @@ import neura_desktop as neura
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import Settings
 from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.kernels.cpu.jit import core_count
 from neura_desktop.progress import Progress
 
 distributed = pytest.importorskip("distributed")
@@ -30,7 +33,7 @@ def run(name, address, scratch, progress=None, memory=2 * 10**6, **values):
 
 
 def test_a_local_cluster_equals_one_process_and_listens_on_loopback_only(tmp_path):
-    addresses, handlers, started = set(), set(), []
+    addresses, handlers, started, cores = set(), set(), [], []
     others = set(distributed.LocalCluster._instances)
 
     def look(fraction, _):
@@ -41,11 +44,13 @@ def test_a_local_cluster_equals_one_process_and_listens_on_loopback_only(tmp_pat
             started.extend(nanny.pid for nanny in local.workers.values())
             with distributed.Client(local, set_as_default=False) as client:
                 handlers.update(client.run(signal.getsignal, signal.SIGINT).values())
+                cores.extend(client.run(core_count).values())
 
     result = run("median", "local", tmp_path, Progress(look))
     np.testing.assert_array_equal(result, neura.apply(VOLUME, "median"))
     assert addresses == {"127.0.0.1"}
     assert handlers == {signal.SIG_IGN}  # or Ctrl-C would print a traceback from each worker
+    assert cores and sum(cores) <= core_count()
     assert started and not any(map(psutil.pid_exists, started))
     assert not list(tmp_path.iterdir())
 
@@ -82,3 +87,12 @@ def test_a_worker_killed_half_way_changes_nothing(workers, tmp_path):
 def test_a_malformed_address_is_explained(tmp_path):
     with pytest.raises(NeuraError, match="No Dask scheduler answers"):
         run("median", "nonsense://", tmp_path)
+
+
+def test_a_worker_heeds_its_share_of_the_cores_even_if_numba_is_loaded():
+    program = (
+        "import os; from neura_desktop.kernels.cpu.jit import core_count; "
+        "from neura_desktop.control.cluster_worker import *; "
+        "os.environ[CORES_VARIABLE] = '7'; dask_setup(None); print(core_count())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "7"

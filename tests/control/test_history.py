@@ -76,7 +76,7 @@ def test_the_preview_is_the_slice_of_the_result(stack, name):
     controller = Controller()
     volume = controller.read(stack).volume
     np.testing.assert_array_equal(controller.preview(name, {}, 3), np.asarray(neura.apply(volume, name))[3])
-    assert len(controller.steps) == 1
+    assert len(controller.done_steps) == 1
 
 
 def test_a_cancelled_undo_keeps_the_present_state_for_the_project_file(stack):

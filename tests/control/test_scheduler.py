@@ -132,7 +132,7 @@ def test_a_cancelled_step_leaves_the_volume_and_no_scratch_file(tmp_path):
     progress = Progress(lambda fraction, _: fraction > 0.3 and progress.cancel())
     with pytest.raises(Cancelled):
         controller.apply("invert", {}, progress)
-    assert controller.workspace.volume is volume and not controller.steps
+    assert controller.workspace.volume is volume and not controller.done_steps
     np.testing.assert_array_equal(volume, IMAGE)
     assert not list(tmp_path.iterdir())
 

@@ -32,6 +32,10 @@ def tensor(moments, half_width, structure):
     if structure == "plane":
         values, vectors = values[[0, 0, 1]], np.block([[1, np.zeros(2)], [np.zeros((2, 1)), vectors]])
     standard = (values - values.mean()) / (np.sqrt(values.var() / 2) + LEAST_ANISOTROPY * half_width**2)
+    if not isinstance(structure, str):
+        along, across = ((2 + sign * standard) ** 64 for sign in (1, -1))
+        along, across = along / along.sum(), across / across.sum()
+        return vectors * (np.array(structure) @ [along, 1 - along - across, across]) @ vectors.T
     shares = (2 + (-standard if structure == "planar" else standard)) ** 64
     shares /= shares.sum()
     rates = 1 - (1 - EPSILON) * shares if structure == "planar" else EPSILON + (1 - EPSILON) * shares

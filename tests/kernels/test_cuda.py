@@ -94,7 +94,19 @@ def test_device_memory_returns_after_many_runs(cupy):
 def test_declared_memory_covers_the_device(emulated_cupy, name):
     image = noisy_tubes((30, 30, 31))
     neura.apply(image, name, device="cuda", **({"steps": 1, "tau": 0.1} if name == "diffusion" else {}))
-    assert image.nbytes < emulated_cupy.gpu.peak <= registry.find(name).bytes_per_voxel * image.size
+    assert (
+        image.nbytes
+        < emulated_cupy.gpu.peak
+        <= (registry.find(name).gpu_bytes_per_voxel or registry.find(name).bytes_per_voxel) * image.size
+    )
+
+
+@pytest.mark.parametrize("shape", [STACK, PLANE])
+def test_diffusion_with_given_eigenvalues_matches_the_cpus(cupy, shape):
+    image = noisy_tubes(shape).astype(np.float32)
+    np.testing.assert_allclose(
+        *on_both(image, "diffusion", rho=3, steps=1, eigenvalues=(0.9, 0.4, 0.1)), atol=0.02
+    )
 
 
 def test_diffusion_of_a_mask_matches_the_cpus(cupy):
@@ -111,7 +123,7 @@ def test_diffusion_stays_on_the_device_between_steps(emulated_cupy):
 def test_long_work_is_cut_into_launches_that_can_be_cancelled(cupy, monkeypatch):
     image = noise((40, 11, 37))
     whole = median.median(image, (1, 1, 1))
-    monkeypatch.setattr(launch, "_STEPS_PER_LAUNCH", 1)
+    monkeypatch.setattr(launch, "_STEPS_PER_LAUNCH", 64 * 256 * 4 * 8 * 27)
     fractions = []
     progress = Progress(lambda fraction, _: fractions.append(fraction))
     np.testing.assert_array_equal(median.median(image, (1, 1, 1), progress), whole)

@@ -36,6 +36,24 @@ def test_agrees_with_an_assembled_sparse_solve(structure, shape, sides, tau):
     assert np.abs(found - image).max() > 10
 
 
+@pytest.mark.parametrize("eigenvalues", [(1, 0.3, 0.05), (0.1, 0.2, 0.9)])
+def test_given_eigenvalues_agree_with_an_assembled_sparse_solve(eigenvalues):
+    image, sides = noisy_tubes((5, 6, 9)).astype(np.float32), (0.7, 1.2, 1)
+    found = diffused(image, sides, rho=2, tau=3, steps=1, eigenvalues=eigenvalues)
+    np.testing.assert_allclose(found, diffuse_plainly(image, 2, 3, 1, eigenvalues, sides), atol=0.1)
+
+
+@pytest.mark.parametrize("shape", [(6, 7, 12), (1, 9, 12)])
+@pytest.mark.parametrize(
+    ("structure", "eigenvalues"), [("linear", "1,0,0"), ("planar", "1,1,0"), ("isotropic", "1,1,1")]
+)
+def test_the_presets_are_eigenvalues(shape, structure, eigenvalues):
+    image = noisy_tubes(shape).astype(np.float32)
+    np.testing.assert_allclose(
+        diffused(image, eigenvalues=eigenvalues), diffused(image, structure=structure), atol=0.05
+    )
+
+
 @pytest.mark.parametrize(("structure", "sides"), [("linear", (0.5, 1, 1)), ("planar", (1, 1, 1))])
 def test_a_step_reaches_the_stated_residual(structure, sides):
     image = noise((5, 6, 7)).astype(np.float32)

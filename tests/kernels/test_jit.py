@@ -1,4 +1,7 @@
+import os
 import runpy
+import subprocess
+import sys
 
 import pytest
 
@@ -37,3 +40,18 @@ def test_slabs_cover_the_range_in_order_and_a_huge_job_is_not_queued_whole():
     with pytest.raises(Cancelled):
         jit.in_slabs(lambda start, _: started.append(start), 10**5, slabs=10**5, progress=cancelled)
     assert len(started) <= 64 * jit.core_count()
+
+
+def test_kernels_run_where_no_folder_can_be_written(tmp_path):
+    # Files in the place of folders stop root too.
+    (tmp_path / "cached.py").write_text(MODULE)
+    for name in ("__pycache__", "home"):
+        (tmp_path / name).touch()
+    environment = os.environ | dict.fromkeys(
+        ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home")
+    )
+    command = [sys.executable, "-c", "import cached; print(cached.imported_constant())"]
+    result = subprocess.run(
+        command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False
+    )
+    assert result.stdout.strip() == str(lanes.FLOATS), result.stderr

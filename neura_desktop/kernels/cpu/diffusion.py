@@ -53,6 +53,7 @@ def _take_steps(start: np.ndarray, shape: tuple[int, ...], scheme: Scheme, progr
         scheme.moment_weights(shape),
         scheme.working_background,
         scheme.structure_code(shape),
+        scheme.diffusivities,
         scheme.inverse_sides(shape),
     )
     for step in range(scheme.steps):

@@ -11,6 +11,7 @@ from neura_desktop.kernels.cpu.lanes import FLOATS, floats, load, maximum, sqrt,
 from neura_desktop.kernels.cpu.symmetric import Matrix, affine, inner, standardised, trace
 from neura_desktop.kernels.diffusion_scheme import (
     EPSILON,
+    GIVEN,
     ISOTROPIC,
     ISOTROPIC_WEIGHT,
     LEAST_ANISOTROPY,
@@ -32,6 +33,7 @@ def fill_tensors(
     weights: tuple[np.ndarray, ...],
     background: np.float32,
     structure: int,
+    diffusivities: np.ndarray,
     inverse_sides: np.ndarray,
     tensors: np.ndarray,
 ) -> None:
@@ -52,7 +54,7 @@ def fill_tensors(
             _mirror_ends(row, len(along_x), width)
             for x in range(0, width + 1, FLOATS):
                 moments = _covariance(row, x + len(along_x), along_x)
-                tensor = _diffusion_tensor(moments, structure, depth == 1)
+                tensor = _diffusion_tensor(moments, structure, diffusivities, depth == 1)
                 at = ((z * (height + 1) + y) * pitch + x) * 6
                 _store_in_voxel_units(tensors, at, tensor, inverse_sides, width + 1 - x)
 
@@ -180,7 +182,7 @@ def _leading_projector(standard: Matrix, sign: np.intp) -> Matrix:
 
 
 @kernel
-def _diffusion_tensor(moments: Matrix, structure: int, is_plane: bool) -> Matrix:
+def _diffusion_tensor(moments: Matrix, structure: int, diffusivities: np.ndarray, is_plane: bool) -> Matrix:
     zero, one = floats(0), floats(1)
     if structure == ISOTROPIC:
         return one, one, one, zero, zero, zero
@@ -193,7 +195,12 @@ def _diffusion_tensor(moments: Matrix, structure: int, is_plane: bool) -> Matrix
     normal = _leading_projector(standard, np.intp(-1))
     if structure == PLANAR:
         return affine(normal, EPSILON - 1, 1)
-    return _best_fitting(moments, _leading_projector(standard, np.intp(1)), normal)
+    axis = _leading_projector(standard, np.intp(1))
+    if structure == GIVEN:
+        along, between, across = diffusivities[0], diffusivities[2 if is_plane else 1], diffusivities[2]
+        a, b = affine(axis, along - between, between), affine(normal, across - between, 0)
+        return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+    return _best_fitting(moments, axis, normal)
 
 
 @inline

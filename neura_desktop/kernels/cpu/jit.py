@@ -6,6 +6,7 @@ safe to enter from several threads, compiles in a fraction of the time, and can 
 
 from __future__ import annotations
 
+import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -19,24 +20,27 @@ from neura_desktop.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 _MOST_QUEUED_PER_CORE = 64
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Arithmetic keeps its written order."""
-    return numba.njit(**_OPTIONS)(_of_this_release(function))
+    return _compiled(function)
 
 
 def fast_kernel(function: Function) -> Function:
     """As `kernel`, but arithmetic may be reordered to vectorise, and must not meet NaN or infinity."""
-    return numba.njit(fastmath=True, **_OPTIONS)(_of_this_release(function))
+    return _compiled(function, fastmath=True)
 
 
-def _of_this_release(function: Function) -> Function:
-    """Numba names its cache files after the function, and misses changes to what that imports."""
+def _compiled(function: Function, **options: bool) -> Function:
+    # Numba names its cache files after the function, and misses changes to what that imports.
     function.__qualname__ += "_" + __version__.replace(".", "_")
-    return function
+    try:
+        return numba.njit(cache=True, **options, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return numba.njit(**options, **_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:
@@ -47,6 +51,15 @@ def inline(function: Function) -> Function:
 def core_count() -> int:
     """The cores to use: all that this process may run on, or `NUMBA_NUM_THREADS`."""
     return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def limit_cores(count: int) -> None:
+    """For a process that shares the machine with others of its kind. Call it before any kernel runs."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ["NUMBA_NUM_THREADS"] = str(count)
+    numba.config.reload_config()
+    threadpool_limits(count)
 
 
 def in_slabs(

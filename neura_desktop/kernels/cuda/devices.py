@@ -72,6 +72,16 @@ def free_memory(index: int) -> int:
         return int(device.mem_info[0] + cupy.get_default_memory_pool().free_bytes())
 
 
+def lasting_fault(index: int) -> str | None:
+    """The cause and remedy if the GPU no longer answers. A kernel that fails to compile leaves none."""
+    try:
+        with load_cupy().cuda.Device(index) as device:
+            device.synchronize()
+    except Exception as error:
+        return f"It has failed ({_first_line(error)}), and stays unusable until Neura is started again."
+    return None
+
+
 def is_out_of_memory(error: BaseException) -> bool:
     """The pool raises a kind of `MemoryError`; loading or launching a kernel gives the driver's own code."""
     return isinstance(error, MemoryError) or str(error).startswith(_EXHAUSTED)

@@ -24,18 +24,23 @@ from neura_desktop.progress import SILENT, Progress
 
 _MARCH = 16
 """Slices that a block of the sweep works through."""
+_SWEEP_STEPS, _TENSOR_STEPS, _STEPS_PER_TAP = 200, 600, 50
 _SWEEPS_BETWEEN_WAITS = 32
 _REALS = ("EPSILON", "ISOTROPIC_WEIGHT", "LEAST_ANISOTROPY", "LEAST_DAMPING", "LEAST_MASS", "LEAST_SHARE")
-_INTEGERS = ("LINEAR", "PLANAR", "ISOTROPIC", "VOTE_SQUARINGS")
+_INTEGERS = ("LINEAR", "PLANAR", "ISOTROPIC", "GIVEN", "VOTE_SQUARINGS")
 CONSTANTS = {
     "MARCH": _MARCH,
     **{name: f"{getattr(diffusion_scheme, name):e}f" for name in _REALS},
     **{name: getattr(diffusion_scheme, name) for name in _INTEGERS},
 }
 
-_launch_tensors = partial(launch, "diffusion_tensors", constants=CONSTANTS)
 _launch_sweep = partial(
-    launch, "diffusion_sweep", "sweep", constants=CONSTANTS, per_block=(_MARCH, BLOCK[1] - 1, BLOCK[0] - 1)
+    launch,
+    "diffusion_sweep",
+    "sweep",
+    constants=CONSTANTS,
+    steps_per_voxel=_SWEEP_STEPS,
+    per_block=(_MARCH, BLOCK[1] - 1, BLOCK[0] - 1),
 )
 
 
@@ -70,10 +75,20 @@ def _fill_tensors(
     depth, height, width = values.shape
     along_z, along_y, along_x = ((np.int32(table.shape[0]), table) for table in weights)
     arguments = np.int32(depth), *along_z, scheme.working_background, values, tensors
-    _launch_tensors("moments_along_z", (cells[0], height, width), *arguments)
-    _launch_tensors("moments_along_y", (cells[0], height + 1, width), *along_y, tensors, scratch)
-    settings = np.int32(scheme.structure_code(values.shape)), *scheme.inverse_sides(values.shape)
-    _launch_tensors("fill_tensors", cells, *along_x, scratch, *settings, tensors)
+    run = partial(
+        launch,
+        "diffusion_tensors",
+        constants=CONSTANTS,
+        steps_per_voxel=_TENSOR_STEPS + _STEPS_PER_TAP * max(table.shape[0] for table in weights),
+    )
+    run("moments_along_z", (cells[0], height, width), *arguments)
+    run("moments_along_y", (cells[0], height + 1, width), *along_y, tensors, scratch)
+    settings = (
+        np.int32(scheme.structure_code(values.shape)),
+        *scheme.diffusivities,
+        *scheme.inverse_sides(values.shape),
+    )
+    run("fill_tensors", cells, *along_x, scratch, *settings, tensors)
 
 
 def _solve(

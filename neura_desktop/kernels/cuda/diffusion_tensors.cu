@@ -85,7 +85,7 @@ HELPER Symmetric best_fitting(Symmetric moments, Symmetric axis, Symmetric norma
     return {a.zz - b.zz, a.yy - b.yy, a.xx - b.xx, a.zy - b.zy, a.zx - b.zx, a.yx - b.yx};
 }
 
-HELPER Symmetric diffusion_tensor(Symmetric m, int structure, bool is_plane) {
+HELPER Symmetric diffusion_tensor(Symmetric m, int structure, float along, float between, float across, bool is_plane) {
     if (structure == ISOTROPIC) return {1, 1, 1, 0, 0, 0};
     if (is_plane)  // z must tie with the lesser direction in the plane, so as never to lead
         m = {(m.yy + m.xx - sqrtf((m.yy - m.xx) * (m.yy - m.xx) + 4 * m.yx * m.yx)) * 0.5f, m.yy, m.xx, 0, 0, m.yx};
@@ -93,12 +93,17 @@ HELPER Symmetric diffusion_tensor(Symmetric m, int structure, bool is_plane) {
     if (structure == LINEAR) return affine(leading_projector(standard, 1), 1 - EPSILON, EPSILON);
     const Symmetric normal = leading_projector(standard, -1);
     if (structure == PLANAR) return affine(normal, EPSILON - 1, 1);
-    return best_fitting(m, leading_projector(standard, 1), normal);
+    const Symmetric axis = leading_projector(standard, 1);
+    if (structure != GIVEN) return best_fitting(m, axis, normal);
+    if (is_plane) between = across;
+    const Symmetric a = affine(axis, along - between, between), b = affine(normal, across - between, 0);
+    return {a.zz + b.zz, a.yy + b.yy, a.xx + b.xx, a.zy + b.zy, a.zx + b.zx, a.yx + b.yx};
 }
 
 // per_z, per_y and per_x are the inverse voxel sides: tensors are stored in voxel units.
 KERNEL fill_tensors(GRID_PARAMETERS, int reach, In<float> weights, In<float> along_y, int structure,
-                    float per_z, float per_y, float per_x, Out<float> tensors) {
+                    float along, float between, float across, float per_z, float per_y, float per_x,
+                    Out<float> tensors) {
     const Voxel v = THIS_VOXEL;
     if (v.y >= height || v.x >= width) return;
     const int columns = width - 1;
@@ -123,7 +128,7 @@ KERNEL fill_tensors(GRID_PARAMETERS, int reach, In<float> weights, In<float> alo
     const float share = 1 / m, cz = mz * share, cy = my * share, cx = mx * share;
     const Symmetric about_centre = {s.zz * share - cz * cz, s.yy * share - cy * cy, s.xx * share - cx * cx,
                                     s.zy * share - cz * cy, s.zx * share - cz * cx, s.yx * share - cy * cx};
-    const Symmetric d = diffusion_tensor(about_centre, structure, depth == 1);
+    const Symmetric d = diffusion_tensor(about_centre, structure, along, between, across, depth == 1);
     const float results[6] = {d.zz * (per_z * per_z), d.yy * (per_y * per_y), d.xx * (per_x * per_x),
                               d.zy * (per_z * per_y), d.zx * (per_z * per_x), d.yx * (per_y * per_x)};
     const Index at = flat(v.z, v.y, v.x, height, width), entry = Index(depth) * height * width;

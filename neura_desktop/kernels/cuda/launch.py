@@ -29,7 +29,6 @@ C_TYPES = {
 OPTIONS = ("--std=c++17",)
 _STEPS_PER_LAUNCH = 1 << 35
 """A fraction of a second on a modest GPU: Windows resets a display GPU whose kernel runs for two."""
-_LEAST_BLOCKS = 64
 
 
 def load_cupy() -> Any:
@@ -69,7 +68,7 @@ def launch(
     device = cupy.cuda.Device()
     function = _module(cupy, device.id, file, tuple((constants or {}).items())).get_function(kernel)
     blocks = math.prod(-(-size // side) for size, side in zip(shape, per_block, strict=True))
-    at_once = max(_LEAST_BLOCKS, int(_STEPS_PER_LAUNCH / steps_per_voxel / math.prod(per_block)))
+    at_once = max(1, int(_STEPS_PER_LAUNCH / steps_per_voxel / math.prod(per_block)))
     for first in range(0, blocks, at_once):
         if first:
             wait(progress, first / blocks)

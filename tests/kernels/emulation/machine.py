@@ -39,14 +39,23 @@ class Gpu:
     peak: int = 0
     launches: int = 0
     downloads: int = 0
+    faulted: bool = False
+    calls_since_fault: int = 0
+
+    def before_call(self):
+        """As in CUDA, a fault comes back from every later call."""
+        if self.faulted:
+            self.calls_since_fault += 1
+            raise CUDARuntimeError(719, "cudaErrorLaunchFailure: unspecified launch failure")
 
     def before_launch(self):
-        if self.launches_left <= 0:
-            raise CUDARuntimeError(719, "cudaErrorLaunchFailure: unspecified launch failure")
+        self.faulted |= self.launches_left <= 0
+        self.before_call()
         self.launches_left -= 1
         self.launches += 1
 
     def claim(self, size):
+        self.before_call()
         if self.used + size > self.memory:
             raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
         self.used += size
@@ -145,6 +154,7 @@ class Machine:
         return DeviceArray(self, np.array(array, dtype))
 
     def asnumpy(self, array):
+        self.gpu.before_call()
         self.gpu.downloads += 1
         return array.on_current_gpu().copy()
 
@@ -203,7 +213,8 @@ class _Device:
     @property
     def mem_info(self):
         gpu = self._machine.gpus[self.id]
+        gpu.before_call()
         return gpu.memory - gpu.used - gpu.pooled, gpu.memory
 
     def synchronize(self):
-        pass
+        self._machine.gpus[self.id].before_call()

@@ -26,7 +26,7 @@ class KernelFault(AssertionError):
 def _library(code):
     barriers = str("__syncthreads" in code).lower()
     exports = [f"EXPORT({name}, {barriers})" for name in re.findall(r"^KERNEL (\w+)", code, re.MULTILINE)]
-    text = "\n".join([Path(__file__).with_name("host.h").read_text(), code, *exports])
+    text = "\n".join([Path(__file__).with_name("host.h").read_text("utf-8"), code, *exports])
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder) / "kernels.so"
         command = [COMPILER, "-std=c++17", "-O1", "-shared", "-fPIC", "-x", "c++", "-", "-o", target]
@@ -55,6 +55,7 @@ class HostKernel:
         pointers = (ctypes.c_void_p * len(held))(*(value.ctypes.data for value in held))
         with _ONE_AT_A_TIME:
             fault = self._launch(blocks, columns, rows, pointers)
+        self._machine.gpu.faulted |= bool(fault)
         self._require(not fault, f"failed: {fault}")
 
     def _checked(self, value, role, dtype, everything):
