@@ -6,10 +6,10 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.components import Components
-from neura_desktop.mesh.measures import counted
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.units import shown_units
 from neura_desktop.progress import Progress
+from neura_desktop.wording import counted
 
 
 def without_small(pieces: Components, small: np.ndarray, limit: str, progress: Progress) -> Mesh:

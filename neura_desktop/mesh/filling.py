@@ -9,17 +9,19 @@ import importlib.util
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.collisions import collisions
-from neura_desktop.mesh.components import Components
+from neura_desktop.mesh.components import OUTSIDE, Components
 from neura_desktop.mesh.geometry import qualities
 from neura_desktop.mesh.rays import pierced_below
 from neura_desktop.mesh.surface import Mesh
-from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.mesh.tetrahedra import INNER, TetrahedralMesh
 from neura_desktop.progress import SILENT, Progress
 
 MOST_TETRAHEDRA = 50_000_000
@@ -41,13 +43,21 @@ np.savez("result.npz", nodes=nodes, cells=cells, regions=regions)
 
 
 def fill(
-    pieces: Components, quality: float = 2.0, max_volume: float | None = None, progress: Progress = SILENT
+    pieces: Components,
+    quality: float = 2.0,
+    max_volume: float | None = None,
+    progress: Progress = SILENT,
+    names: Sequence[str] | None = None,
 ) -> TetrahedralMesh:
-    """Tetrahedra for the material of a surface that has a volume; cavities stay empty.
+    """Tetrahedra within a surface that has a volume.
 
-    `quality` bounds a tetrahedron's circumradius over its shortest edge.
+    `quality` bounds a tetrahedron's circumradius over its shortest edge. `names` says which compartment lies
+    just inside each piece; one without a name stays empty, as cavities do by default.
     """
-    mesh, volume = pieces.mesh.select(np.ones(len(pieces.labels), bool)), pieces.volume or 0.0
+    inside = np.where(pieces.is_inner, "", INNER) if names is None else np.array(names)
+    nested = pieces.parent != OUTSIDE
+    own = pieces.enclosed - np.bincount(pieces.parent[nested], pieces.enclosed[nested], len(pieces))
+    mesh, volume = pieces.mesh.select(np.ones(len(pieces.labels), bool)), own[inside != ""].sum()
     _check(mesh, volume, max_volume)
     # TetGen's tolerances and its command line suit numbers near 1.
     centre, size = mesh.vertices.mean(axis=0), np.ptp(mesh.vertices, axis=0).max()
@@ -57,7 +67,7 @@ def fill(
         progress.warn(f"The surface has {slivers} very thin triangles, and so will the tetrahedra. {_REMEDY}")
     nodes, cells, regions = _run_tetgen((mesh.vertices - centre) / size, mesh.triangles, switches, progress)
     solid = TetrahedralMesh(nodes * size + centre, cells, mesh.unit, mesh.display_unit).upright()
-    solid = _without_cavities(solid, regions.ravel(), mesh)
+    solid = _named(solid, _enclosing_pieces(solid, regions.ravel(), pieces), inside, mesh)
     if abs(solid.volumes().sum() - volume) > AGREEMENT * volume:
         raise NeuraError(f"The tetrahedra do not fill the surface exactly, so they were discarded. {_REMEDY}")
     return solid
@@ -73,8 +83,8 @@ def _check(mesh: Mesh, volume: float, max_volume: float | None) -> None:
         raise NeuraError(f"That would make more than {MOST_TETRAHEDRA} tetrahedra. Raise max_volume.")
     if crossing := int(collisions(mesh.vertices, mesh.triangles, folded=_NO_FOLD_LIMIT).sum()):
         raise NeuraError(
-            f"The surface passes through itself at {crossing} triangles, so it cannot be filled. Extract it "
-            "from the image again, or repair it in the program that made it."
+            f"The surface passes through itself or another at {crossing} triangles, so it cannot be filled. "
+            "Extract it from the image again, or repair it in the program that made it."
         )
 
 
@@ -105,13 +115,28 @@ def _has_ended(process: subprocess.Popen) -> bool:
     return True
 
 
-def _without_cavities(solid: TetrahedralMesh, regions: np.ndarray, surface: Mesh) -> TetrahedralMesh:
-    """TetGen fills every enclosed region. One point of each tells whether it is material."""
+def _enclosing_pieces(solid: TetrahedralMesh, regions: np.ndarray, pieces: Components) -> np.ndarray:
+    """The smallest piece around each tetrahedron. One point of each of TetGen's regions tells."""
     _, first, region = np.unique(regions, return_index=True, return_inverse=True)
-    weights = np.random.default_rng(0).dirichlet((9, 9, 9, 9))
-    probe, _ = pierced_below(
-        surface.vertices, surface.triangles, weights @ solid.vertices[solid.tetrahedra[first]]
+    points = np.random.default_rng(0).dirichlet((9, 9, 9, 9)) @ solid.vertices[solid.tetrahedra[first]]
+    probe, triangle = pierced_below(pieces.mesh.vertices, pieces.mesh.triangles, points)
+    pairs, passes = np.unique(probe * len(pieces) + pieces.labels[triangle], return_counts=True)
+    smallest = np.full(len(first), OUTSIDE)
+    np.maximum.at(smallest, *np.divmod(pairs[passes % 2 == 1], len(pieces)))
+    return smallest[region]
+
+
+def _named(
+    solid: TetrahedralMesh, enclosing: np.ndarray, inside: np.ndarray, surface: Mesh
+) -> TetrahedralMesh:
+    names = tuple(dict.fromkeys(filter(None, inside.tolist())))
+    numbers = np.array([*(names.index(name) if name else OUTSIDE for name in inside), OUTSIDE])[enclosing]
+    used, corners = np.unique(solid.tetrahedra[numbers != OUTSIDE], return_inverse=True)
+    solid = replace(
+        solid, vertices=solid.vertices[used], tetrahedra=corners.reshape(-1, 4), patches=surface.patches
     )
-    is_material = np.bincount(probe, minlength=len(first)) % 2 == 1
-    used, corners = np.unique(solid.tetrahedra[is_material[region]], return_inverse=True)
-    return TetrahedralMesh(solid.vertices[used], corners.reshape(-1, 4), solid.unit, solid.display_unit)
+    return (
+        replace(solid, compartment_names=names, compartments=numbers[numbers != OUTSIDE])
+        if len(names) > 1
+        else solid
+    )

@@ -12,6 +12,7 @@ from neura_desktop.mesh.geometry import triangle_areas
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.units import shown_units, unit_name, unit_remark
 from neura_desktop.table import Cell, Table
+from neura_desktop.wording import counted
 
 
 def summary(mesh: Mesh) -> dict[str, Any]:
@@ -45,10 +46,6 @@ def headline(pieces: Components) -> str:
         f"Area {units.area.text(pieces.areas.sum())}, {volume}. {'Closed' if pieces.closed else 'Open'} "
         f"surface of {len(pieces.mesh.triangles)} triangles in {counted(len(pieces), 'component')}{lining}."
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def warnings(pieces: Components) -> list[str]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.mesh.crossings import Crossings
 from neura_desktop.mesh.geometry import volume_gradient, volume_shares
 from neura_desktop.mesh.surface import Mesh
@@ -48,7 +49,7 @@ def _even_out_curvature(crossings: Crossings, progress: Progress) -> np.ndarray:
     for done in range(ROUNDS):
         points = crossings.positions(fraction)
         normals = volume_gradient(Mesh(points, triangles))
-        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
+        normals = unit_vectors(normals)
         slope = np.einsum("ij,ij->i", normals, crossings.outward)
         mobility = free * STEP * slope / (slope**2 + GRAZING)
         for _ in range(STEPS_PER_ROUND):

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from neura_desktop import notebook
 from neura_desktop.errors import NeuraError
+from neura_desktop.mesh.patches import Patches
+from neura_desktop.table import Table
 
 Unit = Literal["um", "voxels", "unknown"]
 DisplayUnit = Literal["um", "mm"]
@@ -32,6 +35,7 @@ class Mesh:
     """What reports and files use in place of µm: CT and MRI show mm and ml."""
     scalars: dict[str, np.ndarray] = field(default_factory=dict)
     """One value per vertex to colour by, under a name that carries its unit. NaN is no value."""
+    patches: Patches | None = None
 
     def __post_init__(self) -> None:
         check_units(self.unit, self.display_unit)
@@ -43,6 +47,23 @@ class Mesh:
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.vertices)} vertices, {len(self.triangles)} triangles, unit={self.unit})"
+
+    def table(self) -> Table:
+        """Each connected piece with its area and volume."""
+        from neura_desktop.mesh.components import components
+        from neura_desktop.mesh.measures import component_table
+
+        return component_table(components(self))
+
+    def summary(self) -> dict[str, Any]:
+        """The totals, as `neura measure` gives them."""
+        from neura_desktop.mesh.measures import summary
+
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        drawing = notebook.sketch({"#1f6f8b66": self.vertices[self.triangles[:, :2]]})
+        return notebook.card("Mesh", self.summary(), drawing)
 
     def with_geometry(self, vertices: np.ndarray, triangles: np.ndarray | None = None) -> Mesh:
         """Another shape in the same unit. The scalars described the old one, so they are dropped."""

@@ -6,8 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from neura_desktop.errors import NeuraError
+from neura_desktop.mesh.patches import Patches
 from neura_desktop.mesh.surface import DisplayUnit, Mesh, Unit, check_units, checked_cells, checked_vertices
 
+INNER = "Inner"
+NOTHING = -1
 _OUTWARD_FACES = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]])
 
 
@@ -21,11 +25,20 @@ class TetrahedralMesh:
     """(m, 4) rows of `vertices`."""
     unit: Unit = "unknown"
     display_unit: DisplayUnit = "um"
+    patches: Patches | None = None
+    compartment_names: tuple[str, ...] = ()
+    compartments: np.ndarray | None = None
+    """For each tetrahedron an index into the names. Without them all are `INNER`."""
 
     def __post_init__(self) -> None:
         check_units(self.unit, self.display_unit)
         object.__setattr__(self, "vertices", checked_vertices(self.vertices))
         object.__setattr__(self, "tetrahedra", checked_cells(self.tetrahedra, 4, len(self.vertices)))
+        if self.compartments is not None and not (
+            self.compartments.shape == (len(self.tetrahedra),)
+            and np.isin(self.compartments, range(len(self.compartment_names))).all()
+        ):
+            raise NeuraError("Each tetrahedron must belong to one of the named compartments.")
 
     def __repr__(self) -> str:
         return f"TetrahedralMesh({len(self.tetrahedra)} tetrahedra, unit={self.unit})"
@@ -41,13 +54,16 @@ class TetrahedralMesh:
         return replace(self, tetrahedra=np.where(inverted, self.tetrahedra[:, [1, 0, 2, 3]], self.tetrahedra))
 
     def faces(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every triangle once, and which of them lie on the boundary. Those face outward."""
+        """Every triangle once, and the tetrahedra behind and before it; outside there is `NOTHING`."""
         faces = self.tetrahedra[:, _OUTWARD_FACES].reshape(-1, 3)
         keys = np.sort(faces, axis=1)
         order = np.lexsort(keys.T)
         starts = np.flatnonzero(np.diff(keys[order], axis=0, prepend=-1).any(axis=1))
-        return faces[order[starts]], np.diff(starts, append=len(faces)) == 1
+        is_outer = np.diff(starts, append=len(faces)) == 1
+        beyond = np.where(is_outer, NOTHING, order[starts + ~is_outer] // 4)
+        return faces[order[starts]], np.column_stack([order[starts] // 4, beyond])
 
     def boundary(self) -> Mesh:
-        faces, outer = self.faces()
-        return Mesh(self.vertices, faces, self.unit, self.display_unit).select(outer)
+        faces, neighbours = self.faces()
+        surface = Mesh(self.vertices, faces, self.unit, self.display_unit, patches=self.patches)
+        return surface.select(neighbours[:, 1] == NOTHING)

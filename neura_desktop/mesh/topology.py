@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -76,7 +76,7 @@ def welded(mesh: Mesh) -> Mesh:
     merged = np.empty(len(points), np.int64)
     merged[order] = order[is_first][np.cumsum(is_first) - 1]
     triangles = merged[mesh.triangles]
-    whole = Mesh(mesh.vertices, triangles, mesh.unit, mesh.display_unit, mesh.scalars)
+    whole = replace(mesh, triangles=triangles)
     return whole.select(has_three_corners(triangles))
 
 

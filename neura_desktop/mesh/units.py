@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-
-import numpy as np
+from typing import TypeVar
 
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.remedies import Remedy
+from neura_desktop.units import CUBIC_MICROMETRES_IN_ML, MICROMETRES_IN, SYMBOLS
 
-MICROMETRES_IN = {"nm": 1e-3, "um": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
-CUBIC_MICROMETRES_IN_ML = 1e12
+AnyMesh = TypeVar("AnyMesh", bound=Mesh | TetrahedralMesh)
 
 
 @dataclass(frozen=True)
 class Quantity:
     column: str
     """The ending of a column's name."""
-    symbol: str
     size: float = 1.0
     """In the mesh's own unit."""
+
+    @property
+    def symbol(self) -> str:
+        return SYMBOLS[self.column]
 
     def value(self, raw: float) -> float:
         return float(raw) / self.size
@@ -37,14 +40,10 @@ class Units:
 
 
 _UNITS = {
-    "um": Units(Quantity("um", "µm"), Quantity("um2", "µm²"), Quantity("um3", "µm³")),
-    "mm": Units(
-        Quantity("mm", "mm", 1e3), Quantity("mm2", "mm²", 1e6), Quantity("ml", "ml", CUBIC_MICROMETRES_IN_ML)
-    ),
-    "voxels": Units(
-        Quantity("voxels", "voxels"), Quantity("voxels2", "voxels²"), Quantity("voxels3", "voxels³")
-    ),
-    "unknown": Units(Quantity("units", "units"), Quantity("units2", "units²"), Quantity("units3", "units³")),
+    "um": Units(Quantity("um"), Quantity("um2"), Quantity("um3")),
+    "mm": Units(Quantity("mm", 1e3), Quantity("mm2", 1e6), Quantity("ml", CUBIC_MICROMETRES_IN_ML)),
+    "voxels": Units(Quantity("voxels"), Quantity("voxels2"), Quantity("voxels3")),
+    "unknown": Units(Quantity("units"), Quantity("units2"), Quantity("units3")),
 }
 
 
@@ -57,24 +56,31 @@ def shown_units(mesh: Mesh | TetrahedralMesh) -> Units:
     return _UNITS[unit_name(mesh)]
 
 
-def shown_vertices(mesh: Mesh | TetrahedralMesh) -> np.ndarray:
-    return mesh.vertices / shown_units(mesh).length.size
+def as_shown(mesh: AnyMesh) -> AnyMesh:
+    """With its coordinates in the unit that reports show."""
+    size = shown_units(mesh).length.size
+    return replace(
+        mesh, vertices=mesh.vertices / size, patches=mesh.patches and mesh.patches.scaled(1 / size)
+    )
 
 
 def with_unit(mesh: Mesh, name: str) -> Mesh:
     """Take the coordinates, as they are shown, to be in `name`: voxels, unknown, or a metric unit."""
-    vertices = shown_vertices(mesh)
+    shown = as_shown(mesh)
     if name not in MICROMETRES_IN:
-        return replace(mesh, vertices=vertices, unit="voxels" if name == "voxels" else "unknown")
+        return replace(shown, unit="voxels" if name == "voxels" else "unknown")
     size = MICROMETRES_IN[name]
-    return replace(mesh, vertices=vertices * size, unit="um", display_unit="mm" if size > 1 else "um")
+    scaled = replace(
+        shown, vertices=shown.vertices * size, patches=shown.patches and shown.patches.scaled(size)
+    )
+    return replace(scaled, unit="um", display_unit="mm" if size > 1 else "um")
 
 
 def unit_remark(mesh: Mesh | TetrahedralMesh) -> str | None:
     """What the user must know about sizes that are not metric."""
     return {
         "voxels": "The voxel size is unknown, so sizes are in voxel widths. For real sizes, give the image "
-        "its voxel size (--voxel-size X Y Z) and extract the surface again.",
+        f"its voxel size {Remedy.VOXEL_SIDES}, and extract the surface again.",
         "unknown": "This mesh does not say what its unit is, so sizes are in the units of its coordinates. "
         "If you know the unit, state it with the operator mesh_unit.",
     }.get(mesh.unit)

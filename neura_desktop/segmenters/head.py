@@ -52,6 +52,7 @@ def survey(image: np.ndarray, steps: Spacing) -> tuple[np.ndarray, float]:
 
 
 def find_head(image: np.ndarray, steps: Spacing) -> Head:
+    """In a (z, y, x) image with voxels of `steps`. The masks lie on a coarser grid."""
     small, step = survey(image, steps)
     air, top = np.percentile(small, (2, 99.9))
     if top - air <= 1e-4 * abs(top):

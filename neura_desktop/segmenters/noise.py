@@ -40,11 +40,11 @@ def sampled_noise_level(volume: Volume) -> float:
     return noise_level(np.concatenate([volume.read((slice(z, z + 1), *middle)) for z in picked]))
 
 
-def denoised(image: np.ndarray, steps: np.ndarray, tolerated: float) -> np.ndarray:
-    """`image` under the least Gaussian that leaves `tolerated` noise."""
+def denoised(image: np.ndarray, steps: np.ndarray, tolerated: float, widest: float = np.inf) -> np.ndarray:
+    """`image` under the least Gaussian that leaves `tolerated` noise, with a sigma of at most `widest`."""
     smooth, used = image, 0.0
     for sigma in _SIGMAS:
-        if noise_level(smooth, lag=max(1, round(2.5 * used))) <= tolerated:
+        if sigma * steps.min() > widest or noise_level(smooth, max(1, round(2.5 * used))) <= tolerated:
             break
         smooth, used = blur(image, sigma * steps.min() / steps), sigma
     return smooth

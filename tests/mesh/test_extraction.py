@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from evaluation.phantoms import shapes
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.collisions import collisions
 from neura_desktop.mesh.components import components
@@ -13,7 +14,6 @@ from neura_desktop.mesh.geometry import area, signed_volume, triangle_areas
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.topology import edges, welded
 from neura_desktop.volume import Volume
-from tests.mesh import shapes
 
 
 def assert_closed_and_outward(mesh):

@@ -3,6 +3,7 @@ import importlib.util
 import numpy as np
 import pytest
 
+from evaluation.phantoms import shapes
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.mesh.components import components
 from neura_desktop.mesh.extraction import mask_surface
@@ -11,7 +12,6 @@ from neura_desktop.mesh.geometry import area, signed_volume
 from neura_desktop.mesh.optimisation import optimise
 from neura_desktop.mesh.surface import joined
 from neura_desktop.progress import Progress
-from tests.mesh import shapes
 
 needs_tetgen = pytest.mark.skipif(not importlib.util.find_spec("tetgen"), reason="the tetgen extra is absent")
 

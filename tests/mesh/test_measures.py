@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from evaluation.phantoms import shapes
 from neura_desktop.mesh.components import components
 from neura_desktop.mesh.curvature import curvatures
 from neura_desktop.mesh.extraction import mask_surface
@@ -11,7 +12,6 @@ from neura_desktop.mesh.measures import component_table, summary
 from neura_desktop.mesh.repair import turned
 from neura_desktop.mesh.surface import Mesh, joined
 from neura_desktop.mesh.units import with_unit
-from tests.mesh import shapes
 
 BRICK = shapes.box((1, 2, 3))
 BALL_VOLUME = signed_volume(shapes.sphere())

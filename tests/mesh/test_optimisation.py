@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from evaluation.phantoms import shapes
 from neura_desktop.mesh.collisions import collisions
 from neura_desktop.mesh.components import components
 from neura_desktop.mesh.extraction import isosurface, mask_surface
@@ -9,7 +10,6 @@ from neura_desktop.mesh.geometry import area, area_vectors, qualities, signed_vo
 from neura_desktop.mesh.optimisation import optimise
 from neura_desktop.mesh.surface import Mesh, joined
 from neura_desktop.mesh.topology import edges
-from tests.mesh import shapes
 
 
 def optimised(mesh, triangles, **options):
@@ -118,10 +118,10 @@ def test_stiffer_springs_give_better_triangles_and_more_control_points_a_closer_
 
 
 def test_edges_are_split_where_the_fit_is_poor_and_the_result_repeats():
-    brick = components(mask_surface(np.ones((20, 20, 20))))
-    first, second = optimise(brick, 100), optimise(brick, 100)
+    brick = components(mask_surface(np.ones((30, 22, 9))))
+    first, second = optimise(brick, 300), optimise(brick, 300)
     assert first.splits > 0
-    assert len(first.mesh.triangles) == 100
+    assert len(first.mesh.triangles) == 300
     assert np.array_equal(first.mesh.vertices, second.mesh.vertices)
 
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import neura_desktop as neura
+from evaluation.phantoms import heads as phantoms
+from evaluation.phantoms.heads import dice, head, rician, run, scan
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.geometry import signed_volume
-from neura_desktop.segmenters.sigma_filter import sigma_chain
+from neura_desktop.segmenters.homogenisation.sigma_filter import sigma_chain
 from neura_desktop.volume import Volume
-from tests.segmenters import phantoms
-from tests.segmenters.phantoms import dice, head, rician, run, scan
 
 STEPS = (2.5, 2.0, 2.0)
 

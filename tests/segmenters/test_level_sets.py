@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import neura_desktop as neura
+from evaluation.phantoms import heads as phantoms
+from evaluation.phantoms.heads import dice, head, rician, run, scan, speckled_tube
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.progress import Progress
-from neura_desktop.segmenters.contrast import ContrastSettings, strip_skull
+from neura_desktop.segmenters.level_sets.contrast import ContrastSettings, strip_skull
 from neura_desktop.volume import Volume
-from tests.segmenters import phantoms
-from tests.segmenters.phantoms import dice, head, rician, run, scan, speckled_tube
 
 LEVEL_SETS = ["contrast_level_set", "adaptive_level_set"]
 
@@ -113,3 +113,16 @@ def test_the_public_mouse(public_data):
     assert dice(result.volume, brain) > 0.92
     assert np.array_equal(result.volume.affine, volume.affine)
     assert not warnings
+
+
+def test_the_public_head_in_coarse_voxels_with_a_dark_cortex(public_data):
+    image, brain = (
+        neura.read(public_data / "medical" / f"human_t1{end}.nii.gz").read() for end in ("", "_brain")
+    )
+    volume = Volume(phantoms.coarser(image.astype(float) ** 2.5, (3, 2, 2)), aspect=(3, 2, 2))
+    truth = phantoms.coarser(brain > 0, (3, 2, 2)) > 0.5
+    result, warnings = run(volume, "contrast_level_set")
+    assert dice(result.volume, truth) > 0.93 and not warnings
+    for target, cause in ((0.88, "too small"), (0.7, "through tissue")):
+        result, warnings = run(volume, "contrast_level_set", target=target)
+        assert dice(result.volume, truth) < 0.85 and cause in warnings[0]

@@ -1,4 +1,3 @@
-import contextlib
 import csv
 from pathlib import Path
 
@@ -6,31 +5,31 @@ import numpy as np
 import pytest
 
 import neura_desktop as neura
+from evaluation.phantoms import heads as phantoms
+from evaluation.phantoms.heads import dice, run
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import read_image
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 from neura_desktop.volume import Volume
 from tests.cli.running import neura as command
-from tests.segmenters import phantoms
-from tests.segmenters.phantoms import dice, run
 
 EXAMPLES = Path(__file__).parents[2] / "resources" / "examples"
-OPERATORS = [
-    "contrast_level_set",
-    "adaptive_level_set",
-    "skull_peeling",
-    "axial_correction",
-    "bias_correction",
-    "sigma_filter",
-    "tissue_classes",
-    "tube_graph_cut",
-]
 ODD_IMAGES = {
     "blank": np.full((9, 12, 12), 7, np.uint8),
     "one voxel": np.ones((1, 1, 1), np.float32),
     "one bright voxel": np.pad([[[255]]], 5).astype(np.uint8),
     "one row": np.arange(40, dtype=np.uint16).reshape(1, 1, 40),
     "negative noise": np.random.default_rng(0).normal(-50, 5, (2, 9, 9)).astype(np.float32),
+}
+ACCEPTED = {
+    "contrast_level_set": ["negative noise"],
+    "adaptive_level_set": ["one bright voxel", "negative noise"],
+    "skull_peeling": ["one bright voxel", "negative noise"],
+    "axial_correction": ["blank", "one bright voxel", "negative noise"],
+    "bias_correction": [],
+    "sigma_filter": list(ODD_IMAGES),
+    "tissue_classes": ["negative noise"],
+    "tube_graph_cut": [],
 }
 
 
@@ -79,11 +78,14 @@ def test_the_tube_example(tmp_path):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("image", ODD_IMAGES)
-@pytest.mark.parametrize("operator", OPERATORS)
-def test_an_odd_image_gives_a_finite_result_or_our_own_error(operator, image):
-    with contextlib.suppress(NeuraError):
+@pytest.mark.parametrize("operator", ACCEPTED)
+def test_an_odd_image_gives_a_finite_result_or_is_refused(operator, image):
+    if image in ACCEPTED[operator]:
         result = run(Volume(ODD_IMAGES[image]), operator)[0].volume
         assert result.shape == ODD_IMAGES[image].shape and np.isfinite(result.read()).all()
+    else:
+        with pytest.raises(NeuraError):
+            run(Volume(ODD_IMAGES[image]), operator)
 
 
 def compare(tmp_path, found, reference, **options):

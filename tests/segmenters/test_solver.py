@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from neura_desktop.segmenters.contrast_speed import contrast_ratios
+from evaluation.phantoms.heads import positions
 from neura_desktop.segmenters.filling import paint_inside
 from neura_desktop.segmenters.grid import resize
-from neura_desktop.segmenters.level_set import Front, Step, leak_began
+from neura_desktop.segmenters.level_sets.contrast_speed import contrast_ratios
+from neura_desktop.segmenters.level_sets.level_set import Front, Step, leak_began
+from neura_desktop.segmenters.level_sets.mixture import BINS, Law, Mixture, fit_mixture, spread_classes
 from neura_desktop.segmenters.masks import filled
-from neura_desktop.segmenters.mixture import BINS, Law, Mixture, fit_mixture, spread_classes
-from tests.segmenters.phantoms import positions
 
 
 def ball(radius, shape=(40, 40, 40)):

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import neura_desktop as neura
+from evaluation.phantoms import heads as phantoms
+from evaluation.phantoms.heads import dice, positions, run
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import read_image
 from neura_desktop.mesh.measures import summary
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.segmenters.ray_graph import cheapest_surface
-from neura_desktop.segmenters.tensors import fit_tensors, main_directions
+from neura_desktop.segmenters.tubes.ray_graph import cheapest_surface
+from neura_desktop.segmenters.tubes.tensors import fit_tensors, main_directions
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.volume import Volume
-from tests.segmenters import phantoms
-from tests.segmenters.phantoms import dice, positions, run
 
 DENDRITE_STEPS = (0.3, 0.1, 0.1)
 
@@ -64,7 +64,7 @@ def test_a_known_tensor_is_recovered():
     assert abs(main_directions(tensors.entries.reshape(6, 1)) @ axis).item() == pytest.approx(1)
 
 
-def test_the_anisotropy_that_noise_feigns_is_taken_out():
+def test_the_anisotropy_that_noise_alone_gives_is_taken_out():
     b_values, gradients = phantoms.gradient_table(30)
     signal = phantoms.rician(np.exp(-b_values * 8e-4).reshape(-1, 1, 1, 1) * np.ones((1, 40, 40)), 0.05)
     tensors = fit_tensors(signal, b_values, gradients)

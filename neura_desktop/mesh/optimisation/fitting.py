@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.mesh.geometry import volume_gradient, volume_shares
 from neura_desktop.mesh.optimisation.control_points import ControlPoints, Feet
 from neura_desktop.mesh.optimisation.draft import Draft
 from neura_desktop.mesh.topology import links, side_ends
-from neura_desktop.mesh.vectors import TINY
 
 STEP = 0.8
 """All vertices move at once, each as if the others stood still; this share of that is stable."""
@@ -35,7 +35,7 @@ def fit_vertices(draft: Draft, control: ControlPoints, feet: Feet, kappa: float)
         stiffness[:, i, j] = stiffness[:, j, i] = gathered(squares, normals[i] * normals[j])
     steady = INERTIA + STEADYING * np.trace(stiffness, axis1=1, axis2=2)
 
-    up = _unit(volume_gradient(draft.mesh))
+    up = unit_vectors(volume_gradient(draft.mesh))
     within = np.eye(3) - up[:, :, None] * up[:, None, :]
     neighbours = links(*side_ends(draft.triangles), count)
     degree = neighbours.sum(axis=1)
@@ -58,10 +58,6 @@ def restore_volumes(draft: Draft, piece: np.ndarray, wanted: np.ndarray) -> None
         if not (unsettled := np.abs(missing) > VOLUME_TOLERANCE * np.abs(wanted)).any():
             return
         distance = np.divide(missing, response, out=np.zeros(len(wanted)), where=unsettled & (response > 0))
-        steps = _unit(gradient) * distance[piece, None]
+        steps = unit_vectors(gradient) * distance[piece, None]
         draft.shift(steps)
         free &= (draft.vertices != mesh.vertices).any(axis=1) | ~steps.any(axis=1)
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + TINY)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.mesh.geometry import area_vectors
 from neura_desktop.mesh.optimisation.control_points import ControlPoints, Feet
 from neura_desktop.mesh.optimisation.draft import UNCHANGED, Draft, Outcome
@@ -102,7 +103,7 @@ def _distance_gain(
 ) -> np.ndarray:
     """How much nearer the control points of each quad are to its other pair of triangles."""
     normals = [area_vectors(Mesh(draft.vertices, half)) for half in halves]
-    first, second = (n / (np.linalg.norm(n, axis=1, keepdims=True) + TINY) for n in normals)
+    first, second = map(unit_vectors, normals)
     c, d = (draft.vertices[corner] for corner in quads.corners.T[2:])
     towards_first = np.cross(first + second, c - d)
     gains = np.empty((len(feet.triangle), 3))

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters import band
 from neura_desktop.segmenters.grid import resize
+from neura_desktop.segmenters.level_sets import band
 from neura_desktop.segmenters.masks import filled
 
 Speed = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

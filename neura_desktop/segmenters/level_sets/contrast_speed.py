@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from neura_desktop.kernels.cpu.jit import fast_kernel, inline
-from neura_desktop.segmenters.band import sample
+from neura_desktop.segmenters.level_sets.band import sample
 
 
 @inline

@@ -10,13 +10,14 @@ from scipy import ndimage, signal
 from skimage.graph import MCP_Geometric
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.blank import refuse_blank
 from neura_desktop.segmenters.grid import blur, cubic_shape, extent_of, resize
-from neura_desktop.segmenters.tube import typical_radius
+from neura_desktop.segmenters.tubes.tube import typical_radius
 from neura_desktop.skeleton import polylines, walks
+from neura_desktop.skeleton.auto3d.pipeline import trace_neuron
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
-from neura_desktop.skeleton.tracing import trace_neuron
 from neura_desktop.volume import Index3, Spacing
 
 _ROUTE_CELLS = 1_500_000
@@ -111,7 +112,7 @@ def _brightest_stretch(image: np.ndarray, steps: Spacing, line: np.ndarray, radi
 def _turns(line: np.ndarray, span: int) -> np.ndarray:
     """The angle at each point between the chords to the points `span` before and after it."""
     chords = line[span:] - line[:-span]
-    chords /= np.linalg.norm(chords, axis=1, keepdims=True) + 1e-30
+    chords = unit_vectors(chords)
     turns = np.zeros(len(line))
     turns[span:-span] = np.arccos(np.clip(np.sum(chords[span:] * chords[:-span], axis=1), -1, 1))
     return turns

@@ -9,14 +9,14 @@ from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters.contrast import rough_brain
 from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, resize
 from neura_desktop.segmenters.head import SAMPLES_PER_HEAD, skin_warning
-from neura_desktop.segmenters.level_set import Front, Speed, Step, confined, leak_began
+from neura_desktop.segmenters.level_sets.contrast import rough_brain
+from neura_desktop.segmenters.level_sets.level_set import Front, Speed, Step, confined, leak_began
+from neura_desktop.segmenters.level_sets.membership import ClassModel, inside_probability
+from neura_desktop.segmenters.level_sets.scene import Scene, find_scene
 from neura_desktop.segmenters.masks import filled
-from neura_desktop.segmenters.membership import ClassModel, inside_probability
 from neura_desktop.segmenters.noise import denoised
-from neura_desktop.segmenters.scene import Scene, find_scene
 from neura_desktop.volume import Spacing
 
 _VANISHED = "The front shrank to nothing. Lower the convex weight, or give a start inside the object."

@@ -10,10 +10,10 @@ from scipy import ndimage, optimize, signal, stats
 from skimage.filters import threshold_otsu
 
 from neura_desktop.segmenters.grid import blur, resize
+from neura_desktop.segmenters.homogenisation.tissues import find_peaks
+from neura_desktop.segmenters.homogenisation.training import Samples, tissue_window
 from neura_desktop.segmenters.masks import largest_part
 from neura_desktop.segmenters.noise import noise_level
-from neura_desktop.segmenters.tissues import find_peaks
-from neura_desktop.segmenters.training import Samples, tissue_window
 from neura_desktop.volume import Spacing
 
 MOST_GAIN = 20.0

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from neura_desktop.segmenters.level_set import Front
+from neura_desktop.segmenters.level_sets.level_set import Front
 
 STEADY_GROWTH = 0.08
 _LATER_GROWTH = 0.06
@@ -18,6 +18,10 @@ _LATER_GROWTH = 0.06
 _LARGEST_JUMP = 2.6
 """A brain is less than this many times its white matter."""
 _LEAK_GROWTH = 1.15
+MOST_IN_TISSUE = 0.5
+"""An outline with more than this share in tissue stands within the brain, as at the white matter's edge."""
+_CLEARING = 0.04
+"""A front whose share in tissue falls by this much in a stage is still on its way through the cortex."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Stage:
     volume: float
     at_skin: bool
     rested: bool
+    in_tissue: float = 0.0
+    """The share of its outline that has no fluid or bone near it."""
 
 
 @dataclass
@@ -59,7 +65,9 @@ class Plateaus:
         self.stages.append(stage)
         self.growths.append(growth)
         if self.best is None:
-            self.best = len(self.stages) - 1 if growth < STEADY_GROWTH else None
+            self.best = (
+                len(self.stages) - 1 if growth < STEADY_GROWTH and stage.in_tissue <= MOST_IN_TISSUE else None
+            )
             return
         best = self.stages[self.best]
         spoilt = stage.at_skin and not best.at_skin and not self.stripped
@@ -71,8 +79,15 @@ class Plateaus:
     def choice(self) -> Stage:
         """The middle of the run of stages about as steady as the best; failing that, the steadiest."""
         if self.best is None:
-            return self.stages[int(np.argmin(self.growths)) if np.isfinite(self.growths).any() else -1]
+            growths = [
+                growth + (stage.in_tissue > MOST_IN_TISSUE)
+                for growth, stage in zip(self.growths, self.stages, strict=True)
+            ]
+            return self.stages[int(np.argmin(growths)) if np.isfinite(growths).any() else -1]
         unsteady = np.flatnonzero(np.array(self.growths) > 2 * self.growths[self.best] + 0.01)
         first = unsteady[unsteady < self.best].max(initial=-1) + 1
         last = unsteady[unsteady > self.best].min(initial=len(self.stages)) - 1
-        return self.stages[(first + last) // 2]
+        chosen = (first + last) // 2
+        while chosen < last and self.stages[chosen].in_tissue - self.stages[chosen + 1].in_tissue > _CLEARING:
+            chosen += 1
+        return self.stages[chosen]

@@ -11,12 +11,13 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.mesh.topology import links, neighbour_average
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters.contrast import rough_brain
 from neura_desktop.segmenters.filling import paint_inside
 from neura_desktop.segmenters.grid import blur, coarsened, extent_of
 from neura_desktop.segmenters.head import find_head, skin_warning
+from neura_desktop.segmenters.level_sets.contrast import rough_brain
 from neura_desktop.volume import Spacing
 
 _VERTICES = 4000
@@ -78,7 +79,7 @@ def peel(
     for number in range(_ITERATIONS):
         a, b, c = points[triangles.T]
         normals = incidence @ np.cross(b - a, c - a)
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12
+        normals = unit_vectors(normals)
         below = (points - depths * normals) * (small.shape / size) - 0.5
         values = ndimage.map_coordinates(small, np.moveaxis(below, 2, 0), order=1, mode="nearest")
         bright = np.clip(values[len(_DARK_DEPTHS) :].max(axis=0), 0.6 * tissue, 1.4 * tissue)

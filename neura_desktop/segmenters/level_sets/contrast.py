@@ -7,7 +7,7 @@ of the 3D version. Lengths are counted in samples of 1/160 of the head's width, 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
@@ -15,13 +15,13 @@ from scipy import ndimage
 from neura_desktop.errors import NeuraError
 from neura_desktop.kernels.cpu.jit import in_slabs
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters.contrast_speed import contrast_ratios
 from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, resize
 from neura_desktop.segmenters.head import find_head, has_scalp, skin_warning, stands_free
-from neura_desktop.segmenters.level_set import Front, Speed, Step, at_rest, confined, leak_began
+from neura_desktop.segmenters.level_sets.contrast_speed import contrast_ratios
+from neura_desktop.segmenters.level_sets.level_set import Front, Speed, Step, at_rest, confined, leak_began
+from neura_desktop.segmenters.level_sets.plateaus import Plateaus, Stage
 from neura_desktop.segmenters.masks import filled, largest_part
 from neura_desktop.segmenters.noise import denoised
-from neura_desktop.segmenters.plateaus import Plateaus, Stage
 from neura_desktop.volume import Spacing
 
 _COARSE_CELL = 3.0
@@ -36,6 +36,11 @@ _EDGE_TARGET = 0.65
 _LEAST_BRAIN = 1.25
 """A brain is at least this many times its core."""
 _NOISE_SHARE = 0.05
+_MOST_BLUR = 2.1
+"""In samples. In coarse voxels the gyri look like noise, and smoothing them away would close the skull."""
+_DOUBTFUL_IN_TISSUE = 0.45
+_FLUID_REACH, _FLUID_SHARE = 2, 0.5
+"""Within so many samples of the brain's surface, the image falls below this share of its darker tissue."""
 
 
 @dataclass(frozen=True)
@@ -66,11 +71,32 @@ class _Contrast:
         self.extent = extent_of(image.shape, steps)
         self.sample = head.sample
         values = coarsened(image, steps, self.sample) - np.float32(head.floor)
-        self.image = denoised(values, self.extent / values.shape, _NOISE_SHARE * (head.tissue - head.floor))
+        self.image = denoised(
+            values,
+            self.extent / values.shape,
+            _NOISE_SHARE * (head.tissue - head.floor),
+            _MOST_BLUR * self.sample,
+        )
         darkest, brightest = np.percentile(self.image[:, ::2, ::2], (2, 98))
         inside = resize(self.image, start.shape)[start]
         median = -1.0 if settings.local_median else float(np.median(inside))
         self.levels = max(float(darkest), 0.0), max(float(brightest), head.tissue - head.floor), median
+
+    def in_tissue(self, mask: np.ndarray) -> float:
+        """The share of the mask's outline that has no fluid or bone near it. The mask is on any grid."""
+        rim = np.argwhere(ndimage.binary_dilation(mask) & ~mask)
+        if not len(rim):
+            return 0.0
+        inside = np.percentile(resize(self.image, mask.shape)[mask], 25)
+        voxels = ((rim + 0.5) * self.image.shape / mask.shape).astype(int)
+        # Noise and soft contrasts lift even bone well above 0.
+        bone = np.percentile(resize(self._darkest_near, self.head.outline.shape)[self.head.outline], 5)
+        return float(np.mean(self._darkest_near[tuple(voxels.T)] - bone > _FLUID_SHARE * (inside - bone)))
+
+    @cached_property
+    def _darkest_near(self) -> np.ndarray:
+        sides = 2 * np.ceil(_FLUID_REACH * self.sample / self.extent * self.image.shape).astype(int) + 1
+        return ndimage.minimum_filter(self.image, sides)
 
     def grid(self, cell: float) -> tuple[int, ...]:
         return cubic_shape(self.extent, cell * self.sample)
@@ -112,6 +138,13 @@ def strip_skull(
         progress.note(f"Target contrast {stage.target:.2f}, at which the outline is steadiest.")
     if warning := _leak_warning(contrast, plateaus, mask):
         progress.warn(warning)
+    elif mask.mean() < plateaus.least / stage.front.phi.size and not plateaus.stripped:
+        progress.warn("The mask is too small for the brain of this head. Check it, and lower the target.")
+    elif (share := contrast.in_tissue(mask)) > _DOUBTFUL_IN_TISSUE:
+        progress.warn(
+            f"{share:.0%} of the outline runs through tissue, with no fluid or bone beside it, so it may cut "
+            "off the cortex. Check the mask, and lower the target."
+        )
     return mask
 
 
@@ -142,7 +175,7 @@ def _lower_target(contrast: _Contrast, progress: Progress) -> Plateaus:
         front = front.without_cavities()
         at_skin = bool(skin_warning(contrast.head, front.mask()))
         rested = at_rest(steps) and not leak_began(steps)
-        plateaus.add(Stage(target, front, front.volume(), at_skin, rested))
+        plateaus.add(Stage(target, front, front.volume(), at_skin, rested, contrast.in_tissue(front.mask())))
     return plateaus
 
 

@@ -11,8 +11,8 @@ from scipy import linalg, ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.segmenters.tissues import find_peaks
-from neura_desktop.segmenters.training import LEAST_SAMPLES, Samples, tissue_window
+from neura_desktop.segmenters.homogenisation.tissues import find_peaks
+from neura_desktop.segmenters.homogenisation.training import LEAST_SAMPLES, Samples, tissue_window
 from neura_desktop.volume import Spacing
 
 _SIGMA_PER_SPACING = 0.9

@@ -54,6 +54,7 @@ def brain_region(image: np.ndarray) -> np.ndarray:
 
 
 def find_peaks(values: np.ndarray) -> Peaks:
+    """The peaks of fluid, grey and white matter in the histogram of a brain's grey `values`."""
     low, high = (float(end) for end in np.percentile(values, (0.1, 99.5)))
     counts, edges = np.histogram(values, _BINS, (low - 0.02 * (high - low), high + 0.02 * (high - low)))
     if np.count_nonzero(counts) < len(TISSUES):

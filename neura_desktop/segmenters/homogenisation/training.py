@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.segmenters.grid import blur, coarsened, extent_of
-from neura_desktop.segmenters.tissues import Peaks, brain_region
+from neura_desktop.segmenters.homogenisation.tissues import Peaks, brain_region
 from neura_desktop.volume import Spacing
 
 LEAST_SAMPLES = 50

@@ -9,8 +9,8 @@ from scipy import ndimage, special
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.segmenters.grid import blur, resize_mask
-from neura_desktop.segmenters.mixture import BINS, Mixture, fit_law, fit_mixture, spread_classes
-from neura_desktop.segmenters.scene import Scene
+from neura_desktop.segmenters.level_sets.mixture import BINS, Mixture, fit_law, fit_mixture, spread_classes
+from neura_desktop.segmenters.level_sets.scene import Scene
 
 _HEAD_CLASSES = 7
 _DECISIVENESS = 4

@@ -11,7 +11,7 @@ from scipy import ndimage
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.filling import paint_inside
-from neura_desktop.segmenters.ray_graph import cheapest_surface
+from neura_desktop.segmenters.tubes.ray_graph import cheapest_surface
 from neura_desktop.skeleton import polylines
 from neura_desktop.volume import Index3, Spacing
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.grid import blur
-from neura_desktop.segmenters.tensors import Tensors, fractional_anisotropy, main_directions
+from neura_desktop.segmenters.tubes.tensors import Tensors, fractional_anisotropy, main_directions
 from neura_desktop.skeleton.polylines import length_of, resampled
 from neura_desktop.volume import Spacing
 

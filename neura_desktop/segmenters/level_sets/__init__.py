@@ -1,0 +1,1 @@
+"""The two level sets, and the narrow-band solver that they share."""

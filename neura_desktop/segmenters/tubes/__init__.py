@@ -1,0 +1,1 @@
+"""Fibre bundles and vessels, by a graph cut round a centre line."""
