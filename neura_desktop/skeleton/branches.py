@@ -47,6 +47,7 @@ def branch_rows(skeleton: Skeleton) -> list[np.ndarray]:
 
 
 def branches(skeleton: Skeleton) -> list[Branch]:
+    """Numbered from 1, parents before their daughters. Lengths are in the skeleton's unit."""
     edge_lengths = skeleton.edge_lengths
     found: list[Branch] = []
     ending_at: dict[int, Branch] = {}

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.skeleton import walks
+from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.graph import DENDRITE, NO_PARENT, SOMA, Skeleton, follow_to_end
 
 
@@ -30,6 +31,39 @@ def add_path(skeleton: Skeleton, points: ArrayLike, radii: ArrayLike, parent: in
         dendrite=np.append(skeleton.dendrite, unmarked),
     )
     return _marks_on_tips_only(grown)
+
+
+def together(trees: Sequence[Skeleton]) -> Skeleton:
+    """One skeleton with new ids, from trees that have not been edited."""
+    starts = np.cumsum([0, *map(len, trees)])
+    parents = [
+        np.where(t.parents < 0, -1, t.parents + start) for t, start in zip(trees, starts, strict=False)
+    ]
+    points, radii, types = (
+        np.concatenate([getattr(tree, name) for tree in trees]) for name in ("points", "radii", "types")
+    )
+    return Skeleton.build(
+        points,
+        np.concatenate(parents),
+        radii,
+        types=types,
+        notes=tuple(dict.fromkeys(note for tree in trees for note in tree.notes)),
+        doubts=tuple(doubt for tree in trees for doubt in tree.doubts),
+    )
+
+
+def set_fibre_type(skeleton: Skeleton, nodes: Sequence[int], kind: int) -> Skeleton:
+    """Give an SWC type to the whole branches that the nodes lie on, and to all beyond them."""
+    chosen = np.isin(skeleton.ids, nodes) & (skeleton.types != SOMA)
+    firsts = [
+        rows[1] if rows[0] != 0 or skeleton.types[0] == SOMA else 0
+        for rows in branch_rows(skeleton)
+        if chosen[rows[1:]].any()
+    ]
+    if not firsts:
+        raise NeuraError("Choose a node on a fibre, not the soma or the root.")
+    beyond = walks.subtree(skeleton, np.array(firsts)) & (skeleton.types != SOMA)
+    return _with(skeleton, beyond, types=kind)
 
 
 def insert_node(skeleton: Skeleton, node: int, point: ArrayLike) -> Skeleton:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neura_desktop.errors import NeuraError
+from neura_desktop import notebook
+from neura_desktop.errors import NeuraError, choose
+from neura_desktop.skeleton.doubts import Doubt, doubt_table
+from neura_desktop.table import Table
 
 NO_PARENT = -1
-SOMA, AXON, DENDRITE = 1, 2, 3
+SOMA, AXON, DENDRITE, APICAL = 1, 2, 3, 4
+FIBRE_TYPES = {"axon": AXON, "basal": DENDRITE, "apical": APICAL}
 """Structure types as SWC numbers them."""
 
 Unit = Literal["um", "voxels"]
@@ -45,6 +50,7 @@ class Skeleton:
     """The method and the parameter values that made it."""
     loops: tuple[tuple[int, int], ...] = ()
     """Edges (two ids) of a file that closed a cycle. They count towards the total length alone."""
+    doubts: tuple[Doubt, ...] = ()
 
     def __post_init__(self) -> None:
         count = len(self.parents)
@@ -103,6 +109,30 @@ class Skeleton:
 
     def __repr__(self) -> str:
         return f"Skeleton(nodes={len(self)}, trees={len(self.roots)}, unit={self.unit!r})"
+
+    def table(self, rows: Literal["branches", "sholl", "cells", "doubts"] = "branches") -> Table:
+        """One of the tables that the report saves under these names."""
+        from neura_desktop.skeleton.measures.branch_measures import branch_table
+        from neura_desktop.skeleton.measures.cell_measures import cell_table
+        from neura_desktop.skeleton.measures.sholl import sholl_table
+
+        tables: dict[str, Callable[[Skeleton], Table]] = {
+            "branches": branch_table,
+            "sholl": sholl_table,
+            "cells": cell_table,
+            "doubts": doubt_table,
+        }
+        return choose(tables, rows, "table")(self)
+
+    def summary(self) -> dict[str, Any]:
+        """The totals and the warnings, as in summary.json."""
+        from neura_desktop.skeleton.measures.morphometry import summary
+
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        totals, drawing = self.summary(), notebook.sketch({"#1f6f8b": self.points[self.edges]})
+        return notebook.card("Skeleton", totals, drawing, totals["warnings"])
 
     @property
     def edges(self) -> np.ndarray:

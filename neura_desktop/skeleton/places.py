@@ -10,6 +10,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.skeleton.graph import Skeleton
 
 _SAME_PLACE = 0.01
+"""In µm: above the rounding of a logged position."""
 _SAME_FIBRE = 2.0
 """In the skeleton's unit."""
 

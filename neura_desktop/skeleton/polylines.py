@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 _MOST_POINTS = 100_000
+"""Bounds the memory, whatever gap is asked for."""
 
 
 def distances_along(line: np.ndarray) -> np.ndarray:

@@ -6,11 +6,13 @@ import math
 
 import numpy as np
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.skeleton import walks
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton
 
 _MOST_SMOOTHING_ROUNDS = 2000
+"""Bounds the time where nodes lie very densely."""
 
 
 def resample(skeleton: Skeleton, step: float) -> Skeleton:
@@ -75,6 +77,13 @@ def neighbours_along(skeleton: Skeleton) -> tuple[np.ndarray, np.ndarray]:
     """The rows before and after each node on its fibre; the node itself where that ends or meets the soma."""
     rows, before = np.arange(len(skeleton)), skeleton.parents_or_self
     return np.where(skeleton.types[before] == SOMA, rows, before), walks.main_children(skeleton)
+
+
+def directions_along(skeleton: Skeleton) -> np.ndarray:
+    """Unit vectors (n, x y z) along the fibres, over two nodes either way."""
+    before, after = neighbours_along(skeleton)
+    along = skeleton.points[after[after]] - skeleton.points[before[before]]
+    return unit_vectors(along)
 
 
 def running_median(skeleton: Skeleton, values: np.ndarray, reach: int) -> np.ndarray:

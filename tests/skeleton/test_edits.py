@@ -3,11 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from evaluation.phantoms.cells import paper_cell, polylines
 from neura_desktop.errors import NeuraError
 from neura_desktop.skeleton import edits, refine
 from neura_desktop.skeleton.graph import SOMA, Skeleton
-from neura_desktop.skeleton.morphometry import branch_table, summary
-from tests.skeleton.phantoms import paper_cell, polylines
+from neura_desktop.skeleton.measures.branch_measures import branch_table
+from neura_desktop.skeleton.measures.morphometry import summary
 
 
 def parents(skeleton):

@@ -1,14 +1,13 @@
-import runpy
-
 import numpy as np
 import pytest
 
 import neura_desktop as neura
+from evaluation.phantoms.cells import agreement, draw, photograph, polylines
+from evaluation.scoring import cable_scores
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.skeleton import brightest_path
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.skeleton.guided import trace_to
-from tests.skeleton.phantoms import agreement, draw, photograph, polylines
+from neura_desktop.skeleton.guided import brightest_path
+from neura_desktop.skeleton.guided.pipeline import trace_to
 
 STEPS, SHAPE = (1.0, 0.4, 0.4), (20, 100, 150)
 CELL = polylines([(5, 20, 6), (25, 18, 10), (55, 6, 14)], [(25, 18, 10), (45, 34, 8)])
@@ -69,14 +68,8 @@ def test_a_search_that_pauses_finds_the_same_way(monkeypatch):
     assert np.array_equal(brightest_path.brightest_path(*arguments), whole)
 
 
-def test_the_gold_tips_pick_out_the_cell_of_op_2(public_data, tmp_path):
+def test_the_gold_tips_pick_out_the_cell_of_op_2(public_data):
     folder = public_data / "neurons"
     gold = neura.read(folder / "OP_2_gold.swc")
     found = neura.apply(neura.read(folder / "OP_2.tif"), "trace_to", points=gold.points[[0, *gold.tips]])
-    neura.write(found, tmp_path / "a.swc")
-    assert (
-        runpy.run_path(public_data.parent / "score.py")["trace"](
-            tmp_path / "a.swc", folder / "OP_2_gold.swc"
-        )["f1"]
-        >= 0.9
-    )
+    assert cable_scores(found, gold)["f1"] >= 0.9

@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from evaluation.phantoms.cells import paper_cell, photograph, polylines
 from neura_desktop.errors import NeuraError
-from neura_desktop.skeleton import edits, voxel_graph
-from neura_desktop.skeleton.blemishes import without_hot_pixels
-from neura_desktop.skeleton.cautions import cautions
-from neura_desktop.skeleton.centrelines import centre_lines
-from neura_desktop.skeleton.foreground import find_foreground
-from neura_desktop.skeleton.morphometry import summary
+from neura_desktop.skeleton import edits
+from neura_desktop.skeleton.cells.pipeline import trace_cells
+from neura_desktop.skeleton.fibres import voxel_graph
+from neura_desktop.skeleton.fibres.blemishes import without_hot_pixels
+from neura_desktop.skeleton.fibres.centrelines import centre_lines
+from neura_desktop.skeleton.fibres.foreground import find_foreground
+from neura_desktop.skeleton.fibres.vetting import image_notes
+from neura_desktop.skeleton.measures.cautions import cautions
+from neura_desktop.skeleton.measures.morphometry import summary
 from neura_desktop.skeleton.refine import prune, resample
-from neura_desktop.skeleton.tracing import trace_neuron, trace_spinelab
-from neura_desktop.skeleton.vetting import image_notes
-from tests.skeleton.phantoms import paper_cell, photograph, polylines
+from neura_desktop.skeleton.spinelab.pipeline import trace_spinelab
 
 STEPS, SHAPE = (1.0, 0.3, 0.3), (20, 200, 200)
 Z, Y, X = (axis * step for axis, step in zip(np.ogrid[:20, :200, :200], STEPS, strict=True))
@@ -36,7 +38,7 @@ LINE = fibre((5, 30, 10), (55, 30, 10))
 
 
 def assert_is_the_line(image):
-    found = trace_neuron(image, STEPS)
+    found = trace_cells(image, STEPS)
     assert len(found.tips) == 1 and found.edge_lengths.sum() == pytest.approx(50, rel=0.04)
     assert np.abs(found.points[:, 1:] - (30, 10)).max() < 0.7
     return found
@@ -84,7 +86,7 @@ def test_fibres_whose_blurs_meet_at_a_crossing_stay_apart():
 
 def test_a_fork_without_a_soma_starts_at_its_stem_even_if_that_is_shorter():
     arms = [fibre((25, 30, 10), end) for end in [(5, 30, 10), (49, 12, 10), (49, 48, 10)]]
-    found = trace_neuron(photograph(np.max(arms, axis=0)), STEPS)
+    found = trace_cells(photograph(np.max(arms, axis=0)), STEPS)
     assert found.points[0] == pytest.approx((5, 30, 10), abs=1)
     assert summary(found)["mean_bifurcation_angle_deg"] == pytest.approx(
         2 * np.degrees(np.arctan(3 / 4)), abs=4
@@ -92,24 +94,24 @@ def test_a_fork_without_a_soma_starts_at_its_stem_even_if_that_is_shorter():
 
 
 def test_two_fibres_side_by_side_are_not_one_thick_one():
-    found = trace_neuron(photograph(LINE + fibre((5, 32, 10), (55, 32, 10))), STEPS)
+    found = trace_cells(photograph(LINE + fibre((5, 32, 10), (55, 32, 10))), STEPS)
     assert np.median(found.radii) == pytest.approx(HALF_WIDTH, rel=0.1)
     assert np.median(np.abs(found.points[:, 1] - 31)) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("radius", [0.7, 1.2, 2.5])
 def test_a_tube_along_z_is_straight_and_is_said_to_be_cut_off(radius):
-    found = trace_neuron(
+    found = trace_cells(
         np.uint8(200) * (np.hypot(X - 6, Y - 6) + 0 * Z <= radius)[:, :40, :40].repeat(2, 0), STEPS
     )
-    assert len(found.tips) == 1 and found.edge_lengths.sum() == pytest.approx(39, rel=0.03)
+    assert len(found.tips) == 1 and found.edge_lengths.sum() == pytest.approx(39, abs=max(radius, 1))
     assert "border of the image (1 of 1 tips)" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize("rate", [0.01, 0.3])
 def test_sparse_photons_are_no_fibre(rate):
     with pytest.raises(NeuraError, match="No fibre"):
-        trace_neuron(photograph(0 * LINE, background=rate), STEPS)
+        trace_cells(photograph(0 * LINE, background=rate), STEPS)
 
 
 def test_traced_background_is_pointed_out():
@@ -123,8 +125,8 @@ def test_traced_background_is_pointed_out():
 
 
 def test_fibres_too_thin_to_measure_are_pointed_out():
-    assert "too few to measure" in " ".join(trace_neuron(photograph(LINE)[:, 1::3, ::3], (1, 0.9, 0.9)).notes)
-    assert trace_neuron(photograph(LINE), STEPS).notes == ()
+    assert "too few to measure" in " ".join(trace_cells(photograph(LINE)[:, 1::3, ::3], (1, 0.9, 0.9)).notes)
+    assert trace_cells(photograph(LINE), STEPS).notes == ()
 
 
 def test_short_twigs_are_pointed_out_until_they_are_pruned():

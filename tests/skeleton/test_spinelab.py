@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from neura_desktop.skeleton.medial_axis import march
-from neura_desktop.skeleton.projection import project
-from neura_desktop.skeleton.spinelab import join_islands, spinelab_skeleton
-from neura_desktop.skeleton.tracing import trace_spinelab
-from tests.skeleton.phantoms import agreement, draw, photograph, polylines
+from evaluation.phantoms.cells import agreement, draw, photograph, polylines
+from neura_desktop.skeleton.spinelab.lifting import join_islands, spinelab_skeleton
+from neura_desktop.skeleton.spinelab.medial_axis import march
+from neura_desktop.skeleton.spinelab.pipeline import trace_spinelab
+from neura_desktop.skeleton.spinelab.projection import project
 
 Y, X = np.mgrid[:80, :100]
 STEPS, SHAPE = (1.0, 0.25, 0.25), (24, 80, 160)

@@ -1,0 +1,1 @@
+"""The default tracer: every cell of a field as a tree of its own."""

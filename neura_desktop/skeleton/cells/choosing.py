@@ -1,0 +1,67 @@
+"""Which bodies are somata, and which of their cells are kept."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neura_desktop.skeleton.cells.bodies import is_large
+from neura_desktop.skeleton.fibres.foreground import Foreground
+from neura_desktop.skeleton.fibres.rooting import stem_count
+from neura_desktop.skeleton.fibres.soma import Soma
+from neura_desktop.skeleton.graph import Skeleton
+
+_STANDS_OUT = 1.25
+"""A small body is a soma only if it is so much larger than the next one on its fibres, as no bouton is."""
+_RIVAL = (0.7, 0.5)
+"""A second body is another soma from this share of the first one's radius: on its fibres; beyond a gap."""
+_LEAST_CABLE = 3.0
+"""In radii of the soma, and outside it. A body with less is debris."""
+_MAIN_SHARE = 0.6
+"""Of the cable of all cells. A cell with more is what the image was taken of."""
+_SMALL_SOMA_SHARE = 0.25
+"""Of the longest piece of fibre: the least that a small body must lie on."""
+
+
+def somata_among(bodies: Sequence[Soma], forest: Skeleton, pieces: Skeleton, found: Foreground) -> list[Soma]:
+    """`bodies` come largest first, and `pieces` are the `forest` before its gaps were bridged."""
+    root_of, by_tree = forest.root_of, dict[int, list[Soma]]()
+    cable = np.bincount(root_of, forest.edge_lengths)
+    for body in bodies:
+        row = forest.nearest(body.centre)
+        if np.linalg.norm(forest.points[row] - body.centre) < 1.2 * body.radius + forest.radii[row]:
+            by_tree.setdefault(int(root_of[row]), []).append(body)
+    somata = []
+    for root, own in by_tree.items():
+        if len(own) > 1 and stem_count(forest, own[0]) < 2:  # debris may touch a fibre, but sends out none
+            hubs = [body for body in own if stem_count(forest, body) >= 3 and is_large(body, found)]
+            own = hubs or own
+        first, *rest = own
+        stands_out = not rest or first.radius > _STANDS_OUT * rest[0].radius
+        if is_large(first, found) or (stands_out and cable[root] > _SMALL_SOMA_SHARE * cable.max()):
+            own_piece, *others = pieces.root_of[[pieces.nearest(body.centre) for body in own]]
+            somata += [first] + [
+                body
+                for body, piece in zip(rest, others, strict=True)
+                if is_large(body, found) and body.radius > _RIVAL[int(piece != own_piece)] * first.radius
+            ]
+    return somata
+
+
+def chosen_cells(cells: Sequence[Skeleton], wanted: str) -> tuple[list[Skeleton], list[str]]:
+    """The longest first, and a note if there are several. `wanted` is auto, main or all."""
+    cells = [c for c in cells if c.edge_lengths[c.parents > 0].sum() > _LEAST_CABLE * c.radii[0]]
+    cells.sort(key=lambda cell: -cell.edge_lengths.sum())
+    if len(cells) < 2:
+        return cells, []
+    lengths = [cell.edge_lengths.sum() for cell in cells]
+    if wanted == "main" or (wanted == "auto" and lengths[0] > _MAIN_SHARE * sum(lengths)):
+        return cells[:1], [
+            f"Of {len(cells)} cells, only the one with the most fibre was kept. To keep all, set cells to "
+            "all; to pick another, give its soma."
+        ]
+    return cells, [
+        f"{len(cells)} cells were traced, and the totals are those of all together; each has its row in "
+        "cells.csv. To keep one, give its soma."
+    ]

@@ -1,0 +1,64 @@
+"""Places where the tracer had to guess."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.table import Cell, Table
+
+if TYPE_CHECKING:
+    from neura_desktop.skeleton.graph import Skeleton
+
+QUESTIONS = {
+    "join": "Does this branch belong to the fibre that it leaves?",
+    "crossing": "Do the fibres go on through this crossing as they are drawn?",
+    "gap": "Does the fibre go on across this gap?",
+    "end": "Does the cell end here, or does the fibre beyond belong to it?",
+}
+_SAME_PLACE = 2.0
+"""In µm."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    kind: str
+    """A key of `QUESTIONS`."""
+    point: tuple[float, ...]
+    """x, y, z in µm."""
+    confidence: float
+    """From 0 to 1. It ranks the places, and is no calibrated probability."""
+    length: float
+    """Of the fibre that depends on the guess, in µm."""
+
+
+def open_doubts(skeleton: Skeleton) -> list[Doubt]:
+    """Those where the tracing still is, the least sure first."""
+    from scipy.spatial import KDTree
+
+    if not (skeleton.doubts and len(skeleton)):
+        return []
+    distances, _ = KDTree(skeleton.points).query([doubt.point for doubt in skeleton.doubts])
+    present = [doubt for doubt, away in zip(skeleton.doubts, distances, strict=True) if away <= _SAME_PLACE]
+    return sorted(present, key=lambda doubt: (doubt.confidence, -doubt.length))
+
+
+def settled(skeleton: Skeleton, point: tuple[float, ...]) -> Skeleton:
+    distances = np.linalg.norm(
+        np.reshape([doubt.point for doubt in skeleton.doubts], (-1, 3)) - point, axis=1
+    )
+    if distances.min(initial=np.inf) > _SAME_PLACE:
+        raise NeuraError("The tracing has no doubtful place there. Give a point from doubts.csv.")
+    nearest = skeleton.doubts[distances.argmin()]
+    return skeleton.replace(doubts=tuple(doubt for doubt in skeleton.doubts if doubt is not nearest))
+
+
+def doubt_table(skeleton: Skeleton) -> Table:
+    rows: tuple[tuple[Cell, ...], ...] = tuple(
+        (rank, doubt.kind, doubt.confidence, doubt.length, *doubt.point)
+        for rank, doubt in enumerate(open_doubts(skeleton), 1)
+    )
+    return Table(("rank", "kind", "confidence", "length_um", "x_um", "y_um", "z_um"), rows, "Doubtful places")

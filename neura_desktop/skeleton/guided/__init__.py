@@ -1,0 +1,1 @@
+"""Tracing click by click, along the brightest path."""

@@ -1,0 +1,1 @@
+"""What is measured on a tracing: morphometry, Sholl counts and the dendrogram."""
