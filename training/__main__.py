@@ -9,7 +9,6 @@ Run the same command again to resume. It needs the extra `train`, and rr30a and 
 
 import argparse
 import os
-import shutil
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -54,7 +53,11 @@ def main() -> None:
     parser.add_argument("--scenes", type=int, help="how many are simulated; a stack takes 1 MB of memory")
     parser.add_argument("--rate", type=float, default=OWN_RATE, help="the highest learning rate")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--from-shipped", action="store_true", help="go on from the weights in the package")
+    parser.add_argument(
+        "--from-shipped",
+        action="store_true",
+        help="go on from the weights in the package, and average with them",
+    )
     parser.add_argument(
         "--cache", type=Path, default=user_cache_path("neura-training"), help="for scenes and checkpoints"
     )
@@ -66,10 +69,11 @@ def main() -> None:
     elif not (DATA / "spines").is_dir():
         parser.error(f"there is no public data in {DATA}; set NEURA_DATA to its folder")
     else:
+        from .export import export_mean
+
         for kind in [Kind(options.what)] if options.what else Kind:
             weights = trained(kind, options)
-            for suffix in (".onnx", ".npz"):
-                shutil.copyfile(weights.with_suffix(suffix), weights_file(kind).with_suffix(suffix))
+            export_mean([weights, *[weights_file(kind)] * options.from_shipped], weights_file(kind))
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ _SHARES = {
     Kind.COARSE: {"medium": 0.25, "coarse": 0.75},
     Kind.PLANE: {"plane": 1},
 }
-_REAL_SHARES = {"fine": 0, "medium": 0.12, "coarse": 0.38, "plane": 0.1}
+_REAL_SHARES = {"fine": 0, "medium": 0.12, "coarse": 0.38, "plane": 0.16}
 _GONG_SHARE, _TWIN_SHARE = 0.05, 0.35
 _STACK_VOXELS, _PLANE_PIXELS = 160_000, 100_000
 

@@ -15,7 +15,8 @@ from neura_desktop.spines.network.interface import (
     image_channels,
     peak_sigmas,
 )
-from neura_desktop.spines.simulation import record
+from neura_desktop.spines.network.working_image import WorkingImage
+from neura_desktop.spines.simulation import Detector, record
 
 from .clarity import clarities, stack_clarities
 from .scenes import StoredScene
@@ -106,13 +107,15 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
             np.clip(dice.scale(0.78, 1.15), 0.057 / scene.voxel[1], 0.155 / scene.voxel[1])
         )
     layers, spines, nodes, voxel = (_turned if is_plane else _cut)(scene, shape, dice)
-    if dice.chance(0.12):  # as deep in tissue, or with the wrong immersion
-        sigmas = dice.scale(0.3, 1.1) * min(scene.fwhm[1], 0.35) * np.array([dice.between(2, 4.5), 1, 1])
+    if dice.chance(0.13):  # as deep in tissue, or with the wrong immersion
+        sigma = dice.scale(0.3, 1.1) * min(scene.fwhm[1], 0.35) if dice.chance(0.8) else dice.scale(0.25, 0.5)
+        sigmas = sigma * np.array([dice.between(2, 4.5), 1, 1])
         blurred = ndimage.gaussian_filter(layers[0], sigmas / voxel, mode="nearest", truncate=3)
         layers[0] = blurred * layers[0].max() / max(blurred.max(), 1e-6)
         scene = replace(scene, fwhm=np.hypot(scene.fwhm, 2.355 * sigmas[:2]))
     detector = random_detector(dice, is_plane)
-    image = record(layers[0], detector, dice.rng)
+    is_enlarged = voxel[1] > 0.075 and dice.chance(0.07)
+    image = (_recorded_coarsely if is_enlarged else record)(layers[0], detector, dice.rng)
     saturated = (image >= image.max()) & (detector.saturation is not None)
     if detector.absorbance:
         image = -image
@@ -136,14 +139,9 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
         for layer in (Map.SHAFT, Map.DENDRITE_AXIS, Map.FIBRE_AXIS):
             blanked_around(weights[layer], nodes[~is_sharp, :3], 1.5 * sigmas[~is_sharp])
     shafts = nodes[is_dendrite & is_sharp]
-    fwhm = np.hypot(
-        scene.fwhm,
-        2.355
-        * detector.smoothing
-        * voxel[:2]
-        * (0.4, 1)
-        * (not (detector.sharpening or detector.deconvolution)),
-    )
+    smoothing = detector.smoothing * (not (detector.sharpening or detector.deconvolution))
+    softening = (0.4 * smoothing, np.hypot(2 * smoothing, 1) if is_enlarged else smoothing)
+    fwhm = np.hypot(scene.fwhm, 2.355 * voxel[:2] * softening)
     known = fwhm[1] * dice.rng.lognormal(0, 0.05) if dice.chance(0.15) else None
     tolerance = np.maximum(np.maximum(0.65 * scene.fwhm[[0, 1, 1]], (0.5, 0.35, 0.35)) / voxel, (1.05, 3, 3))
     example = Example(
@@ -175,6 +173,14 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
         heads, axes = (points[:, :3] * voxel + 100 for points in (example.heads, shafts))
         example.clarities = stack_clarities(heads, spines[sure, 4], axes, shafts[:, 3], fwhm)
     return pad_edges(example, dice)
+
+
+def _recorded_coarsely(intensity: np.ndarray, detector: Detector, rng: np.random.Generator) -> np.ndarray:
+    """With pixels twice as large, and enlarged again as for an analysis."""
+    depth, height, width = intensity.shape
+    binned = intensity.reshape(depth, height // 2, 2, width // 2, 2).mean(axis=(2, 4))
+    working = WorkingImage(record(binned, detector, rng), np.array([1, 0.5, 0.5]), np.ones(3))
+    return working.read(tuple(slice(0, side) for side in intensity.shape))
 
 
 def _framed(image: np.ndarray, dice: Dice) -> np.ndarray:

@@ -14,6 +14,7 @@ from neura_desktop.spines.network.probes import find_probes, surroundings
 
 from .examples import Example, draw_peaks
 from .model import Network
+from .precision import FAST_TYPE
 from .steadiness import unsteadiness
 
 _MAP_WEIGHTS = (0.04, 0.1, 2.5, 0.5, 0.25)
@@ -41,9 +42,9 @@ def batch_loss(network: Network, examples: list[Example]) -> tuple[Tensor, dict[
     """The summed loss, and sums for the log."""
     depth, log = examples[0].targets.shape[1], defaultdict(float)
     image = torch.from_numpy(np.concatenate([example.channels.swapaxes(0, 1) for example in examples]))
-    image = image.bfloat16().contiguous(memory_format=torch.channels_last)
+    image = image.to(FAST_TYPE).contiguous(memory_format=torch.channels_last)
     conditions = torch.from_numpy(np.repeat([example.conditions for example in examples], depth, axis=0))
-    with torch.autocast("cpu", torch.bfloat16):
+    with torch.autocast("cpu", torch.bfloat16, enabled=image.dtype == torch.bfloat16):
         quads, *levels = network(image, conditions, depth)
     logits = _unfolded(quads, depth).float()
     maps = logits.detach().numpy()

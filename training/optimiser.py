@@ -9,6 +9,8 @@ from functools import partial
 import torch
 from torch import Tensor, nn
 
+from .precision import FAST_TYPE
+
 _MOMENTUM, _WEIGHT_DECAY = 0.93, 0.08
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 
@@ -53,7 +55,7 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
     if len(matrix) > matrix.shape[1]:
         return _orthogonalised(matrix.T).T.contiguous()
     a, b, c = _NEWTON_SCHULZ
-    matrix = (matrix / (matrix.norm() + 1e-12)).bfloat16()
+    matrix = (matrix / (matrix.norm() + 1e-12)).to(FAST_TYPE)
     for _ in range(5):
         gram = matrix @ matrix.T
         matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)

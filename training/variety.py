@@ -33,9 +33,15 @@ class Dice:
 def random_anatomy(dice: Dice, area: float, plane: bool) -> Anatomy:
     """For a field of `area` µm²."""
     head_radius = dice.scale(0.13, 0.3) if dice.chance(0.55 if plane else 0.85) else dice.scale(0.25, 0.45)
+    is_giant = dice.chance(0.05)  # as on hilar cells, or on proximal trunks
+    head_radius = dice.scale(0.42, 0.85) if is_giant else head_radius
     # Where spines are large they are few.
     densest = min(6.5, 0.17 / head_radius**2) * (0.6 if plane else 1)
-    density = dice.between(0.3, 1) * densest if dice.chance(0.65) else dice.scale(0.2, max(densest, 0.5))
+    density = (
+        dice.between(0.3, 1) * densest
+        if dice.chance(0.65)
+        else dice.scale(min(densest, 0.2), max(densest, 0.5))
+    )
     crowding, is_empty = np.sqrt(area / 100), dice.chance(0.04)
     return Anatomy(
         dendrites=0 if is_empty else 1 + dice.count(crowding, 0.22),
@@ -44,7 +50,7 @@ def random_anatomy(dice: Dice, area: float, plane: bool) -> Anatomy:
         soma_radius=dice.between(2, 3.5, 0.015),
         azimuth=None,
         climb=dice.scale(0.02, 0.15) if plane else dice.scale(0.03, 0.3) if dice.chance(0.9) else 0.9,
-        radius=dice.scale(0.19, 0.65) if dice.chance(0.9) else dice.scale(0.6, 1.4),
+        radius=dice.scale(0.19, 0.65) if dice.chance(0.3 if is_giant else 0.91) else dice.scale(0.6, 1.4),
         flattening=dice.between(0.5, 1),
         bending=dice.scale(0.02, 0.25),
         wobble=dice.scale(0.015, 0.14),
@@ -54,7 +60,7 @@ def random_anatomy(dice: Dice, area: float, plane: bool) -> Anatomy:
         density=density * dice.chance(0.9),
         head_radius=head_radius,
         head_spread=dice.between(0.2, 0.45),
-        neck_length=dice.scale(0.3, 1.1) if dice.chance(0.9) else dice.scale(1, 1.8),
+        neck_length=dice.scale(0.3, 1.1) if dice.chance(0.5 if is_giant else 0.9) else dice.scale(1, 2),
         neck_spread=dice.between(0.3, 0.65),
         neck_radius=dice.scale(0.045, 0.11) * (head_radius / 0.2) ** 0.4,
         stubby_share=dice.scale(0.02, 0.35),

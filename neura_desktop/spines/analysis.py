@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from neura_desktop.errors import NeuraError
+from neura_desktop import notebook
+from neura_desktop.errors import NeuraError, choose
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.classes import ClassRules
+from neura_desktop.table import Table
 from neura_desktop.volume import Box, Index3, Spacing, Volume
 from neura_desktop.volume.tiling import box_shape, within
 
 Point = tuple[float, float, float]
 
 FWHM_PER_SIGMA = 2.3548
+"""Of a Gaussian."""
 LONGEST_SPINE, WIDEST_HEAD = 6.0, 1.5
 """In µm. A spine beyond either is flagged."""
 FARTHEST = 10.0
@@ -49,6 +52,16 @@ class Mark:
         return Mark(**{entry.name: getattr(self, entry.name) for entry in fields(Mark)} | changes)
 
 
+@dataclass(frozen=True)
+class Intensities:
+    """Mean grey values of one channel, less the background around the spine."""
+
+    head: float | None
+    shaft: float | None
+    ratio: float | None
+    """`None` where the shaft does not stand out from the noise."""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Spine(Mark):
     """A measured spine, in µm, µm² and µm³."""
@@ -69,6 +82,8 @@ class Spine(Mark):
     elevation: float | None
     """Degrees between the spine and the image plane."""
     intensities: tuple[float, ...]
+    """The mean of its voxels, in each channel."""
+    local_intensities: tuple[Intensities, ...] = ()
     flags: tuple[str, ...]
     """Keys of `cautions.SPINE_FLAGS`."""
     length_is_reliable: bool
@@ -172,6 +187,10 @@ class Settings:
     use_skeleton: bool = False
     dendrites_are: str = "auto"
     """Or "bright" or "dark", against their background."""
+    threshold: float | None = None
+    median: int = 1
+    background_sigma: float = 0.0
+    """These three are SpineLab's."""
 
 
 @dataclass(frozen=True)
@@ -189,9 +208,34 @@ class Reading:
     """Of the fibres that were left out, in µm."""
 
 
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of dendrite between two points on its centre line."""
+
+    id: int
+    start: Point
+    end: Point
+    name: str
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Edits:
+    """What the user has done, for the methods paragraph. Spines are named by id, each in one list at most."""
+
+    added: tuple[int, ...] = ()
+    deleted: tuple[int, ...] = ()
+    changed: tuple[int, ...] = ()
+    blind_steps: int = 0
+    open_steps: int = 0
+    """Decisions made without and with the names of file and group in view."""
+    is_complete: bool = True
+    """False if it lacks corrections that release 1.0.0 made."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SpineAnalysis:
-    """`spines.tables` turns it into tables and totals, `spines.shapes` into labels, outlines and meshes."""
+    """Dendrites and their measured spines. `table` and `summary` give the numbers."""
 
     shape: Index3
     steps: Spacing
@@ -212,6 +256,10 @@ class SpineAnalysis:
     fitted_dendrites: Skeleton | None = None
     fitted_axial: float | None = None
     """These two are as release 1.0.0 fitted them. Its detectors' next ids depend on them."""
+    segments: tuple[Segment, ...] = ()
+    """Those that the user chose. `segments.segments_of` says where they run."""
+    next_segment_id: int = 1
+    edits: Edits = field(default_factory=Edits)
 
     def __post_init__(self) -> None:
         ids = [spine.id for spine in self.spines]
@@ -220,6 +268,24 @@ class SpineAnalysis:
 
     def __repr__(self) -> str:
         return f"SpineAnalysis(spines={len(self.spines)}, dendrites={len(self.dendrites.roots)})"
+
+    def table(self, rows: Literal["spines", "dendrites", "segments"] = "spines") -> Table:
+        """One of the tables that the report saves under these names."""
+        from neura_desktop.spines.tables import dendrite_table, segment_table, spine_table
+
+        tables = {"spines": spine_table, "dendrites": dendrite_table, "segments": segment_table}
+        return choose(tables, rows, "table")(self)
+
+    def summary(self) -> dict[str, Any]:
+        """The totals and the warnings, as in summary.json."""
+        from neura_desktop.spines.tables import summary
+
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        spines, totals = np.reshape([(s.base, s.tip) for s in self.spines], (-1, 2, 3)), self.summary()
+        drawing = notebook.sketch({"#888": self.dendrites.points[self.dendrites.edges], "#d55e00": spines})
+        return notebook.card("Spines", totals, drawing, totals["warnings"])
 
     @property
     def dendrites(self) -> Skeleton:
@@ -243,6 +309,15 @@ class SpineAnalysis:
             if spine.id == spine_id:
                 return spine
         raise NeuraError(f"There is no spine {spine_id}. Use a spine_id from the table of spines.")
+
+    def segment(self, segment_id: int) -> Segment:
+        for segment in self.segments:
+            if segment.id == segment_id:
+                return segment
+        raise NeuraError(
+            f"No segment with the id {segment_id} has been chosen. Use the segment_id of one that you added; "
+            "the branches that count until then cannot be edited."
+        )
 
     def fits(self, volume: Volume) -> bool:
         """Whether `volume` has the grid that was analysed."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.refine import running_median
@@ -22,6 +23,9 @@ _SCRAP_SHARE, _SCRAP_INTENSITY = 0.85, 0.4
 """What a short piece needs beside dendrites that are `_SCRAP_RATIO` times as long, unless it bears
 `_SCRAP_SPINES`. Most are specks."""
 _SCRAP_RATIO, _SCRAP_SPINES = 4, 4
+"""A tree so many times shorter than the longest, with fewer spines than this, is a scrap."""
+_STEEP = 0.9
+"""The sine of a fibre's angle to the image plane."""
 _BARE, _BRANCHING, _FAINTEST = 0.5, 0.15, 0.07
 """Of the main dendrites' intensity: what a fibre needs without spines, as a side branch, and at all."""
 _SPINY_DENSITY, _SPINY_SHARE = 0.12, 0.3
@@ -90,7 +94,10 @@ def _judged(
         if is_spiny:
             branch.is_kept = share > _LEAST_SHARE and branch.intensity > _FAINTEST
         else:
-            branch.is_kept = share > _SURE_SHARE and branch.intensity > _BARE and is_whole[rows[0]]
+            # Along z, spines and calibre are lost in the blur, so the network cannot be sure of a dendrite.
+            is_steep = abs(np.diff(fibres.points[rows[[0, -1]], 2])[0]) > _STEEP * length
+            is_likely = share > (_LEAST_SHARE if is_steep else _SURE_SHARE)
+            branch.is_kept = is_likely and branch.intensity > _BARE and is_whole[rows[0]]
         if tree_lengths[rows[0]] < scrap_length and spines[rows].sum() < _SCRAP_SPINES:
             branch.is_kept &= share > _SCRAP_SHARE and branch.intensity > _SCRAP_INTENSITY
         branches.append(branch)
@@ -125,7 +132,7 @@ def _crossing_ends(fibres: Skeleton, branches: list[_Branch]) -> np.ndarray:
     runs = [run for branch in branches for run in (branch.rows, branch.rows[::-1])]
     ends = np.reshape([fibres.points[run[0]] for run in runs], (-1, 3))
     ways = np.reshape([fibres.points[run[:12][-1]] for run in runs], (-1, 3)) - ends
-    ways /= np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-9)
+    ways = unit_vectors(ways)
     one, other = KDTree(ends).query_pairs(_JUNCTION, output_type="ndarray").T
     is_straight = ((ways[one] * ways[other]).sum(axis=1) < -0.6) & (one // 2 != other // 2)
     intensities = np.repeat([branch.intensity for branch in branches], 2)

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neura_desktop.remedies import Remedy
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, LONGEST_SPINE, WIDEST_HEAD, SpineAnalysis
 from neura_desktop.spines.quality import quality
+from neura_desktop.spines.segments import segments_of
+from neura_desktop.spines.visibility import Hidden, at_top_or_bottom
 
 SPINE_FLAGS = {
     "saturated": "the head is saturated, so its volumes and intensities may be too low",
@@ -29,20 +32,37 @@ SPINE_FLAGS = {
     "unlike_its_light": "its shape does not account for its brightness, so its volume is in doubt",
     "retouched": "it lies in a region that was brightened or erased",
 }
+_FLAG_TITLES = {
+    "saturated": "head saturated",
+    "steep": "points along z",
+    "within_shaft": "not clear of the shaft",
+    "far_from_shaft": "far from the shaft",
+    "cut_by_border": "cut by the border",
+    "oversized": "very wide head",
+    "neck_below_resolution": "neck finer than the blur",
+    "unlike_its_light": "volume in doubt",
+}
 
 NO_DENDRITE = (
     "No dendrite was found, so there are no spines to report. Check the channel and the voxel size, "
     "or trace the dendrite yourself and detect with use_skeleton."
 )
 MOST_WARNINGS = 3
+"""More would not be read. The rest become notes."""
 
 _COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
 _NOTABLE_SHARE, _SLIGHTEST_EFFECT = 0.05, 0.04
+"""The share of dendrite or spines that is worth a word, and the effect that is worth a warning."""
 _STEEPEST_SLOPE = 2.0
+"""Rise over run. Beyond it a shaft is seen end on."""
 _MISMATCH = 1.35
+"""The factor by which a given resolution may differ from the measured one without a warning."""
 _MEDIAN_SPINE, _SPINE_SPREAD = 0.05, 1.0
 """Volume in µm³ and the spread of its logarithm, roughly as electron microscopy finds them in cortex."""
+
+
+_WEIGHTY_NOTES = ("dropped", "voxel size", "time series")
 
 
 class Caution(NamedTuple):
@@ -55,7 +75,8 @@ def ranked(analysis: SpineAnalysis, more: Iterable[Caution] = ()) -> tuple[list[
     """The warnings to lead with, and the other notes."""
     found = [*more, *_about_the_reading(analysis), *_about_the_voxels(analysis)]
     found += [
-        Caution(0.6 if "dropped" in note or "voxel size" in note else 0.05, note) for note in analysis.notes
+        Caution(0.6 if any(word in note for word in _WEIGHTY_NOTES) else 0.05, note)
+        for note in analysis.notes
     ]
     if len(analysis.dendrites):
         found += [*_about_the_quality(analysis), *_about_the_shafts(analysis), *_about_the_spines(analysis)]
@@ -71,10 +92,15 @@ def flag_counts(analysis: SpineAnalysis) -> dict[str, int]:
     return {flag: counts[flag] for flag in SPINE_FLAGS if counts[flag]}
 
 
+def flag_titles(flags: Iterable[str]) -> str:
+    """In a few words each, for tables and captions."""
+    return ", ".join(_FLAG_TITLES.get(flag, flag.replace("_", " ")) for flag in flags)
+
+
 def supports_classes(analysis: SpineAnalysis) -> bool:
     """Whether the blur is narrower than the head that divides thin from mushroom spines."""
-    blur = max(FWHM_PER_SIGMA * analysis.optics.lateral, 2 * max(analysis.steps[1:]))
-    return blur <= 0.75 * analysis.settings.rules.mushroom_head
+    psf_width = max(FWHM_PER_SIGMA * analysis.optics.lateral, 2 * max(analysis.steps[1:]))
+    return psf_width <= 0.75 * analysis.settings.rules.mushroom_head
 
 
 def _about_the_reading(analysis: SpineAnalysis) -> Iterator[Caution]:
@@ -94,8 +120,8 @@ def _about_the_reading(analysis: SpineAnalysis) -> Iterator[Caution]:
     if reading.channel is not None:
         yield Caution(
             0.7,
-            f"Channel {reading.channel} was analysed, as it fills the dendrites best. Choose another with "
-            "--channel.",
+            f"Channel {reading.channel} was analysed, as it fills the dendrites best. Choose another "
+            f"{Remedy.CHANNEL}.",
         )
     if reading.is_dark:
         yield Caution(
@@ -202,11 +228,17 @@ def _about_the_shafts(analysis: SpineAnalysis) -> Iterator[Caution]:
         yield Caution(
             0.5 * steep, f"{steep:.0%} of the shaft length runs nearly along z, where spines hide each other."
         )
-    depths, deepest = skeleton.points[:, 2], (analysis.shape[0] - 1) * analysis.steps[0]
-    at_border = np.mean(
-        np.minimum(depths, deepest - depths) < np.hypot(skeleton.radii, analysis.optics.axial)
-    )
-    if at_border > _NOTABLE_SHARE and not analysis.is_plane:
+    segments = segments_of(analysis)
+    lengths = skeleton.edge_lengths * segments.covered
+    if hidden := float(lengths @ (segments.hidden > 0)):
+        causes = " or ".join(Hidden(n).words for n in np.unique(segments.hidden[lengths > 0]) if n)
+        yield Caution(
+            2 if hidden > 0.999 * lengths.sum() else 0.5 * hidden / lengths.sum(),
+            f"Spines cannot be seen on {hidden:.1f} of {lengths.sum():.1f} µm of dendrite, which lie "
+            f"{causes}. These stretches and their spines are left out of the density.",
+        )
+    at_border = lengths @ (at_top_or_bottom(analysis) & (segments.hidden == 0)) / max(lengths.sum(), 1e-9)
+    if at_border > _NOTABLE_SHARE:
         yield Caution(
             0.5 * at_border,
             f"{at_border:.0%} of the shaft length runs at the top or bottom of the stack. Spines beyond it "

@@ -7,27 +7,52 @@ from collections.abc import Sequence
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.spines.analysis import FARTHEST, Mark, Point, Retouch, Spine, SpineAnalysis, as_point
+from neura_desktop.spines.analysis import (
+    FARTHEST,
+    LONGEST_SPINE,
+    Mark,
+    Point,
+    Retouch,
+    Spine,
+    SpineAnalysis,
+    as_point,
+)
 from neura_desktop.spines.measurement import measure_again, territories_around
-from neura_desktop.spines.measurement.necks import Footing
+from neura_desktop.spines.measurement.necks import ShaftLocator
 from neura_desktop.volume import Volume
 
 _CLICK_REACH = 0.5
 """In µm, as are the others: how far from a head that the network saw a click may be meant for it."""
 _HEAD_RADIUS = 0.25
+"""In µm: a point further from a head is never that head."""
 _CLOSEST_HEADS = 0.15
+"""In µm: a point nearer to a head always is."""
 _FARTHEST_PARTS = 4.0
+"""In µm: heads further apart cannot be one spine."""
 _FEWEST_VOXELS = 20
+"""A spine with fewer is split by its surface, as its voxels give no direction."""
 
 
 def add(analysis: SpineAnalysis, volume: Volume, tip: Point) -> SpineAnalysis:
     """The tip says which spine is meant. It is then measured like any other, so that lengths compare."""
-    head = _head_behind(analysis, _checked(analysis, volume, tip))
+    spot = _checked(analysis, volume, tip)
+    if is_out_of_reach(analysis, clearance := ShaftLocator(analysis.dendrites).clearance(spot)):
+        raise NeuraError(
+            f"That point is {clearance:.1f} µm from the nearest shaft, too far for a spine. Check it, and "
+            "its z. If its dendrite was missed, add that first; for a long filopodium, add it nearer the "
+            "shaft and then move its tip."
+        )
+    head = _head_behind(analysis, spot)
     for spine in analysis.spines:
         reach = max(_CLOSEST_HEADS, min((spine.head_diameter or 0) / 2, _HEAD_RADIUS))
         if any(_apart(analysis, head, other) < reach for other in spine.heads):
             raise NeuraError(f"Spine {spine.id} is already there. Move its tip, or split it, instead.")
     return place(analysis, volume, head)
+
+
+def is_out_of_reach(analysis: SpineAnalysis, clearance: float) -> bool:
+    """Whether no spine is added so many µm from a shaft. Scripts of release 1.0.0 could add one anywhere."""
+    return clearance > LONGEST_SPINE + 1 and analysis.settings.method == "network"
 
 
 def place(analysis: SpineAnalysis, volume: Volume, head: Point) -> SpineAnalysis:
@@ -120,7 +145,7 @@ def _checked(analysis: SpineAnalysis, volume: Volume, point: Point) -> np.ndarra
     if volume.is_beyond(spot).any():
         extent = " × ".join(f"{side:.4g}" for side in volume.to_points(np.subtract(volume.shape, 1)))
         raise NeuraError(f"{named} lies outside the image, which spans {extent} µm. Give x, y, z in µm.")
-    if Footing(analysis.dendrites).clearance(spot) > FARTHEST:
+    if ShaftLocator(analysis.dendrites).clearance(spot) > FARTHEST:
         raise NeuraError(f"{named} is more than {FARTHEST:g} µm from every dendrite. Check it, and its z.")
     return spot
 
@@ -131,13 +156,13 @@ def _require_near(spine: Spine, points: Sequence[Point], reach: float = _FARTHES
 
 
 def _head_behind(analysis: SpineAnalysis, tip: np.ndarray) -> Point:
-    footing = Footing(analysis.dendrites)
-    clearance = float(footing.clearance(tip))
+    locator = ShaftLocator(analysis.dendrites)
+    clearance = float(locator.clearance(tip))
     if clearance <= 0:
         raise NeuraError(
             "That tip lies inside the shaft. Choose a point, and a slice, on the spine's far end."
         )
-    inward = analysis.dendrites.points[footing.nearest(tip)] - tip
+    inward = analysis.dendrites.points[locator.nearest(tip)] - tip
     return as_point(tip + inward / np.linalg.norm(inward) * min(_HEAD_RADIUS, clearance / 2))
 
 

@@ -13,9 +13,9 @@ from scipy.spatial import KDTree
 
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import walks
-from neura_desktop.skeleton.bridging import bridge_gaps
+from neura_desktop.skeleton.fibres.bridging import bridge_gaps
 from neura_desktop.skeleton.graph import NO_PARENT, Skeleton
-from neura_desktop.skeleton.refine import neighbours_along, prune, resample, smooth
+from neura_desktop.skeleton.refine import directions_along, prune, resample, smooth
 from neura_desktop.spines.axons import dendrite_nodes, main_intensity, without_faint_stretches
 from neura_desktop.spines.network.heads import Heads
 from neura_desktop.spines.network.interface import Estimate, Map
@@ -35,10 +35,15 @@ _SMOOTHING, _DEPTH_SMOOTHING = 0.4, 0.6
 _SHORTEST_BRANCH = 3.0
 """Anything shorter that leaves a shaft is a spine or a bulge."""
 _WIDEST_GAP = 1.0
+"""In µm. Wider gaps would join a dendrite to the axons that pass it."""
 _SHORTEST_DENDRITE = 4.0
+"""In µm: longer than most spines and specks."""
 _WIDEST_SHAFT = 5.0
+"""In µm. What is wider counts as cell body."""
 _SURE_SPINE = 0.6
+"""The confidence from which a head is evidence that its fibre is a dendrite."""
 _USUAL_SIZES, _SAMPLED_EVERY = (0.35, 1.0, 0.3), 17
+"""Radius, axial and lateral FWHM in µm where the network gives none; every nth node is asked."""
 
 
 def find_dendrites(
@@ -110,20 +115,20 @@ def _on_paths(
     radius, axial, lateral = np.median(_sizes(segmentation, points[ends[::_SAMPLED_EVERY]]), axis=0)
     wide, deep = radius + _GHOST_REACH * (lateral, axial)
     flattened = KDTree(points * (1, 1, wide / deep))
-    on_path, passed, in_blur = np.zeros((3, len(voxels)), bool)
+    on_path, passed, in_psf = np.zeros((3, len(voxels)), bool)
     for end in ends[np.argsort(-costs[ends], kind="stable")].tolist():
-        if passed[end] or in_blur[end]:
+        if passed[end] or in_psf[end]:
             continue
         path = [end]
         while not on_path[path[-1]] and previous[path[-1]] >= 0:
             path.append(previous[path[-1]])
         steps = np.linalg.norm(np.diff(flattened.data[path], axis=0), axis=1)
-        is_fibre = steps @ ~in_blur[path[1:]] >= np.clip(steps.sum() / 2, *_OWN_LENGTH)
+        is_fibre = steps @ ~in_psf[path[1:]] >= np.clip(steps.sum() / 2, *_OWN_LENGTH)
         on_path[path] |= is_fibre
-        radii, _, blurs = _sizes(segmentation, points[path]).T
-        reaches = np.maximum(radii + _GHOST_REACH[0] * blurs, 3 * image.steps[2])
+        radii, _, psf_widths = _sizes(segmentation, points[path]).T
+        reaches = np.maximum(radii + _GHOST_REACH[0] * psf_widths, 3 * image.steps[2])
         for near in flattened.query_ball_point(flattened.data[path], reaches):
-            (in_blur if is_fibre else passed)[near] = True
+            (in_psf if is_fibre else passed)[near] = True
         progress.check()
     return on_path
 
@@ -168,9 +173,7 @@ def centred(fibres: Skeleton, segmentation: Segmentation, reach: float = 0.3) ->
     half = np.ceil(np.array([2 * reach * (not image.is_plane), reach, reach]) / image.steps).astype(int)
     window = np.indices(2 * half + 1).reshape(3, -1).T - half
     for _ in range(2):
-        before, after = neighbours_along(fibres)
-        along = fibres.points[after[after]] - fibres.points[before[before]]
-        along /= np.maximum(np.linalg.norm(along, axis=1, keepdims=True), 1e-9)
+        along = directions_along(fibres)
         points = fibres.points.copy()
         for part in np.array_split(np.arange(len(points)), -(-len(points) * len(window) // 500_000)):
             voxels = image.nearest_voxels(points[part])[:, None] + window

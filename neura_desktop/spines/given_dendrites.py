@@ -59,5 +59,10 @@ def on_the_shafts(skeleton: Skeleton, segmentation: Segmentation, measured: Skel
     if not is_known.any():
         skeleton = resample(skeleton, NODE_STEP)
         is_known = np.zeros(len(skeleton), bool)
-    moved = centred(centred(skeleton, segmentation, _ROUGHEST), segmentation)
+    moved = moved_onto_shafts(skeleton, segmentation)
     return skeleton.replace(points=np.where(is_known[:, None], skeleton.points, moved.points))
+
+
+def moved_onto_shafts(skeleton: Skeleton, segmentation: Segmentation) -> Skeleton:
+    """The same nodes."""
+    return centred(centred(skeleton, segmentation, _ROUGHEST), segmentation)

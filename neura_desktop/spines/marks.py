@@ -11,8 +11,10 @@ from neura_desktop.spines.analysis import FARTHEST, Mark, SpineAnalysis, as_poin
 from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.places import one_to_one, same_spine_reach
 
-_ON_A_SHAFT = 2.0
+_ON_A_SHAFT, _SAME_SHAFT = 2.0, 0.7
 """In µm from a centre line."""
+_FLATTENING = (1, 1, 0.4)
+"""Distances along z count less, as the PSF is that much longer."""
 
 
 def marks_of(found: Detection, previous: SpineAnalysis | None) -> list[Mark]:
@@ -60,10 +62,21 @@ def _reach(previous: SpineAnalysis) -> np.ndarray:
     return same_spine_reach(previous.fitted_axial or previous.optics.axial)
 
 
-def within_reach(marks: list[Mark], dendrites: Skeleton) -> tuple[list[Mark], list[str]]:
+def orphaned(previous: SpineAnalysis, dendrites: Skeleton) -> set[int]:
+    """The ids of the spines whose stretch of shaft is not among these dendrites."""
+    if not previous.spines or not len(dendrites):
+        return set()
+    feet = previous.dendrites.points[
+        cKDTree(previous.dendrites.points).query([spine.base for spine in previous.spines])[1]
+    ]
+    gaps = cKDTree(dendrites.points * _FLATTENING).query(feet * _FLATTENING)[0]
+    return {spine.id for spine, gap in zip(previous.spines, gaps, strict=True) if gap > _SAME_SHAFT}
+
+
+def within_reach(marks: list[Mark], dendrites: Skeleton, orphans: set[int]) -> tuple[list[Mark], list[str]]:
     """A reviewed spine goes if its dendrite has gone, or it would be counted on another."""
     nodes = cKDTree(dendrites.points)
-    lost = [mark.id for mark in marks if mark.reviewed and nodes.query(mark.head)[0] > FARTHEST]
+    lost = [m.id for m in marks if m.reviewed and (m.id in orphans or nodes.query(m.head)[0] > FARTHEST)]
     note = (
         f"The reviewed spines {', '.join(map(str, lost))} were dropped, as their dendrite is no longer there."
     )

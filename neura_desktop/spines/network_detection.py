@@ -9,7 +9,7 @@ from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import LONGEST_SPINE, Mark, Retouch, as_point
 from neura_desktop.spines.detection import Detection
-from neura_desktop.spines.measurement.necks import Footing, find_neck
+from neura_desktop.spines.measurement.necks import ShaftLocator, find_neck
 from neura_desktop.spines.measurement.territories import Territories
 from neura_desktop.spines.network.heads import Heads
 from neura_desktop.spines.network.interface import Estimate
@@ -41,17 +41,19 @@ def find_spines(
     heads = territories.peaks[
         ~territories.peak_is_erased & (territories.peaks.confidences >= 1 - sensitivity)
     ]
-    footing = Footing(dendrites)
+    locator = ShaftLocator(dendrites)
     for retouch in retouches:
         if retouch.factor > 1:
             heads = _with_brightened(
-                heads, retouch, retouches, territories, segmenter, footing, 1 - sensitivity
+                heads, retouch, retouches, territories, segmenter, locator, 1 - sensitivity
             )
     heads = heads[KDTree(dendrites.points).query(heads.points)[0] < LONGEST_SPINE + 1]
     confidences = heads.confidences.astype(float)
     if segmenter.image.is_plane:
-        blur = territories.segmentation.fwhm_around(heads.points)[:, 0]
-        is_clear = np.array([footing.clearance(point) for point in heads.points]) > _CLEAR_OF_SHAFT * blur
+        psf_width = territories.segmentation.fwhm_around(heads.points)[:, 0]
+        is_clear = (
+            np.array([locator.clearance(point) for point in heads.points]) > _CLEAR_OF_SHAFT * psf_width
+        )
         confidences = np.where(is_clear, confidences, confidences / 2)
     # A peak on the outermost pixels is that of something beyond them, mostly the shaft itself.
     pixels = segmenter.image.to_indices(heads.points)[:, 1:]
@@ -63,7 +65,7 @@ def find_spines(
     kept = np.zeros(len(marks), bool)
     for mark in marks:
         progress.advance(mark.id / len(marks))
-        neck = find_neck(shares[mark.id][0], territories.segmentation, footing)
+        neck = find_neck(shares[mark.id][0], territories.segmentation, locator)
         is_speck = np.linalg.norm(neck.line[-1] - neck.line[0]) > _SPECK_GAP and neck.seen_share < 0.4
         kept[mark.id] = neck.is_attached and not is_speck
     return Detection(dendrites, heads.points[kept], confidences[kept])
@@ -75,7 +77,7 @@ def _with_brightened(
     retouches: tuple[Retouch, ...],
     territories: Territories,
     segmenter: Segmenter,
-    footing: Footing,
+    locator: ShaftLocator,
     least: float,
 ) -> Heads:
     """The factor also multiplies the odds of each head. That only ever adds spines."""
@@ -87,11 +89,21 @@ def _with_brightened(
     low, high = np.reshape(retouch.region, (2, 3))[:, :2] * original_steps[:2]
     is_new = more.confidences >= least
     is_new &= (np.minimum(more.points[:, :2] - low, high - more.points[:, :2]) > _RIM).all(axis=1)
-    is_new &= np.array([footing.clearance(point) for point in more.points]) > _RIM
+    is_new &= np.array([locator.clearance(point) for point in more.points]) > _RIM
     is_new &= (
         KDTree(heads.points * territories.flattening).query(more.points * territories.flattening)[0]
         > _SAME_HEAD
     )
     for other in retouches:
         is_new &= ~other.holds(np.rint(more.points / original_steps)[:, ::-1]) | (other.factor > 0)
-    return heads + more[is_new]
+    more = more[is_new]
+    # With its odds raised, the foot of a neck passes for a spine of its own.
+    necks = [np.linspace(locator.on_axis(point)[1], point, 20) for point in more.points]
+    is_foot = [
+        any(
+            theirs > own and np.linalg.norm((neck - point) * territories.flattening, axis=1).min() < _RIM
+            for neck, theirs in zip(necks, more.confidences, strict=True)
+        )
+        for point, own in zip(more.points, more.confidences, strict=True)
+    ]
+    return heads + more[~np.array(is_foot, bool)]

@@ -8,17 +8,20 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.remedies import Remedy
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import Mark, Retouch, Settings, SpineAnalysis
 from neura_desktop.spines.channels import filling_channel
 from neura_desktop.spines.dendrites import find_dendrites
 from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.given_dendrites import checked, on_the_shafts, subdivided
-from neura_desktop.spines.marks import lost_by_brightening, marks_of, within_reach
+from neura_desktop.spines.marks import lost_by_brightening, marks_of, orphaned, within_reach
 from neura_desktop.spines.measurement import measure, require_measurable
 from neura_desktop.spines.measurement.territories import Territories
 from neura_desktop.spines.network.segmenter import Room, segmenter_of
+from neura_desktop.spines.network.survey import LIKE_A_SERIES, planes_are_alike
 from neura_desktop.spines.network_detection import find_spines
+from neura_desktop.spines.segment_edits import carried_over
 from neura_desktop.volume import Volume
 
 COARSEST_PIXEL, COARSEST_Z_STEP = 2.0, 10.0
@@ -34,10 +37,10 @@ def analyse(
     room: Room | None = None,
 ) -> SpineAnalysis:
     """Given `dendrites`, only spines are sought. `previous` lends its corrections and its ids."""
-    _require_fine_voxels(volume)
+    require_fine_voxels(volume)
     settings = settings or Settings()
     if previous and not previous.fits(volume):
-        if previous.is_corrected:
+        if previous.is_corrected or previous.segments:
             progress.warn(
                 "The image has another size or voxel size now, so the earlier corrections do not apply."
             )
@@ -48,10 +51,11 @@ def analyse(
     channel, notes = None, volume.notes
     if volume.channel_is_open and settings.method == "network":
         channel = filling_channel(volume, settings, progress.part(0, 0.4, "Choosing the channel"), room)
-        notes = tuple(note for note in notes if "--channel" not in note)
+        notes = tuple(note for note in notes if str(Remedy.CHANNEL) not in note)
         progress = progress.part(0.4, 1)
     image = volume if channel is None else volume.in_channel(channel)
     segmenter_of(image, settings, progress.part(0, 0.05, "Reading the grey levels"), room)
+    notes += (LIKE_A_SERIES,) * planes_are_alike(image)
     retouches = previous.retouches if previous else ()
     method = _by_network if settings.method == "network" else _as_release_1
     analysis = method(image, settings, dendrites, previous, retouches, progress.part(0.05, 1))
@@ -67,7 +71,9 @@ def analyse(
             "No dendrite was found this time, so your corrected spines would be lost. Nothing was changed. "
             "Detect with use_skeleton, or switch keep_corrections off."
         )
-    return analysis.replace(next_id=max(analysis.next_id, previous.next_id), rejected=previous.rejected)
+    return carried_over(previous, analysis).replace(
+        next_id=max(analysis.next_id, previous.next_id), rejected=previous.rejected, edits=previous.edits
+    )
 
 
 def _by_network(
@@ -133,16 +139,18 @@ def _marks(
     marks = marks_of(found, previous)
     if previous and settings.method != "network":
         marks += lost_by_brightening(previous, marks, found.dendrites, settings.sensitivity)
-    marks, notes = within_reach(sorted(marks, key=lambda mark: mark.id), found.dendrites)
+    # The ids in scripts of release 1.0.0 depend on its keeping such spines.
+    orphans = orphaned(previous, found.dendrites) if previous and settings.method == "network" else set()
+    marks, notes = within_reach(sorted(marks, key=lambda mark: mark.id), found.dendrites, orphans)
     return marks, tuple(notes)
 
 
-def _require_fine_voxels(volume: Volume) -> None:
+def require_fine_voxels(volume: Volume) -> None:
     volume.require_calibration("measuring spines")
     depth, *pixel = volume.steps
     if max(pixel) > COARSEST_PIXEL or (depth > COARSEST_Z_STEP and not volume.is_plane):
         raise NeuraError(
             f"No spine can be seen with voxels of {pixel[1]:g} x {pixel[0]:g} x {depth:g} µm (the limits are "
             f"{COARSEST_PIXEL:g} µm in the plane and {COARSEST_Z_STEP:g} µm along z). If that size is wrong, "
-            "give the right one in µm with --voxel-size X Y Z."
+            f"give the right one in µm {Remedy.VOXEL_SIDES}."
         )

@@ -13,6 +13,7 @@ from neura_desktop.spines.analysis import Point, SpineAnalysis
 _SAME_SPINE = 0.5
 """In µm, in the plane. Along z it is as much again as the blur is."""
 _SAME_PLACE = 0.01
+"""In µm: above the rounding of a logged position."""
 
 
 def same_spine_reach(axial: float) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.spines.segments import segments_of
 
 GRADES = ("good", "fair", "poor")
 BLURRED_FWHM = 0.75
@@ -18,13 +19,14 @@ NOISY_CONTRAST = 15.0
 _FAIR_FROM, _POOR_FROM = 0.1, 0.35
 """Shares of the dendrite length that are blurred or noisy."""
 _NOTABLY_SATURATED = 0.25
-_HALF_SEEN = (0.083, 0.42)
+"""Of the dendrites' length: from here on a stack is graded fair at best."""
+_HALF_SEEN = (0.089, 0.38)
 """Factor and exponent on lateral² x axial FWHM, from `python -m training calibrate`."""
 
 
 @dataclass(frozen=True)
 class Quality:
-    """Shares are of the dendrite length."""
+    """Shares are of the length of the segments."""
 
     grade: str
     blurred_share: float
@@ -37,7 +39,8 @@ class Quality:
 
 def quality(analysis: SpineAnalysis) -> Quality | None:
     """`None` without a dendrite, and for results of release 1.0.0."""
-    shafts, lengths = analysis.shafts, analysis.dendrites.edge_lengths
+    shafts, covered = analysis.shafts, segments_of(analysis).covered
+    lengths = analysis.dendrites.edge_lengths * covered
     if shafts.fwhm is None or shafts.contrast is None or not lengths.any():
         return None
 
@@ -51,8 +54,8 @@ def quality(analysis: SpineAnalysis) -> Quality | None:
     unclear, saturated = share(blurred | noisy), share(shafts.saturated)
     grade = 2 if unclear >= _POOR_FROM else int(unclear >= _FAIR_FROM or saturated >= _NOTABLY_SATURATED)
     smallest = None
-    if is_seen.any() and not analysis.is_plane:
-        axial, lateral = np.median(shafts.fwhm[is_seen], axis=0)
+    if (is_seen & (covered > 0)).any() and not analysis.is_plane:
+        axial, lateral = np.median(shafts.fwhm[is_seen & (covered > 0)], axis=0)
         smallest = float(_HALF_SEEN[0] * (lateral**2 * axial) ** _HALF_SEEN[1])
-    contrast = float(np.median(shafts.contrast))
+    contrast = float(np.median(shafts.contrast[covered > 0]))
     return Quality(GRADES[grade], share(blurred), share(noisy), saturated, contrast, smallest)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.mesh.surface import Mesh, joined
 from neura_desktop.spines.analysis import Spine, SpineAnalysis
 
 _SIDES = 12
+"""Of a drawn stalk: enough to look round."""
 _UNSEEN_NECK = 0.08
 """The diameter in µm at which a neck that could not be measured is drawn."""
 
@@ -63,7 +65,7 @@ def _tubes(points: np.ndarray, radii: np.ndarray, edges: np.ndarray) -> Mesh:
     directions[edges[:, 1]] += spans
     sideways = np.cross([0, 1e-6, 1], directions)
     frame = np.stack([sideways, np.cross(directions, sideways)], axis=1)
-    frame /= np.maximum(np.linalg.norm(frame, axis=-1, keepdims=True), 1e-30)
+    frame = unit_vectors(frame)
     angles = 2 * np.pi * np.arange(_SIDES) / _SIDES
     rings = points[:, None] + radii[:, None, None] * (
         np.column_stack([np.cos(angles), np.sin(angles)]) @ frame

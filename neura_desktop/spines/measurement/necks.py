@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,9 +24,10 @@ _CLEAR_NECK = 0.004
 _STRAYING = 1.0
 """By what share a step costs more for each µm that it lies up or down the shaft from the head."""
 _POINT_GAP = 0.05
+"""In µm: finer than any pixel."""
 
 
-class Footing:
+class ShaftLocator:
     """Where points stand on the shafts."""
 
     def __init__(self, dendrites: Skeleton) -> None:
@@ -53,6 +54,15 @@ class Footing:
         row, foot = self.on_axis(point)
         return float(np.linalg.norm(point - foot) - self.dendrites.radii[row])
 
+    def clearances_from_above(self, points: np.ndarray) -> np.ndarray:
+        """How far points (n, x y z) lie beside the shafts in the projection."""
+        distances, rows = self._from_above.query(points[:, :2])
+        return distances - self.dendrites.radii[rows]
+
+    @cached_property
+    def _from_above(self) -> KDTree:
+        return KDTree(self.dendrites.points[:, :2])
+
     def overshoot(self, point: np.ndarray) -> float:
         """How far the point lies beyond the end of a dendrite, along it; 0 beside one."""
         row = self.nearest(point)
@@ -76,9 +86,10 @@ class Neck:
     """Of its length along which the network saw a spine."""
 
 
-def find_neck(share: Share, segmentation: Segmentation, footing: Footing) -> Neck:
+def find_neck(share: Share, segmentation: Segmentation, locator: ShaftLocator) -> Neck:
+    """The cheapest path in µm from the head to a shaft, through the voxels that the spine fills."""
     image, head = segmentation.image, share.point
-    row, foot = footing.on_axis(head)
+    row, foot = locator.on_axis(head)
     length = np.exp(share.estimates[Estimate.LENGTH]) if share.estimates is not None else 0.0
     box = image.box_around(np.array([head, foot]), np.clip(length, 0.8, 4) * np.array([1, 1, 0.7]))
     corner, maps = np.array([side.start for side in box]), segmentation.dense(box)
@@ -93,7 +104,7 @@ def find_neck(share: Share, segmentation: Segmentation, footing: Footing) -> Nec
     costs = 1 / (1 / _DARK_COST + np.maximum(seen * (0.7 + 0.3 * filled / max(filled.max(), 1e-6)), shaft))
     # Thick slices make a slanting way hardly longer than an upright one, so it would stray along the shaft.
     rows, columns = np.ogrid[box[1], box[2]]
-    (_, y, x), (dx, dy, _) = image.to_indices(foot), footing.direction(row) * image.steps[2]
+    (_, y, x), (dx, dy, _) = image.to_indices(foot), locator.direction(row) * image.steps[2]
     costs *= 1 + _STRAYING * np.minimum(np.abs((rows - y) * dy + (columns - x) * dx), 0.5, dtype="f4")
     is_goal = maps[Map.DENDRITE_AXIS] > 0.6
     is_goal[tuple(np.clip(image.nearest_voxels(foot) - corner, 0, np.subtract(shaft.shape, 1)))] = True
@@ -101,10 +112,10 @@ def find_neck(share: Share, segmentation: Segmentation, footing: Footing) -> Nec
     points = image.to_points(path + corner)
 
     arrival = points[0]
-    row, foot = footing.on_axis(arrival)
-    radius = footing.dendrites.radii[row]
+    row, foot = locator.on_axis(arrival)
+    radius = locator.dendrites.radii[row]
     is_attached = (
-        np.linalg.norm((arrival - foot) * (1, 1, 0.4)) < radius + 0.5 and footing.overshoot(arrival) < 0.15
+        np.linalg.norm((arrival - foot) * (1, 1, 0.4)) < radius + 0.5 and locator.overshoot(arrival) < 0.15
     )
     line = polylines.evenly(np.vstack([foot, points[1:-1], head]), _POINT_GAP)
     line = _without_staircase(line, image.steps)

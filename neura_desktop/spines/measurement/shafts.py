@@ -13,6 +13,7 @@ from neura_desktop.spines.network.segmentation import Segmentation
 from neura_desktop.spines.network.segmenter import Segmenter
 
 _LEAST_RIDGE = 0.1
+"""Below this value of the axis map a node lies in a gap, and has no radius of its own."""
 _PATCH = 96
 """Side in pixels of the squares in which the noise beside the shafts is read."""
 _TYPICAL_FWHM = (1.0, 0.3)
@@ -20,6 +21,7 @@ _TYPICAL_FWHM = (1.0, 0.3)
 
 
 def measure_shafts(dendrites: Skeleton, segmentation: Segmentation, segmenter: Segmenter) -> Shafts:
+    """For each node of `dendrites` (µm): the network's radius and PSF, and the image's contrast there."""
     voxels = segmentation.image.nearest_voxels(dendrites.points)
     estimates = np.exp(segmentation.estimates_on_axes(dendrites.points), dtype=float)
     is_seen = segmentation.maps[segmentation.rows(voxels), Map.FIBRE_AXIS] > _LEAST_RIDGE

@@ -21,7 +21,8 @@ from neura_desktop.spines.analysis import (
 from neura_desktop.spines.intervals import volume_interval
 from neura_desktop.spines.measurement.body import Body
 from neura_desktop.spines.measurement.fluorescence import Fluorescence, fit_fluorescence
-from neura_desktop.spines.measurement.necks import Footing, Neck, find_neck
+from neura_desktop.spines.measurement.intensities import intensities_of
+from neura_desktop.spines.measurement.necks import Neck, ShaftLocator, find_neck
 from neura_desktop.spines.measurement.territories import Share, Territories
 from neura_desktop.spines.network.interface import Estimate
 from neura_desktop.spines.network.segmenter import Segmenter
@@ -29,12 +30,14 @@ from neura_desktop.volume import Volume
 
 _SMALLEST_VOLUME = 0.001
 """In µm³; a quarter of the smallest spines that electron microscopy finds. Lengths below are in µm."""
-_SHORTEST_NECK, _SHORTEST_SPINE, _TYPICAL_HEAD = 0.15, 0.15, 0.4
+_SHORTEST_NECK, _SHORTEST_SPINE, TYPICAL_HEAD = 0.15, 0.15, 0.4
+"""In µm: a shorter neck or spine is not resolved; the head's diameter if none is measured."""
 _HEAD_SHARE = 0.8
 """Of a typical spine's volume."""
 _UNSURE_ERROR = 0.6
 """Mean absolute error of the volume's logarithm. It is also assumed where the network saw no head."""
 _MOST_DISAGREEMENT, _LEAST_EXPLAINED = 2.5, 0.4
+"""A spine is flagged if its two volumes differ by this factor, or its shape explains less."""
 _SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
 
 
@@ -50,8 +53,13 @@ class SpineGauge:
         """`everyone` are all the marks, since those beside a spine take their part of the shapes."""
         self.analysis, self.volume, self.segmenter = analysis, volume, segmenter
         self.segmentation, self.shares = territories.segmentation, territories.shares(everyone)
-        self.footing, self.distances = Footing(analysis.dendrites), distances_from_root(analysis.dendrites)
+        self.locator, self.distances = (
+            ShaftLocator(analysis.dendrites),
+            distances_from_root(analysis.dendrites),
+        )
         self.dendrite_ids = analysis.shafts.dendrite_ids
+        copy = segmenter.image.original
+        self.channels = [copy if each is volume.data else each for each in volume.channels or (volume.data,)]
 
     def read(self, marks: Sequence[Mark], progress: Progress = SILENT) -> list[Spine]:
         spines = []
@@ -62,23 +70,23 @@ class SpineGauge:
 
     def _spine(self, mark: Mark) -> Spine:
         shares, is_plane = self.shares[mark.id], self.volume.is_plane
-        necks = [find_neck(share, self.segmentation, self.footing) for share in shares]
+        necks = [find_neck(share, self.segmentation, self.locator) for share in shares]
         main, neck = max(zip(shares, necks, strict=True), key=lambda pair: polylines.length_of(pair[1].line))
         size = sum(share.volume for share in shares)
         is_seen = size > _SMALLEST_VOLUME * (self.segmentation.image.steps[0] / 0.1 if is_plane else 1)
         head_diameter = self._head_diameter(main) if is_seen else None
-        course = _course(mark, main, neck, head_diameter or _TYPICAL_HEAD)
-        length, (row, foot) = polylines.length_of(course), self.footing.on_axis(course[0])
+        course = _course(mark, main, neck, head_diameter or TYPICAL_HEAD)
+        length, (row, foot) = polylines.length_of(course), self.locator.on_axis(course[0])
         neck_diameter, widest_neck = _neck_diameters(main, length, head_diameter)
 
-        body, light = Body.unseen(main.point, self.volume), Fluorescence(None, 1.0, False)
+        body, fluorescence = Body.unseen(main.point, self.volume), Fluorescence(None, 1.0, False)
         if is_seen:
             voxels, fractions = (
                 np.concatenate([getattr(s, name) for s in shares]) for name in ("voxels", "fractions")
             )
             body = Body.of(voxels, fractions, size, self.segmentation.image, self.volume)
             ends = np.vstack([foot, course, *(share.point for share in shares)])
-            light = fit_fluorescence(
+            fluorescence = fit_fluorescence(
                 voxels, fractions, ends, self._fwhm(row), self.segmentation, self.segmenter
             )
         has_volume = is_seen and not is_plane
@@ -86,19 +94,19 @@ class SpineGauge:
         x, y, z = course[-1] - course[0]
         elevation = None if is_plane else float(np.degrees(np.arctan2(abs(z), np.hypot(x, y))))
         raised = {
-            "saturated": light.is_saturated,
+            "saturated": fluorescence.is_saturated,
             "shaft_saturated": self.analysis.shafts.saturated[row],
             "cut_by_border": self._is_cut(main.point, head_diameter or 0, course),
             "steep": (elevation or 0) > self.analysis.settings.steepest,
             "faint": not is_seen or (error >= _UNSURE_ERROR and not is_plane),
             "within_shaft": length < _SHORTEST_SPINE
-            or self.footing.clearance(course[-1]) < _SHORTEST_SPINE / 2,
+            or self.locator.clearance(course[-1]) < _SHORTEST_SPINE / 2,
             "far_from_shaft": length > LONGEST_SPINE,
             "oversized": (head_diameter or 0) > WIDEST_HEAD,
             "neck_not_seen": is_seen and neck.seen_share < 0.5,
             "neck_below_resolution": neck.seen_share >= 0.5
             and (neck_diameter or np.inf) < self._fwhm(row)[1],
-            "unlike_its_light": has_volume and not self.segmenter.is_dark and _disagrees(light, size),
+            "unlike_its_light": has_volume and not self.segmenter.is_dark and _disagrees(fluorescence, size),
             "retouched": self._is_retouched(
                 np.vstack([body.voxels, np.rint(self.volume.to_indices(course))])
             ),
@@ -112,7 +120,7 @@ class SpineGauge:
             length=length,
             volume=size if has_volume else None,
             volume_interval=volume_interval(size, error) if has_volume else None,
-            fluorescence_volume=light.volume,
+            fluorescence_volume=fluorescence.volume,
             area=area(body.surface) if has_volume else None,
             head_diameter=head_diameter,
             neck_diameter=neck_diameter if neck.seen_share >= 0.5 else None,
@@ -120,6 +128,14 @@ class SpineGauge:
             position=self._position(row, foot),
             elevation=elevation,
             intensities=self._intensities(body.voxels),
+            local_intensities=intensities_of(
+                main.point,
+                head_diameter or TYPICAL_HEAD,
+                (row, foot),
+                self.locator,
+                self.volume,
+                self.channels,
+            ),
             flags=flags,
             length_is_reliable=not _SPOIL_LENGTH.intersection(flags),
             voxels=body.voxels,
@@ -165,8 +181,7 @@ class SpineGauge:
         box = tuple(
             slice(int(low), int(high) + 1) for low, high in zip(corner, voxels.max(axis=0), strict=True)
         )
-        analysed, copy = self.volume.data, self.segmenter.image.original
-        crops = (np.asarray((copy if c is analysed else c)[box]) for c in self.volume.channels or (analysed,))
+        crops = (np.asarray(channel[box]) for channel in self.channels)
         return tuple(float(crop[tuple((voxels - corner).T)].mean(dtype=float)) for crop in crops)
 
 
@@ -218,6 +233,8 @@ def _volume_error(share: Share) -> float:
     return _UNSURE_ERROR if share.estimates is None else float(np.exp(share.estimates[Estimate.VOLUME_ERROR]))
 
 
-def _disagrees(light: Fluorescence, volume: float) -> bool:
-    ratio = (light.volume or 0) / volume
-    return light.explained < _LEAST_EXPLAINED or not 1 / _MOST_DISAGREEMENT < ratio < _MOST_DISAGREEMENT
+def _disagrees(fluorescence: Fluorescence, volume: float) -> bool:
+    ratio = (fluorescence.volume or 0) / volume
+    return (
+        fluorescence.explained < _LEAST_EXPLAINED or not 1 / _MOST_DISAGREEMENT < ratio < _MOST_DISAGREEMENT
+    )

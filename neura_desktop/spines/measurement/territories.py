@@ -16,14 +16,16 @@ from neura_desktop.spines.network.interface import Estimate, Kind, Map
 from neura_desktop.spines.network.readout import FLATTENING
 from neura_desktop.spines.network.segmentation import Segmentation
 
-_RIVAL_CONFIDENCE = 0.2
+RIVAL_CONFIDENCE = 0.2
 """A peak this likely keeps its own share, counted or not, so that no threshold changes a neighbour."""
 _SUM_WEIGHTS = {Kind.PLANE: 1.0, Kind.FINE: 0.5, Kind.COARSE: 0.0}
 """Under a wide blur the fractions of unseen spines are added to those of their neighbours."""
 _LEAST_FRACTION = 0.008
+"""Of a voxel. Less is the network's noise, which would add up over a large territory."""
 _SAME_HEAD, _SAME_POINT = 0.5, 0.01
 """In µm."""
 _LONGEST_REACH = 6.0
+"""In µm from its head: no spine is longer."""
 _FACES = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 
 
@@ -57,7 +59,7 @@ class Territories:
         )
         self._fractions = maps[self._rows, Map.SPINE]
         self._heights = self._fractions + maps[self._rows, Map.HEAD]
-        self._rivals = np.flatnonzero(self.peaks.confidences > _RIVAL_CONFIDENCE)
+        self._rivals = np.flatnonzero(self.peaks.confidences > RIVAL_CONFIDENCE)
         self._erased = self._is_erased(self._points, retouches)
         self.peak_is_erased = self._is_erased(self.peaks.points, retouches)
         self.flattening = FLATTENING[::-1]

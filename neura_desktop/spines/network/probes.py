@@ -15,11 +15,13 @@ from neura_desktop.kernels.cpu.jit import fast_kernel, inline, kernel
 from neura_desktop.spines.network.interface import Map
 
 _LOWEST_PEAK, _LOWEST_RIDGE = 0.05, 0.1
+"""Values of the head and axis maps from which a summit is examined; far below any threshold."""
 _RIDGE_GAP = 3
 """In pixels, between probes along a ridge."""
 _DEPTHS, _RINGS = np.array([-4, -2, -1, 0, 1, 2, 4]), np.array([0.0, 2.0, 4.0, 6.0, 9.0])
 """In slices and pixels from a probe."""
 SURROUNDINGS = 3 * len(_DEPTHS) * len(_RINGS) + 3 + 4
+"""The length of a probe's description."""
 _CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 
 
@@ -101,12 +103,12 @@ def surroundings(
     `linear` is the first of the `image_channels`.
     """
     rings = _ring_means(linear, logits[Map.SHAFT], logits[Map.SPINE], np.ascontiguousarray(probes[:, :3]))
-    light, fractions = 0.6 * np.arcsinh(6 * rings[:, 0]), 2 * np.sqrt(rings[:, 1:].clip(0))
+    fluorescence, fractions = 0.6 * np.arcsinh(6 * rings[:, 0]), 2 * np.sqrt(rings[:, 1:].clip(0))
     between_slices = 1 - np.abs(2 * (probes[:, 0] % 1) - 1)
     facts = [2 * probes[:, 3:], between_slices[:, None], np.tile(conditions, (len(probes), 1))]
     sizes = len(_DEPTHS) * len(_RINGS)
     return np.hstack(
-        [light.reshape(-1, sizes) - 0.7, fractions.reshape(-1, 2 * sizes) - 0.4, *facts], dtype="f4"
+        [fluorescence.reshape(-1, sizes) - 0.7, fractions.reshape(-1, 2 * sizes) - 0.4, *facts], dtype="f4"
     )
 
 

@@ -15,12 +15,14 @@ from scipy.spatial import KDTree
 
 Array = Any
 LEVEL_STRIDES = (2, 4, 8)
+"""In voxels, of the U-Net's coarser levels."""
 FLATTENING = np.array([0.4, 1, 1])
 """Of z, y, x, for distances between probes: the blur is longest along z."""
 POOLS = ((1, 8.0), (0, 8.0), (1, 1.3), (0, 2.0))
 """Whether heads or axes are heard, and from how far in µm."""
 WIDEST_POOL = max(reach for _, reach in POOLS)
 _QUIETEST, _SILENCE = 0.15, 0.1
+"""A neighbouring probe weighs in from this strength, against a constant that lets a lone one stay alone."""
 
 
 def described(weights: Mapping[str, Array], levels: Sequence[Array], surroundings: Array) -> Array:

@@ -25,6 +25,7 @@ _LEAST = special.logit(np.array([0.015, 0.008, 0.015, 0.05, 0.05], np.float32))
 _AXIS_SIGMA, _AXIS_REACH = 0.25, 1.0
 """In µm."""
 _FWHM_PROBES, _FWHM_REACH = 8, 4.0
+"""The PSF at a place is read from so many shaft probes, within this many µm."""
 _PROBES_AT_ONCE = 20_000
 
 
@@ -66,7 +67,7 @@ class Answers:
             keys,
             special.expit(maps),
             probes,
-            readout.described(weights.readout_weights(image.kind), sampled, seen),
+            readout.described(weights.readout_weights(image.kind), sampled, seen).astype(np.float32),
         )
 
 
@@ -149,7 +150,7 @@ def _estimated(image: WorkingImage, tiles: Sequence[Answers]) -> tuple[np.ndarra
         estimates.append(
             readout.estimated(weights.readout_weights(image.kind), descriptions[part], descriptions, pools)
         )
-    return probes, np.vstack(estimates)
+    return probes, np.vstack(estimates, dtype=np.float32)
 
 
 def _is_first(probes: np.ndarray) -> np.ndarray:

@@ -31,7 +31,8 @@ from neura_desktop.volume.tiling import box_shape, grow, within
 _TILE_BYTES = 300 * 10**6
 """The most that the network needs for one tile."""
 _BRIGHTENED_CONTEXT = (8, 48, 48)
-_BRIGHTENED_BLUR = np.array([0.25, 0.12, 0.12])
+"""Voxels (z, y, x) round a brightened box that the network gets to see."""
+_BRIGHTENED_SMOOTHING = np.array([0.25, 0.12, 0.12])
 """Sigmas in µm."""
 _BYTES_PER_VOXEL = 1.6
 """For the grey levels and the search for bright structure, on the grid of cells."""
@@ -148,7 +149,9 @@ class Segmenter:
             # Only what is as wide as the blur is raised: louder noise would look like a worse image.
             added = np.zeros_like(normalised)
             added[within(core, box)] = normalised[within(core, box)] - np.median(normalised)
-            normalised += (gain - 1) * ndimage.gaussian_filter(added, _BRIGHTENED_BLUR / self.image.steps)
+            normalised += (gain - 1) * ndimage.gaussian_filter(
+                added, _BRIGHTENED_SMOOTHING / self.image.steps
+            )
         channels = image_channels(normalised, self.is_saturated(signal))
         return Answers.of(self.image, channels, self._conditions, corner, within(core, box))
 

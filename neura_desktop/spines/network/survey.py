@@ -8,16 +8,27 @@ import numpy as np
 from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.kernels.cpu import recording
+from neura_desktop.remedies import Remedy
 from neura_desktop.spines.network.interface import CELL
 from neura_desktop.volume import Volume
 
+LIKE_A_SERIES = (
+    "The first and last planes look like the middle one, as the frames of a time series do. If that is what "
+    f"they are, these numbers are wrong: say so {Remedy.PLANES_ARE_TIME}."
+)
+_FEWEST_PLANES, _ALIKE = 5, 0.8
+"""So many planes whose ends are this like the middle look like a time series, not a stack."""
 _LEAST_PILE_UP = 5
+"""Voxels at the highest value that show clipping; fewer may be chance."""
 _LARGEST_VALUE = 1e15
 """Beyond it, or below its inverse, squares do not fit into float32."""
 _SAMPLED_SLICES, _SAMPLED_PIXELS = 16, 1 << 16
+"""The sample for the grey levels: slices, and pixels of each."""
 _BAND = 0.15
 """Of the peak. A blurred object has many times more voxels in the lowest such band than in the next."""
 _LEAST_TAIL, _LEVELS_IN_BAND = 2.5, 3
+"""Optics leave this many times more faint voxels than brighter ones, judged over so many grey levels."""
 _BACKGROUND_WIDTH = 6.0
 """In µm: several times a dendrite's, so that a median over it is background."""
 
@@ -49,8 +60,7 @@ class Survey:
                 "rescale it."
             )
         clipped = len(levels) > 2 and _lacks_faint_light(levels - levels[0], counts)
-        middle, bright = np.percentile(sample, (50, 99.8))
-        return cls(_ceiling(volume), len(levels) == 2, clipped, 3 * float(bright - middle) or np.inf)
+        return cls(_ceiling(volume), len(levels) == 2, clipped, recording.hot_step(sample, 99.8))
 
     def is_saturated(self, values: np.ndarray) -> np.ndarray:
         # Averaging clipped voxels may round just below the ceiling.
@@ -83,9 +93,20 @@ def is_dark_on_bright(cells: np.ndarray, steps: np.ndarray) -> bool:
     """Whether what stands out from the local background is mostly darker than it, as in a Golgi stain."""
     stride = max(round(_BACKGROUND_WIDTH / 7 / (CELL * steps[2])), 1)
     sample = cells[:: -(-len(cells) // _SAMPLED_SLICES), ::stride, ::stride]
-    low, middle, high = np.percentile(sample, (0.1, 50, 99.9))
-    if middle - low < 0.15 * (high - low):
+    return recording.is_dark_on_bright(sample, 0.5, 1.15)
+
+
+def planes_are_alike(volume: Volume) -> bool:
+    """Whether the first and last planes show what the middle one does, and as sharply."""
+    if volume.shape[0] < _FEWEST_PLANES:
         return False
-    sample = sample[:, :256, :256]
-    darkest, brightest = np.percentile(sample - ndimage.median_filter(sample, (1, 7, 7)), (0.5, 99.5))
-    return bool(-darkest > 1.15 * brightest)
+    details, stride = [], max(max(volume.shape[1:]) // 256, 1)
+    for z in (volume.shape[0] // 2, 0, volume.shape[0] - 1):
+        plane = ndimage.uniform_filter(volume.read((slice(z, z + 1),))[0].astype(np.float32), stride)[
+            ::stride, ::stride
+        ]
+        details.append(
+            (ndimage.gaussian_filter(plane, 1.5) - ndimage.gaussian_filter(plane, 6)).ravel().astype(float)
+        )
+    middle, *ends = details
+    return all(2 * middle @ end > _ALIKE * (middle @ middle + end @ end) for end in ends)

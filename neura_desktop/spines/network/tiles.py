@@ -18,6 +18,7 @@ BLOCK = (2, STRIDE, STRIDE)
 _WHOLE_BELOW = 1_500_000
 """Voxels. A smaller image is not worth searching, and may hold too little background for that."""
 LARGEST_TILE = 1_500_000
+"""In voxels, which bounds the network's memory."""
 _NOISE_MULTIPLE, _LOCAL_SHARE = 5.0, 0.06
 """A structure stands this far above the noise, and has this share of the brightest thing near it."""
 _CREST_SHARES, _CREST_WINDOW = (0.55, 0.25), (7, 7, 7)

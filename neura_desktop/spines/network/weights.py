@@ -29,8 +29,9 @@ def weights_name(kind: Kind) -> str:
 
 @cache
 def readout_weights(kind: Kind) -> dict[str, np.ndarray]:
+    """In double precision, so that results do not depend on how many threads share a product."""
     with np.load(weights_file(kind).with_suffix(".npz")) as stored:
-        return {name: values.astype(np.float32) for name, values in stored.items()}
+        return {name: values.astype(np.float64) for name, values in stored.items()}
 
 
 def predict(kind: Kind, channels: np.ndarray, conditions: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:

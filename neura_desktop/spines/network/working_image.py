@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from neura_desktop.kernels.cpu.jit import in_slabs, kernel
+from neura_desktop.kernels.cpu.jit import in_slabs
+from neura_desktop.kernels.cpu.recording import mend_hot_pixels
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.network.interface import CELL, Kind, cell_means
 from neura_desktop.volume import Box, Volume, Voxels
@@ -16,7 +17,9 @@ from neura_desktop.volume import Box, Volume, Voxels
 _PIXELS, _STEPS = (0.06, 0.07, 0.15), (0.16, 0.2, math.inf)
 """In µm: the finest side that is used as it is, the side that finer ones become, and the coarsest."""
 _MOST_ENLARGEMENT = 3
+"""Interpolating coarse voxels further adds time and no detail."""
 _BAND_VOXELS = 1 << 22
+"""Resampled at once, which bounds the memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,7 @@ class WorkingImage:
         """As float32: averaged where the original is finer, and interpolated where it is coarser."""
         parts = [_weights(*axis) for axis in zip(box, self.ratios, self.original.shape, strict=True)]
         image = np.asarray(self.original[tuple(source for source, _ in parts)]).astype(np.float32)
-        _mend_hot_pixels(image, self.hot_step)
+        mend_hot_pixels(image, self.hot_step)
         for axis, (_, weights) in enumerate(parts):
             if weights is not None:
                 lines = np.moveaxis(image, axis, 0)
@@ -96,26 +99,6 @@ class WorkingImage:
 
         in_slabs(fill, depth, slabs=depth, progress=progress)
         return cells
-
-
-@kernel
-def _mend_hot_pixels(image: np.ndarray, step: float) -> None:
-    """No light that has passed the optics fills only one or two pixels."""
-    _, height, width = image.shape
-    for plane in image:
-        suspect = plane.min() + step
-        for y in range(height):
-            for x in range(width):
-                if plane[y, x] > suspect:
-                    lowest, second, highest = np.inf, -np.inf, -np.inf
-                    for j in range(max(y - 1, 0), min(y + 2, height)):
-                        for i in range(max(x - 1, 0), min(x + 2, width)):
-                            if j != y or i != x:
-                                value = plane[j, i]
-                                lowest, second = min(lowest, value), max(second, min(highest, value))
-                                highest = max(highest, value)
-                    if second >= lowest and plane[y, x] - second > step + 4 * (second - lowest):
-                        plane[y, x] = second
 
 
 def _working_side(side: float, finest: float, preferred: float, coarsest: float) -> float:

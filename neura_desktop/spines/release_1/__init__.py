@@ -2,13 +2,12 @@
 
 Those scripts say `method default` or `method spinelab` and name spines and nodes by id. Ids follow from what
 is found here, and in a second detection also from the tube-and-ball fit of the first, so no result of this
-package may ever change. Nothing is measured here any more, and only `spines.pipeline` imports it.
+package may ever change for their parameters. Nothing is measured here any more.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, cast
 
 import numpy as np
 
@@ -31,13 +30,7 @@ def find(
     retouches: tuple[Retouch, ...],
     progress: Progress,
 ) -> Detection:
-    return detect(
-        _retouched(volume, retouches),
-        method=cast(Any, settings.method),
-        sensitivity=settings.sensitivity,
-        dendrites=dendrites,
-        progress=progress,
-    )
+    return detect(_retouched(volume, retouches), settings, dendrites, progress)
 
 
 def fit(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.spines.simulation.anatomy import Anatomy
 from neura_desktop.spines.simulation.solids import Part, Solids
 
@@ -28,11 +29,7 @@ class Fibre:
 
     @property
     def tangents(self) -> np.ndarray:
-        return unit(np.gradient(self.points, axis=0))
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9)
+        return unit_vectors(np.gradient(self.points, axis=0))
 
 
 def smooth_noise(rng: np.random.Generator, count: int, scale: float) -> np.ndarray:
@@ -44,6 +41,7 @@ def smooth_noise(rng: np.random.Generator, count: int, scale: float) -> np.ndarr
 
 
 def grow_dendrites(anatomy: Anatomy, extent: np.ndarray, rng: np.random.Generator) -> list[Fibre]:
+    """Centre lines and radii in a box of `extent` (z, y, x in µm). The first passes near its middle."""
     fibres: list[Fibre] = []
     for number in range(1, anatomy.dendrites + 1):
         is_first = number == 1
@@ -67,8 +65,9 @@ def grow_dendrites(anatomy: Anatomy, extent: np.ndarray, rng: np.random.Generato
 
 
 def paint_shaft(solids: Solids, fibre: Fibre, anatomy: Anatomy, rng: np.random.Generator) -> None:
+    """As a chain of ellipsoids whose flattening and roll wander along it."""
     count, along = len(fibre.points), fibre.tangents
-    sideways = unit(np.cross(along, [1, 1e-3, 0]))
+    sideways = unit_vectors(np.cross(along, [1, 1e-3, 0]))
     roll = (rng.uniform(0, np.pi) + 0.5 * smooth_noise(rng, count, 1.5))[:, None]
     wide = np.cos(roll) * sideways + np.sin(roll) * np.cross(along, sideways)
     ratio = np.sqrt(np.minimum(anatomy.flattening * np.exp(0.12 * smooth_noise(rng, count, 0.8)), 1))

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.spines.simulation.anatomy import Anatomy
-from neura_desktop.spines.simulation.fibres import NODE_STEP, Fibre, unit
+from neura_desktop.spines.simulation.fibres import NODE_STEP, Fibre
 from neura_desktop.spines.simulation.solids import Part, Solids
 
 _STEP = 0.025
 """Along a neck, in µm."""
-_HEAD_RADII, _NECK_RADII, _LONGEST = (0.065, 0.7), (0.03, 0.25), 5.0
+_HEAD_RADII, _NECK_RADII, _LONGEST = (0.065, 1.1), (0.03, 0.4), 5.0
+"""In µm: limits to the log-normal draws."""
 _LEAST_PROTRUSION = 0.22
 """In µm. Anything lower is a lump of the shaft."""
 _TRIES = 4
+"""To place a spine clear of its neighbours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,8 @@ class TrueSpine:
     """Of a ball with the head's volume."""
     neck_diameter: float
     """At the narrowest; that of the head if there is no neck."""
+    regrown: Callable[[Solids, float], TrueSpine | None]
+    """Paints it anew, with about so many times its volume."""
 
 
 def grow_spines(
@@ -88,7 +95,7 @@ class _Shape:
         turns = (
             0.33 * lean + 0.4 * bend * along + 0.22 * twist * np.sin(2 * np.pi * along + rng.uniform(0, 6))
         )
-        steps = unit(outward + freedom * turns) * self.reach / (len(along) - 1)
+        steps = unit_vectors(outward + freedom * turns) * self.reach / (len(along) - 1)
         return base + np.cumsum(steps, axis=0) - steps[0]
 
 
@@ -98,7 +105,7 @@ def _root(
     """A point on the shaft's painted surface, and the direction away from the centre line."""
     node = rng.integers(len(fibre.points))
     outward = rng.normal(size=3) * (anatomy.spread_in_depth, 1, 1)
-    outward = unit(outward - (outward @ tangents[node]) * tangents[node])
+    outward = unit_vectors(outward - (outward @ tangents[node]) * tangents[node])
     ray = fibre.points[node] + np.arange(0, 2.2 * fibre.radii[node], _STEP / 2)[:, None] * outward
     taken = solids.is_taken(ray)
     if taken.all():
@@ -110,7 +117,14 @@ def _root(
 def _paint(
     solids: Solids, fibre: Fibre, shape: _Shape, path: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
 ) -> TrueSpine | None:
-    head, heading = path[-1], unit(path[-1] - path[-min(8, len(path))])
+    unused = copy.deepcopy(rng)
+
+    def regrown(others: Solids, factor: float) -> TrueSpine | None:
+        width = factor ** (1 / 3)
+        resized = _Shape(width * shape.head_radius, width * shape.neck_radius, shape.reach)
+        return _paint(others, fibre, resized, path, anatomy, copy.deepcopy(unused))
+
+    head, heading = path[-1], unit_vectors(path[-1] - path[-min(8, len(path))])
     along = np.linspace(0, shape.reach, len(path))
     foot = rng.uniform(0, 0.09) * np.exp(-along / rng.uniform(0.04, 0.16))
     # A long flare makes a club, a short one a ball on a stick.
@@ -123,7 +137,7 @@ def _paint(
     stretch /= stretch.prod() ** (1 / 3)
     frame = np.linalg.qr(np.column_stack([heading + rng.normal(0, 0.4, 3), rng.normal(size=(3, 2))]))[0].T
     lobes = rng.poisson(3 * shape.head_radius)
-    lobe_centres = head + unit(rng.normal(size=(lobes, 3))) * shape.head_radius * 0.7
+    lobe_centres = head + unit_vectors(rng.normal(size=(lobes, 3))) * shape.head_radius * 0.7
     lobe_radii = shape.head_radius * rng.uniform(0.35, 0.65, lobes)
     balls = np.concatenate([radii, lobe_radii])[:, None, None] * np.eye(3)
     axes = np.concatenate([balls, [frame * stretch[:, None] * shape.head_radius]])
@@ -148,4 +162,5 @@ def _paint(
         volume=len(cells) * cell_volume,
         head_diameter=head_diameter,
         neck_diameter=min(2 * float(radii.min()), head_diameter),
+        regrown=regrown,
     )

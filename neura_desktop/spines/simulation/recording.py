@@ -11,6 +11,7 @@ from scipy import ndimage
 from neura_desktop.kernels.cpu.gaussian import gaussian
 
 _ASSUMED_PSF = (1.4, 1.6, 1.6)
+"""Sigmas in voxels (z, y, x), of a deconvolution that does not know the true PSF."""
 _NORMAL_FROM = 25
 """Photons from which a Poisson count is drawn as a normal one, which is several times faster."""
 
@@ -59,34 +60,38 @@ class Detector:
 
 def record(intensity: np.ndarray, detector: Detector, rng: np.random.Generator) -> np.ndarray:
     """A float32 image (z, y, x), in units of the shaft's intensity."""
-    light = _moved(intensity.astype(np.float32), detector, rng)
+    fluorescence = _moved(intensity.astype(np.float32), detector, rng)
     if detector.flicker:
-        light *= rng.lognormal(0, detector.flicker, (len(light), 1, 1)).astype(np.float32)
+        fluorescence *= rng.lognormal(0, detector.flicker, (len(fluorescence), 1, 1)).astype(np.float32)
     if detector.uneven_background:
-        light += detector.uneven_background * _clouds(light.shape, rng)
+        fluorescence += detector.uneven_background * _clouds(fluorescence.shape, rng)
     if detector.patchiness:
-        light *= np.exp(detector.patchiness * _blotches(light.shape, rng.uniform(2.5, 6), rng))
+        fluorescence *= np.exp(detector.patchiness * _blotches(fluorescence.shape, rng.uniform(2.5, 6), rng))
     if detector.mottling:
-        light += detector.mottling * np.maximum(_blotches(light.shape, rng.uniform(1.5, 5), rng) + 0.5, 0)
+        fluorescence += detector.mottling * np.maximum(
+            _blotches(fluorescence.shape, rng.uniform(1.5, 5), rng) + 0.5, 0
+        )
     if detector.absorbance:
-        light = np.exp(-detector.absorbance * light)
-    image = _counted((light + np.float32(detector.background)) * np.float32(detector.photons), detector, rng)
+        fluorescence = np.exp(-detector.absorbance * fluorescence)
+    image = _counted(
+        (fluorescence + np.float32(detector.background)) * np.float32(detector.photons), detector, rng
+    )
     return _processed(image / np.float32(detector.photons), detector)
 
 
-def _moved(light: np.ndarray, detector: Detector, rng: np.random.Generator) -> np.ndarray:
-    depth, height, width = light.shape
+def _moved(fluorescence: np.ndarray, detector: Detector, rng: np.random.Generator) -> np.ndarray:
+    depth, height, width = fluorescence.shape
     if detector.slice_motion and depth > 1:
         shifts = rng.normal(0, detector.slice_motion, (depth, 2))
         for z, shift in enumerate(shifts):
-            light[z] = ndimage.shift(light[z], shift, order=1, mode="nearest")
+            fluorescence[z] = ndimage.shift(fluorescence[z], shift, order=1, mode="nearest")
     if detector.line_motion:
         wander = ndimage.gaussian_filter1d(rng.normal(0, 3, (depth, height, 1)), 2.5, axis=1)
         places = np.clip(np.arange(width) + detector.line_motion * wander, 0, width - 1.001)
         left = places.astype(int)
-        before, after = (np.take_along_axis(light, left + side, axis=2) for side in (0, 1))
-        light = before + (after - before) * (places - left).astype(np.float32)
-    return light
+        before, after = (np.take_along_axis(fluorescence, left + side, axis=2) for side in (0, 1))
+        fluorescence = before + (after - before) * (places - left).astype(np.float32)
+    return fluorescence
 
 
 def _clouds(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

@@ -17,6 +17,7 @@ from neura_desktop.table import Table
 from neura_desktop.volume import Volume
 
 _CAMERA_OFFSET = 20
+"""In grey values, so that noise is not clipped at 0."""
 _SIZES = ("length_um", "volume_um3", "head_diameter_um", "neck_diameter_um")
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,6 +23,7 @@ View = Literal["stack", "section", "maximum", "sum"]
 _LARGEST_CELL = np.array([0.05, 0.04, 0.04])
 """In µm: the thinnest neck is then still a few cells across."""
 _SAMPLES_PER_FWHM = 1.7
+"""The light is computed this finely before it is binned into voxels."""
 _SPECK_CLEARANCE = 1.2
 """In µm from a shaft. Nothing tells a nearer speck from a spine."""
 
@@ -52,9 +55,17 @@ class Scene:
 
 
 def simulate(
-    anatomy: Anatomy, microscope: Microscope, shape: tuple[int, int, int], seed: int = 0, view: View = "stack"
+    anatomy: Anatomy,
+    microscope: Microscope,
+    shape: tuple[int, int, int],
+    seed: int = 0,
+    view: View = "stack",
+    sizes: Sequence[float] = (),
 ) -> Scene:
-    """A stack of this shape (z, y, x), or its middle section, or its projection along z."""
+    """A stack of this shape (z, y, x), or its middle section, or its projection along z.
+
+    `sizes` are factors on the volumes of the spines that it has without them; 0 leaves one out.
+    """
     rng, voxel = np.random.default_rng(seed), np.array(microscope.voxel)
     axial, lateral = microscope.nominal_fwhm
     samples = np.ceil(voxel * _SAMPLES_PER_FWHM / (axial, lateral, lateral) - 0.05).clip(1, (9, 2, 2))
@@ -66,7 +77,7 @@ def simulate(
     corner = -(margin + 0.5 - 0.5 / cells) * voxel
     solids = Solids(corner, voxel / cells, np.zeros(padded * cells, np.int16))
     extent = np.subtract(shape, 1) * voxel
-    grown, spines = _grow(solids, anatomy, extent, rng)
+    grown, spines = _grow(solids, anatomy, extent, rng, sizes)
 
     claimed = np.concatenate(solids.claims)
     owners = np.repeat(np.arange(len(solids.claims)), [len(claim) for claim in solids.claims])
@@ -111,14 +122,17 @@ def simulate(
 
 
 def _grow(
-    solids: Solids, anatomy: Anatomy, extent: np.ndarray, rng: np.random.Generator
+    solids: Solids, anatomy: Anatomy, extent: np.ndarray, rng: np.random.Generator, sizes: Sequence[float]
 ) -> tuple[tuple[Fibre, ...], tuple[TrueSpine, ...]]:
     shafts = fibres.grow_dendrites(anatomy, extent, rng)
     if anatomy.soma_radius and shafts:
         fibres.paint_soma(solids, shafts[0], anatomy.soma_radius)
     for shaft in shafts:
         fibres.paint_shaft(solids, shaft, anatomy, rng)
-    spines = grow_spines(solids, shafts, anatomy, rng)
+    spines = grow_spines(copy.deepcopy(solids) if len(sizes) else solids, shafts, anatomy, rng)
+    if len(sizes):
+        regrown = (spine.regrown(solids, size) for spine, size in zip(spines, sizes, strict=True) if size)
+        spines = list(filter(None, regrown))
     axons = [fibres.grow_axon(solids, anatomy, extent, rng) for _ in range(anatomy.axons)]
     places = rng.random((anatomy.specks, 3)) * extent
     for shaft in shafts:

@@ -12,6 +12,7 @@ from scipy import ndimage
 from neura_desktop.kernels.cpu.jit import kernel
 
 _TEXTURE_SIDE = 64
+"""In samples, of the repeating noise that roughens surfaces."""
 _TEXTURE_STEP = 0.04
 """In µm. With the smoothing below, lumps are about 0.4 µm across."""
 _LARGEST_LUMP = 2.0

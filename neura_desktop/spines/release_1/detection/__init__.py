@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.analysis import Settings
 from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.release_1.detection.default import dendrites_in, spines_on, working_stack
 from neura_desktop.spines.release_1.detection.scorer import shipped_scorer
@@ -15,21 +14,16 @@ from neura_desktop.volume.volume import Volume
 
 
 def detect(
-    volume: Volume,
-    *,
-    method: Literal["default", "spinelab"] = "default",
-    sensitivity: float = 0.5,
-    dendrites: Skeleton | None = None,
-    progress: Progress = SILENT,
+    volume: Volume, settings: Settings, dendrites: Skeleton | None = None, progress: Progress = SILENT
 ) -> Detection:
     """The dendrites of a calibrated image and their spines. Given `dendrites`, only spines are sought.
 
-    The default method keeps the spines whose confidence is at least 1 - `sensitivity`.
+    The default method keeps the spines whose confidence is at least 1 - sensitivity.
     """
-    if method == "spinelab":
+    if settings.method == "spinelab":
         stack = Stack.of(volume, progress.part(0, 0.2, "Reading"))
-        return detect_like_spinelab(stack, sensitivity, dendrites, progress.part(0.2, 1, "Finding spines"))
+        return detect_like_spinelab(stack, settings, dendrites, progress.part(0.2, 1, "Finding spines"))
     stack, scorer = working_stack(volume, progress.part(0, 0.1, "Reading")), shipped_scorer()
     if dendrites is None:
         dendrites = dendrites_in(stack, scorer, progress.part(0.1, 0.65, "Finding dendrites"))
-    return spines_on(dendrites, stack, scorer, sensitivity, progress.part(0.65, 1, "Finding spines"))
+    return spines_on(dendrites, stack, scorer, settings.sensitivity, progress.part(0.65, 1, "Finding spines"))

@@ -8,7 +8,7 @@ import numpy as np
 
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.release_1.detection.features import describe, head_axes
-from neura_desktop.spines.release_1.detection.focus import depth_blur
+from neura_desktop.spines.release_1.detection.focus import axial_psf
 from neura_desktop.spines.release_1.detection.shafts import Shaft, clearance
 from neura_desktop.spines.release_1.detection.stack import Stack
 from neura_desktop.spines.release_1.detection.straightened import REACH, Straightened
@@ -28,27 +28,27 @@ class Candidates:
     axes: np.ndarray
     """(n, 3, 3) along the shaft, away from it in the image plane, and away from it in depth."""
     features: np.ndarray
-    depth_blur: float
+    axial_psf: float
 
     @property
     def head_size(self) -> np.ndarray:
         """Two finds within this ellipsoid (x, y, z, µm) cannot be told apart."""
-        return np.array([SAME_HEAD[0], SAME_HEAD[0], SAME_HEAD[1] * self.depth_blur])
+        return np.array([SAME_HEAD[0], SAME_HEAD[0], SAME_HEAD[1] * self.axial_psf])
 
 
 def find_candidates(stack: Stack, shafts: list[Shaft], progress: Progress = SILENT) -> Candidates:
-    blur = depth_blur(stack, shafts)
-    stack, parts = stack.smoothed(0, DEPTH_SMOOTHING * blur), []
+    psf_sigma = axial_psf(stack, shafts)
+    stack, parts = stack.smoothed(0, DEPTH_SMOOTHING * psf_sigma), []
     for number, shaft in enumerate(shafts):
         progress.advance(number / len(shafts))
-        parts.append(candidates_beside(stack, shaft, shafts[:number] + shafts[number + 1 :], blur))
+        parts.append(candidates_beside(stack, shaft, shafts[:number] + shafts[number + 1 :], psf_sigma))
     points, axes, features = zip(*((part.points, part.axes, part.features) for part in parts), strict=True)
-    return Candidates(np.concatenate(points), np.concatenate(axes), np.concatenate(features), blur)
+    return Candidates(np.concatenate(points), np.concatenate(axes), np.concatenate(features), psf_sigma)
 
 
-def candidates_beside(stack: Stack, shaft: Shaft, others: list[Shaft], blur: float) -> Candidates:
+def candidates_beside(stack: Stack, shaft: Shaft, others: list[Shaft], psf_sigma: float) -> Candidates:
     """Those that are nearer to `shaft` than to the `others`."""
-    view = Straightened.of(shaft, stack, blur)
+    view = Straightened.of(shaft, stack, psf_sigma)
     cells = _peaks(view)
     points = view.points(cells)
     own = np.linalg.norm(view.offsets(cells), axis=1) - view.shaft.radii[view.nodes(cells)]
@@ -57,7 +57,9 @@ def candidates_beside(stack: Stack, shaft: Shaft, others: list[Shaft], blur: flo
     nearest = np.minimum(other, clearance([view.shaft], points) + OWNER_MARGIN)
     keep = stack.contains(points) & (own < nearest + OWNER_MARGIN) & (own < REACH)
     cells = cells[keep]
-    return Candidates(points[keep], head_axes(view, cells), describe(view, stack, cells, other[keep]), blur)
+    return Candidates(
+        points[keep], head_axes(view, cells), describe(view, stack, cells, other[keep]), psf_sigma
+    )
 
 
 def _peaks(view: Straightened) -> np.ndarray:

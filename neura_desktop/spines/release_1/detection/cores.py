@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.skeleton.centrelines import centre_lines
+from neura_desktop.skeleton.fibres.centrelines import centre_lines
 from neura_desktop.spines.release_1.detection.lines import Lines
 from neura_desktop.spines.release_1.detection.shafts import NODE_SPACING, Shaft, shafts_of, unit
 
@@ -66,10 +66,10 @@ def within_stack(shaft: Shaft, lines: Lines) -> Shaft:
     contrast = lines.contrast
     if contrast.is_plane:
         return shaft
-    light = ndimage.median_filter(contrast.at(shaft.points), round(FADING_SPAN / NODE_SPACING))
+    intensity = ndimage.median_filter(contrast.at(shaft.points), round(FADING_SPAN / NODE_SPACING))
     depths = shaft.points[:, 2]
     outermost = np.minimum(depths, contrast.far_corner[2] - depths) < 1.5 * contrast.steps[0]
-    shares = light / max(np.quantile(light, 0.9), 1e-9)
+    shares = intensity / max(np.quantile(intensity, 0.9), 1e-9)
     in_cone = ndimage.maximum_filter1d(outermost, 2 * round(CONE_REACH / NODE_SPACING) + 1)
     seen = np.flatnonzero(~(outermost & (shares < FADED_SHARE)) & ~(in_cone & (shares < CONE_SHARE)))
     return shaft.part(slice(seen[0], seen[-1] + 1)) if len(seen) > 1 else shaft

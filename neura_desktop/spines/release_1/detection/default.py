@@ -13,7 +13,7 @@ from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.release_1.detection.candidates import candidates_beside, find_candidates
 from neura_desktop.spines.release_1.detection.centring import centred
 from neura_desktop.spines.release_1.detection.dendrites import find_dendrites
-from neura_desktop.spines.release_1.detection.focus import depth_blur
+from neura_desktop.spines.release_1.detection.focus import axial_psf
 from neura_desktop.spines.release_1.detection.heads import choose_heads
 from neura_desktop.spines.release_1.detection.scorer import Scorer
 from neura_desktop.spines.release_1.detection.shafts import Shaft, clearance, shafts_of
@@ -40,7 +40,7 @@ def dendrites_in(stack: Stack, scorer: Scorer, progress: Progress = SILENT) -> S
 def spines_on(
     dendrites: Skeleton, stack: Stack, scorer: Scorer, sensitivity: float, progress: Progress = SILENT
 ) -> Detection:
-    shafts = [_trued(shaft, stack) for shaft in shafts_of(dendrites)]
+    shafts = [_recentred(shaft, stack) for shaft in shafts_of(dendrites)]
     if not shafts:
         return Detection.without_spines(dendrites)
     heads, confidences = choose_heads(find_candidates(stack, shafts, progress), scorer)
@@ -48,7 +48,7 @@ def spines_on(
     return Detection(dendrites, stack.clipped(heads[kept]), confidences[kept])
 
 
-def _trued(shaft: Shaft, stack: Stack) -> Shaft:
+def _recentred(shaft: Shaft, stack: Stack) -> Shaft:
     """The shaft itself, unless it was drawn by hand or comes from a file and fits the image poorly."""
     fitted = centred(shaft, stack)
     off_centre = np.median(KDTree(fitted.resampled(OFF_CENTRE).points[:, :2]).query(shaft.points[:, :2])[0])
@@ -58,7 +58,7 @@ def _trued(shaft: Shaft, stack: Stack) -> Shaft:
 
 def _bears_spines(stack: Stack, scorer: Scorer, shaft: Shaft, others: list[Shaft]) -> bool:
     """Only heads that stand clear of the fibre count, for an axon's boutons lie on it."""
-    found = candidates_beside(stack, shaft, others, depth_blur(stack, [shaft]))
+    found = candidates_beside(stack, shaft, others, axial_psf(stack, [shaft]))
     heads, confidences = choose_heads(found, scorer)
     count = np.count_nonzero(
         clearance([shaft], heads[confidences > SPINY_CONFIDENCE], depth_weight=0) > CLEAR

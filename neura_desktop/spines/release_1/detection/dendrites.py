@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.skeleton.bridging import bridge_gaps
+from neura_desktop.skeleton.fibres.bridging import bridge_gaps
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.refine import resample
 from neura_desktop.spines.release_1.detection.centring import CURVE_SMOOTHING, centred, extended
@@ -42,6 +42,7 @@ SpineTest = Callable[[Shaft, list[Shaft]], bool]
 
 
 def find_dendrites(stack: Stack, bears_spines: SpineTest, progress: Progress = SILENT) -> Skeleton:
+    """One tree in µm for each dendrite. `bears_spines` tells a faint dendrite from an axon."""
     lines = find_lines(stack, progress.part(0, 0.5))
     cores = find_cores(lines, progress.part(0.5, 0.6))
     chosen = _Selection(lines, bears_spines)
@@ -60,28 +61,30 @@ class _Selection:
     lines: Lines
     bears_spines: SpineTest
     shafts: list[Shaft] = field(default_factory=list)
-    lights: list[float] = field(default_factory=list)
+    intensities: list[float] = field(default_factory=list)
     left_out: float = 0.0
 
     def is_worth_a_look(self, core: Shaft) -> bool:
-        light = brightness(core, self.lines)
+        intensity = brightness(core, self.lines)
         if not self.shafts:
             return True
-        share = light / self.lights[0]
+        share = intensity / self.intensities[0]
         if share < BRANCH_SHARE and core.length < SURE_LENGTH / 2:
             return False
         brighter = [
-            shaft for shaft, its in zip(self.shafts, self.lights, strict=True) if light < GHOST_SHARE * its
+            shaft
+            for shaft, its in zip(self.shafts, self.intensities, strict=True)
+            if intensity < GHOST_SHARE * its
         ]
         return bool(np.mean(clearance(brighter, core.points, GHOST_DEPTH_WEIGHT) > GHOST_REACH) > 1 / 3)
 
     def consider(self, shaft: Shaft) -> None:
         if not stands_out(shaft, self.lines):
             return
-        light = brightness(shaft, self.lines)
-        if self._is_dendrite(shaft, light / self.lights[0] if self.shafts else 1.0):
+        intensity = brightness(shaft, self.lines)
+        if self._is_dendrite(shaft, intensity / self.intensities[0] if self.shafts else 1.0):
             self.shafts.append(shaft)
-            self.lights.append(light)
+            self.intensities.append(intensity)
         elif shaft.length >= SURE_LENGTH:
             self.left_out += shaft.length
 

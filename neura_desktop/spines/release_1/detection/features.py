@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from neura_desktop.spines.release_1.detection.sampling import sample_around
 from neura_desktop.spines.release_1.detection.shafts import unit
 from neura_desktop.spines.release_1.detection.stack import Stack
-from neura_desktop.spines.release_1.detection.straightened import LAYERS_PER_BLUR, STEP, Straightened, grid
+from neura_desktop.spines.release_1.detection.straightened import LAYERS_PER_PSF, STEP, Straightened, grid
 
 # Offsets from the candidate: along the shaft and away from it in µm, and in depth in widths of the blur.
 _NEAR = [-1.1, -0.75, -0.45, -0.2, 0, 0.2, 0.45, 0.75, 1.1]
@@ -21,7 +21,7 @@ IMAGE_PATCH = grid(_WIDE, _WIDE, [0])
 SHAFT_PATCH = grid([0], [-0.6, -0.3, 0, 0.3, 0.6], [-1, 0, 1])
 # Here the second offset is the share of the way to the shaft's centre line.
 NECK_PATCH = grid([-1.2, -0.7, -0.3, 0, 0.3, 0.7, 1.2], [0.2, 0.4, 0.6, 0.8, 1.0, 1.3], [0])
-CLEARANCE, BUMP_HEIGHT, HEAD_LIGHT = 6, 7, 8
+CLEARANCE, BUMP_HEIGHT, HEAD_INTENSITY = 6, 7, 8
 """Columns: the distance from the shaft's edge, and the bump and the excess as log shares of its light."""
 PATCHES = (HEAD_PATCH, DEPTH_PATCH, NECK_PATCH, IMAGE_PATCH, NECK_PATCH, SHAFT_PATCH)
 
@@ -55,13 +55,16 @@ def describe(view: Straightened, stack: Stack, cells: np.ndarray, other_shaft: n
     """One row per candidate. `other_shaft` is its distance from any shaft but this one."""
     if not len(cells):
         return np.empty((0, len(mirrored_order())), np.float32)
-    light = _Light.of(view, stack, cells)
-    outlines, patches = _surroundings(view, stack, cells, light)
-    scalars = [*_place_and_light(view, stack, cells, light, other_shaft), *_rivals(view, cells, light)]
+    intensity = _Intensity.of(view, stack, cells)
+    outlines, patches = _surroundings(view, stack, cells, intensity)
+    scalars = [
+        *_place_and_intensity(view, stack, cells, intensity, other_shaft),
+        *_rivals(view, cells, intensity),
+    ]
     return np.column_stack([*scalars, *outlines, *patches]).astype(np.float32)
 
 
-class _Light(NamedTuple):
+class _Intensity(NamedTuple):
     """At each candidate, all above zero."""
 
     bump: np.ndarray
@@ -70,7 +73,7 @@ class _Light(NamedTuple):
     shaft: np.ndarray
 
     @classmethod
-    def of(cls, view: Straightened, stack: Stack, cells: np.ndarray) -> _Light:
+    def of(cls, view: Straightened, stack: Stack, cells: np.ndarray) -> _Intensity:
         whole = tuple(np.rint(cells).astype(int).T)
         bump = np.maximum(view.bumps[whole], 1e-7)
         value = np.maximum(stack.at(view.points(cells)) - view.background, bump)
@@ -78,16 +81,16 @@ class _Light(NamedTuple):
 
 
 def _surroundings(
-    view: Straightened, stack: Stack, cells: np.ndarray, light: _Light
+    view: Straightened, stack: Stack, cells: np.ndarray, intensity: _Intensity
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The ranked light on rings, which tells a head from a shoulder, and the `PATCHES`."""
     offsets, points, axes = view.offsets(cells), view.points(cells), head_axes(view, cells)
-    outwards = np.eye(3) * _signs(offsets)[:, None] * (1 / STEP, 1 / STEP, LAYERS_PER_BLUR)
+    outwards = np.eye(3) * _signs(offsets)[:, None] * (1 / STEP, 1 / STEP, LAYERS_PER_PSF)
     inwards = outwards.copy()
     inwards[:, 1] = -offsets * (0, 1, 1) / view.cell
 
-    def scaled(samples: np.ndarray, unit_light: np.ndarray) -> np.ndarray:
-        return np.arcsinh(2 * samples.reshape(len(cells), -1) / unit_light[:, None])
+    def scaled(samples: np.ndarray, unit_intensity: np.ndarray) -> np.ndarray:
+        return np.arcsinh(2 * samples.reshape(len(cells), -1) / unit_intensity[:, None])
 
     def excess(places: np.ndarray) -> np.ndarray:
         return sample_around(view.excess, cells, outwards, places)
@@ -97,25 +100,25 @@ def _surroundings(
 
     neck, bare_neck = (sample_around(data, cells, inwards, NECK_PATCH) for data in (view.excess, view.bare))
     outlines = [
-        scaled(np.sort(excess(RINGS))[..., RING_RANKS], light.excess),
-        scaled(np.sort(image(RINGS))[..., RING_RANKS], light.value),
+        scaled(np.sort(excess(RINGS))[..., RING_RANKS], intensity.excess),
+        scaled(np.sort(image(RINGS))[..., RING_RANKS], intensity.value),
     ]
     return outlines, [
-        scaled(excess(HEAD_PATCH), light.excess),
-        scaled(excess(DEPTH_PATCH), light.excess),
-        scaled(neck, light.excess),
-        scaled(image(IMAGE_PATCH), light.value),
-        scaled(neck + bare_neck, light.value),
-        scaled(sample_around(view.bare, cells, outwards, SHAFT_PATCH), light.shaft),
+        scaled(excess(HEAD_PATCH), intensity.excess),
+        scaled(excess(DEPTH_PATCH), intensity.excess),
+        scaled(neck, intensity.excess),
+        scaled(image(IMAGE_PATCH), intensity.value),
+        scaled(neck + bare_neck, intensity.value),
+        scaled(sample_around(view.bare, cells, outwards, SHAFT_PATCH), intensity.shaft),
     ]
 
 
-def _place_and_light(
-    view: Straightened, stack: Stack, cells: np.ndarray, light: _Light, other_shaft: np.ndarray
+def _place_and_intensity(
+    view: Straightened, stack: Stack, cells: np.ndarray, intensity: _Intensity, other_shaft: np.ndarray
 ) -> list[np.ndarray]:
     nodes, points = view.nodes(cells), view.points(cells)
     sideways, up = np.abs(view.offsets(cells)[:, 1:]).T
-    radii, least = view.shaft.radii[nodes], 1e-4 * light.shaft
+    radii, least = view.shaft.radii[nodes], 1e-4 * intensity.shaft
     noise = np.median(view.roughness) + least
     roughness_here = view.roughness[tuple(np.rint(cells[:, 1:]).astype(int).T)] + least
     roughness_of_shaft = view.roughness[tuple(np.array(view.roughness.shape) // 2)] + least
@@ -128,14 +131,14 @@ def _place_and_light(
         radii,
         np.clip(sideways - radii, -0.5, 1.0),
         np.hypot(sideways, up) - radii,
-        np.log(light.bump / light.shaft),
-        np.log(light.excess / light.shaft),
-        np.log(light.value / light.shaft),
-        np.log(light.bump / noise),
-        np.log(light.bump / roughness_here),
-        np.log(roughness_of_shaft / light.shaft),
-        np.log(noise / light.shaft),
-        np.log(light.shaft / np.median(view.brightness)),
+        np.log(intensity.bump / intensity.shaft),
+        np.log(intensity.excess / intensity.shaft),
+        np.log(intensity.value / intensity.shaft),
+        np.log(intensity.bump / noise),
+        np.log(intensity.bump / roughness_here),
+        np.log(roughness_of_shaft / intensity.shaft),
+        np.log(noise / intensity.shaft),
+        np.log(intensity.shaft / np.median(view.brightness)),
         np.minimum(other_shaft, _FAR),
         np.minimum(np.minimum(nodes, len(view.frames) - 1 - nodes) * STEP, _FAR),
         np.clip(border[:, :2].min(axis=1), 0, 1),
@@ -143,14 +146,14 @@ def _place_and_light(
         np.full(len(cells), np.log(view.cell[2])),
         up / view.cell[2],
         np.minimum(border[:, 2] / view.cell[2], 4),
-        np.minimum(light.bump / roughness_here, 8),
-        np.minimum(light.bump / noise, 12),
+        np.minimum(intensity.bump / roughness_here, 8),
+        np.minimum(intensity.bump / noise, 12),
     ]
 
 
-def _rivals(view: Straightened, cells: np.ndarray, light: _Light) -> list[np.ndarray]:
+def _rivals(view: Straightened, cells: np.ndarray, intensity: _Intensity) -> list[np.ndarray]:
     """The tallest other bumps near by: any, further out (this may be its neck), and further in."""
-    places = cells * (STEP, STEP, 1 / (4 * LAYERS_PER_BLUR))
+    places = cells * (STEP, STEP, 1 / (4 * LAYERS_PER_PSF))
     heights = np.linalg.norm(view.offsets(cells)[:, 1:] * (1, 0.5), axis=1)
     columns = []
     for reach in RIVAL_REACHES:
@@ -159,8 +162,8 @@ def _rivals(view: Straightened, cells: np.ndarray, light: _Light) -> list[np.nda
         rise = heights[rival] - heights[own]
         for among in (np.isfinite(rise), rise > reach / 3, rise < -reach / 3):
             tallest = np.zeros(len(cells))
-            np.maximum.at(tallest, own[among], light.bump[rival[among]])
-            columns.append(tallest / (tallest + light.bump))
+            np.maximum.at(tallest, own[among], intensity.bump[rival[among]])
+            columns.append(tallest / (tallest + intensity.bump))
     return columns
 
 

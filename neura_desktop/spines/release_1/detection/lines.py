@@ -43,6 +43,7 @@ class Lines:
 
 
 def find_lines(stack: Stack, progress: Progress = SILENT) -> Lines:
+    """On a coarser grid: how well each voxel is continued by two opposite bright arms."""
     coarse = stack.coarser(COARSE_STEPS)
     smooth = coarse.smoothed(_smoothing(coarse), SMOOTHING[1])
     progress.advance(0.2)

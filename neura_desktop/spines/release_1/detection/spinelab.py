@@ -9,7 +9,9 @@ from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.edits import choose_dendrite
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.refine import resample, running_median, smooth
-from neura_desktop.skeleton.spinelab import spinelab_skeleton
+from neura_desktop.skeleton.spinelab.lifting import spinelab_skeleton
+from neura_desktop.skeleton.spinelab.projection import project
+from neura_desktop.spines.analysis import Settings
 from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.release_1.detection.dendrites import SHORTEST_DENDRITE, find_dendrites
 from neura_desktop.spines.release_1.detection.shafts import NODE_SPACING, unit
@@ -21,19 +23,32 @@ ARM_OUTLINE = 1.2
 SHAFT_SMOOTHING = 0.5
 TANGENT_REACH = 1.5
 WIDEST_GAP = 2.0
-LONGEST_SPINE = 5.0
+LONGEST_SPINE = WIDEST_SHAFT = 5.0
 SHORTEST_SPINE = 0.2
 CONFIDENCE = 0.5  # the method does not grade its finds
+_CLEAR_CONTRAST = 8
+"""In standard deviations of the background. A threshold through mere noise gives under 4."""
 
 
 def detect_like_spinelab(
-    stack: Stack, sensitivity: float, dendrites: Skeleton | None, progress: Progress = SILENT
+    stack: Stack, settings: Settings, dendrites: Skeleton | None, progress: Progress = SILENT
 ) -> Detection:
-    # Nobody watches the threshold here, and in mere noise any threshold gives a skeleton.
-    if dendrites is None and not len(find_dendrites(stack, lambda *_: True, progress.part(0, 0.5))):
+    low, high = stack.grey_range
+    level, cleaning = settings.threshold, (settings.median, settings.background_sigma)
+    if level is not None:
+        level = (level - (0 if settings.background_sigma else low)) / (high - low)
+    zeta = zeta_of(stack, settings.sensitivity)
+    forest, mask = spinelab_skeleton(
+        stack.data, tuple(stack.steps), level, zeta, *cleaning
+    )  # steps 1 to 3, and 6
+    # In mere noise an automatic threshold gives a skeleton too. A faint mask gets a second opinion.
+    vouched_for = (
+        level is not None
+        or dendrites is not None
+        or _is_plain_fibre(project(stack.data, 0, settings.background_sigma), mask, forest)
+    )
+    if not vouched_for and not len(find_dendrites(stack, lambda *_: True, progress.part(0, 0.5))):
         return Detection.without_spines(Skeleton.empty())
-    zeta = ARM_OUTLINE * 4 ** (0.5 - sensitivity) / stack.steps[1:].mean()
-    forest, _ = spinelab_skeleton(stack.data, tuple(stack.steps), zeta=zeta)  # steps 1 to 3, and 6
     forest = forest.replace(points=forest.points + stack.origin)
     progress.advance(0.9)
     dendrites = _longest_path(forest) if dendrites is None else dendrites
@@ -42,6 +57,17 @@ def detect_like_spinelab(
     spines = np.reshape(_spines(forest, resample(dendrites, NODE_SPACING)), (-1, 3, 3))
     heads, tips, bases = stack.clipped(spines).transpose(1, 0, 2)
     return Detection(dendrites, heads, np.full(len(heads), CONFIDENCE), tips, bases)
+
+
+def zeta_of(stack: Stack, sensitivity: float) -> float:
+    return float(ARM_OUTLINE * 4 ** (0.5 - sensitivity) / stack.steps[1:].mean())
+
+
+def _is_plain_fibre(projection: np.ndarray, mask: np.ndarray, forest: Skeleton) -> bool:
+    if not len(forest) or mask.mean() > 0.5 or np.median(forest.radii) > WIDEST_SHAFT / 2:
+        return False
+    background = projection[~mask]
+    return bool(np.median(projection[mask]) - background.mean() > _CLEAR_CONTRAST * background.std())
 
 
 def _longest_path(forest: Skeleton) -> Skeleton:

@@ -29,6 +29,8 @@ class Stack:
     """The centre of the first voxel, which averaging moves."""
     far_corner: np.ndarray
     """The centre of the original volume's last voxel."""
+    grey_range: tuple[float, float] = (0.0, 1.0)
+    """The original grey values that 0 and 1 stand for."""
 
     @classmethod
     def of(cls, volume: Volume, progress: Progress = SILENT) -> Stack:
@@ -45,7 +47,13 @@ class Stack:
             data[z] = _averaged(levels, groups)[0] / _LEVELS
             progress.advance(z / len(data))
         far_corner = volume.to_points(np.array(volume.shape) - 1)
-        return cls(data, steps * groups, volume.to_points((groups - 1) / 2), far_corner)
+        return cls(
+            data,
+            steps * groups,
+            volume.to_points((groups - 1) / 2),
+            far_corner,
+            (low, low + ((high - low) or 1.0)),
+        )
 
     @property
     def is_plane(self) -> bool:

@@ -12,7 +12,7 @@ from neura_desktop.spines.release_1.detection.stack import Stack
 
 # Lengths are in µm.
 STEP = 0.125
-LAYERS_PER_BLUR = 2
+LAYERS_PER_PSF = 2
 REACH = 4.2  # from the shaft's edge
 OVERHANG = 1.5  # past the ends, for spines beside a shaft that meets the border at a slant
 OVERHANG_NODES = round(OVERHANG / STEP)
@@ -42,8 +42,8 @@ class Straightened:
     background: float
 
     @classmethod
-    def of(cls, shaft: Shaft, stack: Stack, depth_blur: float) -> Straightened:
-        cell = np.array([STEP, STEP, depth_blur / LAYERS_PER_BLUR])
+    def of(cls, shaft: Shaft, stack: Stack, axial_psf: float) -> Straightened:
+        cell = np.array([STEP, STEP, axial_psf / LAYERS_PER_PSF])
         shaft = _overhanging(shaft.resampled(STEP))
         frames = shaft.frames()
         reach = REACH + float(np.median(shaft.radii))

@@ -14,14 +14,14 @@ from neura_desktop.kernels.cpu.jit import fast_kernel
 from neura_desktop.spines.release_1.fit.rods import add_rods
 
 HEAD = slice(0, 3)
-HEAD_LIGHT, NECK_LIGHT, LEAN, BEND, BLUR = range(3, 8)
+HEAD_INTENSITY, NECK_INTENSITY, LEAN, BEND, PSF_SIGMA = range(3, 8)
 """The neck's light is per µm. Its root lies `LEAN` µm further along the shaft than the head."""
 SHAPED = 8
 OFFSET, SURROUND = 8, 9
 """How much brighter than expected the backdrop is, and by what share the shaft and the neighbours are."""
 FITTED = 10
 FOOT, TANGENT = slice(10, 13), slice(13, 16)
-SHAFT_RADIUS, BRIGHTNESS, AXIAL, BEADS, NECK_ERROR, BLUR_ERROR, CLARITY = range(16, 23)
+SHAFT_RADIUS, BRIGHTNESS, AXIAL, BEADS, NECK_ERROR, PSF_ERROR, CLARITY = range(16, 23)
 """Clarity is the body's light in standard errors."""
 SIZE = 23
 
@@ -47,7 +47,7 @@ def course(body: np.ndarray) -> Course:
     return Course(points[0], points[1], points[2], points[3], head_radius, neck_radius)
 
 
-def light(body: np.ndarray) -> float:
+def intensity(body: np.ndarray) -> float:
     return float(body_rods(body)[:, 4].sum())
 
 
@@ -71,8 +71,8 @@ def _trace(body: np.ndarray, points: np.ndarray) -> tuple[float, float]:
         length += (body[axis] - points[1, axis]) ** 2
     points[2, 0] -= body[BEND] * (body[1] - points[1, 1]) / math.sqrt(length)
     points[2, 1] += body[BEND] * (body[0] - points[1, 0]) / math.sqrt(length)
-    head_radius = (3 * body[HEAD_LIGHT] / (4 * math.pi * body[BRIGHTNESS])) ** (1 / 3)
-    return head_radius, math.sqrt(body[NECK_LIGHT] / (math.pi * body[BRIGHTNESS]))
+    head_radius = (3 * body[HEAD_INTENSITY] / (4 * math.pi * body[BRIGHTNESS])) ** (1 / 3)
+    return head_radius, math.sqrt(body[NECK_INTENSITY] / (math.pi * body[BRIGHTNESS]))
 
 
 @fast_kernel
@@ -84,8 +84,8 @@ def body_rods(body: np.ndarray) -> np.ndarray:
         reach, angle = radius * _RING * min(n, 1), 2 * math.pi * n / _RING_RODS
         rods[n, 0], rods[n, 1] = body[0] + reach * math.cos(angle), body[1] + reach * math.sin(angle)
         rods[n, 2], rods[n, 3] = body[2], radius * math.sqrt(3 / 7 if n else 1.0)
-        rods[n, 4] = body[HEAD_LIGHT] * (_RING_SHARE / _RING_RODS if n else 1 - _RING_SHARE)
-        rods[n, 5] = math.sqrt(body[BLUR] ** 2 + radius**2 * (1 / 5 - _RING_SHARE * _RING**2 / 2))
+        rods[n, 4] = body[HEAD_INTENSITY] * (_RING_SHARE / _RING_RODS if n else 1 - _RING_SHARE)
+        rods[n, 5] = math.sqrt(body[PSF_SIGMA] ** 2 + radius**2 * (1 / 5 - _RING_SHARE * _RING**2 / 2))
         rods[n, 6] = body[AXIAL]
     half = 1e-9
     for axis in range(3):
@@ -99,18 +99,18 @@ def body_rods(body: np.ndarray) -> np.ndarray:
         for axis in range(3):
             start = points[1 + part, axis]
             rod[axis] = start + (place - part) * (points[2 + part, axis] - start)
-        rod[3], rod[4] = neck * math.sqrt(3) / 2, body[NECK_LIGHT] * length / beads
-        rod[5], rod[6] = math.sqrt(body[BLUR] ** 2 + neck**2 / 4), body[AXIAL]
+        rod[3], rod[4] = neck * math.sqrt(3) / 2, body[NECK_INTENSITY] * length / beads
+        rod[5], rod[6] = math.sqrt(body[PSF_SIGMA] ** 2 + neck**2 / 4), body[AXIAL]
     return rods
 
 
 @fast_kernel
 def draw(
-    images: np.ndarray, origin: np.ndarray, steps: np.ndarray, bodies: np.ndarray, binning: np.ndarray
+    images: np.ndarray, origin: np.ndarray, pitch: np.ndarray, bodies: np.ndarray, binning: np.ndarray
 ) -> None:
     """Add each body to its own image. `binning` is the variance (lateral, axial) of joined voxels."""
     for n in range(len(bodies)):
         rods = body_rods(bodies[n])
         for rod in rods:
             rod[5], rod[6] = math.sqrt(rod[5] ** 2 + binning[0]), math.sqrt(rod[6] ** 2 + binning[1])
-        add_rods(images[n], origin, steps, rods)
+        add_rods(images[n], origin, pitch, rods)

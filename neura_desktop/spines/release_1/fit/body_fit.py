@@ -10,12 +10,12 @@ from neura_desktop.spines.release_1.fit import body as b
 from neura_desktop.spines.release_1.fit.model import Optics
 from neura_desktop.spines.release_1.fit.patch import TYPICAL_HEAD, Patch
 from neura_desktop.spines.release_1.fit.scene import Scene
-from neura_desktop.spines.release_1.fit.tubes import NODE_STEP, Footing
+from neura_desktop.spines.release_1.fit.tubes import NODE_STEP, ShaftLocator
 
 _TYPICAL_NECK, _SMALLEST_HEAD = 0.09, 0.04
 """Radii in µm."""
 _SHARP_DEPTH, _LEAST_RISE = 0.8, 0.4
-_LEASH = 0.45
+_BOUND = 0.45
 """How far in µm a head may move sideways from where it was marked."""
 _MOST_BEADS = 40
 _MOST_STEPS = 8
@@ -24,12 +24,12 @@ _LEANS = np.array([0, -0.2, 0.2, -0.4, 0.4, -0.6, 0.6, -0.85, 0.85])
 """Tried at the start, as shares of the spine's length."""
 
 
-def anchored(body: np.ndarray, footing: Footing, optics: Optics, base: np.ndarray | None) -> np.ndarray:
+def anchored(body: np.ndarray, locator: ShaftLocator, optics: Optics, base: np.ndarray | None) -> np.ndarray:
     """`body` standing on the present shafts, or on the `base` that the user chose."""
-    body, shafts = body.copy(), footing.shafts
-    row = footing.nearest(b.course(body).root if base is None else base)
-    foot, tangent = shafts.skeleton.points[row], footing.tangents[row]
-    beyond_end = footing.ends[row] and abs((body[b.HEAD] - foot) @ tangent + body[b.LEAN]) > 2 * NODE_STEP
+    body, shafts = body.copy(), locator.shafts
+    row = locator.nearest(b.course(body).root if base is None else base)
+    foot, tangent = shafts.skeleton.points[row], locator.tangents[row]
+    beyond_end = locator.ends[row] and abs((body[b.HEAD] - foot) @ tangent + body[b.LEAN]) > 2 * NODE_STEP
     body[b.FOOT] = foot if base is None else base
     body[b.TANGENT] = tangent * (base is None and not beyond_end)
     body[b.SHAFT_RADIUS] = shafts.skeleton.radii[row] * (base is None)
@@ -39,13 +39,13 @@ def anchored(body: np.ndarray, footing: Footing, optics: Optics, base: np.ndarra
     return body
 
 
-def new_body(head: np.ndarray, footing: Footing, optics: Optics, base: np.ndarray | None) -> np.ndarray:
+def new_body(head: np.ndarray, locator: ShaftLocator, optics: Optics, base: np.ndarray | None) -> np.ndarray:
     body = np.zeros(b.SIZE)
     body[b.HEAD] = body[b.FOOT] = head
-    body[[b.BRIGHTNESS, b.BLUR]] = 1, optics.lateral
-    body = anchored(body, footing, optics, base)
-    body[b.HEAD_LIGHT] = body[b.BRIGHTNESS] * 4 / 3 * np.pi * TYPICAL_HEAD**3
-    body[b.NECK_LIGHT] = body[b.BRIGHTNESS] * np.pi * _TYPICAL_NECK**2
+    body[[b.BRIGHTNESS, b.PSF_SIGMA]] = 1, optics.lateral
+    body = anchored(body, locator, optics, base)
+    body[b.HEAD_INTENSITY] = body[b.BRIGHTNESS] * 4 / 3 * np.pi * TYPICAL_HEAD**3
+    body[b.NECK_INTENSITY] = body[b.BRIGHTNESS] * np.pi * _TYPICAL_NECK**2
     return body
 
 
@@ -53,14 +53,14 @@ class BodyFit:
     """Levenberg-Marquardt with priors, so that what the image does not show stays ordinary."""
 
     def __init__(
-        self, scene: Scene, body: np.ndarray, marked: np.ndarray, footing: Footing, optics: Optics
+        self, scene: Scene, body: np.ndarray, marked: np.ndarray, locator: ShaftLocator, optics: Optics
     ) -> None:
         """`scene.model` must not hold this body."""
-        self.patch = Patch.around(scene, body, footing, optics)
+        self.patch = Patch.around(scene, body, locator, optics)
         self.body, self.optics = body, optics
-        depth = 1e-6 if scene.volume.is_plane else max(optics.axial, scene.steps[2] / 2)
-        leash = np.array([_LEASH, _LEASH, depth])
-        self.lowest, self.highest = scene.confined(np.array([marked - leash, marked + leash]))
+        depth = 1e-6 if scene.volume.is_plane else max(optics.axial, scene.pitch[2] / 2)
+        bound = np.array([_BOUND, _BOUND, depth])
+        self.lowest, self.highest = scene.confined(np.array([marked - bound, marked + bound]))
         # The reach that shows in the plane: where z is blurred, it must not buy a neck along the shaft.
         seen = (marked - b.course(body).root) * (1, 1, min(1, _SHARP_DEPTH / depth))
         across = seen - (seen @ body[b.TANGENT]) * body[b.TANGENT]
@@ -74,11 +74,11 @@ class BodyFit:
             0: (marked[0], 0.15),
             1: (marked[1], 0.15),
             2: (marked[2] + pull * (body[b.FOOT][2] - marked[2]), rise * math.sqrt(pull)),
-            b.HEAD_LIGHT: (0, filled),
-            b.NECK_LIGHT: (neck, 4 * neck),
+            b.HEAD_INTENSITY: (0, filled),
+            b.NECK_INTENSITY: (neck, 4 * neck),
             b.LEAN: (0, 0.2 * self.length),
             b.BEND: (0, 0.04 * self.length),
-            b.BLUR: (optics.lateral, 0.2 * optics.lateral),
+            b.PSF_SIGMA: (optics.lateral, 0.2 * optics.lateral),
             b.OFFSET: (0, 0.3 * math.sqrt(optics.dark_variance)),
             b.SURROUND: (0, 0.03),
         }
@@ -88,13 +88,13 @@ class BodyFit:
     def start(self) -> None:
         """Set the head's light by projection, then try the directions that the neck might take."""
         ball = self.body[None].copy()
-        ball[:, b.NECK_LIGHT] = 0
+        ball[:, b.NECK_INTENSITY] = 0
         image = self.patch.images(ball)
         weighted = self._weights(image[0]) * image[0]
-        ball[:, b.HEAD_LIGHT] *= 1 + weighted @ self.patch.residuals(ball, image)[0] / (
+        ball[:, b.HEAD_INTENSITY] *= 1 + weighted @ self.patch.residuals(ball, image)[0] / (
             weighted @ image[0] or 1
         )
-        self.body[b.HEAD_LIGHT] = ball[0, b.HEAD_LIGHT]
+        self.body[b.HEAD_INTENSITY] = ball[0, b.HEAD_INTENSITY]
         trials = np.tile(self._allowed(self.body), (len(_LEANS), 1))
         trials[:, b.LEAN] = _LEANS * self.length
         images = self.patch.images(trials)
@@ -118,7 +118,7 @@ class BodyFit:
             if not gain > max(_SETTLED, 2e-4 * cost):
                 break
         errors = self.spreads * np.sqrt(np.abs(np.diag(np.linalg.inv(curvature))))
-        body[[b.NECK_ERROR, b.BLUR_ERROR]] = errors[[b.NECK_LIGHT, b.BLUR]]
+        body[[b.NECK_ERROR, b.PSF_ERROR]] = errors[[b.NECK_INTENSITY, b.PSF_SIGMA]]
         body[b.CLARITY] = math.sqrt(weights @ image[0] ** 2)
         return body
 
@@ -130,14 +130,14 @@ class BodyFit:
         return (self.patch.usable / variance).astype(np.float32)
 
     def _costs(self, bodies: np.ndarray, images: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        surprise = (((bodies[:, : b.FITTED] - self.expected) / self.spreads) ** 2).sum(axis=1)
-        return self.patch.residuals(bodies, images) ** 2 @ weights + surprise
+        prior_cost = (((bodies[:, : b.FITTED] - self.expected) / self.spreads) ** 2).sum(axis=1)
+        return self.patch.residuals(bodies, images) ** 2 @ weights + prior_cost
 
     def _normal_equations(
         self, body: np.ndarray, image: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """In units of the priors' spreads."""
-        self.nudges[b.HEAD_LIGHT] = 0.03 * body[b.HEAD_LIGHT]
+        self.nudges[b.HEAD_INTENSITY] = 0.03 * body[b.HEAD_INTENSITY]
         nudged = np.tile(body, (b.SHAPED, 1))
         nudged[:, : b.SHAPED] += np.diag(self.nudges)
         slopes = np.empty((b.FITTED, image.size), np.float32)
@@ -167,11 +167,11 @@ class BodyFit:
     def _allowed(self, body: np.ndarray) -> np.ndarray:
         body, filled, lateral = body.copy(), body[b.BRIGHTNESS], self.optics.lateral
         body[b.HEAD] = np.minimum(np.maximum(body[b.HEAD], self.lowest), self.highest)
-        body[b.HEAD_LIGHT] = max(body[b.HEAD_LIGHT], filled * 4 / 3 * np.pi * _SMALLEST_HEAD**3)
-        radius = (3 * body[b.HEAD_LIGHT] / (4 * np.pi * filled)) ** (1 / 3)
-        body[b.NECK_LIGHT] = min(max(body[b.NECK_LIGHT], 0), filled * np.pi * radius**2)
+        body[b.HEAD_INTENSITY] = max(body[b.HEAD_INTENSITY], filled * 4 / 3 * np.pi * _SMALLEST_HEAD**3)
+        radius = (3 * body[b.HEAD_INTENSITY] / (4 * np.pi * filled)) ** (1 / 3)
+        body[b.NECK_INTENSITY] = min(max(body[b.NECK_INTENSITY], 0), filled * np.pi * radius**2)
         body[b.LEAN] = min(max(body[b.LEAN], -self.length), self.length)
         body[b.BEND] = min(max(body[b.BEND], -0.15 * self.length), 0.15 * self.length)
-        body[b.BLUR] = min(max(body[b.BLUR], 0.5 * lateral), 1.8 * lateral)
+        body[b.PSF_SIGMA] = min(max(body[b.PSF_SIGMA], 0.5 * lateral), 1.8 * lateral)
         body[b.SURROUND] = min(max(body[b.SURROUND], -0.3), 0.3)
         return body

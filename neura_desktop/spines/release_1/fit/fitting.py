@@ -22,7 +22,7 @@ _STEPS_FOR_EDGES = 5
 _CLEARLY = 2.0
 """In standard errors."""
 _FEWEST_HEADS = 3
-_BLUR_QUANTILE = 0.4
+_PSF_QUANTILE = 0.4
 """Below the median, since a head that is not round looks wider than the blur and never narrower."""
 
 Bodies = dict[int, np.ndarray]
@@ -43,15 +43,15 @@ def fit_everything(
             stage.advance(0.3 * step / steps)
             shafts, optics = shaft_fit.improve(scene, shafts, optics, dendrites, stiffness)
             draw(scene, shafts, optics, bodies)
-        fit_spines(scene, tubes.Footing(shafts), optics, marks, bodies, stage.part(0.3, 1))
+        fit_spines(scene, tubes.ShaftLocator(shafts), optics, marks, bodies, stage.part(0.3, 1))
 
     for number, (steps, stiffness) in enumerate(_ROUNDS):
-        if optics.origin != "given" and (lateral := _blur_of_heads(bodies, optics)):
-            lateral = min(lateral, shaft_fit.widest_blur(shafts, optics))
+        if optics.origin != "given" and (lateral := _psf_of_heads(bodies, optics)):
+            lateral = min(lateral, shaft_fit.widest_psf(shafts, optics))
             shafts = shaft_fit.with_lateral(shafts, optics, lateral)
             optics = shaft_fit.bounded(replace(optics, lateral=lateral, origin="heads"), scene)
         fit_round(steps, stiffness, progress.part(0.3 * number, 0.3 * (number + 1)))
-    edges, error = shaft_fit.blur_of_edges(scene, shafts, optics)
+    edges, error = shaft_fit.psf_of_edges(scene, shafts, optics)
     # Haze, dim spines and uneven shapes all widen an estimate of the blur, so the sharper one is the truer.
     if optics.origin == "heads" and edges * np.exp(_CLEARLY * error) < optics.lateral:
         optics = replace(optics, origin="edges")
@@ -67,7 +67,7 @@ def draw(scene: Scene, shafts: Shafts, optics: Optics, bodies: Bodies) -> None:
 
 def fit_spines(
     scene: Scene,
-    footing: tubes.Footing,
+    locator: tubes.ShaftLocator,
     optics: Optics,
     marks: Sequence[Mark],
     bodies: Bodies,
@@ -78,7 +78,7 @@ def fit_spines(
         if mark.id not in bodies:
             started = []
             for head, base in _heads_and_bases(mark):
-                fit = BodyFit(scene, new_body(head, footing, optics, base), head, footing, optics)
+                fit = BodyFit(scene, new_body(head, locator, optics, base), head, locator, optics)
                 fit.start()
                 scene.add(b.body_rods(fit.body))
                 started.append(fit.body)
@@ -89,7 +89,7 @@ def fit_spines(
         fitted = []
         for body, (head, base) in zip(bodies[mark.id], _heads_and_bases(mark), strict=True):
             scene.add(b.body_rods(body), -1)
-            fitted.append(BodyFit(scene, anchored(body, footing, optics, base), head, footing, optics).run())
+            fitted.append(BodyFit(scene, anchored(body, locator, optics, base), head, locator, optics).run())
             scene.add(b.body_rods(fitted[-1]))
         bodies[mark.id] = np.array(fitted)
 
@@ -102,19 +102,19 @@ def _heads_and_bases(mark: Mark) -> list[tuple[np.ndarray, np.ndarray | None]]:
 def clear_heads(bodies: Bodies, optics: Optics) -> np.ndarray:
     """The bodies whose width is well measured, or none if they are too few to go by."""
     rows = np.concatenate([np.empty((0, b.SIZE)), *bodies.values()])
-    rows = rows[rows[:, b.BLUR_ERROR] < 0.1 * optics.lateral]
+    rows = rows[rows[:, b.PSF_ERROR] < 0.1 * optics.lateral]
     return rows if len(rows) >= _FEWEST_HEADS else rows[:0]
 
 
-def _blur_of_heads(bodies: Bodies, optics: Optics) -> float | None:
+def _psf_of_heads(bodies: Bodies, optics: Optics) -> float | None:
     """Heads are the smallest bright things in the image: their width less their size is the blur."""
     rows = clear_heads(bodies, optics)
     if not len(rows):
         return None
-    rows = rows[np.argsort(rows[:, b.BLUR])]
+    rows = rows[np.argsort(rows[:, b.PSF_SIGMA])]
     radii = np.array([b.course(row).head_radius for row in rows])
-    doubts = (
-        rows[:, b.BLUR_ERROR] ** 2 + (0.04 * optics.lateral) ** 2 + (0.02 * radii**2 / optics.lateral) ** 2
+    variances = (
+        rows[:, b.PSF_ERROR] ** 2 + (0.04 * optics.lateral) ** 2 + (0.02 * radii**2 / optics.lateral) ** 2
     )
-    shares = (np.cumsum(1 / doubts) - 0.5 / doubts) / (1 / doubts).sum()
-    return float(np.interp(_BLUR_QUANTILE, shares, rows[:, b.BLUR]))
+    shares = (np.cumsum(1 / variances) - 0.5 / variances) / (1 / variances).sum()
+    return float(np.interp(_PSF_QUANTILE, shares, rows[:, b.PSF_SIGMA]))

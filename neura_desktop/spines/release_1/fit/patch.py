@@ -9,7 +9,7 @@ import numpy as np
 from neura_desktop.spines.release_1.fit import body as b
 from neura_desktop.spines.release_1.fit.model import Optics
 from neura_desktop.spines.release_1.fit.scene import Scene, box_around
-from neura_desktop.spines.release_1.fit.tubes import Footing
+from neura_desktop.spines.release_1.fit.tubes import ShaftLocator
 from neura_desktop.volume import Box, Volume
 from neura_desktop.volume.tiling import box_shape, within
 
@@ -58,14 +58,14 @@ class Bins:
         ]
 
 
-def backdrop(scene: Scene, bins: Bins, footing: Footing, foot: np.ndarray, optics: Optics) -> np.ndarray:
+def backdrop(scene: Scene, bins: Bins, locator: ShaftLocator, foot: np.ndarray, optics: Optics) -> np.ndarray:
     """The unexplained light that is also found further along the shaft, and so is not the spine's.
 
     Besides the background this is the shaft's halo: no real microscope's blur is a Gaussian.
     """
-    row = footing.nearest(foot)
-    background = np.float32(footing.shafts.background[row])
-    shifts = np.rint(scene.volume.to_indices(footing.ways_along(row))).astype(int).tolist()
+    row = locator.nearest(foot)
+    background = np.float32(locator.shafts.background[row])
+    shifts = np.rint(scene.volume.to_indices(locator.ways_along(row))).astype(int).tolist()
     if len(shifts) < _FEWEST_COPIES:
         return np.full(np.prod(bins.shape), background)
     copies = np.full((len(shifts), *box_shape(bins.box)), np.nan, np.float32)
@@ -98,11 +98,11 @@ class Patch:
     clipped: np.ndarray
     bins: Bins
     origin: np.ndarray
-    steps: np.ndarray
+    pitch: np.ndarray
     binning: np.ndarray
 
     @classmethod
-    def around(cls, scene: Scene, body: np.ndarray, footing: Footing, optics: Optics) -> Patch:
+    def around(cls, scene: Scene, body: np.ndarray, locator: ShaftLocator, optics: Optics) -> Patch:
         """`scene.model` must not hold this body."""
         bins = Bins.of(window(body[None], optics, scene.volume), optics, scene.volume)
         values, surround = scene.crop(bins.box)
@@ -112,19 +112,19 @@ class Patch:
         layers = bins.join(np.stack([values, surround, usable, clipped], dtype=np.float32))
         factors = np.array(bins.factors[::-1])
         return cls(
-            values=layers[0] - backdrop(scene, bins, footing, body[b.FOOT], optics),
+            values=layers[0] - backdrop(scene, bins, locator, body[b.FOOT], optics),
             surround=layers[1],
             usable=layers[2] > 0.999,
             clipped=layers[3] > 0,
             bins=bins,
-            origin=scene.origin(bins.box) + (factors - 1) / 2 * scene.steps,
-            steps=scene.steps * factors,
-            binning=(scene.steps**2 * (factors**2 - 1) / 12)[1:],
+            origin=scene.origin(bins.box) + (factors - 1) / 2 * scene.pitch,
+            pitch=scene.pitch * factors,
+            binning=(scene.pitch**2 * (factors**2 - 1) / 12)[1:],
         )
 
     def images(self, bodies: np.ndarray) -> np.ndarray:
         images = np.zeros((len(bodies), *self.bins.shape), np.float32)
-        b.draw(images, self.origin, self.steps, bodies, self.binning)
+        b.draw(images, self.origin, self.pitch, bodies, self.binning)
         return images.reshape(len(bodies), -1)
 
     def residuals(self, bodies: np.ndarray, images: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ class Scene:
         return cls(volume, box, image, np.zeros(image.shape, np.float32), retouches)
 
     @property
-    def steps(self) -> np.ndarray:
+    def pitch(self) -> np.ndarray:
         """x, y, z."""
         return np.array(self.volume.steps[::-1], dtype=float)
 
@@ -41,11 +41,11 @@ class Scene:
 
     def confined(self, points: np.ndarray) -> np.ndarray:
         """The nearest points within the volume, which has no depth if it is a plane."""
-        rim = self.steps / 2 * (1, 1, not self.volume.is_plane)
+        rim = self.pitch / 2 * (1, 1, not self.volume.is_plane)
         return np.clip(points, -rim, self.volume.to_points(np.subtract(self.volume.shape, 1)) + rim) + 0.0
 
     def add(self, rods: np.ndarray, sign: float = 1.0) -> None:
-        add_rods(self.model, self.origin(self.box), self.steps, rods * (1, 1, 1, 1, sign, 1, 1))
+        add_rods(self.model, self.origin(self.box), self.pitch, rods * (1, 1, 1, 1, sign, 1, 1))
 
     def show(self, rods: np.ndarray) -> None:
         """Make the model anew from these rods alone."""
@@ -53,7 +53,7 @@ class Scene:
         def draw(start: int, stop: int) -> None:
             self.model[start:stop] = 0
             add_rods(
-                self.model[start:stop], self.origin(self.box) + self.steps * (0, 0, start), self.steps, rods
+                self.model[start:stop], self.origin(self.box) + self.pitch * (0, 0, start), self.pitch, rods
             )
 
         in_slabs(draw, len(self.model), slabs=core_count())

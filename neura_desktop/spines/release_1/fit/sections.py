@@ -36,14 +36,14 @@ class Sections:
 
     @classmethod
     def of(cls, scene: Scene, shafts: Shafts, optics: Optics) -> Sections:
-        points, radii, steps = shafts.skeleton.points, shafts.skeleton.radii, scene.steps
+        points, radii, pitch = shafts.skeleton.points, shafts.skeleton.radii, scene.pitch
         sideways, slopes = tubes.frames(tubes.tangents(shafts.skeleton))
         offsets = (radii + 3 * optics.lateral + _MARGIN)[:, None] * np.linspace(-1, 1, 2 * _COLUMNS + 1)
-        xy = np.rint((points[:, None, :2] + offsets[..., None] * sideways[:, None, :2]) / steps[:2])
-        across = ((xy * steps[:2] - points[:, None, :2]) * sideways[:, None, :2]).sum(axis=-1)
+        xy = np.rint((points[:, None, :2] + offsets[..., None] * sideways[:, None, :2]) / pitch[:2])
+        across = ((xy * pitch[:2] - points[:, None, :2]) * sideways[:, None, :2]).sum(axis=-1)
         rows = min(_ROWS, scene.image.shape[0] - 1)
-        strides = np.maximum(np.rint((radii + 2.5 * optics.axial) / (steps[2] * _ROWS)), 1)
-        z = np.rint(points[:, 2:] / steps[2]) + strides[:, None] * np.arange(-rows, rows + 1)
+        strides = np.maximum(np.rint((radii + 2.5 * optics.axial) / (pitch[2] * _ROWS)), 1)
+        z = np.rint(points[:, 2:] / pitch[2]) + strides[:, None] * np.arange(-rows, rows + 1)
         indices = (z[:, :, None], xy[:, None, :, 1], xy[:, None, :, 0])
         clipped = tuple(
             np.clip(a, 0, n - 1).astype(int) for a, n in zip(indices, scene.image.shape, strict=True)
@@ -54,7 +54,7 @@ class Sections:
             usable &= index == kept
         values[~usable] = 0
         return cls(
-            values, scene.model[clipped], usable, across, z * steps[2] - points[:, 2:], sideways, slopes
+            values, scene.model[clipped], usable, across, z * pitch[2] - points[:, 2:], sideways, slopes
         )
 
     def tube(self, shafts: Shafts, optics: Optics, nudged: int | None = None) -> np.ndarray:
@@ -68,9 +68,9 @@ class Sections:
         across = (self.across[:, None] - nudge[SIDEWAYS] - radii * places[:, None]) / lateral
         above, halves = self.above[..., None] - nudge[UPWARD], radii * np.hypot(1, slopes) * heights
         focus = (erf((above + halves) / axial) - erf((above - halves) / axial)) / (4 * halves)
-        light = shafts.brightness[:, None, None] * np.pi * radii**2 * np.hypot(1, slopes) * shares
+        intensity = shafts.brightness[:, None, None] * np.pi * radii**2 * np.hypot(1, slopes) * shares
         spread = np.exp(np.maximum(-0.5 * across**2, -30)) / (lateral * np.sqrt(2 * np.pi))
-        return (focus * light).astype(np.float32) @ spread.astype(np.float32)
+        return (focus * intensity).astype(np.float32) @ spread.astype(np.float32)
 
     def derivatives(self, shafts: Shafts, optics: Optics) -> np.ndarray:
         """(node, quantity, z, across). The entry for the brightness is the tube itself."""

@@ -35,7 +35,7 @@ _SMOOTHING = {SIDEWAYS: 0.45, UPWARD: 0.8, RADIUS: 0.5, BRIGHTNESS: 2.0, BACKGRO
 """In µm. The dye's concentration changes far more slowly than the radius."""
 _LARGEST_STEP = np.array([0.15, 0.3, 0.3, 0.4, np.inf, 0.25, 0.25])
 _DAMPING = 1e-3
-_NEIGHBOUR_DOUBT = 0.3
+_NEIGHBOUR_UNCERTAINTY = 0.3
 _OUTLIER = (5.0, 2.5)
 """In standard deviations, below and above the model. Unexplained light is likelier than missing light."""
 _TYPICAL_RADIUS = 0.5
@@ -44,7 +44,7 @@ _LARGEST_RADIUS = 4.0
 
 def first_guess(scene: Scene, dendrites: Skeleton, optics: Optics) -> tuple[Shafts, Optics]:
     """From centre lines whose radii still include the blur."""
-    radii = np.where(dendrites.radii > scene.steps[0] / 2, dendrites.radii, _TYPICAL_RADIUS)
+    radii = np.where(dendrites.radii > scene.pitch[0] / 2, dendrites.radii, _TYPICAL_RADIUS)
     count = len(radii)
     shafts = Shafts(dendrites.replace(radii=radii), np.ones(count), np.zeros(count), np.zeros(count, bool))
     lateral = optics.lateral if optics.origin == "given" else min(0.4 * float(np.median(radii)), 0.3)
@@ -52,18 +52,18 @@ def first_guess(scene: Scene, dendrites: Skeleton, optics: Optics) -> tuple[Shaf
     sections = Sections.of(scene, shafts, optics)
     background = np.full(count, np.percentile(sections.values[sections.usable], 30))
     tube = sections.tube(shafts, optics) * sections.usable
-    light = (tube * (sections.values - background[:, None, None])).sum(axis=(1, 2))
-    brightness = light / np.maximum((tube**2).sum(axis=(1, 2)), 1e-12)
+    intensity = (tube * (sections.values - background[:, None, None])).sum(axis=(1, 2))
+    brightness = intensity / np.maximum((tube**2).sum(axis=(1, 2)), 1e-12)
     brightness = np.maximum(_per_dendrite(brightness, shafts), 1e-3 * np.abs(brightness).max() or 1e-9)
     return replace(shafts, brightness=brightness, background=background), optics
 
 
 def bounded(optics: Optics, scene: Scene) -> Optics:
     """No image shows a blur much finer than its voxels."""
-    lateral = max(optics.lateral, 0.4 * float(scene.steps[:2].max()))
+    lateral = max(optics.lateral, 0.4 * float(scene.pitch[:2].max()))
     if scene.volume.is_plane:
         return replace(optics, lateral=lateral, axial=AXIAL_RATIO * lateral)
-    axial = np.clip(optics.axial, 0.3 * scene.steps[2], max(10 * lateral, scene.steps[2]))
+    axial = np.clip(optics.axial, 0.3 * scene.pitch[2], max(10 * lateral, scene.pitch[2]))
     return replace(optics, lateral=lateral, axial=float(axial))
 
 
@@ -73,23 +73,23 @@ def improve(
     """One Gauss-Newton step for all shafts and the blur. `scene.model` must hold these shafts."""
     sections = Sections.of(scene, shafts, optics)
     optics = sections.with_noise(shafts, optics)
-    frees_blur = optics.origin in ("shafts", "edges")
-    steps, _ = _wanted_steps(scene, shafts, optics, sections, stiffness, frees_blur)
+    frees_psf = optics.origin in ("shafts", "edges")
+    steps, _ = _wanted_steps(scene, shafts, optics, sections, stiffness, frees_psf)
     lateral, axial = np.exp(steps[0, _LOCAL:]) * (optics.lateral, optics.axial)
-    if frees_blur:
-        lateral = min(lateral, widest_blur(shafts, optics))
+    if frees_psf:
+        lateral = min(lateral, widest_psf(shafts, optics))
     optics = bounded(replace(optics, lateral=float(lateral), axial=float(axial)), scene)
     return _stepped(shafts, steps, sections, traced, optics, scene), optics
 
 
-def blur_of_edges(scene: Scene, shafts: Shafts, optics: Optics) -> tuple[float, float]:
+def psf_of_edges(scene: Scene, shafts: Shafts, optics: Optics) -> tuple[float, float]:
     """The lateral blur that the shafts' own profile asks for, and its relative standard error."""
     steps, error = _wanted_steps(scene, shafts, optics, Sections.of(scene, shafts, optics), 1.0, True)
     return float(optics.lateral * np.exp(steps[0, LATERAL])), error
 
 
 def _wanted_steps(
-    scene: Scene, shafts: Shafts, optics: Optics, sections: Sections, stiffness: float, frees_blur: bool
+    scene: Scene, shafts: Shafts, optics: Optics, sections: Sections, stiffness: float, frees_psf: bool
 ) -> tuple[np.ndarray, float]:
     derivatives, residuals = sections.derivatives(shafts, optics), sections.residuals(shafts)
     weights = _weights(sections, residuals, derivatives[:, BRIGHTNESS], optics)
@@ -98,18 +98,18 @@ def _wanted_steps(
     weighted = flat * weights.reshape(count, 1, -1)
     curvatures = (weighted @ flat.transpose(0, 2, 1)).astype(float)
     gradients = (weighted @ residuals.reshape(count, -1, 1))[..., 0].astype(float)
-    held = [UPWARD, AXIAL] * scene.volume.is_plane + [LATERAL] * (not frees_blur)
+    held = [UPWARD, AXIAL] * scene.volume.is_plane + [LATERAL] * (not frees_psf)
     curvatures[:, held], curvatures[:, :, held], gradients[:, held] = 0, 0, 0
     lengths = _SMOOTHING | {
         RADIUS: stiffness * _SMOOTHING[RADIUS],
         UPWARD: stiffness * max(_SMOOTHING[UPWARD], optics.axial),
     }
-    steps, blur_error = _solve(curvatures, gradients, shafts, sections, lengths)
+    steps, psf_error = _solve(curvatures, gradients, shafts, sections, lengths)
     steps[:, held] = 0
-    return np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP), blur_error
+    return np.clip(steps, -_LARGEST_STEP, _LARGEST_STEP), psf_error
 
 
-def widest_blur(shafts: Shafts, optics: Optics) -> float:
+def widest_psf(shafts: Shafts, optics: Optics) -> float:
     """The lateral blur that would leave the typical shaft just thick enough to be measured."""
     width = np.hypot(optics.lateral, np.median(shafts.skeleton.radii) / 2)
     return float(width / np.hypot(1, 1.4 * THINNEST / 2))
@@ -125,7 +125,7 @@ def with_lateral(shafts: Shafts, optics: Optics, lateral: float) -> Shafts:
 
 def _weights(sections: Sections, residuals: np.ndarray, tube: np.ndarray, optics: Optics) -> np.ndarray:
     neighbours = np.maximum(sections.model - tube, 0)
-    variance = optics.variance(sections.model) + (_NEIGHBOUR_DOUBT * neighbours) ** 2
+    variance = optics.variance(sections.model) + (_NEIGHBOUR_UNCERTAINTY * neighbours) ** 2
     limits = np.where(residuals < 0, np.float32(_OUTLIER[0]), np.float32(_OUTLIER[1]))
     weights = sections.usable / (variance + (residuals / limits) ** 2)
     # A clipped voxel only says that the truth is at least that bright.
@@ -193,8 +193,8 @@ def _stepped(
     points = (
         shafts.skeleton.points + steps[:, [SIDEWAYS]] * sections.sideways + steps[:, [UPWARD]] * (0, 0, 1)
     )
-    leash = np.maximum(traced.radii, _TYPICAL_RADIUS)[:, None] + np.array([0, 0, 2 * optics.axial])
-    points = scene.confined(np.clip(points, traced.points - leash, traced.points + leash))
+    bound = np.maximum(traced.radii, _TYPICAL_RADIUS)[:, None] + np.array([0, 0, 2 * optics.axial])
+    points = scene.confined(np.clip(points, traced.points - bound, traced.points + bound))
     radii = shafts.skeleton.radii * np.exp(steps[:, RADIUS])
     typical = _per_dendrite(radii, shafts)
     radii *= np.maximum(THINNEST * optics.lateral / typical, 1)

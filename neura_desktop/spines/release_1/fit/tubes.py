@@ -121,7 +121,7 @@ def _continuations(
     return nodes[rows], beyond
 
 
-class Footing:
+class ShaftLocator:
     """Finds where on the shafts a spine stands."""
 
     def __init__(self, shafts: Shafts) -> None:
