@@ -1,0 +1,29 @@
+"""The images of a time series, of which only one is held at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from neura_desktop.tracking.timelapse import Moment
+from neura_desktop.volume import Volume
+
+OUT_OF_ORDER = "By the dates in the files they were recorded in another order. Check the order given."
+
+
+@dataclass(frozen=True)
+class Series:
+    moments: tuple[Moment, ...]
+    read: Callable[[int], Volume]
+    """The channel that is analysed, calibrated."""
+    notes: tuple[str, ...] = ()
+
+    def name(self, index: int) -> str:
+        file = PurePath(self.moments[index].path).name
+        return f"time point {index}" + f" ({file})" * (bool(file) and self.is_apart(index))
+
+    def is_apart(self, index: int) -> bool:
+        """Whether it was recorded on its own, and not as one frame of many."""
+        moment = self.moments[index]
+        return not moment.path or sum(other.path == moment.path for other in self.moments) == 1

@@ -1,0 +1,143 @@
+"""The totals of a time-lapse, and what must be said about them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from neura_desktop.spines.tables import summary as first_summary
+from neura_desktop.table import rounded
+from neura_desktop.tracking.series import OUT_OF_ORDER
+from neura_desktop.tracking.timelapse import UNDECIDED
+from neura_desktop.tracking.turnover import SpineHistory, ratio
+
+_NOTABLE_SHARE, _OTHER_VOXELS = 0.1, 0.15
+"""A warning is given for this share of unclear dendrite, or this difference in voxel size."""
+_FEW_SPINES, _MOST_NAMED = 30, 6
+"""Rates from fewer spines get a warning; a message lists at most so many time points."""
+_FROM_THE_FIRST = (
+    "version",
+    "weights",
+    "parameters",
+    "voxel_size_um",
+    "resolution_um",
+    "image_quality",
+    "segments",
+)
+
+
+@dataclass(frozen=True)
+class Change:
+    """A gain or a loss between two time points."""
+
+    track_id: int
+    before: int
+    after: int
+    is_gain: bool
+    certainty: float
+    """That of the less certain of its two ends, from 0.5 to 1."""
+    is_reviewed: bool
+
+
+def changes(history: SpineHistory) -> list[Change]:
+    """Those in the rates, the most doubtful first."""
+    found = []
+    for interval in history.whole.intervals:
+        ends, is_gained = [interval.before, interval.after], interval.is_gained
+        for row in np.flatnonzero(is_gained | interval.is_lost).tolist():
+            track = history.whole.tracks[row]
+            is_decided = track.decisions[ends] != UNDECIDED
+            certainty = np.where(
+                is_decided, 1, np.maximum(track.chances[ends], 1 - track.chances[ends])
+            ).min()
+            found.append(
+                Change(
+                    track.id, ends[0], ends[1], bool(is_gained[row]), float(certainty), bool(is_decided.all())
+                )
+            )
+    return sorted(found, key=lambda change: change.certainty)
+
+
+def summary(history: SpineHistory) -> dict[str, Any]:
+    """Counts are summed over the intervals, and are those on the segments."""
+    timelapse, whole, first = history.timelapse, history.whole, first_summary(history.first)
+    stable, gained, lost, not_known = (
+        sum(getattr(interval, name) for interval in whole.intervals)
+        for name in ("stable", "gained", "lost", "not_known")
+    )
+    edits, found = timelapse.edits, changes(history)
+    steps = {name: getattr(edits, name) + first["edits"][name] for name in ("blind_steps", "open_steps")}
+    return {
+        "time_points": len(timelapse.times),
+        "times_min": [rounded(minutes) for minutes in timelapse.minutes],
+        "baseline": timelapse.baseline,
+        "track_count": len(whole.tracks),
+        "dendrite_length_um": rounded(float(whole.edge_lengths.sum())),
+        "stable_count": stable,
+        "gained_count": gained,
+        "lost_count": lost,
+        "not_known_count": not_known,
+        "turnover": rounded(ratio(gained + lost, 2 * stable + gained + lost)),
+        "survival": rounded(ratio(*whole.survivors(timelapse.aligned[-1]))),
+        "changes_reviewed": sum(change.is_reviewed for change in found),
+        "changes_to_review": sum(not change.is_reviewed for change in found),
+        "corrected": first["corrected"] or timelapse.is_corrected,
+        "edits": {name: len(getattr(edits, name)) for name in ("added", "deleted", "changed")} | steps,
+        "warnings": _warnings(history),
+        "notes": [
+            *(note for note in timelapse.notes if note != OUT_OF_ORDER),
+            *(f"First time point: {text}" for text in first["warnings"]),
+        ],
+    } | {name: first[name] for name in _FROM_THE_FIRST}
+
+
+def _warnings(history: SpineHistory) -> list[str]:
+    timelapse, whole = history.timelapse, history.whole
+    times, length, found = timelapse.times, float(whole.edge_lengths.sum()), []
+    found += [note for note in timelapse.notes if note == OUT_OF_ORDER]
+    if unaligned := [index for index, time in enumerate(times) if time.nodes is None]:
+        found.append(
+            f"The dendrites were not found at {_named(unaligned)}. No spine is known there, and the "
+            "intervals pass over it."
+        )
+    if doubtful := [index for index, time in enumerate(times) if time.is_in_doubt]:
+        found.append(
+            f"Too few spines match at {_named(doubtful)} to be sure that it is the same dendrite, and "
+            "rightly aligned. Check the film strips."
+        )
+    poor = {index: 1 - whole.clear_length(index) / length for index in timelapse.aligned if length}
+    if poor := {index: share for index, share in poor.items() if share > _NOTABLE_SHARE}:
+        found.append(
+            f"At {_named(list(poor))}, up to {max(poor.values()):.0%} of the dendrite is too dim or blurred "
+            "to tell whether a spine is there. Those spines are “not known”, and left out of the rates."
+        )
+    if history.length_out_of_view > _NOTABLE_SHARE * (length + history.length_out_of_view):
+        found.append(
+            f"{history.length_out_of_view:.0f} µm of the first image’s dendrite are left out, as they do "
+            "not lie well within every image."
+        )
+    if (saturated := max(time.saturated_share for time in times)) > _NOTABLE_SHARE:
+        found.append(
+            f"Up to {saturated:.0%} of the shaft is saturated. There it cannot correct for bleaching and "
+            "laser power, so do not rely on changes of volume and intensity. Gains and losses are less "
+            "affected."
+        )
+    sides = np.array([time.steps[int(history.first.is_plane) :] for time in times])
+    if (np.ptp(sides, axis=0) > _OTHER_VOXELS * sides.min(axis=0)).any():
+        found.append(
+            "The images differ in voxel size. Each is measured in its own, but small spines may seem lost in "
+            "the coarser ones."
+        )
+    if whole.count(0) < _FEW_SPINES:
+        found.append(
+            f"There are only {whole.count(0)} spines at first, so one gain or loss moves the rates a lot."
+        )
+    return found
+
+
+def _named(indices: list[int]) -> str:
+    if len(indices) > _MOST_NAMED:
+        return f"{len(indices)} time points (see times.csv)"
+    return f"time point{'s' * (len(indices) > 1)} {', '.join(map(str, indices))}"

@@ -1,0 +1,178 @@
+"""Counting gains, losses and survivors, with the definitions of Holtmaat et al. (2009)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+
+from neura_desktop import notebook
+from neura_desktop.errors import choose
+from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.spines.segments import PlacedSegment, segments_of
+from neura_desktop.table import Table
+from neura_desktop.tracking.fates import FATE_COLOURS, fate
+from neura_desktop.tracking.timelapse import Timelapse, Track
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The tracks on some dendrite."""
+
+    timelapse: Timelapse
+    tracks: Sequence[Track]
+    edge_lengths: np.ndarray
+    """For each node, the µm of its edge that belong to that dendrite."""
+
+    @cached_property
+    def is_judged(self) -> np.ndarray:
+        """(tracks, times), as is `is_present`."""
+        return self._table([self.timelapse.is_judged(track) for track in self.tracks])
+
+    @cached_property
+    def is_present(self) -> np.ndarray:
+        return self._table([track.is_present for track in self.tracks])
+
+    @property
+    def intervals(self) -> list[Interval]:
+        return [Interval(self, *pair) for pair in pairwise(self.timelapse.aligned)]
+
+    def clear_length(self, *times: int) -> float:
+        return float(
+            self.edge_lengths @ np.all([self.timelapse.times[time].is_clear for time in times], axis=0)
+        )
+
+    def count(self, time: int) -> int:
+        return int((self.is_present[:, time] & self.is_judged[:, time]).sum())
+
+    def survivors(self, time: int) -> tuple[int, int]:
+        """Of the first time point's spines that can be judged at `time`: those never lost, and all."""
+        followed = self.is_present[:, 0] & self.is_judged[:, 0] & self.is_judged[:, time]
+        return int((followed & (self._losses[:, time] == 0)).sum()), int(followed.sum())
+
+    def new_survivors(self, time: int) -> tuple[int, int]:
+        """The same for the spines that were gained between any two earlier time points."""
+        kept = followed = 0
+        for interval in self.intervals:
+            if interval.after < time:
+                cohort = interval.is_gained & self.is_judged[:, time]
+                kept += int((cohort & (self._losses[:, time] == self._losses[:, interval.after])).sum())
+                followed += int(cohort.sum())
+        return kept, followed
+
+    @cached_property
+    def _losses(self) -> np.ndarray:
+        return np.cumsum(self.is_judged & ~self.is_present, axis=1)
+
+    def _table(self, rows: list[np.ndarray]) -> np.ndarray:
+        return np.array(rows, bool).reshape(len(rows), len(self.timelapse.times))
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Only spines that can be judged at both ends count."""
+
+    population: Population
+    before: int
+    after: int
+
+    @property
+    def is_gained(self) -> np.ndarray:
+        return self._with(False, True)
+
+    @property
+    def is_lost(self) -> np.ndarray:
+        return self._with(True, False)
+
+    @property
+    def gained(self) -> int:
+        return int(self.is_gained.sum())
+
+    @property
+    def lost(self) -> int:
+        return int(self.is_lost.sum())
+
+    @property
+    def stable(self) -> int:
+        return int(self._with(True, True).sum())
+
+    @property
+    def not_known(self) -> int:
+        ends = [self.before, self.after]
+        population = self.population
+        return int(
+            (population.is_present[:, ends].any(axis=1) & ~population.is_judged[:, ends].all(axis=1)).sum()
+        )
+
+    @property
+    def length(self) -> float:
+        return self.population.clear_length(self.before, self.after)
+
+    @property
+    def minutes(self) -> float | None:
+        start, end = (
+            self.population.timelapse.times[time].moment.minutes for time in (self.before, self.after)
+        )
+        return None if start is None or end is None else end - start
+
+    def _with(self, *states: bool) -> np.ndarray:
+        ends, population = [self.before, self.after], self.population
+        return np.asarray(
+            (population.is_judged[:, ends] & (population.is_present[:, ends] == states)).all(axis=1)
+        )
+
+
+class SpineHistory:
+    """Spines followed over time, on the segments of the first time point."""
+
+    def __init__(self, timelapse: Timelapse, first: SpineAnalysis) -> None:
+        self.timelapse, self.first = timelapse, first
+        segments, tracks = segments_of(first), np.array(timelapse.tracks, object)
+        rows, shares, _ = segments.cable.locate(np.array([track.foot for track in tracks]))
+        self.dendrite_ids = dict(
+            zip((t.id for t in tracks), first.shafts.dendrite_ids[rows].tolist(), strict=True)
+        )
+        self.segments: list[tuple[PlacedSegment, Population]] = []
+        """Those that are in view at all times, at least in part."""
+        is_free = np.ones(len(tracks), bool)
+        for placed in segments.placed:
+            is_own, lengths = placed.stretch.holds(rows, shares) & is_free, np.zeros(len(timelapse.nodes))
+            is_free &= ~is_own
+            lengths[placed.stretch.rows] = placed.stretch.lengths * timelapse.is_in_view[placed.stretch.rows]
+            if lengths.any() or is_own.any():
+                self.segments.append((placed, Population(timelapse, tracks[is_own].tolist(), lengths)))
+        self.segment_ids = {t.id: placed.segment.id for placed, own in self.segments for t in own.tracks}
+        lengths = first.dendrites.edge_lengths * segments.covered
+        self.whole = Population(timelapse, tracks[~is_free].tolist(), lengths * timelapse.is_in_view)
+        self.length_out_of_view = float(lengths @ ~timelapse.is_in_view)
+
+    def __repr__(self) -> str:
+        return f"SpineHistory(tracks={len(self.timelapse.tracks)}, times={len(self.timelapse.times)})"
+
+    def table(self, rows: Literal["tracks", "turnover", "intervals", "times"] = "tracks") -> Table:
+        """One of the tables that the report saves under these names."""
+        from neura_desktop.tracking.tables import TABLES
+
+        return choose(TABLES, rows, "table")(self)
+
+    def summary(self) -> dict[str, Any]:
+        """The totals and the warnings, as in summary.json."""
+        from neura_desktop.tracking.summary import summary
+
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        dendrites, totals = self.first.dendrites, self.summary()
+        lines = {"#888": dendrites.points[dendrites.edges]}
+        for name, colour in FATE_COLOURS.items():
+            own = [(t.foot, t.place) for t in self.whole.tracks if fate(self.timelapse, t) == name]
+            lines[colour] = np.reshape(own, (-1, 2, 3))
+        return notebook.card("Spines over time", totals, notebook.sketch(lines), totals["warnings"])
+
+
+def ratio(count: float, whole: float) -> float | None:
+    return count / whole if whole > 1e-3 else None
