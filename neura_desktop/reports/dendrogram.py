@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from functools import partial
-from pathlib import Path
-from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from neura_desktop.files import atomic_path
 from neura_desktop.reports.figures import ACCENT, INK, new_figure, style_axes
-from neura_desktop.skeleton.dendrogram import Bar, layout
 from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.measures.dendrogram import Bar, layout
+from neura_desktop.units import SYMBOLS
 
-UNIT_NAMES = {"um": "µm", "voxels": "voxels"}
 UNCERTAIN = "#a6761d"
 MOST_LABELLED_TIPS = 400
 
@@ -29,7 +25,7 @@ _FONT_SIZE = 6
 
 def dendrogram_figure(skeleton: Skeleton) -> Figure:
     """As tall as its tips need. Past `MOST_LABELLED_TIPS` it carries no labels."""
-    dendrogram, unit = layout(skeleton), UNIT_NAMES[skeleton.unit]
+    dendrogram, unit = layout(skeleton), SYMBOLS[skeleton.unit]
     labelled = dendrogram.lines <= MOST_LABELLED_TIPS
     inner = max(dendrogram.lines + 1, 4) * _LINE if labelled else _UNLABELLED_HEIGHT
     height = inner + _TOP + _BOTTOM
@@ -55,15 +51,6 @@ def dendrogram_figure(skeleton: Skeleton) -> Figure:
             _label(axes, bar, span / (_WIDTH - 2 * _SIDE) * _LETTER)
     axes.set_title(key, fontsize=8, color=INK, loc="left")
     return figure
-
-
-def save_figure(figure: Figure, path: str | Path) -> None:
-    """Text stays text, to be edited for print, and the same figure always gives the same file."""
-    kind = Path(path).suffix.lower()[1:]
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "neura", "pdf.fonttype": 42}
-    with atomic_path(path) as staged, matplotlib.rc_context(settings):
-        figure.savefig(staged, format=kind, dpi=200, metadata=undated)
 
 
 def _label(axes: Axes, bar: Bar, letter: float) -> None:

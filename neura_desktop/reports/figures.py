@@ -5,6 +5,9 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 import matplotlib
 import numpy as np
@@ -14,6 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
+from neura_desktop.files import atomic_path
 from neura_desktop.reports.html import data_uri
 from neura_desktop.reports.scale_bar import round_length
 from neura_desktop.volume import Volume
@@ -41,6 +45,20 @@ def figure_uri(figure: Figure, kind: str = "svg", dpi: int = 150) -> str:
     with matplotlib.rc_context({"svg.hashsalt": "neura"}):  # or the ids within a plot are random
         figure.savefig(content, format=kind, dpi=dpi, **options.get(kind, {}))  # type: ignore[arg-type]
     return data_uri(content.getvalue(), "image/svg+xml" if kind == "svg" else f"image/{kind}")
+
+
+def save_for_print(figure: Figure, path: str | Path, dpi: float = 300) -> None:
+    """In the format that the name ends in. The text of an SVG or a PDF can be edited."""
+    kind = Path(path).suffix.lower().lstrip(".")
+    options: dict[str, dict[str, Any]] = {
+        "svg": {"metadata": {"Date": None}},
+        "pdf": {"metadata": {"CreationDate": None}},
+        **dict.fromkeys(("tif", "tiff"), {"pil_kwargs": {"compression": "tiff_lzw"}}),  # noqa: RUF024
+    }
+    editable = matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "neura"})
+    with atomic_path(path) as staged, editable, catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(staged, format=kind, dpi=dpi, **options.get(kind, {}))
 
 
 def maximum_projection(volume: Volume) -> np.ndarray:

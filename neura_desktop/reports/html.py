@@ -3,25 +3,17 @@
 from __future__ import annotations
 
 import base64
-import math
 import re
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 
 from neura_desktop.table import Cell
 from neura_desktop.version import __version__
-
-_UNIT_SUFFIXES = {
-    "_per_um": " per µm",
-    "_um3": " (µm³)",
-    "_um2": " (µm²)",
-    "_um": " (µm)",
-    "_deg": " (°)",
-    "_voxels": " (voxels)",
-}
-_SIGNIFICANT_DIGITS = 3
+from neura_desktop.wording import heading, shown
 
 
 def render(template: str, **values: Any) -> str:
@@ -39,25 +31,9 @@ def data_uri(content: bytes, media_type: str = "image/png") -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode('ascii')}"
 
 
-def heading(column: str) -> str:
-    """A column's name as a person would write it: `length_um` gives "Length (µm)"."""
-    for suffix, unit in _UNIT_SUFFIXES.items():
-        if column.endswith(suffix):
-            column = column.removesuffix(suffix) + unit
-            break
-    return (column[:1].upper() + column[1:]).replace("_", " ")
-
-
-def shown(cell: Cell) -> str:
-    """A value rounded for reading; a dash if it could not be measured."""
-    if cell is None or (isinstance(cell, float) and not math.isfinite(cell)):
-        return "–"
-    if isinstance(cell, bool):
-        return "yes" if cell else "no"
-    if not isinstance(cell, float):
-        return str(cell)
-    digits = math.floor(math.log10(abs(cell))) + 1 if cell else _SIGNIFICANT_DIGITS
-    return f"{cell + 0.0:.{min(max(_SIGNIFICANT_DIGITS - digits, 0), 6)}f}"
+def report_links(folders: Iterable[Cell]) -> list[str | None]:
+    """To the report in each of a study's folders."""
+    return [quote(str(name), errors="surrogateescape") + "/report.html" if name else None for name in folders]
 
 
 @cache

@@ -11,11 +11,15 @@ from neura_desktop.files import atomic_files, write_text
 from neura_desktop.io.swc import write_swc
 from neura_desktop.io.tables import write_table
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.reports.dendrogram import dendrogram_figure, save_figure
+from neura_desktop.reports.dendrogram import dendrogram_figure
+from neura_desktop.reports.figures import save_for_print
 from neura_desktop.reports.neuron_page import neuron_page
+from neura_desktop.skeleton.doubts import doubt_table, open_doubts
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.skeleton.morphometry import branch_table, summary
-from neura_desktop.skeleton.sholl import sholl_table
+from neura_desktop.skeleton.measures.branch_measures import branch_table
+from neura_desktop.skeleton.measures.cell_measures import cell_table
+from neura_desktop.skeleton.measures.morphometry import summary
+from neura_desktop.skeleton.measures.sholl import sholl_table
 from neura_desktop.table import Table
 from neura_desktop.version import __version__
 from neura_desktop.volume import Volume
@@ -39,18 +43,21 @@ def write_folder(
         dendrogram_figure(skeleton),
     )
     totals = _totals(skeleton, volume, sholl)
+    cells, doubts = cell_table(skeleton, sholl_step), doubt_table(skeleton)
     with atomic_files(folder) as staging:
         write_swc(skeleton, staging / "neuron.swc")
         write_table(branches, staging / "branches.csv")
+        write_table(cells, staging / "cells.csv")
+        write_table(doubts, staging / "doubts.csv")
         write_table(sholl, staging / "sholl.csv")
         write_text(staging / "summary.json", json.dumps(totals, indent=2, allow_nan=False) + "\n")
         write_text(staging / "replay.nsc", replay)
         for fraction, name in ((0.2, "dendrogram.svg"), (0.4, "dendrogram.pdf")):
             progress.advance(fraction)
-            save_figure(dendrogram, staging / name)
+            save_for_print(dendrogram, staging / name)
         progress.advance(0.6)
         write_text(
-            staging / "report.html", neuron_page(skeleton, volume, totals, branches, sholl, dendrogram)
+            staging / "report.html", neuron_page(skeleton, volume, totals, cells, branches, sholl, dendrogram)
         )
         progress.check()
 
@@ -64,6 +71,7 @@ def _totals(skeleton: Skeleton, volume: Volume | None, sholl: Table) -> dict[str
         "warnings": [*(volume.notes if volume else ()), *totals["warnings"]],
         "sholl_max_crossings": crossings,
         f"sholl_max_radius_{skeleton.unit}": radius,
+        "doubtful_places": len(open_doubts(skeleton)),
         "voxel_size_um": dict(zip("xyz", spacing[::-1], strict=True)),
         "version": __version__,
         "parameters": {**skeleton.provenance, "sholl_step": sholl.rows[0][0] if sholl.rows else None},

@@ -14,16 +14,21 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from neura_desktop.reports import figures
-from neura_desktop.reports.dendrogram import UNCERTAIN, UNIT_NAMES
+from neura_desktop.reports.dendrogram import UNCERTAIN
 from neura_desktop.reports.html import render
-from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.skeleton.sholl import sholl_centre
+from neura_desktop.skeleton.graph import FIBRE_TYPES, SOMA, Skeleton
+from neura_desktop.skeleton.measures.cell_measures import cells_of
+from neura_desktop.skeleton.measures.sholl import sholl_centre
 from neura_desktop.table import Table
+from neura_desktop.units import SYMBOLS
 from neura_desktop.volume import Volume
 
 _MOST_ROWS = 2000
 _TRACING, _START = "#f0147c", "#00b8e0"
 _X, _Y, _Z = range(3)
+_OF_CELLS = ("tree_id", "total_length_{}", "branch_points", "tips", "soma_radius_{}", "sholl_max_crossings")
+_CELL_COLOURS = (_TRACING, "#ffb000", "#2fd06b", "#9d7bff", "#ff7043", "#40c4ff")
+_LABEL = {"facecolor": "black", "edgecolor": "none", "pad": 1}
 _HEADLINES = (
     ("total_length_{}", "total length ({})"),
     ("branch_points", "branch points"),
@@ -39,18 +44,21 @@ def neuron_page(
     skeleton: Skeleton,
     volume: Volume | None,
     totals: Mapping[str, Any],
+    cells: Table,
     branches: Table,
     sholl: Table,
     dendrogram: Figure,
 ) -> str:
-    unit = UNIT_NAMES[skeleton.unit]
+    unit = SYMBOLS[skeleton.unit]
     return render(
         "neuron.html",
         title="Neuron report",
         subtitle=Path(volume.source.path).name if volume and volume.source else "Tracing",
         unit=unit,
         start="root" if skeleton.soma is None else "soma",
-        headlines=[(label.format(unit), totals[key.format(skeleton.unit)]) for key, label in _HEADLINES],
+        headlines=[
+            _headline(label.format(unit), totals[key.format(skeleton.unit)]) for key, label in _HEADLINES
+        ],
         totals=totals,
         top_view=figures.figure_uri(_top_view(skeleton, volume), "jpeg" if volume else "png"),
         side_view=None
@@ -58,9 +66,27 @@ def neuron_page(
         else figures.figure_uri(_side_view(skeleton, volume), "png"),
         charts=figures.figure_uri(_charts(branches, sholl, skeleton.unit)),
         dendrogram=figures.figure_uri(dendrogram),
-        branches=Table(branches.columns[:-3], tuple(row[:-3] for row in branches.rows[:_MOST_ROWS])),
+        cells=cells.with_columns([name.format(skeleton.unit) for name in _OF_CELLS]),
+        types=_type_table(totals, skeleton.unit),
+        branches=Table(branches.columns, branches.rows[:_MOST_ROWS]).with_columns(
+            [
+                name
+                for name in branches.columns
+                if not name.startswith("end_") and (name != "fibre_type" or any(branches.column(name)))
+            ]
+        ),
         rows_left_out=max(len(branches.rows) - _MOST_ROWS, 0),
     )
+
+
+def _type_table(totals: Mapping[str, Any], unit: str) -> Table:
+    measures = (f"length_{unit}", "branch_points", "tips")
+    rows = [(kind, *(totals[f"{kind}_{name}"] for name in measures)) for kind in FIBRE_TYPES]
+    return Table(("fibre_type", *measures), tuple(row for row in rows if row[1]))
+
+
+def _headline(label: str, value: object) -> tuple[str, object]:
+    return label.removesuffix("s") if value == 1 else label, value
 
 
 def _top_view(skeleton: Skeleton, volume: Volume | None) -> Figure:
@@ -88,26 +114,32 @@ def _plain_view(skeleton: Skeleton, down: int) -> tuple[Figure, Axes]:
     figure = figures.new_figure(10, float(np.clip(9 * shape + 0.6, 2, 10)))
     figure.set_layout_engine("constrained")
     axes = figure.add_subplot(aspect="equal")
-    figures.style_axes(axes, *(f"{'xyz'[axis]} ({UNIT_NAMES[skeleton.unit]})" for axis in (_X, down)))
+    figures.style_axes(axes, *(f"{'xyz'[axis]} ({SYMBOLS[skeleton.unit]})" for axis in (_X, down)))
     axes.set(xlim=(low[_X] - room, high[_X] + room), ylim=(high[down] + room, low[down] - room))
     return figure, axes
 
 
 def _draw_tracing(axes: Axes, skeleton: Skeleton, down: int) -> None:
     flat = skeleton.points[:, [_X, down]]
-    axes.add_collection(
-        LineCollection(list(flat[skeleton.edges]), colors=_TRACING, linewidths=1.0), autolim=False
-    )
+    cells = [(number, cell.ids) for number, cell in cells_of(skeleton).items()]
+    for number, ids in cells:
+        own = np.isin(skeleton.ids[skeleton.edges[:, 1]], ids)
+        colour = _CELL_COLOURS[(number - 1) % len(_CELL_COLOURS)]
+        axes.add_collection(
+            LineCollection(list(flat[skeleton.edges[own]]), colors=colour, linewidths=1.0), autolim=False
+        )
+        if len(cells) > 1:
+            root = skeleton.row(ids[0])
+            x, y = flat[root] + skeleton.radii[root]
+            axes.text(x, y, str(number), color=colour, va="top", bbox=_LABEL)
     axes.plot(*flat[skeleton.uncertain].T, "o", color=UNCERTAIN, markersize=4)
     axes.plot(*sholl_centre(skeleton)[[_X, down]], "o", color=_START, markersize=4)
-    if skeleton.soma is not None:
-        axes.add_patch(
-            Circle(tuple(flat[skeleton.soma]), skeleton.radii[skeleton.soma], fill=False, color=_START)
-        )
+    for root in skeleton.roots[skeleton.types[skeleton.roots] == SOMA]:
+        axes.add_patch(Circle(tuple(flat[root]), skeleton.radii[root], fill=False, color=_START))
 
 
 def _charts(branches: Table, sholl: Table, unit: str) -> Figure:
-    figure, name = figures.new_figure(10, 2.8), UNIT_NAMES[unit]
+    figure, name = figures.new_figure(10, 2.8), SYMBOLS[unit]
     figure.set_layout_engine("constrained")
     profile, lengths, angles = figure.subplots(1, 3, width_ratios=(1.6, 1, 1))
     figures.style_axes(profile, f"Radius ({name})", "Sholl crossings")

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 
 from neura_desktop.files import atomic_path
 from neura_desktop.reports.figures import INK, new_figure
-from neura_desktop.reports.html import heading, shown, storable
+from neura_desktop.reports.html import storable
 from neura_desktop.table import Cell, Table
 from neura_desktop.version import __version__
+from neura_desktop.wording import heading, shown
 
 PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 8.27, 11.69, 0.7
 WIDTH = PAGE_WIDTH - 2 * MARGIN

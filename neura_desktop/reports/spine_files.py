@@ -14,6 +14,7 @@ from neura_desktop.io.rois import Outline, write_rois
 from neura_desktop.io.swc import write_swc
 from neura_desktop.io.tables import write_table, write_workbook
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.reports.spine_dendrogram import dendrogram_svg
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_page import spine_page
 from neura_desktop.reports.spine_pdf import write_pdf
@@ -29,6 +30,7 @@ def write_folder(views: SpineViews, folder: str | Path, replay: str, progress: P
             progress.advance(number / len(_WRITERS), "Writing the report")
             write(views, staging / name)
         write_table(views.dendrites, staging / "dendrites.csv")
+        write_table(views.segments, staging / "segments.csv")
         write_text(staging / "summary.json", json.dumps(views.summary, indent=2, allow_nan=False) + "\n")
         write_swc(views.analysis.dendrites, staging / "skeleton.swc")
         write_text(staging / "replay.nsc", replay)
@@ -45,7 +47,8 @@ def _write_workbook(views: SpineViews, path: Path) -> None:
     notes = [("image", views.subtitle), ("methods", methods(views.summary))]
     notes += [("warning", text) for text in views.summary["warnings"]]
     notes += [("note", text) for text in views.notes]
-    write_workbook([views.spines, views.dendrites, Table(("kind", "text"), tuple(notes), "Notes")], path)
+    tables = views.spines, views.dendrites, Table(("kind", "text"), tuple(notes), "Notes"), views.segments
+    write_workbook(tables, path)
 
 
 def _write_labels(views: SpineViews, path: Path) -> None:
@@ -68,6 +71,7 @@ _WRITERS: dict[str, Callable[[SpineViews, Path], None]] = {
     "spines.xlsx": _write_workbook,
     "spine_labels.tif": _write_labels,
     "spine_rois.zip": _write_rois,
+    "dendrogram.svg": lambda views, path: write_text(path, dendrogram_svg(views.analysis)),
     "report.html": lambda views, path: write_text(path, spine_page(views)),
     "report.pdf": write_pdf,
 }

@@ -10,14 +10,15 @@ from PIL import Image
 from neura_desktop.reports import figures
 from neura_desktop.reports.html import data_uri, render
 from neura_desktop.reports.scale_bar import round_length
+from neura_desktop.reports.spine_dendrogram import dendrogram_svg
 from neura_desktop.reports.spine_methods import methods
-from neura_desktop.reports.spine_views import SHAFT_COLOUR, SpineViews, caption, colour_of, selected
+from neura_desktop.reports.spine_views import SpineViews, caption, colour_of
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.spines.cautions import SPINE_FLAGS
-from neura_desktop.spines.classes import CLASS_COLOURS
+from neura_desktop.spines.cautions import SPINE_FLAGS, flag_titles
+from neura_desktop.table import Table
 
 _SHOWN_COLUMNS = (
-    *("spine_id", "dendrite_id", "type", "position_um", "length_um", "in_length_analysis"),
+    *("spine_id", "dendrite_id", "segment_id", "type", "position_um", "length_um", "in_length_analysis"),
     *("volume_um3", "volume_low_um3", "volume_high_um3", "head_diameter_um", "confidence", "warnings"),
 )
 _LARGEST_IMAGE = 4096
@@ -38,15 +39,26 @@ def spine_page(views: SpineViews) -> str:
         scale_bar=round_length(width / 6),
         shafts=_path(skeleton),
         distributions=_distributions(views) if views.analysis.spines else "",
-        spine_table=selected(views.spines, _SHOWN_COLUMNS),
+        dendrogram=data_uri(dendrogram_svg(views.analysis).encode(), "image/svg+xml"),
+        spine_table=_spine_table(views),
+        dendrite_table=views.dendrites.with_columns(views.dendrites.columns[:-2]),
         methods=methods(views.summary),
         flags=SPINE_FLAGS,
-        colours=CLASS_COLOURS | {"dendrite": SHAFT_COLOUR},
+        colours=views.key,
+        hidden="".join(f"M{_points(ends).replace(' ', 'L')}" for ends in views.hidden_lines),
         colour_of=colour_of,
         caption=caption,
         points=_points,
         tile_uri=lambda tile: _image_uri(tile.grey, _LARGEST_TILE),
     )
+
+
+def _spine_table(views: SpineViews) -> Table:
+    records = [
+        row | {"warnings": flag_titles(spine.flags)}
+        for row, spine in zip(views.spines.records(), views.analysis.spines, strict=True)
+    ]
+    return views.spines.with_records(records, _SHOWN_COLUMNS)
 
 
 def _distributions(views: SpineViews) -> str:

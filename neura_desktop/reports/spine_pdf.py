@@ -13,8 +13,15 @@ from PIL import Image
 from neura_desktop.reports import figures
 from neura_desktop.reports.pdf import MARGIN, SOFT, WIDTH, Pages, save_pages
 from neura_desktop.reports.spine_methods import methods
-from neura_desktop.reports.spine_views import SHAFT_COLOUR, SpineViews, Tile, caption, colour_of, selected
-from neura_desktop.spines.classes import CLASS_COLOURS
+from neura_desktop.reports.spine_views import (
+    HIDDEN_COLOUR,
+    SEGMENT_COLOUR,
+    SHAFT_COLOUR,
+    SpineViews,
+    Tile,
+    caption,
+    colour_of,
+)
 
 _DENDRITE_COLUMNS = (
     *("dendrite_id", "length_um", "volume_um3", "mean_diameter_um", "spine_count", "spines_per_um"),
@@ -46,8 +53,11 @@ def report_pages(views: SpineViews) -> list[Figure]:
         for text in cautions:
             pages.paragraph(text)
     if views.dendrites.rows:
+        if views.analysis.segments:
+            pages.heading("Segments", 1.0)
+            pages.table(views.shown_segments)
         pages.heading("Dendrites", 1.0)
-        pages.table(selected(views.dendrites, _DENDRITE_COLUMNS))
+        pages.table(views.dendrites.with_columns(_DENDRITE_COLUMNS))
     if views.notes:
         pages.heading("Further notes")
         for text in views.notes:
@@ -67,6 +77,11 @@ def _overview(pages: Pages, views: SpineViews) -> None:
     _draw_lines(
         axes, list(skeleton.points[skeleton.edges][..., :2]), [SHAFT_COLOUR] * len(skeleton.edges), 0.5
     )
+    for lines, colour, thickness in (
+        ([line[:, :2] for _, line in views.chosen_lines], SEGMENT_COLOUR, 1.2),
+        (list(views.hidden_lines[..., :2]), HIDDEN_COLOUR, 0.7),
+    ):
+        _draw_lines(axes, lines, [colour] * len(lines), thickness)
     lines = [spine.course[:, :2] for spine in spines]
     _draw_lines(axes, lines, [colour_of(spine) for spine in spines], 0.7)
     size = 72 * views.letter_size * width / views.field[0]
@@ -76,10 +91,7 @@ def _overview(pages: Pages, views: SpineViews) -> None:
         axes.text(
             x, y, f"D{number}", color=SHAFT_COLOUR, size=7, weight="bold", path_effects=figures.ON_IMAGE
         )
-    keys = [
-        Line2D([], [], color=c, label=name)
-        for name, c in (CLASS_COLOURS | {"dendrite": SHAFT_COLOUR}).items()
-    ]
+    keys = [Line2D([], [], color=c, label=name) for name, c in views.key.items()]
     pages.figure.legend(
         handles=keys,
         ncols=len(keys),

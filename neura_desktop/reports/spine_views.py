@@ -12,17 +12,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neura_desktop.reports import figures
-from neura_desktop.reports.html import shown, storable
+from neura_desktop.reports.html import storable
 from neura_desktop.spines import shapes, tables
 from neura_desktop.spines.analysis import Spine, SpineAnalysis
 from neura_desktop.spines.cautions import SPINE_FLAGS, Caution
 from neura_desktop.spines.classes import CLASS_COLOURS, CLASSES
+from neura_desktop.spines.segments import segments_of
 from neura_desktop.table import Cell, Table
 from neura_desktop.volume import Volume
+from neura_desktop.wording import shown
 
 TILE_SIDE = 4.5
 """In µm."""
-SHAFT_COLOUR = "#6f7bff"
+SHAFT_COLOUR, SEGMENT_COLOUR, HIDDEN_COLOUR = "#6f7bff", "#ffe14d", "#ff8c42"
+_SEGMENT_COLUMNS = (
+    *("segment_id", "name", "label", "dendrite_id", "branch_order", "length_um", "spine_count"),
+    *("spines_per_um", "mean_spine_length_um", "hidden_length_um", "hidden_because"),
+)
 _UNCLASSED_COLOUR = "#bbbbbb"
 _SLAB_MARGIN = 0.4
 _DEEPEST_SIDE_VIEW = 0.9
@@ -63,6 +69,7 @@ class SpineViews:
         self.analysis, self.volume = analysis, analysis.image_in(volume)
         self.name = storable(Path(volume.source.path).name) if volume.source else "Image"
         self.spines, self.dendrites = tables.spine_table(analysis), tables.dendrite_table(analysis)
+        self.segments = tables.segment_table(analysis)
         cautions = []
         if filters:
             text = (
@@ -100,14 +107,42 @@ class SpineViews:
 
     @property
     def headlines(self) -> list[tuple[str, Cell]]:
+        totals = self.summary["segments"]
+        what = "segments" if totals["chosen"] else "dendrite"
+        spines = "spine" if totals["spine_count"] == 1 else "spines"
         return [
-            ("spines", self.summary["spine_count"]),
-            ("spines per µm", self.summary["spines_per_um"]),
-            ("µm of dendrite", self.summary["dendrite_length_um"]),
-            ("µm³ of dendrite", self.summary["dendrite_volume_um3"]),
-            ("µm mean spine length", self.summary["mean_spine_length_um"]),
+            (spines + " on segments" * totals["chosen"], totals["spine_count"]),
+            ("spines per µm", totals["spines_per_um"]),
+            (f"µm of {what}", totals["length_um"]),
+            (f"µm³ of {what}", totals["volume_um3"]),
+            ("µm mean spine length", totals["mean_spine_length_um"]),
             ("image quality", self.summary["image_quality"]),
         ]
+
+    @property
+    def shown_segments(self) -> Table:
+        is_unused = {name: not any(self.segments.column(name)) for name in ("label", "hidden_length_um")}
+        is_unused["hidden_because"] = is_unused["hidden_length_um"]
+        return self.segments.with_columns([name for name in _SEGMENT_COLUMNS if not is_unused.get(name)])
+
+    @property
+    def chosen_lines(self) -> list[tuple[str, np.ndarray]]:
+        """The name and the course of each chosen segment."""
+        segments = segments_of(self.analysis)
+        return [(each.segment.name, each.stretch.line) for each in segments.placed if segments.are_chosen]
+
+    @property
+    def hidden_lines(self) -> np.ndarray:
+        """(n, 2, 3): the edges on which spines cannot be seen."""
+        skeleton = self.analysis.dendrites
+        return skeleton.points[skeleton.edges[segments_of(self.analysis).hidden[skeleton.edges[:, 1]] > 0]]
+
+    @property
+    def key(self) -> dict[str, str]:
+        """The colours of the overview."""
+        colours = CLASS_COLOURS | {"dendrite": SHAFT_COLOUR}
+        colours |= {"segment": SEGMENT_COLOUR} if self.analysis.segments else {}
+        return colours | ({"spines hidden": HIDDEN_COLOUR} if len(self.hidden_lines) else {})
 
     @cached_property
     def projection(self) -> np.ndarray:
@@ -154,9 +189,10 @@ class SpineViews:
         return skeleton.points[skeleton.roots, :2].clip(0.02 * self.field, 0.96 * self.field)
 
     def draw_distributions(self, figure: Figure, **margins: float) -> None:
-        spines = self.analysis.spines
+        spines = [spine for each in segments_of(self.analysis).placed for spine in each.spines]
         volumes = ("Volume (µm³)", [spine.volume for spine in spines])
-        spacing = ("Nearest neighbour (µm)", self.spines.column("nearest_neighbour_um"))
+        counted = [row for row in self.spines.records() if row["segment_id"] is not None]
+        spacing = ("Nearest neighbour (µm)", [row["nearest_neighbour_um"] for row in counted])
         panels: list[tuple[str, Any]] = [
             ("Length (µm)", [spine.length for spine in spines if spine.in_length_analysis]),
             ("Head diameter (µm)", [spine.head_diameter for spine in spines]),
@@ -167,7 +203,7 @@ class SpineViews:
             figures.draw_histogram(
                 axes, [v for v in values if v is not None], label, "" if number else "Spines"
             )
-        counts = list(self.summary["spines_by_type"].values())
+        counts = [sum(spine.type == kind for spine in spines) for kind in CLASSES]
         bars = classes.bar(CLASSES, counts, color=[CLASS_COLOURS[c] for c in CLASSES])
         classes.bar_label(bars, fontsize=8)
         figures.style_axes(classes)
@@ -206,7 +242,3 @@ class SpineViews:
 def caption(tile: Tile) -> str:
     length = f"{shown(tile.spine.length)} µm"
     return length if tile.spine.in_length_analysis else f"({length})"
-
-
-def selected(table: Table, columns: tuple[str, ...]) -> Table:
-    return Table.from_records(columns, table.records(), table.title)

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from neura_desktop.reports import figures
-from neura_desktop.reports.html import heading, render, shown, storable
+from neura_desktop.reports.groups import EFFECT_CAPTION, GROUP_CAPTION, colour_of, draw_groups, readable
+from neura_desktop.reports.html import render, report_links, storable
 from neura_desktop.reports.pdf import SOFT, Pages, save_pages
 from neura_desktop.table import Cell, Table
+from neura_desktop.wording import heading, shown
 
-GROUP_CAPTION = "Each dot is one animal. Lines are the mean and its 95% confidence interval."
-EFFECT_CAPTION = "Hedges’ g is the difference in standard deviations between animals, with its 95% interval."
+CUMULATIVE_CAPTION = "Thick lines are all the spines of a group, and thin ones those of each animal."
 
-_GROUP_COLOURS = ("#5b6876", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00")
 _PANELS = 4
 _STACK_COLUMNS = (
     "file",
@@ -31,6 +27,12 @@ _STACK_COLUMNS = (
     "spine_count",
     "spines_per_um",
     "mean_spine_length_um",
+    "chosen_segments",
+    "spines_to_review",
+)
+_QUALITY_COLUMNS = (
+    *("file", "group", "image_quality", "resolution_xy_um", "resolution_z_um", "contrast_to_noise"),
+    *("blurred_share", "noisy_share", "saturated_share", "hidden_share"),
 )
 
 
@@ -48,50 +50,88 @@ class StudyViews:
 
     @property
     def headlines(self) -> list[tuple[str, Cell]]:
-        stacks = self.tables["stacks"]
-        length = float(np.nansum(np.array(stacks.column("dendrite_length_um"), float)))
-        count = len(self.tables["spines"].rows)
+        stacks, spines = self.tables["stacks"], self.tables["spines"]
+        length, hidden = (
+            float(np.nansum(np.array(stacks.column(name), float)))
+            for name in ("dendrite_length_um", "hidden_length_um")
+        )
+        counted = len(spines.rows) - spines.column("in_density").count(False)
         return [
             ("stacks analysed", stacks.column("error").count(None)),
             *([("animals", len(self.tables["animals"].rows))] if self.has_animals else []),
-            ("spines", count),
+            ("spines", len(spines.rows)),
             ("µm of dendrite", length),
-            ("spines per µm, pooled", count / length if length else None),
+            ("spines per µm, pooled", counted / (length - hidden) if length - hidden > 1e-3 else None),
         ]
 
     @property
     def stacks(self) -> Table:
-        table = self.tables["stacks"]
-        return Table.from_records([name for name in _STACK_COLUMNS if name in table.columns], table.records())
+        return self._of_stacks(_STACK_COLUMNS)
+
+    @property
+    def quality(self) -> Table:
+        return self._of_stacks(_QUALITY_COLUMNS)
+
+    @property
+    def group_quality(self) -> Table:
+        """For each figure, each group's mean and range."""
+        records = self.tables["group_quality"].records()
+        groups = list(dict.fromkeys(str(row["group"]) for row in records))
+        rows: dict[Cell, list[Cell]] = {}
+        for row in records:
+            spread = f" ({shown(row['lowest'])} to {shown(row['highest'])})" if row["stacks"] else ""
+            rows.setdefault(row["figure"], [heading(str(row["figure"]))]).append(shown(row["mean"]) + spread)
+        return Table(("figure", *(f"in {group} " for group in groups)), tuple(map(tuple, rows.values())))
 
     @property
     def comparisons(self) -> Table:
-        rows = tuple(
-            (
-                heading(str(row["measure"])),
-                f"{row['group']} − {row['reference']}",
-                f"{row['animals']}, {row['reference_animals']}",
-                _with_interval(row, "difference"),
-                _with_interval(row, "hedges_g"),
-                "< 0.001"
-                if isinstance(row["p_welch"], float) and row["p_welch"] < 0.001
-                else shown(row["p_welch"]),
-            )
-            for row in self.tables["comparisons"].records()
+        return readable(self.tables["comparisons"].records())
+
+    @property
+    def label_comparisons(self) -> dict[Cell, Table]:
+        records = self.tables["label_comparisons"].records() if "label_comparisons" in self.tables else []
+        labels = dict.fromkeys(row["label"] for row in records)
+        return {label: readable([row for row in records if row["label"] == label]) for label in labels}
+
+    def _of_stacks(self, columns: tuple[str, ...]) -> Table:
+        table = self.tables["stacks"]
+        return table.with_columns([name for name in columns if name in table.columns])
+
+    def draw_cumulative(self, figure: Figure, **margins: float) -> None:
+        spines, animals = self.tables["spines"].records(), self.tables["animals"].records()
+        groups = list(dict.fromkeys(row["group"] for row in animals))
+        sizes = (
+            "length_um",
+            "volume_um3" if any(row["volume_um3"] for row in spines) else "head_diameter_um",
         )
-        return Table(
-            ("measure", "groups", "animals", "difference [95% CI]", "Hedges’ g [95% CI]", "Welch’s p"), rows
-        )
+        for axes, name in zip(
+            figure.subplots(1, 2, gridspec_kw={"wspace": 0.25} | margins), sizes, strict=True
+        ):
+            known = [
+                row for row in spines if row[name] and (name != "length_um" or row["in_length_analysis"])
+            ]
+            curves = {}
+            for place, group in enumerate(groups):
+                colour = colour_of(place)
+                own: list[dict[str, Any]] = [row for row in known if row["group"] == group]
+                for animal in dict.fromkeys(row["animal"] for row in own):
+                    values = [row[name] for row in own if row["animal"] == animal]
+                    axes.ecdf(values, color=colour, linewidth=0.5, alpha=0.4)
+                if own:
+                    title = f"{storable(str(group))[:24]} ({len(own)} spines)"
+                    curves[title] = axes.ecdf([row[name] for row in own], color=colour, linewidth=1.6)
+            figures.style_axes(axes, f"Spine {heading(name).lower()}", "Cumulative share")
+            axes.set_xlim(left=0)
+            legend = axes.legend(curves.values(), curves, fontsize=8, frameon=False, loc="lower right")
+            for text in legend.get_texts():
+                text.set_parse_math(False)
 
     def draw_groups(self, figure: Figure, **margins: float) -> None:
         groups = self.tables["group_means"].records()
         measures = list(dict.fromkeys(str(row["measure"]) for row in groups))
         # Of the two volumes only the better estimate is drawn. It is last only because it was added last.
         measures[measures.index("mean_fluorescence_volume_um3")] = measures.pop()
-        spacing = {"wspace": 0.45, "hspace": 0.55} | margins
-        panels = figure.subplots(math.ceil(len(measures) / _PANELS), _PANELS, gridspec_kw=spacing)
-        for axes, measure in zip(np.ravel(panels), measures, strict=True):
-            self._draw_measure(axes, measure, [row for row in groups if row["measure"] == measure])
+        draw_groups(figure, self.tables["animals"], self.tables["group_means"], measures, **margins)
 
     def draw_distributions(self, figure: Figure, **margins: float) -> None:
         spines = self.tables["spines"].records()
@@ -107,50 +147,33 @@ class StudyViews:
                 axes, [value for value in values if value is not None], heading(name), counted
             )
 
-    def _draw_measure(self, axes: Axes, measure: str, groups: list[dict[str, Any]]) -> None:
-        animals = self.tables["animals"].records()
-        for place, group in enumerate(groups):
-            values = np.array([row[measure] for row in animals if row["group"] == group["group"]], float)
-            spread = np.linspace(-0.3, 0.0, len(values) + 2)[1:-1]
-            colour = _GROUP_COLOURS[place % len(_GROUP_COLOURS)]
-            axes.plot(place + spread, values, "o", color=colour, markersize=4, clip_on=False)
-            if group["mean"] is not None:
-                axes.plot([place + 0.05, place + 0.25], [group["mean"]] * 2, color=figures.INK, linewidth=1.6)
-            if group["mean_low"] is not None:
-                axes.plot(
-                    [place + 0.15] * 2,
-                    [group["mean_low"], group["mean_high"]],
-                    color=figures.INK,
-                    linewidth=1,
-                )
-        names = [storable(str(group["group"]))[:24] for group in groups]
-        slant: dict[str, Any] = (
-            {"rotation": 25, "ha": "right"} if len(names) * max(map(len, names)) > 18 else {}
-        )
-        figures.style_axes(axes)
-        axes.set_title(heading(measure), fontsize=8, color=figures.INK)
-        axes.set_xticks(range(len(groups)), names, parse_math=False, **slant)
-        axes.set_xlim(-0.6, len(groups) - 0.4)
-        axes.set_ylim(0, max(1.05 * axes.get_ylim()[1], 1e-3))
-        axes.yaxis.set_major_locator(MaxNLocator(4))
+
+def _group_figures(views: StudyViews) -> tuple[Figure, Figure]:
+    groups, cumulative = figures.new_figure(11, 5.4), figures.new_figure(11, 3.4)
+    views.draw_groups(groups, left=0.06, right=0.99, top=0.94, bottom=0.12)
+    views.draw_cumulative(cumulative, left=0.06, right=0.99, top=0.95, bottom=0.16)
+    return groups, cumulative
+
+
+def write_study_figures(views: StudyViews, groups: Path, cumulative: Path) -> None:
+    for figure, path in zip(_group_figures(views), (groups, cumulative), strict=True):
+        figures.save_for_print(figure, path)
 
 
 def study_page(views: StudyViews) -> str:
-    distributions, groups = figures.new_figure(11, 2.4), figures.new_figure(11, 5.4)
+    distributions = figures.new_figure(11, 2.4)
     views.draw_distributions(distributions, left=0.06, right=0.99, top=0.93, bottom=0.2)
-    if views.has_animals:
-        views.draw_groups(groups, left=0.06, right=0.99, top=0.94, bottom=0.12)
-    folders = views.tables["stacks"].column("folder")
+    groups, cumulative = map(figures.figure_uri, _group_figures(views)) if views.has_animals else ("", "")
     return render(
         "study.html",
         title="Spine study",
         subtitle=views.name,
         views=views,
-        links=[
-            folder and quote(str(folder), errors="surrogateescape") + "/report.html" for folder in folders
-        ],
+        links=report_links(views.tables["stacks"].column("folder")),
         distributions=figures.figure_uri(distributions),
-        groups=figures.figure_uri(groups) if views.has_animals else "",
+        groups=groups,
+        cumulative=cumulative,
+        cumulative_caption=CUMULATIVE_CAPTION,
         group_caption=GROUP_CAPTION,
         effect_caption=EFFECT_CAPTION,
     )
@@ -170,15 +193,22 @@ def write_study_pdf(views: StudyViews, path: Path) -> None:
         pages.take(0.25)  # for slanted names
         pages.paragraph(f"{GROUP_CAPTION} {EFFECT_CAPTION}", 7.5, color=SOFT)
         pages.table(views.comparisons, 6.5)
+        pages.heading("Distributions", 2.8)
+        margins = pages.margins(2.5)
+        views.draw_cumulative(pages.figure, **margins)
+        pages.paragraph(CUMULATIVE_CAPTION, 7.5, color=SOFT)
+        for label, table in views.label_comparisons.items():
+            pages.heading(f"Segments labelled {label}", 1.5)
+            pages.table(table, 6.5)
     pages.heading("Stacks", 2.2)
     margins = pages.margins(2.0)
     views.draw_distributions(pages.figure, **margins)
     pages.table(views.stacks)
+    pages.heading("Image quality", 1.2)
+    if views.has_animals:
+        pages.table(views.group_quality)
+        pages.take(0.15)
+    pages.table(views.quality)
     pages.heading("Methods")
     pages.paragraph(views.methods)
     save_pages(pages.finish(), path, views.name)
-
-
-def _with_interval(row: dict[str, Cell], name: str) -> str:
-    low, high = row[f"{name}_low"], row[f"{name}_high"]
-    return shown(row[name]) + ("" if low is None else f" [{shown(low)}, {shown(high)}]")

@@ -3,51 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import Settings
-from neura_desktop.errors import Cancelled, NeuraError
-from neura_desktop.files import protecting, refuse_to_replace, require_writable, write_error
+from neura_desktop.control.side_by_side import side_by_side
+from neura_desktop.control.tasks import Task
+from neura_desktop.errors import NeuraError
+from neura_desktop.files import absolute, protecting, refuse_to_replace, require_writable, write_error
 from neura_desktop.operators import registry
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.analysis import SpineAnalysis
-from neura_desktop.studies.inputs import Stack, find_stacks
+from neura_desktop.studies.inputs import Reading, Stack, find_stacks
 from neura_desktop.studies.membership import assign
-from neura_desktop.studies.receipt import Receipt
-from neura_desktop.studies.saved import Saved, read_json
-
-_STUDY_TABLES = ("stacks", "dendrites", "spines", "animals", "group_means", "comparisons")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How each image is read. Sizes are x, y, z."""
-
-    voxel_size: Sequence[float] | None = None
-    channel: int | None = None
-    time: int | None = None
-    scene: int | None = None
-    raw_shape: Sequence[int] | None = None
+from neura_desktop.studies.roster import FILE_NAME, Roster
+from neura_desktop.studies.saved import require_uncorrected
+from neura_desktop.studies.stack_folder import StackFolder, Workflow
 
 
 @dataclass(frozen=True)
 class StudyResult:
     report: Path
-    done: tuple[Path, ...]
-    failed: dict[Path, str]
-    reused: tuple[Path, ...]
+    done: tuple[Stack, ...]
+    failed: dict[Stack, str]
+    reused: tuple[Stack, ...]
     """Those of `done` that an earlier run had finished."""
     warnings: tuple[str, ...]
+    """The failures come first."""
 
-
-def require_uncorrected(folder: Path, settings: Settings) -> None:
-    if read_json(folder / "summary.json").get("corrected") and not settings.overwrite:
-        raise NeuraError(
-            f"{folder} holds results with manual corrections, which a new analysis would replace. "
-            "Choose another folder, or allow it with neura spines --overwrite."
+    @classmethod
+    def of(
+        cls,
+        folder: Path,
+        stacks: Sequence[Stack],
+        failures: Mapping[str, str],
+        reused: Sequence[Stack],
+        warnings: Sequence[str],
+    ) -> StudyResult:
+        done = tuple(stack for stack in stacks if stack.name not in failures)
+        failed = {stack: failures[stack.name] for stack in stacks if stack.name in failures}
+        return cls(
+            folder / "report.html", done, failed, tuple(s for s in reused if s in done), tuple(warnings)
         )
 
 
@@ -59,7 +58,7 @@ def analyse_stack(
     settings: Settings,
     progress: Progress,
 ) -> SpineAnalysis:
-    """Read, detect, measure and write the report."""
+    """Read, detect, measure and write the report, for a stack that is in no study."""
     require_uncorrected(folder, settings)
     require_writable(folder / "report.html")
     with Controller(settings, undo_memory=0) as controller:
@@ -76,78 +75,100 @@ def run_study(
     parameters: Mapping[str, Any] | None = None,
     groups: str | Path | None = None,
     reading: Reading | None = None,
+    default_voxel_size: Sequence[float] | None = None,
     settings: Settings | None = None,
     progress: Progress = SILENT,
 ) -> StudyResult:
-    """`paths` are files or folders, `parameters` those of `spines`, and `groups` a group sheet."""
-    from neura_desktop.studies.combining import write_study
+    """`paths` are files or folders, `parameters` those of `spines`, and `groups` a group sheet.
 
-    folder = Path(folder).expanduser().absolute()
-    reading, settings = reading or Reading(), settings or Settings()
+    `default_voxel_size` (x, y, z in µm) serves where a file gives none.
+    """
+    folder = Path(absolute(folder))
     values = registry.find("spines")(**(parameters or {})).values
-    stacks = find_stacks(paths, folder, progress)
+    stacks = find_stacks(paths, folder, progress, reading, default_voxel_size)
     members, warnings = assign(groups, stacks) if groups else ({}, [])
-    _require_room(folder, groups, settings)
-    results, failures, reused = {}, {}, []
-    for number, stack in enumerate(stacks):
-        stage = _stage(progress, number, len(stacks), stack.name)
-        try:
-            if _bring_up_to_date(stack, folder / stack.folder_name, values, reading, settings, stage):
-                reused.append(stack.path)
-            results[stack.name] = Saved.read(folder / stack.folder_name)
-        except Cancelled:
-            raise
-        except Exception as error:  # whatever one file does, the night's work on the others must not be lost
-            failures[stack.name] = str(error) if isinstance(error, NeuraError) else f"Unexpected {error!r}."
-            progress.warn(f"{stack.name} failed: {failures[stack.name]}")
+    roster = Roster(folder, tuple(stacks), values, members, tuple(warnings))
+    return complete(roster, groups, settings or Settings(), progress)
+
+
+def complete(roster: Roster, sheet: str | Path | None, settings: Settings, progress: Progress) -> StudyResult:
+    """Analyse what is not finished yet, and write the study's own files."""
+    from neura_desktop.studies.combining import STUDY_TABLES
+    from neura_desktop.studies.series_combining import SERIES_TABLES
+
+    folder, sheets = roster.folder, [sheet] if sheet else []
+    make_room(folder, sheets, SERIES_TABLES if roster.following else STUDY_TABLES, settings)
+    earlier = _earlier(folder)
+    if earlier and bool(earlier.following) != bool(roster.following) and not settings.overwrite:
+        raise NeuraError(f"{folder} holds a study of another kind. Choose another folder.")
+    # More stacks may be added to a study without ending its blind review.
+    roster = roster.changed(shuffle=earlier.shuffle if earlier else None)
+    failures, reused = bring_up_to_date(roster.stacks, folder, roster.workflow, settings, progress)
     progress.advance(0.98, "Combining the tables")
-    with protecting([groups] if groups else []):
-        warnings = write_study(folder, stacks, results, failures, members, warnings)
-    done = tuple(stack.path for stack in stacks if stack.name in results)
-    failed = {stack.path: failures[stack.name] for stack in stacks if stack.name in failures}
-    return StudyResult(folder / "report.html", done, failed, tuple(reused), tuple(warnings))
+    with protecting(sheets):
+        failures, warnings = write_study_files(roster.changed(failures=failures))
+    return StudyResult.of(folder, roster.stacks, failures, reused, warnings)
 
 
-def _require_room(folder: Path, groups: str | Path | None, settings: Settings) -> None:
-    """Said before the work, not after it."""
+def write_study_files(roster: Roster) -> tuple[dict[str, str], list[str]]:
+    """Returns why stacks are missing, by their names, and the warnings."""
+    from neura_desktop.studies.combining import combine
+    from neura_desktop.studies.series_combining import combine_series
+
+    return combine_series(roster) if roster.following else combine(roster)
+
+
+def make_room(folder: Path, sheets: Sequence[str | Path], tables: Sequence[str], settings: Settings) -> None:
+    """What stands in the way is said before the work, not after it."""
     if (folder / "replay.nsc").exists() and not settings.overwrite:
         raise NeuraError(
             f"{folder} holds the results of a single analysis. Choose another folder for the study."
         )
-    for name in _STUDY_TABLES if groups else ():
-        refuse_to_replace([groups or ""], folder / f"{name}.csv")
+    for name in tables:
+        refuse_to_replace(sheets, folder / f"{name}.csv")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise write_error(folder, error) from error
 
 
-def _stage(progress: Progress, number: int, count: int, name: str) -> Progress:
-    part = progress.part(
-        0.98 * number / count, 0.98 * (number + 1) / count, f"{name} ({number + 1} of {count})"
-    )
-    return Progress(
-        lambda done, _: part.advance(done), lambda level, text: part.say(level, f"{name}: {text}")
-    )
+def bring_up_to_date(
+    stacks: Sequence[Stack], folder: Path, workflow: Workflow, settings: Settings, progress: Progress
+) -> tuple[dict[str, str], list[Stack]]:
+    """Why stacks failed, by their names, and those whose earlier results serve."""
+    reused, waiting, failures = [], [], {}
+    for stack in stacks:
+        progress.advance(0, "Looking for earlier results")
+        own = StackFolder(stack, folder, workflow)
+        try:
+            is_kept = _is_kept(own, settings, progress)
+        except (NeuraError, OSError) as error:
+            failures[stack.name] = str(error)
+            progress.warn(f"{stack.name} failed: {error}")
+        else:
+            reused += [stack] * is_kept
+            waiting += [] if is_kept else [Task(stack.name, own.analyse, own.memory_needed())]
+    failed = side_by_side(waiting, settings, progress.part(0, 0.98))
+    return failures | {waiting[number].title: why for number, why in sorted(failed.items())}, reused
 
 
-def _bring_up_to_date(
-    stack: Stack,
-    folder: Path,
-    values: Mapping[str, Any],
-    reading: Reading,
-    settings: Settings,
-    progress: Progress,
-) -> bool:
-    """Whether the folder already held this analysis, or a corrected one of the same image."""
-    receipt = Receipt(stack, folder, asdict(reading), values)
+def _is_kept(folder: StackFolder, settings: Settings, progress: Progress) -> bool:
+    """Whether it already holds this analysis, or a corrected one of the same image."""
+    with suppress(*[NeuraError] * settings.overwrite):
+        folder.catch_up(settings, progress.part(0, 0))
+    receipt = folder.receipt()
     if receipt.same_analysis:
         return True
-    if receipt.same_image and receipt.is_corrected and not settings.overwrite:
-        progress.warn("Its corrected results are kept, though made with other parameters or another version.")
-        return True
-    require_uncorrected(folder, settings)
-    receipt.withdraw()
-    analyse_stack(stack.path, folder, values, reading, settings, progress)
-    receipt.write()
-    return False
+    if is_kept := receipt.same_image and receipt.is_corrected and not settings.overwrite:
+        progress.warn(
+            f"{folder.stack.name}: Its corrected results are kept, though made with other parameters or "
+            "another version."
+        )
+    return is_kept
+
+
+def _earlier(folder: Path) -> Roster | None:
+    try:
+        return Roster.read(folder) if (folder / FILE_NAME).exists() else None
+    except NeuraError:
+        return None

@@ -1,71 +1,51 @@
-"""The tables and the report of a whole study."""
+"""The tables and the report of a whole study, from the results in its stacks' folders."""
 
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
+from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_files, write_text
-from neura_desktop.io.group_sheet import Membership
 from neura_desktop.io.tables import write_table, write_workbook
-from neura_desktop.reports.spine_methods import methods
-from neura_desktop.reports.study import StudyViews, study_page, write_study_pdf
-from neura_desktop.spines.cautions import NO_DENDRITE
-from neura_desktop.spines.tables import DENDRITE_COLUMNS, INTERVAL_COLUMNS, SPINE_COLUMNS
-from neura_desktop.studies import statistics
+from neura_desktop.reports.study import StudyViews, study_page, write_study_figures, write_study_pdf
+from neura_desktop.spines.columns import spine_columns
+from neura_desktop.spines.tables import DENDRITE_NAMES, SEGMENT_NAMES
+from neura_desktop.studies import remarks, statistics
+from neura_desktop.studies.image_quality import group_quality_table, quality_record, quality_warnings
 from neura_desktop.studies.inputs import Stack
-from neura_desktop.studies.saved import STACK_COLUMNS, Saved, read_json
+from neura_desktop.studies.roster import Roster
+from neura_desktop.studies.saved import Saved, read_json
 from neura_desktop.table import Cell, Table
 from neura_desktop.version import __version__
 
-_GROUP_FILES = ("animals.csv", "group_means.csv", "comparisons.csv")
-_STATISTICS = (
-    " The animal was the unit of analysis: all dendrites and spines of an animal were pooled into one value. "
-    "Groups were compared by the difference of their means with Welch’s 95% confidence interval, and by "
-    "Hedges’ g with an interval from the noncentral t distribution, without adjustment for multiple "
-    "comparisons."
+_GROUP_TABLES = (
+    "animals",
+    "group_means",
+    "comparisons",
+    "group_quality",
+    "label_animals",
+    "label_comparisons",
 )
+STUDY_TABLES = ("stacks", "dendrites", "segments", "spines", *_GROUP_TABLES)
+_GROUP_FIGURES = ("groups.svg", "distributions.svg")
+UNFINISHED = "It has not been analysed yet."
 
 
-def write_study(
-    folder: Path,
-    stacks: Sequence[Stack],
-    results: Mapping[str, Saved],
-    failures: Mapping[str, str],
-    members: Mapping[str, Membership],
-    warnings: list[str],
-) -> list[str]:
-    """The mappings go by the stacks' names. Returns the study's warnings."""
-    labels = ("file", "group", "animal") if members else ("file",)
-    names = {stack.name: _labels(stack.name, members.get(stack.name)) for stack in stacks}
-    overview = [names[stack.name] | _stack_record(stack, results, failures) for stack in stacks]
-    tables = {
-        "stacks": Table.from_records(
-            (*labels, *STACK_COLUMNS, "folder", "error", "warnings", "image_quality"), overview, "Stacks"
-        ),
-        "dendrites": _joined(
-            {n: r.dendrites for n, r in results.items()}, names, labels + DENDRITE_COLUMNS, "Dendrites"
-        ),
-        "spines": _joined({n: r.spines for n, r in results.items()}, names, labels + SPINE_COLUMNS, "Spines"),
-    }
-    warnings = [
-        *(f"{name} failed: {why}" for name, why in failures.items()),
-        *warnings,
-        *_about_the_stacks(results),
-    ]
-    if members:
-        order = [(member.group, member.animal) for member in members.values()]
-        animals = tables["animals"] = statistics.animal_table(tables["stacks"], tables["spines"], order)
-        tables |= {
-            "group_means": statistics.group_table(animals),
-            "comparisons": statistics.comparison_table(animals),
-        }
-        warnings += _about_the_groups(animals, members)
-    paragraph = _methods(results) + (_STATISTICS if members else "")
-    summary = {"stacks": len(stacks), "failed": dict(failures), "groups": bool(members), "warnings": warnings}
+def combine(roster: Roster) -> tuple[dict[str, str], list[str]]:
+    """Write the study's own files. Returns why stacks are missing, by their names, and the warnings."""
+    folder, (results, failures) = roster.folder, _results(roster)
+    tables = _of_all_stacks(roster, results, failures)
+    warnings = [f"{name} failed: {why}" for name, why in failures.items()]
+    if roster.members:
+        tables |= _of_the_groups(tables, list(roster.members.values()))
+        warnings += quality_warnings(tables["group_quality"])
+        warnings += remarks.about_the_groups(tables["animals"], roster.members)
+    warnings += [*roster.warnings, *remarks.about_stray_exports(roster), *remarks.about_the_stacks(results)]
+    paragraph = remarks.study_methods(results, bool(roster.members))
+    summary = {"stacks": len(roster.stacks), "failed": failures, "groups": bool(roster.members)}
+    summary |= {"warnings": warnings, "methods": paragraph, "version": __version__}
     had_groups = read_json(folder / "study.json").get("groups")
     views = StudyViews(folder.name, tables, warnings, paragraph)
     notes = Table(
@@ -75,89 +55,108 @@ def write_study(
         for name, table in tables.items():
             write_table(table, staging / f"{name}.csv")
         write_workbook([*tables.values(), notes], staging / "study.xlsx")
-        write_text(staging / "study.json", json.dumps(summary | {"version": __version__}, indent=2) + "\n")
+        write_text(staging / "study.json", json.dumps(summary, indent=2) + "\n")
         write_text(staging / "report.html", study_page(views))
         write_study_pdf(views, staging / "report.pdf")
-    if had_groups and not members:
-        for name in _GROUP_FILES:  # they would no longer agree with the other tables
+        if views.has_animals:
+            write_study_figures(views, *(staging / name for name in _GROUP_FIGURES))
+        written = {path.name for path in staging.iterdir()}
+    for name in (*_GROUP_FIGURES, *(f"{name}.csv" for name in _GROUP_TABLES)) if had_groups else ():
+        if name not in written:  # it would no longer agree with the other tables
             (folder / name).unlink(missing_ok=True)
-    return warnings
+    return failures, warnings
 
 
-def _labels(name: str, member: Membership | None) -> dict[str, Cell]:
-    return {
-        "file": name,
-        "group": member.group if member else None,
-        "animal": member.animal if member else None,
-    }
-
-
-def _stack_record(stack: Stack, results: Mapping[str, Saved], failures: Mapping[str, str]) -> dict[str, Cell]:
-    summary = results[stack.name].summary if stack.name in results else {}
-    return {column: summary.get(column) for column in STACK_COLUMNS} | {
-        "folder": stack.folder_name if summary else None,
-        "image_quality": summary.get("image_quality"),
-        "error": failures.get(stack.name),
-        "warnings": " ".join(summary.get("warnings", ())),
-    }
-
-
-def _joined(
-    tables: Mapping[str, Table], names: Mapping[str, dict[str, Cell]], first: tuple[str, ...], title: str
+def joined(
+    tables: Mapping[str, Table], labels: Mapping[str, dict[str, Cell]], first: Sequence[str], title: str
 ) -> Table:
-    """Stacks with more channels have more columns."""
+    """The stacks' tables under each other. Stacks with more channels have more columns."""
     columns = dict.fromkeys([*first, *(column for table in tables.values() for column in table.columns)])
-    columns = dict.fromkeys(sorted(columns, key=lambda column: column in INTERVAL_COLUMNS))
-    records = [columns | record | names[name] for name, table in tables.items() for record in table.records()]
+    records = [columns | row | labels[name] for name, table in tables.items() for row in table.records()]
     return Table.from_records(list(columns), records, title)
 
 
-def _differs(results: Mapping[str, Saved], key: str) -> bool:
-    values = [saved.summary[key] for saved in results.values()]
-    return any(value != values[0] for value in values)
+def stack_labels(
+    stacks: Sequence[Stack], members: Mapping[str, tuple[str, str]]
+) -> dict[str, dict[str, Cell]]:
+    """What stands in front of each stack's rows."""
+    columns = ("file", "group", "animal") if members else ("file",)
+    return {
+        stack.name: dict(zip(columns, (stack.name, *members.get(stack.name, (None, None))), strict=False))
+        for stack in stacks
+    }
 
 
-def _about_the_stacks(results: Mapping[str, Saved]) -> list[str]:
-    found = [
-        f"No dendrite was found in {name}." for name, saved in results.items() if not saved.dendrites.rows
+def _results(roster: Roster) -> tuple[dict[str, Saved], dict[str, str]]:
+    results, failures = {}, {}
+    for stack in roster.stacks:
+        folder = roster.folder / stack.folder_name
+        if stack.name in roster.failures or not (folder / "summary.json").exists():
+            failures[stack.name] = roster.failures.get(stack.name, UNFINISHED)
+            continue
+        try:
+            results[stack.name] = Saved.read(folder)
+        except NeuraError as error:
+            failures[stack.name] = str(error)
+    return results, failures
+
+
+def _of_all_stacks(
+    roster: Roster, results: Mapping[str, Saved], failures: Mapping[str, str]
+) -> dict[str, Table]:
+    labels = stack_labels(roster.stacks, roster.members)
+    front = list(next(iter(labels.values()), ["file"]))
+    overview = [
+        labels[stack.name] | _stack_record(stack, results.get(stack.name), failures.get(stack.name))
+        for stack in roster.stacks
     ]
-    if _differs(results, "parameters") or _differs(results, "version"):
-        found.append(
-            "The stacks were not all analysed with the same parameters and version; the methods paragraph "
-            "is that of the first. See each one's summary.json."
-        )
-    if _differs(results, "voxel_size_um"):
-        found.append("The stacks differ in voxel size, which affects how many small spines are found.")
-    return found + _warnings_of_stacks(results)
+    channels = max((saved.channels for saved in results.values()), default=1)
+    tables = {"stacks": Table.from_records(list(overview[0] if overview else front), overview, "Stacks")}
+    for name, attribute, columns in (
+        ("dendrites", "dendrites", DENDRITE_NAMES),
+        ("segments", "segments", SEGMENT_NAMES),
+        ("spines", "counted_spines", [column.name for column in spine_columns(channels)]),
+    ):
+        each = {stack: getattr(saved, attribute) for stack, saved in results.items()}
+        tables[name] = joined(each, labels, [*front, *columns], name.title())
+    return tables
 
 
-def _warnings_of_stacks(results: Mapping[str, Saved]) -> list[str]:
-    """Each kind once, in the words of the first stack that has it. Kinds differ in more than numbers."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for name, saved in results.items():
-        for text in map(str, saved.summary["warnings"]):
-            if text != NO_DENDRITE and " spines marked " not in text:
-                kind = re.sub(r"\d[\d.,]*", "", text.replace(Path(name).name, ""))
-                kinds.setdefault(kind, []).append((name, text))
-    return [
-        f"{name} (and likewise {len(others)} more, see stacks.csv): {text}" if others else f"{name}: {text}"
-        for (name, text), *others in kinds.values()
-    ]
+def _stack_record(stack: Stack, saved: Saved | None, failure: str | None) -> dict[str, Cell]:
+    """Lengths and counts are those of the stack's segments."""
+    summary: dict[str, Any] = saved.summary if saved else {}
+    counted, edits = saved.counted if saved else {}, summary.get("edits") or {}
+    return {
+        "dendrite_count": summary.get("dendrite_count"),
+        "dendrite_length_um": counted.get("length_um"),
+        "dendrite_volume_um3": counted.get("volume_um3"),
+        **{name: counted.get(name) for name in ("spine_count", "spines_per_um")},
+        **{name: counted.get(name) for name in ("mean_spine_length_um", "total_spine_length_um")},
+        "corrected": summary.get("corrected"),
+        "folder": stack.folder_name if saved else None,
+        "error": failure,
+        "warnings": " ".join(summary.get("warnings", ())),
+        "image_quality": summary.get("image_quality"),
+        **quality_record(summary),
+        "chosen_segments": len(saved.segments.rows) * saved.has_chosen_segments if saved else None,
+        "hidden_length_um": counted.get("hidden_length_um"),
+        **{name: summary.get(name) for name in ("spines_reviewed", "spines_to_review")},
+        **{f"spines_{name}": edits.get(name) for name in ("added", "deleted", "changed")},
+        "blind": not edits["open_steps"] if edits.get("blind_steps") or edits.get("open_steps") else None,
+    }
 
 
-def _about_the_groups(animals: Table, members: Mapping[str, Membership]) -> list[str]:
-    groups, present = dict.fromkeys(member.group for member in members.values()), animals.column("group")
-    return ["The sheet has only one group, so nothing is compared."] * (len(groups) == 1) + [
-        f"The group {group} has {'only one animal' if group in present else 'no animal'} with a dendrite, "
-        "so it has no confidence intervals or effect sizes."
-        for group in groups
-        if present.count(group) < 2
-    ]
-
-
-def _methods(results: Mapping[str, Saved]) -> str:
-    if not results:
-        return "No stack could be analysed."
-    shared: dict[str, Any] = next(iter(results.values())).summary | {"resolution_um": None}
-    shared["corrected"] = any(saved.summary["corrected"] for saved in results.values())
-    return methods(shared | {"voxel_size_um": None} if _differs(results, "voxel_size_um") else shared)
+def _of_the_groups(tables: Mapping[str, Table], order: list[tuple[str, str]]) -> dict[str, Table]:
+    animals = statistics.animal_table(tables["stacks"], tables["spines"], order)
+    found = {
+        "animals": animals,
+        "group_means": statistics.group_table(animals),
+        "comparisons": statistics.comparison_table(animals),
+        "group_quality": group_quality_table(tables["stacks"], list(dict.fromkeys(g for g, _ in order))),
+    }
+    if by_label := statistics.animals_by_label(tables["segments"], tables["spines"], order):
+        labels: dict[str, dict[str, Cell]] = {label: {"label": label} for label in by_label}
+        compared = {label: statistics.comparison_table(table) for label, table in by_label.items()}
+        found["label_animals"] = joined(by_label, labels, ["label"], "Animals by label")
+        found["label_comparisons"] = joined(compared, labels, ["label"], "Comparisons by label")
+    return found

@@ -4,12 +4,12 @@ from xml.etree import ElementTree
 import pytest
 
 import neura_desktop as neura
+from evaluation.phantoms.cells import paper_cell
 from neura_desktop.errors import NeuraError
 from neura_desktop.reports import dendrogram
 from neura_desktop.reports.neuron_files import write_folder
 from neura_desktop.skeleton import edits
 from neura_desktop.skeleton.graph import Skeleton
-from tests.skeleton.phantoms import paper_cell
 
 
 def test_the_dendrogram_shows_lengths_and_angles(tmp_path):
@@ -30,7 +30,7 @@ def test_a_huge_dendrogram_drops_its_labels(monkeypatch):
 def test_a_lone_node_in_voxels_is_reported_without_an_image(tmp_path):
     write_folder(Skeleton.build([[1, 2, 3]], [-1], unit="voxels", notes=("<b>",)), None, tmp_path, "")
     totals, page = (
-        json.loads((tmp_path / "summary.json").read_text()),
+        json.loads((tmp_path / "summary.json").read_text("utf-8")),
         (tmp_path / "report.html").read_text("utf-8"),
     )
     assert (totals["total_length_um"], totals["total_length_voxels"]) == (None, 0)

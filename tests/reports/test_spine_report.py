@@ -40,10 +40,12 @@ def test_the_tables_start_with_the_promised_columns(folder):
     assert ",".join(dendrites[0]).startswith(
         "dendrite_id,length_um,volume_um3,mean_diameter_um,spine_count,spines_per_um"
     )
-    summary = json.loads((folder / "summary.json").read_text())
+    summary = json.loads((folder / "summary.json").read_text("utf-8"))
     assert summary["spine_count"] == len(spines) - 1 == 3
     assert summary["dendrite_length_um"] == float(dendrites[1][1])
     assert summary["parameters"]["mushroom_head"] == 0.35
+    assert summary["voxel_size_um"] == {"x": 0.08, "y": 0.1, "z": 0.4}
+    assert summary["resolution_um"]["z"] > 2 * summary["resolution_um"]["xy"]
 
 
 def test_labels_rois_and_skeleton_overlay_the_image(folder):
@@ -78,7 +80,7 @@ def test_a_cancelled_report_leaves_the_folder_as_it_was(tmp_path):
     progress = Progress(lambda fraction, _: fraction > 0.2 and progress.cancel())
     with pytest.raises(Cancelled):
         write_folder(SpineViews(drawn.analysis(), drawn.volume()), tmp_path, "", progress)
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("spines.csv", "old")]
+    assert [(path.name, path.read_text("utf-8")) for path in tmp_path.iterdir()] == [("spines.csv", "old")]
 
 
 def test_the_scale_bar_is_as_long_as_it_says():

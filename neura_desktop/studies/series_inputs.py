@@ -1,0 +1,177 @@
+"""Which images make up each time series. A series is a `Stack` of its first file, with the later ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.files import absolute
+from neura_desktop.io.group_sheet import Membership
+from neura_desktop.io.images import inspect_image
+from neura_desktop.io.images.formats import recognise
+from neura_desktop.io.images.planes import GUESSED_Z
+from neura_desktop.io.sheets import folded
+from neura_desktop.io.text import parse_number
+from neura_desktop.progress import Progress
+from neura_desktop.studies.inputs import (
+    Reading,
+    Stack,
+    find_stacks,
+    image_files,
+    images_in,
+    named,
+    subfolders,
+)
+from neura_desktop.studies.membership import memberships, shared_animals
+from neura_desktop.tracking.units import MINUTES
+
+
+def one_series(
+    paths: Sequence[str | Path],
+    output: Path,
+    reading: Reading,
+    size: Sequence[float] | None,
+    progress: Progress,
+) -> Stack:
+    """Files keep the order in which they are given, and those of a folder are in the order of their names."""
+    files = [Path(absolute(path)) for path in paths]
+    if len(files) == 1 and files[0].is_dir():
+        (folder,) = files
+        if _holds_frames(folder, reading):
+            reading = replace(reading, planes_are="time")
+            progress.note(f"The images in {folder} are taken as time points, in the order of their names.")
+        else:
+            files = images_in(folder, output.resolve(), progress) or files
+            if len(files) > 1:
+                progress.note(
+                    f"The time points are, in this order: {', '.join(file.name for file in files)}."
+                )
+    first, *later = files
+    return Stack(
+        first, first.name, first.stem, reading.with_default_size(first, size), tuple(map(str, later))
+    )
+
+
+def find_series(
+    paths: Sequence[str | Path],
+    output: Path,
+    reading: Reading,
+    size: Sequence[float] | None,
+    sheet: str | Path | None,
+    unit: str,
+    progress: Progress,
+) -> tuple[list[Stack], dict[str, tuple[str, str]], list[str]]:
+    """The series, group and animal by their names, and warnings.
+
+    With a column `series` in the sheet, an animal's files that share that name are one. Otherwise each file
+    with a time axis is, and each folder of images without one.
+    """
+    from neura_desktop.io.group_sheet import read_group_sheet
+
+    if sheet and any(entry.series for entry in read_group_sheet(sheet)):
+        given = [each for path in paths for each in _single_images(Path(absolute(path)), output)]
+        stacks = find_stacks(given, output, progress, reading, size)
+        rows, warnings = memberships(sheet, stacks)
+        series = _by_the_sheet(stacks, rows, sheet, unit)
+    else:
+        roots = [
+            root
+            for path in paths
+            for root in _roots(Path(absolute(path)), output.resolve(), reading, progress)
+        ]
+        if not roots:
+            raise NeuraError(f"There is no image in {paths[0]}. Check the folder.")
+        titles = named(list(dict.fromkeys(roots)))
+        rows, warnings = memberships(sheet, titles) if sheet else ({}, [])
+        series = [
+            replace(
+                one_series([each.path], output, reading, size, progress),
+                name=each.name,
+                folder_name=each.folder_name,
+            )
+            for each in titles
+        ]
+    firsts = {each.name for each in series}
+    members = {name: (row.group, row.animal) for name, row in rows.items() if name in firsts}
+    return series, members, warnings + shared_animals(rows)
+
+
+def _by_the_sheet(
+    stacks: Sequence[Stack], rows: dict[str, Membership], sheet: str | Path, unit: str
+) -> list[Stack]:
+    by_name, together = {stack.name: stack for stack in stacks}, dict[tuple[str, ...], list[str]]()
+    for name, row in rows.items():
+        together.setdefault(
+            (row.group, row.animal, folded(row.series), "" if row.series else name), []
+        ).append(name)
+    series = []
+    for names in together.values():
+        times = {
+            name: _minutes(rows[name], sheet, unit)
+            for name in names
+            if any(rows[each].time for each in names)
+        }
+        if len(set(times.values())) < len(times):
+            raise NeuraError(
+                f"{sheet}: two files of the series {rows[names[0]].series} have the same time. Give each "
+                "imaged place a series of its own."
+            )
+        first, *later = (by_name[name] for name in (sorted(times, key=times.__getitem__) or names))
+        minutes = tuple(sorted(times.values())) if later else ()
+        series.append(replace(first, later=tuple(str(stack.path) for stack in later), minutes=minutes))
+    return series
+
+
+def _minutes(row: Membership, sheet: str | Path, unit: str) -> float:
+    time, unit = parse_number(row.time), row.time_unit or unit
+    if time is None:
+        raise NeuraError(
+            f"{sheet}, line {row.line}: the time must be a number, not {row.time!r}. Correct it."
+        )
+    if unit not in MINUTES:
+        raise NeuraError(
+            f"{sheet} does not say which unit its times are in. Head the column day, hour, minute or second, "
+            "or give --time-unit."
+        )
+    return time * MINUTES[unit]
+
+
+def _single_images(path: Path, output: Path) -> list[Path]:
+    """A folder of planes would be taken for one stack, but here the sheet may name each."""
+    if not path.is_dir() or not (kind := recognise(path)) or kind.name in ("zarr", "rig"):
+        return [path]
+    inner = [each for folder in subfolders(path, output.resolve()) for each in _single_images(folder, output)]
+    return [*image_files(path), *(each for each in inner if each.is_file() or any(each.iterdir()))]
+
+
+def _roots(path: Path, output: Path, reading: Reading, progress: Progress) -> list[Path]:
+    """The files and folders that are one series each."""
+    progress.check()
+    if not path.is_dir() or ((kind := recognise(path)) and kind.name in ("zarr", "rig")):
+        return [path]
+    files = image_files(path)
+    with_time = [file for file in files if _time_points(file, reading) > 1]
+    own = with_time if with_time or not files else [path]
+    return own + [
+        root for folder in subfolders(path, output) for root in _roots(folder, output, reading, progress)
+    ]
+
+
+def _time_points(path: Path, reading: Reading) -> int:
+    try:
+        return inspect_image(
+            path, reading.scene, raw_shape=reading.raw_shape, planes_are=reading.planes_are
+        ).shape.T
+    except NeuraError:
+        return 0
+
+
+def _holds_frames(folder: Path, reading: Reading) -> bool:
+    """Whether its files are single planes that no name declares to be slices."""
+    try:
+        info = inspect_image(folder, reading.scene)
+    except NeuraError:
+        return False
+    return reading.planes_are != "z" and info.shape.T == 1 and GUESSED_Z in info.notes
