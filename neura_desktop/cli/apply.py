@@ -25,6 +25,7 @@ def apply(
     memory: options.Memory = None,
     cluster: options.Cluster = None,
     overwrite: options.Overwrite = False,
+    planes_are: options.PlanesAre = None,
 ) -> None:
     """Run one operator on a file."""
     from neura_desktop.control.steps import Read
@@ -32,7 +33,7 @@ def apply(
 
     chosen = registry.find(operator)(**options.parse_assignments(parameters))
     _check_output(chosen.name, chosen.results(), output)
-    source = Read(absolute(input), channel, time, scene, voxel_size, raw_shape)
+    source = Read(absolute(input), channel, time, scene, voxel_size, raw_shape, planes_are=planes_are)
     process(source, [chosen], output, options.make_settings(device, memory, cluster, overwrite))
 
 

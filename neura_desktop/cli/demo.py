@@ -25,7 +25,9 @@ def demo(
     from neura_desktop.io.tables import write_table
     from neura_desktop.spines.simulation import Sample
     from neura_desktop.spines.simulation.comparison import Comparison
-    from neura_desktop.studies.batch import Reading, analyse_stack, require_uncorrected
+    from neura_desktop.studies.batch import analyse_stack
+    from neura_desktop.studies.inputs import Reading
+    from neura_desktop.studies.saved import require_uncorrected
 
     settings = options.make_settings(device, memory, cluster)
     require_uncorrected(output, settings)

@@ -11,7 +11,7 @@ from neura_desktop.errors import NeuraError
 
 
 def gui(
-    file: Annotated[Path | None, typer.Argument(help="An image, project, mesh or tracing.")] = None,
+    file: Annotated[Path | None, typer.Argument(help="An image, project, study, mesh or tracing.")] = None,
 ) -> None:
     """Open the window."""
     if file is not None and not file.exists():

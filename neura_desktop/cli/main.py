@@ -14,6 +14,7 @@ import typer
 
 from neura_desktop.cli import (
     apply,
+    compare,
     convert,
     demo,
     devices,
@@ -24,6 +25,7 @@ from neura_desktop.cli import (
     run,
     spines,
     surface,
+    timelapse,
     trace,
 )
 from neura_desktop.cli.terminal import abandon, tell
@@ -45,6 +47,8 @@ app = typer.Typer(
 app.command("gui")(gui.gui)
 app.command("demo")(demo.demo)
 app.command("spines")(spines.spines)
+app.command("timelapse")(timelapse.timelapse)
+app.command("compare")(compare.compare)
 app.command("trace")(trace.trace)
 app.command("surface")(surface.surface)
 app.command("apply")(apply.apply)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,12 +20,30 @@ VoxelSize = Annotated[
     tuple[float, float, float] | None,
     typer.Option(metavar="X Y Z", help="Voxel size in µm, instead of the file's.", rich_help_panel=_READING),
 ]
+DefaultVoxelSize = Annotated[
+    tuple[float, float, float] | None,
+    typer.Option(
+        metavar="X Y Z", help="Voxel size in µm for files that give none.", rich_help_panel=_READING
+    ),
+]
+AllScenes = Annotated[
+    bool,
+    typer.Option(
+        "--all-scenes", help="Take each scene of a single file, as in a folder.", rich_help_panel=_READING
+    ),
+]
 Channel = Annotated[int | None, typer.Option(min=0, help="Channel, from 0.", rich_help_panel=_READING)]
 Time = Annotated[int | None, typer.Option(min=0, help="Time point, from 0.", rich_help_panel=_READING)]
 Scene = Annotated[int | None, typer.Option(min=0, help="Scene or series, from 0.", rich_help_panel=_READING)]
 RawShape = Annotated[
     tuple[int, int, int] | None,
     typer.Option(metavar="X Y Z", help="Voxels along each axis of a raw file.", rich_help_panel=_READING),
+]
+PlanesAre = Annotated[
+    str | None,
+    typer.Option(
+        metavar="time|z", help="What the planes are, whatever the file says.", rich_help_panel=_READING
+    ),
 ]
 Device = Annotated[
     str | None,
@@ -36,9 +55,18 @@ Memory = Annotated[
 ]
 Cluster = Annotated[
     str | None,
-    typer.Option(metavar="local|ADDRESS", help="Spread tiles over Dask workers.", rich_help_panel=_COMPUTING),
+    typer.Option(
+        metavar="local|ADDRESS", help="Spread tiles or stacks over Dask workers.", rich_help_panel=_COMPUTING
+    ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Allow an output to replace an input.")]
+OverwriteResults = Annotated[
+    bool, typer.Option("--overwrite", help="Allow the results to replace an input, or corrected results.")
+]
+SpineParameters = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Any parameter that `neura operators spines` lists."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for other programs.")]
 
 
@@ -57,6 +85,11 @@ def make_controller(
     from neura_desktop.control.controller import Controller
 
     return Controller(make_settings(device, memory, cluster, overwrite), undo_memory=0)
+
+
+def require_folder(output: Path) -> None:
+    if output.exists() and not output.is_dir():
+        raise NeuraError(f"{output} is a file, and the results need a folder. Choose another name after -o.")
 
 
 def parse_assignments(words: list[str] | None) -> dict[str, str]:

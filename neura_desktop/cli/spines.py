@@ -10,6 +10,7 @@ import typer
 
 from neura_desktop.cli import options
 from neura_desktop.cli.terminal import tell, terminal_progress
+from neura_desktop.cli.wildcards import expanded
 from neura_desktop.errors import NeuraError
 
 if TYPE_CHECKING:
@@ -31,12 +32,7 @@ def spines(
         Path | None,
         typer.Option(metavar="SHEET", help="A table of file, group and animal, to compare groups."),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="Any parameter that `neura operators spines` lists."
-        ),
-    ] = None,
+    assignments: options.SpineParameters = None,
     voxel_size: options.VoxelSize = None,
     channel: options.Channel = None,
     time: options.Time = None,
@@ -45,28 +41,32 @@ def spines(
     device: options.Device = None,
     memory: options.Memory = None,
     cluster: options.Cluster = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Allow the results to replace an input, or corrected results.")
-    ] = False,
+    overwrite: options.OverwriteResults = False,
+    default_voxel_size: options.DefaultVoxelSize = None,
+    all_scenes: options.AllScenes = False,
+    planes_are: options.PlanesAre = None,
 ) -> None:
     """Find and measure dendrites and spines, in one stack or a whole study."""
     from neura_desktop.operators import registry
-    from neura_desktop.studies.batch import Reading, analyse_stack, run_study
-    from neura_desktop.studies.inputs import is_one_image, slices_note
+    from neura_desktop.studies.batch import analyse_stack, run_study
+    from neura_desktop.studies.inputs import Reading, is_one_image, scenes_note, slices_note
 
+    stacks = expanded(stacks)
     named = [
         f"{name}={value}"
         for name, value in (("sensitivity", sensitivity), ("method", method))
         if value is not None
     ]
     parameters = registry.find("spines")(**options.parse_assignments([*named, *(assignments or [])])).values
-    reading = Reading(voxel_size, channel, time, scene, raw_shape)
+    reading = Reading(voxel_size, channel, time, scene, raw_shape, planes_are)
     settings = options.make_settings(device, memory, cluster, overwrite)
-    if output.exists() and not output.is_dir():
-        raise NeuraError(f"{output} is a file, and the results need a folder. Choose another name after -o.")
-    if len(stacks) == 1 and not groups and is_one_image(stacks[0]):
+    options.require_folder(output)
+    if len(stacks) == 1 and not (groups or all_scenes) and is_one_image(stacks[0]):
+        reading = reading.with_default_size(stacks[0], default_voxel_size)
         with terminal_progress() as progress:
             if note := slices_note(stacks[0]):
+                progress.note(note)
+            if note := scenes_note(stacks[0], reading):
                 progress.note(note)
             analysis = analyse_stack(stacks[0], output, parameters, reading, settings, progress)
         print_analysis(analysis, output)
@@ -78,10 +78,11 @@ def spines(
             parameters=parameters,
             groups=groups,
             reading=reading,
+            default_voxel_size=default_voxel_size,
             settings=settings,
             progress=progress,
         )
-    _print_study(result)
+    print_study(result)
 
 
 def print_analysis(analysis: SpineAnalysis, folder: Path) -> None:
@@ -96,14 +97,14 @@ def print_analysis(analysis: SpineAnalysis, folder: Path) -> None:
     print(f"Report: {folder / 'report.html'}")
 
 
-def _print_study(result: StudyResult) -> None:
+def print_study(result: StudyResult, what: str = "stacks") -> None:
     _print_warnings(result.warnings[len(result.failed) :])  # the failures were shown as they happened
     earlier = f" ({len(result.reused)} of them in an earlier run)" if result.reused else ""
-    print(f"{len(result.done)} of {len(result.done) + len(result.failed)} stacks analysed{earlier}.")
+    print(f"{len(result.done)} of {len(result.done) + len(result.failed)} {what} analysed{earlier}.")
     print(f"Report: {result.report}")
     if result.failed:
         raise NeuraError(
-            f"{', '.join(path.name for path in result.failed)} could not be analysed; stacks.csv says why. "
+            f"{', '.join(stack.name for stack in result.failed)} could not be analysed; stacks.csv says why. "
             "Put that right and run the same command again: finished stacks are not repeated."
         )
 

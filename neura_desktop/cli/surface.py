@@ -43,6 +43,7 @@ def surface(
     memory: options.Memory = None,
     cluster: options.Cluster = None,
     overwrite: options.Overwrite = False,
+    planes_are: options.PlanesAre = None,
 ) -> None:
     """Extract a closed surface, with its area and volume."""
     from neura_desktop.control.steps import Read
@@ -50,7 +51,7 @@ def surface(
     from neura_desktop.operators.registry import find
 
     meshes.checked_suffix(output)
-    source = Read(absolute(stack), channel, time, scene, voxel_size, raw_shape)
+    source = Read(absolute(stack), channel, time, scene, voxel_size, raw_shape, planes_are=planes_are)
     if source.kind != "volume":
         raise NeuraError(
             f"{stack.name} is not an image. To measure a mesh or a tracing, use `neura measure`."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import math
 from collections.abc import Iterable
 from enum import Enum
 from typing import Any, ClassVar, Protocol
@@ -142,6 +143,8 @@ class TiledOperator(Operator):
     """An operator whose result at a voxel depends only on the voxels within its halo."""
 
     bytes_per_voxel: ClassVar[float] = 16
+    gpu_bytes_per_voxel: ClassVar[float] = 0
+    """If the GPU's body needs more."""
     previewable = True
     blend: ClassVar[int] = 0
     """Width in voxels over which tiles fade into each other, where the reach has no exact end."""
@@ -168,6 +171,14 @@ class TiledOperator(Operator):
     @classmethod
     def has_cuda(cls) -> bool:
         return cls.cuda is not TiledOperator.cuda
+
+    def suits_gpu(self, volume: Volume) -> bool:
+        """False leaves it to the CPU whatever device was asked for: one thread would have too much to do."""
+        return self.has_cuda()
+
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        """Roughly what a voxel costs one core. `auto` weighs it against copying to a GPU and back."""
+        return math.inf
 
     def memory_needed(self, workspace: Workspace) -> int:
         return 0

@@ -28,15 +28,18 @@ class Parameter(Generic[T]):
     optional = False
     """Whether `None` is a value, meaning "choose for me". Otherwise a default of `None` means required."""
 
-    def __init__(self, default: Any = None, *, help: str, unit: str = "", advanced: bool = False) -> None:
-        self.name = ""
+    def __init__(
+        self, default: Any = None, *, help: str, unit: str = "", advanced: bool = False, name: str = ""
+    ) -> None:
+        """`name` is for a parameter that cannot have its own as an attribute, since operators use that."""
+        self.name = name
         self.default = default
         self.help = help
         self.unit = unit
         self.advanced = advanced
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+        self.name = self.name or name
 
     @overload
     def __get__(self, instance: None, owner: type) -> Self: ...
@@ -277,6 +280,24 @@ class PathParameter(Parameter[str]):
 
 class InputFile(PathParameter):
     pass
+
+
+class InputFiles(Parameter[tuple[str, ...]]):
+    """Any number of them. Typed on one line, they have a | between them."""
+
+    arity = None
+
+    def __init__(self, *, help: str) -> None:
+        super().__init__((), help=help)
+
+    def expects(self) -> str:
+        return "paths, with a | between them"
+
+    def _convert(self, value: Any) -> tuple[str, ...]:
+        paths = (
+            [text.strip() for text in value.split("|") if text.strip()] if isinstance(value, str) else value
+        )
+        return tuple(map(InputFile(help="")._convert, [paths] if isinstance(paths, Path) else paths))
 
 
 class OutputFile(PathParameter):

@@ -24,19 +24,55 @@ def _id() -> Int:
     return Int(minimum=1, help="The spine_id.")
 
 
-class Correction(Operator):
+class Judgement(Operator):
+    """A step of the user's own, which the methods paragraph counts."""
+
     category = Category.SPINES
-    needs: ClassVar[tuple[Slot, ...]] = ("volume", "spines")
-    produces = "spines"
+
+    blind = Flag(False, advanced=True, help="The window sets this while it hides names and groups.")
+
+    @property
+    def named(self) -> tuple[int, ...]:
+        """The ids of the spines that it is about."""
+        return ()
 
     def validate(self) -> None:
         if self.values.get("ids") == ():
-            raise NeuraError("give the id of at least one spine.")
+            raise NeuraError("give at least one id.")
+        if self.values.get("places") and len(self.values["places"]) != len(self.named):
+            raise NeuraError("give one place for each id, or no places.")
+
+
+class Decision(Judgement):
+    needs: ClassVar[tuple[Slot, ...]] = ("volume", "spines")
+    produces = "spines"
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.spines.tally import tallied
+
+        decided = self.decide(workspace, context)
+        return workspace.replace(spines=tallied(workspace.require_spines(), decided, self.named, self.blind))
+
+    def decide(self, workspace: Workspace, context: Context) -> SpineAnalysis:
+        raise NotImplementedError
+
+
+class Correction(Decision):
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        if workspace.tracks is not None:
+            raise NeuraError(
+                "These spines have been followed over time, and a change here would not reach their tracks. "
+                "Correct the tracks instead, or undo the following first."
+            )
+        return super().run(workspace, context)
+
+    def validate(self) -> None:
+        super().validate()
         if "region" in self.values and self.values["region"] is None:
             raise NeuraError("give the region, as voxel indices x0,y0,z0,x1,y1,z1.")
 
-    def run(self, workspace: Workspace, context: Context) -> Workspace:
-        return workspace.replace(spines=self.correct(workspace.require_spines(), workspace.require_volume()))
+    def decide(self, workspace: Workspace, context: Context) -> SpineAnalysis:
+        return self.correct(workspace.require_spines(), workspace.require_volume())
 
     def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
         raise NotImplementedError
@@ -60,18 +96,13 @@ class CorrectionById(Correction):
     def relies_on_ids(self) -> bool:
         return not self.places
 
-    def validate(self) -> None:
-        super().validate()
-        if self.places and len(self.places) != len(self.named):
-            raise NeuraError("give one place for each id, or no places.")
-
     def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
         if self.places:
             return self
         heads = [workspace.require_spines().spine(number).head for number in self.named]
         return self.with_values(places=[[round(value, 3) for value in head] for head in heads])
 
-    def run(self, workspace: Workspace, context: Context) -> Workspace:
+    def decide(self, workspace: Workspace, context: Context) -> SpineAnalysis:
         from neura_desktop.spines.places import ids_at
 
         analysis, volume = workspace.require_spines(), workspace.require_volume()
@@ -87,7 +118,7 @@ class CorrectionById(Correction):
                     number, analysis = analysis.next_id, _placed(analysis, volume, place)
                 ids.append(number)
             self.values = self.values | ({"ids": tuple(ids)} if "ids" in self.values else {"id": ids[0]})
-        return workspace.replace(spines=self.correct(analysis, volume))
+        return self.correct(analysis, volume)
 
 
 def _placed(analysis: SpineAnalysis, volume: Volume, head: tuple[float, float, float]) -> SpineAnalysis:

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.geometry.grids import GridOperator
-from neura_desktop.operators.parameters import AutoFloat, Choice, Flag, Float, OutputFile, OutputFolder, Text
+from neura_desktop.operators.parameters import (
+    AutoFloat,
+    Choice,
+    Flag,
+    Float,
+    Int,
+    OutputFile,
+    OutputFolder,
+    Text,
+)
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.spines.classes import ClassRules
@@ -15,7 +24,7 @@ from neura_desktop.spines.classes import ClassRules
 if TYPE_CHECKING:
     from neura_desktop.reports.spine_views import SpineViews
 
-_SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip")
+_SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip", ".svg")
 _OLD_BYTES_PER_VOXEL = 16
 
 
@@ -40,9 +49,7 @@ class Spines(Operator):
         help="network is the learned segmentation; spinelab follows SpineLab on the projection; default is "
         "the detector of Neura 1.0.0, kept to replay its scripts.",
     )
-    sensitivity = Float(
-        0.5, minimum=0, maximum=1, help="Higher finds fainter spines, and more that are none."
-    )
+    sensitivity = Float(0.5, minimum=0, maximum=1, help="Higher finds fainter spines, and more false ones.")
     use_skeleton = Flag(False, help="Take the present skeleton as the dendrites instead of finding them.")
     keep_corrections = Flag(True, help="Keep the corrections made since an earlier detection.")
     resolution_xy = AutoFloat(
@@ -95,6 +102,33 @@ class Spines(Operator):
         advanced=True,
         help="The log names the network here, and a replay with another one gives a warning.",
     )
+    threshold = AutoFloat(
+        unit="grey value", help="SpineLab: what is brighter in the cleaned projection is dendrite or spine."
+    )
+    median = Int(
+        1,
+        minimum=0,
+        maximum=20,
+        unit="pixels",
+        advanced=True,
+        help="SpineLab: radius of the median that cleans the projection, whose pixels are merged up to "
+        "0.135 µm.",
+    )
+    background_sigma = Float(
+        0,
+        minimum=0,
+        maximum=1000,
+        unit="pixels",
+        advanced=True,
+        help="SpineLab: if not 0, subtract a background blurred this much (60 to 100) before the threshold.",
+    )
+
+    def validate(self) -> None:
+        if self.method != "spinelab" and (self.threshold, self.median, self.background_sigma) != (None, 1, 0):
+            raise NeuraError(
+                "threshold, median and background_sigma are for the method spinelab. Choose that, or leave "
+                "them out."
+            )
 
     def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
         from neura_desktop.spines.network.weights import weights_name
@@ -130,20 +164,25 @@ class Spines(Operator):
             rules,
             self.use_skeleton,
             self.dendrites_are,
+            self.threshold,
+            self.median,
+            self.background_sigma,
         )
         dendrites = workspace.require_skeleton() if self.use_skeleton else None
         previous = workspace.spines if self.keep_corrections else None
         room = Room(context.memory - self.memory_needed(workspace), context.allocate)
         analysis = analyse(volume, settings, dendrites, previous, context.progress, room)
-        return workspace.with_skeleton(analysis.tracing).replace(spines=analysis)
+        if workspace.tracks is not None:
+            context.progress.warn("The tracks over time rested on the earlier spines, and were put aside.")
+        return workspace.with_skeleton(analysis.tracing).replace(spines=analysis, tracks=None)
 
 
 class SpineReport(Operator):
     """Write the report, the tables and all other results of the spine analysis into a folder.
 
-    The files are report.html, report.pdf, spines.csv, dendrites.csv, spines.xlsx, summary.json,
-    skeleton.swc, spine_labels.tif, spine_rois.zip (for ImageJ), and replay.nsc, which repeats the
-    analysis with every correction. All are written, or none.
+    The files are report.html, report.pdf, spines.csv, dendrites.csv, segments.csv, spines.xlsx,
+    summary.json, skeleton.swc, spine_labels.tif, spine_rois.zip (for ImageJ), dendrogram.svg, and replay.nsc,
+    which repeats the analysis with every correction. All are written, or none.
     """
 
     name = "spine_report"
@@ -170,8 +209,8 @@ class SpineReport(Operator):
 class SaveSpines(Operator):
     """Save one result of the spine analysis, chosen by the end of the file's name.
 
-    .csv is the table of spines, .xlsx the workbook with the dendrites too, .html and .pdf the report,
-    .tif the labels, and .zip the outlines as ImageJ ROIs.
+    .csv is the table of spines, .xlsx the workbook with dendrites and segments too, .html and .pdf the
+    report, .tif the labels, .zip the outlines as ImageJ ROIs, and .svg the dendrogram.
     """
 
     name = "save_spines"

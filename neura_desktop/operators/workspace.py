@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from neura_desktop.mesh.tetrahedra import TetrahedralMesh
     from neura_desktop.skeleton.graph import Skeleton
     from neura_desktop.spines.analysis import SpineAnalysis
+    from neura_desktop.tracking.timelapse import Timelapse
+    from neura_desktop.tracking.turnover import SpineHistory
 
-Slot = Literal["volume", "mesh", "tetrahedra", "skeleton", "spines", "table"]
+Slot = Literal["volume", "mesh", "tetrahedra", "skeleton", "spines", "table", "tracks"]
 
 MISSING: dict[Slot, str] = {
     "volume": "There is no image yet. Open or read one first.",
@@ -25,6 +27,7 @@ MISSING: dict[Slot, str] = {
     "skeleton": "There is no skeleton yet. Trace the neuron (trace) or read an SWC file first.",
     "spines": "There is no spine analysis yet. Detect the spines (spines) first.",
     "table": "There is no table yet. Run an operator that measures something first.",
+    "tracks": "No spines have been followed yet. Follow them over time (timelapse) first.",
 }
 
 
@@ -39,6 +42,21 @@ class Workspace:
     spines: SpineAnalysis | None = None
     table: Table | None = None
     """What the last measuring operator found."""
+    tracks: Timelapse | None = None
+    """The spines over time. The image and `spines` are then those of the first time point."""
+
+    @property
+    def history(self) -> SpineHistory | None:
+        """The tracks on their segments, with their tables."""
+        if self.tracks is None or self.spines is None:
+            return None
+        from neura_desktop.tracking.turnover import SpineHistory
+
+        return SpineHistory(self.tracks, self.spines)
+
+    def _repr_html_(self) -> str:
+        parts = (self.volume, self.history or self.spines or self.skeleton, self.mesh, self.table)
+        return "<br>".join(part._repr_html_() for part in parts if part is not None) or "An empty workspace"
 
     def replace(self, **contents: Any) -> Workspace:
         return replace(self, **contents)
@@ -74,3 +92,6 @@ class Workspace:
 
     def require_spines(self) -> SpineAnalysis:
         return self.require("spines")
+
+    def require_tracks(self) -> Timelapse:
+        return self.require("tracks")

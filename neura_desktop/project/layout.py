@@ -11,5 +11,5 @@ NUMBERS = "arrays.bin"
 SCRIPT = "history.nsc"
 
 RESULT_CLASSES = {
-    slot: STORED_CLASSES[slot] for slot in ("mesh", "tetrahedra", "skeleton", "spines", "table")
+    slot: STORED_CLASSES[slot] for slot in ("mesh", "tetrahedra", "skeleton", "spines", "table", "tracks")
 }

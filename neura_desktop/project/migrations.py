@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from neura_desktop.spines.analysis import Edits
+
 
 def from_version_1(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
     """The decoded fields of one object. Version 1 stored the tubes and balls that were fitted to spines."""
@@ -19,4 +21,6 @@ def from_version_1(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
         kept["course"] = np.array([fields["base"], fields["knee"], fields["tip"]], float)
     if kind == "spines":
         kept |= {"fitted_dendrites": fields["shafts"].skeleton, "fitted_axial": fields["optics"].axial}
+        if fields["rejected"] or fields["retouches"] or any(spine.reviewed for spine in fields["spines"]):
+            kept["edits"] = Edits(open_steps=1, is_complete=False)
     return kept

@@ -61,7 +61,9 @@ def open_project(
         steps = [entry.step for entry in entries]
         volumes: dict[int | None, Volume | None] = {None: None}
         if (opened := last_image_read(steps, position)) is not None:
-            volumes[opened] = original = _reopen_image(entries, opened, image, progress.part(0, 0.5))
+            volumes[opened] = original = _reopen_image(
+                entries[opened], image, manifest["version"], progress.part(0, 0.5)
+            )
             if manifest["volume"]:
                 allocate = Engine(controller.settings).allocate
                 volumes[last_voxel_change(steps, position)] = read_volume(
@@ -132,7 +134,7 @@ def _entries(archive: zipfile.ZipFile, manifest: dict[str, Any], folder: Path) -
     reader = ResultReader(manifest["objects"], _member(archive, layout.NUMBERS), manifest["version"])
 
     def results(stored: dict[str, Any]) -> Workspace:
-        contents = {slot: reader.decode(stored[slot]) for slot in layout.RESULT_CLASSES}
+        contents = {slot: reader.decode(stored.get(slot)) for slot in layout.RESULT_CLASSES}
         if not all(isinstance(contents[slot], kind | None) for slot, kind in layout.RESULT_CLASSES.items()):
             raise ValueError("a result is of the wrong kind")
         return Workspace(**contents)
@@ -145,18 +147,28 @@ def _entries(archive: zipfile.ZipFile, manifest: dict[str, Any], folder: Path) -
     ]
 
 
-def _reopen_image(entries: list[Entry], opened: int, image: str | Path | None, progress: Progress) -> Volume:
-    entry = entries[opened]
+def _reopen_image(entry: Entry, image: str | Path | None, version: int, progress: Progress) -> Volume:
     assert isinstance(entry.step, Read)
     if image is not None:
         entry.step = replace(entry.step, path=str(Path(image).absolute()))
     if not os.path.lexists(entry.step.path):
         raise ImageMissing(entry.step.path, f"is no longer at {entry.step.path}")
-    reader = Controller(undo_memory=0)
-    volume = reader.run(entry.step, progress).require_volume()
-    if reader.history.entries[-1].fingerprint != entry.fingerprint:
-        raise ImageMissing(entry.step.path, f"had other voxels than {entry.step.path} has")
-    return volume
+    failure: NeuraError = ImageMissing(entry.step.path, f"had other voxels than {entry.step.path} has")
+    for step in [entry.step, *[replace(entry.step, as_release_1=True)] * (version == 1)]:
+        try:
+            volume = Controller(undo_memory=0).run(step, progress).require_volume()
+        except NeuraError as error:
+            failure = error
+            continue
+        if volume.fingerprint() == entry.fingerprint:
+            if step.as_release_1:
+                progress.warn(
+                    "Neura 1.0.0 misread this project’s image, in its values or in the order of its planes, "
+                    "and the project keeps it so. Open the image itself, and repeat the analysis."
+                )
+            entry.step = step
+            return volume
+    raise failure
 
 
 def _with_volumes(entries: list[Entry], volumes: dict[int | None, Volume | None]) -> list[Entry]:

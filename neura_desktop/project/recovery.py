@@ -46,7 +46,7 @@ class Autosave:
         self.path = Path(folder or default_folder()) / f"{uuid.uuid4().hex}{SUFFIX}"
 
     def save(self, controller: Controller, project: str | Path | None = None) -> None:
-        opened = [step.path for step in controller.steps if isinstance(step, Read)]
+        opened = [step.path for step in controller.done_steps if isinstance(step, Read)]
         owner = {
             "process": os.getpid(),
             "started": psutil.Process().create_time(),

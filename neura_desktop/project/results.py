@@ -12,18 +12,23 @@ from typing import Any
 
 import numpy as np
 
+from neura_desktop.mesh.patches import Patches
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 from neura_desktop.project.migrations import from_version_1
+from neura_desktop.skeleton.doubts import Doubt
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines import analysis
 from neura_desktop.spines.classes import ClassRules
 from neura_desktop.table import Table
+from neura_desktop.tracking import timelapse
 
 STORED_CLASSES: dict[str, type] = {
     "mesh": Mesh,
+    "patches": Patches,
     "tetrahedra": TetrahedralMesh,
     "skeleton": Skeleton,
+    "doubt": Doubt,
     "table": Table,
     "spines": analysis.SpineAnalysis,
     "spine": analysis.Spine,
@@ -32,7 +37,14 @@ STORED_CLASSES: dict[str, type] = {
     "retouch": analysis.Retouch,
     "spine_settings": analysis.Settings,
     "spine_reading": analysis.Reading,
+    "spine_intensities": analysis.Intensities,
+    "spine_edits": analysis.Edits,
+    "segment": analysis.Segment,
     "class_rules": ClassRules,
+    "tracks": timelapse.Timelapse,
+    "track": timelapse.Track,
+    "time_point": timelapse.TimePoint,
+    "moment": timelapse.Moment,
 }
 _NAMES = {stored: name for name, stored in STORED_CLASSES.items()}
 

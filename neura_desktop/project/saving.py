@@ -44,7 +44,7 @@ def save_project(
         "spacing": volume and volume.spacing,
         "volume": None,
     }
-    processed = any("volume" in operator.results() for operator in applied_operators(controller.steps))
+    processed = any("volume" in operator.results() for operator in applied_operators(controller.done_steps))
     with (
         protecting(source for step in steps for source in input_paths(step)),
         atomic_path(path) as partial,

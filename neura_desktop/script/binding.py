@@ -7,7 +7,7 @@ from typing import Any
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Operator, suggestion
-from neura_desktop.operators.parameters import NumberList, Parameter, PathParameter
+from neura_desktop.operators.parameters import InputFiles, NumberList, Parameter, PathParameter
 
 
 class Binding:
@@ -47,6 +47,11 @@ class Binding:
         return self.operator(**self._values)
 
     def _set(self, parameter: Parameter, words: list[str]) -> None:
+        if isinstance(parameter, InputFiles):
+            self._values[parameter.name] = parameter.check(
+                [self._resolve_path(word) for word in words if word]
+            )
+            return
         text = " ".join(words)
         if isinstance(parameter, PathParameter) and text:
             text = self._resolve_path(text)

@@ -25,14 +25,19 @@ from neura_desktop.operators.workspace import MISSING, Slot
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.script.parser import Script, at_line
 
+_DEFAULT_METHODS = {"spines": ("default", "network"), "trace": ("auto3d", "cells")}
+"""In release 1.0.0, and now."""
+
 
 def run_script(script: Script, controller: Controller, progress: Progress = SILENT) -> None:
     check_script(script, controller)
-    if line_in_doubt := _ids_without_method(script):
+    if in_doubt := _ids_without_method(script):
+        line, name = in_doubt
+        then, now = _DEFAULT_METHODS[name]
         progress.warn(
-            f"{script.name}, line {line_in_doubt}: spines or nodes are named by id, but `spines` is given "
-            "no method, and ids depend on it. If the ids are from Neura 1.0.0, add `set method default`; "
-            "if they are from this version, `set method network`."
+            f"{script.name}, line {line}: spines or nodes are named by id, but `{name}` is given no method, "
+            f"and ids depend on it. If the ids are from Neura 1.0.0, add `set method {then}`; if they are "
+            f"from this version, `set method {now}`."
         )
     count = len(script.steps)
     for done, (line, step) in enumerate(script.steps):
@@ -40,18 +45,22 @@ def run_script(script: Script, controller: Controller, progress: Progress = SILE
             controller.run(step, progress.part(done / count, (done + 1) / count))
 
 
-def _ids_without_method(script: Script) -> int | None:
-    """The first line whose ids come from a detection that left its method to the default."""
-    unpinned: set[Slot] = set()
+def _ids_without_method(script: Script) -> tuple[int, str] | None:
+    """The first line whose ids come from an operator that left its method to the default, and its name."""
+    unpinned: dict[Slot | None, str] = {}
     for line, step in script.steps:
         if isinstance(step, Read):
-            unpinned = set() if opens_image(step) else unpinned - {step.kind}
+            unpinned = {
+                slot: name for slot, name in unpinned.items() if slot != step.kind and not opens_image(step)
+            }
         elif isinstance(step, Apply):
             operator = step.operator
-            if operator.relies_on_ids and operator.produces in unpinned:
-                return line
-            if operator.name == "spines":
-                unpinned = set() if "method" in operator.given else set(operator.results())
+            if operator.relies_on_ids and unpinned.get(operator.produces):
+                return line, unpinned[operator.produces]
+            if operator.name in _DEFAULT_METHODS:
+                unpinned |= dict.fromkeys(
+                    operator.results(), "" if "method" in operator.given else operator.name
+                )
     return None
 
 
@@ -97,5 +106,6 @@ def _slots_after(step: Step, present: set[Slot]) -> set[Slot]:
     ):
         return {"volume"}
     if isinstance(step, Apply):
-        return present | set(step.operator.results())
+        outdated: set[Slot] = {"tracks"} if step.operator.name == "spines" else set()
+        return (present - outdated) | set(step.operator.results())
     return present

@@ -16,7 +16,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io.text import read_text
 from neura_desktop.operators import registry
 from neura_desktop.operators.base import Operator, suggestion
-from neura_desktop.operators.parameters import Choice, Int, Ints, Parameter, Triple
+from neura_desktop.operators.parameters import Choice, Flag, Int, Ints, Parameter, Triple
 from neura_desktop.script.binding import Binding
 from neura_desktop.script.words import Variables, Word, rejoined, split_words
 
@@ -32,11 +32,22 @@ class _Syntax:
     voxel_size = Triple(above=0, help="")
     raw_shape = Ints(minimum=1, help="")
     format = Choice(None, ("raw", "dat", "tiff"), help="")
+    planes_are = Choice(None, ("time", "z"), help="")
+    as_release_1 = Flag(help="")
     count = Int(minimum=0, help="")
     index = Int(help="")
 
 
-_READ_OPTIONS = ("channel", "time", "scene", "voxel_size", "raw_shape", "format")
+_READ_OPTIONS = (
+    "channel",
+    "time",
+    "scene",
+    "voxel_size",
+    "raw_shape",
+    "format",
+    "planes_are",
+    "as_release_1",
+)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import pytest
 
 from neura_desktop import Volume, write
 from neura_desktop.control.controller import Controller
+from neura_desktop.control.settings import Settings
 from neura_desktop.errors import Cancelled
 from neura_desktop.progress import Progress
 from neura_desktop.studies.batch import run_study
@@ -74,7 +75,7 @@ def test_no_dendrite_gives_an_empty_report_that_says_so(tmp_path, image):
     write(Volume(image.astype(np.uint8), drawn.STEPS), tmp_path / "empty.tif")
     assert neura("spines", tmp_path / "empty.tif", "-o", tmp_path / "out").code == 0
     assert rows(tmp_path / "out" / "spines.csv") == rows(tmp_path / "out" / "dendrites.csv") == []
-    assert json.loads((tmp_path / "out" / "summary.json").read_text())["spines_per_um"] is None
+    assert json.loads((tmp_path / "out" / "summary.json").read_text("utf-8"))["spines_per_um"] is None
     assert "No dendrite was found" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
@@ -99,7 +100,7 @@ def test_a_study_repeats_each_warning_about_whole_stacks_once(tmp_path):
         )
     warnings = run_study([tmp_path], tmp_path / "out").warnings
     (saturated,) = (text for text in warnings if "saturated" in text)
-    assert saturated.startswith("a.tif (and likewise 1 more")
+    assert saturated.startswith("a.tif and b.tif: ")
 
 
 def test_a_study_survives_a_bad_file_resumes_and_takes_up_corrections(tmp_path):
@@ -110,7 +111,7 @@ def test_a_study_survives_a_bad_file_resumes_and_takes_up_corrections(tmp_path):
     (data / "groups.csv").write_text("file;group;animal\n=a;<wt>;1\nb;<wt>;2\nc;ko;3\nbad;ko;4\n")
     progress = Progress(lambda _, doing: doing.startswith("b.tif") and progress.cancel())
     with pytest.raises(Cancelled):
-        run_study([data], out, progress=progress)
+        run_study([data], out, settings=Settings(memory=700 * 10**6), progress=progress)
     correct(data / "=a.tif", out / "=a")
 
     result = neura("spines", data, "-o", out, "--groups", data / "groups.csv")

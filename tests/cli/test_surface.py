@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import neura_desktop
+from evaluation.phantoms import shapes
 from neura_desktop.io.meshes import read_mesh
 from tests.cli.running import neura
-from tests.mesh import shapes
 
 SPACING = (0.5, 0.25, 0.25)
 

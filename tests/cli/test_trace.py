@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import neura_desktop
+from evaluation.phantoms.cells import draw, photograph, polylines
 from tests.cli.running import neura
-from tests.skeleton.phantoms import draw, photograph, polylines
 
 STEPS = (1.0, 0.4, 0.4)
 FORK = polylines([(5, 20, 6), (25, 18, 10), (55, 6, 12)], [(25, 18, 10), (45, 34, 8)])
@@ -25,7 +25,7 @@ def folder(tmp_path_factory):
 def test_the_files_agree_with_each_other_and_replay(folder):
     out = folder / "out"
     assert neura("trace", folder / "a&b é.tif", "-o", out, "--soma", 5, 20, 6, "--sholl-step", 10).code == 0
-    totals = json.loads((out / "summary.json").read_text())
+    totals = json.loads((out / "summary.json").read_text("utf-8"))
     measured = json.loads(neura("measure", out / "neuron.swc", "--json").out)
     assert measured == {key: totals[key] for key in measured}
     assert totals["total_length_um"] == pytest.approx(FORK.edge_lengths.sum(), rel=0.03)
@@ -64,7 +64,7 @@ def test_a_folder_that_cannot_be_made_is_refused_before_the_work(folder):
 
 def test_the_example_script(folder):
     assert neura("run", EXAMPLE, f"INPUT={folder / 'a&b é.tif'}", f"OUTPUT={folder / 'example'}").code == 0
-    assert json.loads((folder / "example" / "summary.json").read_text())["tips"] == 2
+    assert json.loads((folder / "example" / "summary.json").read_text("utf-8"))["tips"] == 2
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import neura_desktop as neura
+from evaluation.phantoms.cells import paper_cell
 from neura_desktop.control.controller import Controller
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
-from neura_desktop.skeleton.morphometry import summary
+from neura_desktop.skeleton.measures.morphometry import summary
 from tests.cli.running import neura as command
-from tests.skeleton.phantoms import paper_cell
 
 EDITS = [
     ("add_node", {"point": (-6, 2, 0), "parent": 10}, 37),
@@ -38,10 +38,10 @@ def test_every_edit_undoes_and_replays(tmp_path):
         assert controller.workspace.table is None, "the old measures must not outlive an edit"
     controller.apply("save_swc", {"path": tmp_path / "edited.swc"})
     (tmp_path / "edits.nsc").write_text(controller.script())
-    edited = (tmp_path / "edited.swc").read_text()
+    edited = (tmp_path / "edited.swc").read_text("utf-8")
     (tmp_path / "edited.swc").unlink()
     assert command("run", tmp_path / "edits.nsc").code == 0
-    assert (tmp_path / "edited.swc").read_text() == edited
+    assert (tmp_path / "edited.swc").read_text("utf-8") == edited
     assert not len(controller.apply("clear_skeleton").skeleton)
     assert summary(controller.go_to(1).skeleton) == summary(paper_cell())
 

@@ -57,7 +57,7 @@ def test_results_and_history_come_back(work, tmp_path, with_voxels):
 
 def test_an_image_that_moves_with_its_project_is_found(work, tmp_path):
     moved = work[1].parent.rename(tmp_path / "elsewhere")
-    assert open_project(moved / "work.neura").steps[0].path == str(moved / "stack.tif")
+    assert open_project(moved / "work.neura").done_steps[0].path == str(moved / "stack.tif")
 
 
 def test_a_moved_image_is_asked_for_and_another_is_refused(work, tmp_path):

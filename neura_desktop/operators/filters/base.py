@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import importlib
+import math
 from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -40,6 +42,9 @@ class Filter(TiledOperator):
 class BoxFilter(Filter):
     """A filter over a box of voxels. Subclasses declare `radius`."""
 
+    most_gpu_window: ClassVar[float] = math.inf
+    """In voxels."""
+
     radius_z = AutoInt(
         minimum=0,
         maximum=MOST_RADIUS,
@@ -54,6 +59,15 @@ class BoxFilter(Filter):
 
     def halo(self, volume: Volume) -> Index3:
         return self.radii()
+
+    def window(self, volume: Volume) -> int:
+        """The voxels of the box."""
+        from neura_desktop.kernels.ranks import usable_radii, window_size
+
+        return window_size(usable_radii(self.radii(), volume.shape))
+
+    def suits_gpu(self, volume: Volume) -> bool:
+        return self.window(volume) <= self.most_gpu_window
 
 
 class Pass(TiledOperator):

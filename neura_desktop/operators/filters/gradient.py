@@ -28,6 +28,9 @@ class GradientMagnitude(Filter):
     def halo(self, volume: Volume) -> Index3:
         return 1, 1, 1
 
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return 4
+
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
         sides = voxel_sides(tile.steps, tile.whole_shape)
         return without_overflow(lambda values: kernels.gradient_magnitude(values, sides, progress), tile.data)

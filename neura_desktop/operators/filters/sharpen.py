@@ -88,6 +88,9 @@ class Sharpen(Filter):
     def halo(self, volume: Volume) -> Index3:
         return self._settings.reach()
 
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return 4 * sum(self.sigmas)
+
     def output_dtype(self, volume: Volume) -> np.dtype:
         return np.dtype(np.float32)
 

@@ -65,6 +65,9 @@ class _Blur(Pass, Filter):
     def halo(self, volume: Volume) -> Index3:
         return _halo(self.sigmas, volume)
 
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return min(1.5 + 0.5 * max(self.sigmas), 5)
+
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
         return kernels.gaussian(tile.data, self.sigmas, progress, self.dtype)
 
@@ -123,6 +126,9 @@ class Mean(BoxFilter):
 
     kernel_module = "separable"
 
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return 1.5 + 0.1 * sum(self.radii())
+
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
         from neura_desktop.kernels.weights import box_taps
 
@@ -151,6 +157,10 @@ class Median(BoxFilter):
     )
 
     kernel_module = "median"
+    most_gpu_window = 19**3
+
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return 0.1 * self.window(volume) * volume.dtype.itemsize**1.5
 
     def compute(self, kernels: ModuleType, tile: Subimage, progress: Progress) -> np.ndarray:
         return kernels.median(tile.data, self.radii(), progress)

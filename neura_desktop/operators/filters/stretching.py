@@ -9,7 +9,7 @@ import numpy as np
 from neura_desktop.operators.base import Operator
 from neura_desktop.operators.filters.base import Pass
 from neura_desktop.progress import Progress
-from neura_desktop.volume import Subimage
+from neura_desktop.volume import Subimage, Volume
 
 
 class Stretch(Pass):
@@ -23,6 +23,9 @@ class Stretch(Pass):
 
     def cpu(self, tile: Subimage, progress: Progress) -> np.ndarray:
         return self.curve(np, tile.data)
+
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return 2
 
     def cuda(self, tile: Subimage, progress: Progress) -> np.ndarray:
         from neura_desktop.kernels.cuda.devices import elementwise

@@ -47,12 +47,15 @@ class Resampling(GridOperator):
     )
 
     def resampled(self, volume: Volume, strides: Sequence[float], context: Context) -> Volume:
-        shape = regridding.resampled_shape(volume.shape, strides)
+        nearest = self.takes_nearest(volume, regridding.resampled_shape(volume.shape, strides))
+        return regridding.resample(volume, strides, nearest, context.allocate, context.progress)
+
+    def takes_nearest(self, volume: Volume, shape: tuple[int, ...]) -> bool:
+        """Refuses a result of `shape` if that is too large."""
         if math.prod(shape) > _MOST_VOXELS or math.prod(shape[1:]) > _MOST_SLICE_VOXELS:
             size = " × ".join(map(str, shape[::-1]))
             raise NeuraError(f"The result would have {size} voxels, which is too many. Enlarge it less.")
-        nearest = _has_two_values(volume) if self.interpolation == "auto" else self.interpolation == "nearest"
-        return regridding.resample(volume, strides, nearest, context.allocate, context.progress)
+        return _has_two_values(volume) if self.interpolation == "auto" else self.interpolation == "nearest"
 
 
 class Scale(Resampling):
@@ -86,6 +89,29 @@ class EqualVoxels(Resampling):
         side = self.side or min(volume.steps[int(volume.is_plane) :])
         z, y, x = (side / step for step in volume.steps)
         return self.resampled(volume, (1 if volume.is_plane else z, y, x), context)
+
+
+class InsertSlices(Resampling):
+    """Put interpolated slices between those of the stack, which stay as they are.
+
+    The z step shrinks to match, so lengths stay the same. No detail is gained, but surfaces look less
+    stepped.
+    """
+
+    name = "insert_slices"
+    index = 31
+    title = "Insert slices"
+
+    count = Int(1, minimum=1, maximum=100, help="New slices between each two.")
+
+    def moved(self, volume: Volume, context: Context) -> Volume:
+        if volume.is_plane:
+            raise NeuraError("A single plane has no slices to insert between. Open a stack.")
+        depth, height, width = volume.shape
+        shape = depth + (depth - 1) * self.count, height, width
+        grid = regridding.Grid(shape, stride=(1 / (self.count + 1), 1, 1))
+        nearest = self.takes_nearest(volume, shape)
+        return regridding.interpolate(volume, grid, nearest, context.allocate, context.progress)
 
 
 class Rotate(GridOperator):

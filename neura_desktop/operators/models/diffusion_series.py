@@ -15,7 +15,7 @@ from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 
 if TYPE_CHECKING:
-    from neura_desktop.segmenters.tensors import Tensors
+    from neura_desktop.segmenters.tubes.tensors import Tensors
 
 TENSOR_BYTES_PER_VOXEL = 160
 _LEAST_VOLUMES = 7
@@ -35,7 +35,7 @@ class SeriesOperator(Operator):
         """`None` if the image is no diffusion series, unless one is `required` or its tables were given."""
         from neura_desktop.io.gradients import read_gradients
         from neura_desktop.io.series import read_series
-        from neura_desktop.segmenters.tensors import fit_tensors
+        from neura_desktop.segmenters.tubes.tensors import fit_tensors
 
         count = _series_length(volume)
         bval, bvec = self._table_file(volume, "bval"), self._table_file(volume, "bvec")

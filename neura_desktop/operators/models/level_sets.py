@@ -147,7 +147,7 @@ class ContrastLevelSet(LevelSet):
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.segmenters.contrast import ContrastSettings, strip_skull
+        from neura_desktop.segmenters.level_sets.contrast import ContrastSettings, strip_skull
 
         volume = workspace.require_volume()
         settings = ContrastSettings(
@@ -208,8 +208,8 @@ class AdaptiveLevelSet(LevelSet):
     seed = Int(0, minimum=0, maximum=2**31, advanced=True, help="Seed of the random draws in the fit.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.segmenters.adaptive import AdaptiveSettings, adaptive_outline
-        from neura_desktop.segmenters.membership import ClassModel
+        from neura_desktop.segmenters.level_sets.adaptive import AdaptiveSettings, adaptive_outline
+        from neura_desktop.segmenters.level_sets.membership import ClassModel
 
         volume = workspace.require_volume()
         families = ("gaussian", "rayleigh") if self.model == "auto" else (self.model,)

@@ -17,7 +17,7 @@ from neura_desktop.progress import Progress
 from neura_desktop.volume import Index3, Subimage, Volume, cast
 
 if TYPE_CHECKING:
-    from neura_desktop.segmenters.axial import Gains
+    from neura_desktop.segmenters.homogenisation.axial import Gains
 
 _TISSUES = ("boundary", "grey", "white")
 _TRAINING_BYTES_PER_VOXEL = 60
@@ -82,7 +82,7 @@ class AxialCorrection(TiledOperator):
         self._dtype = _type_that_holds(volume, low, ends.max(), context.progress)
 
     def _gains(self, volume: Volume, context: Context) -> Gains:
-        from neura_desktop.segmenters import axial
+        from neura_desktop.segmenters.homogenisation import axial
 
         affordable = _TRAINING_BYTES_PER_VOXEL * volume.size <= context.memory
         tissue = self.tissue
@@ -154,7 +154,7 @@ class BiasCorrection(Operator):
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.segmenters.bias import bias_field
+        from neura_desktop.segmenters.homogenisation.bias import bias_field
 
         volume = workspace.require_volume()
         image = grey_values(volume)
@@ -195,11 +195,11 @@ class SigmaFilter(TiledOperator):
         context.progress.note(f"The noise has a standard deviation of {self._noise:.3g}.")
 
     def halo(self, volume: Volume) -> Index3:
-        from neura_desktop.segmenters.sigma_filter import chain_halo
+        from neura_desktop.segmenters.homogenisation.sigma_filter import chain_halo
 
         return chain_halo(volume.steps, self.stages)
 
     def cpu(self, tile: Subimage, progress: Progress) -> np.ndarray:
-        from neura_desktop.segmenters.sigma_filter import sigma_chain
+        from neura_desktop.segmenters.homogenisation.sigma_filter import sigma_chain
 
         return sigma_chain(tile.data, tile.steps, self._noise, self.stages, progress)

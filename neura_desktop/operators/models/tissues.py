@@ -51,7 +51,7 @@ class SkullPeeling(Operator):
             raise NeuraError("radii must be three numbers x,y,z, or empty.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.segmenters.peeling import peel
+        from neura_desktop.segmenters.homogenisation.peeling import peel
 
         volume = workspace.require_volume()
         if volume.is_plane:
@@ -89,8 +89,8 @@ class TissueClasses(Operator):
             raise NeuraError("low must be below high.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.segmenters import tissues
         from neura_desktop.segmenters.head import has_scalp
+        from neura_desktop.segmenters.homogenisation import tissues
 
         volume = workspace.require_volume()
         image = grey_values(volume)

@@ -20,8 +20,8 @@ from neura_desktop.volume import Volume
 
 if TYPE_CHECKING:
     from neura_desktop.mesh.surface import Mesh
-    from neura_desktop.segmenters.tensors import Tensors
-    from neura_desktop.segmenters.tube import Tube
+    from neura_desktop.segmenters.tubes.tensors import Tensors
+    from neura_desktop.segmenters.tubes.tube import Tube
     from neura_desktop.skeleton.graph import Skeleton
 
 _TRACKING_SIGMA = 0.7
@@ -111,8 +111,8 @@ class TubeGraphCut(SeriesOperator):
         return int(volume.size * (TENSOR_BYTES_PER_VOXEL if is_series(volume) else self.bytes_per_voxel))
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.segmenters.routes import usable_parts
-        from neura_desktop.segmenters.tube import TubeSettings, fit_tubes, tube_mask
+        from neura_desktop.segmenters.tubes.routes import usable_parts
+        from neura_desktop.segmenters.tubes.tube import TubeSettings, fit_tubes, tube_mask
 
         volume, progress = workspace.require_volume(), context.progress
         tensors = self.fit_tensors(volume, progress.part(0, 0.2), required=False)
@@ -141,7 +141,7 @@ class TubeGraphCut(SeriesOperator):
         return workspace.with_mesh(surface).replace(volume=masked(volume, mask, "mask"), table=table)
 
     def _traced_lines(self, workspace: Workspace, progress: Progress) -> list[np.ndarray]:
-        from neura_desktop.segmenters.routes import skeleton_lines
+        from neura_desktop.segmenters.tubes.routes import skeleton_lines
 
         volume = workspace.require_volume()
         if not (self.use_skeleton or self.centre_line):
@@ -175,8 +175,8 @@ class TubeGraphCut(SeriesOperator):
     def _found_line(
         self, volume: Volume, values: np.ndarray, tensors: Tensors | None, progress: Progress
     ) -> np.ndarray:
-        from neura_desktop.segmenters import routes
-        from neura_desktop.segmenters.tracking import Tracker
+        from neura_desktop.segmenters.tubes import routes
+        from neura_desktop.segmenters.tubes.tracking import Tracker
 
         seeds = [
             np.multiply(voxel_index(seed, volume), volume.steps) for seed in (self.start, self.end) if seed
@@ -194,7 +194,7 @@ class TubeGraphCut(SeriesOperator):
         return tracker.strongest(progress)
 
     def _mirror(self, volume: Volume, tensors: Tensors, progress: Progress) -> int | None:
-        from neura_desktop.segmenters.tensors import likeliest_mirror
+        from neura_desktop.segmenters.tubes.tensors import likeliest_mirror
 
         if self.flip != "auto":
             return AXES.get(self.flip)

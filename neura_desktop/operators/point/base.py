@@ -29,6 +29,9 @@ class PointOperator(TiledOperator):
         table = cast(self._of_floats(np, levels), self.output_dtype(Volume(tile.data)))
         return table[tile.data.view(patterns)]
 
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return 2
+
     def cuda(self, tile: Subimage, progress: Progress) -> np.ndarray:
         from neura_desktop.kernels.cuda.devices import elementwise
 

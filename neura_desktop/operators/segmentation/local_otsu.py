@@ -53,14 +53,17 @@ class LocalOtsu(BoxFilter):
     )
 
     kernel_module = "local_otsu"
+    # The GPU's kernel goes through the box once for each grey level in it, while the CPU sorts or counts.
+    most_gpu_window = 5**3
+
+    def cpu_nanoseconds(self, volume: Volume) -> float:
+        return 0.3 * self.window(volume)
 
     def validate(self) -> None:
         require_ordered(self.low, self.high)
 
     def prepare(self, volume: Volume, context: Context) -> None:
-        from neura_desktop.kernels.ranks import usable_radii, window_size
-
-        if (voxels := window_size(usable_radii(self.radii(), volume.shape))) > _MOST_WINDOW_VOXELS:
+        if (voxels := self.window(volume)) > _MOST_WINDOW_VOXELS:
             raise NeuraError(
                 f"local_otsu works with boxes of up to {_MOST_WINDOW_VOXELS:,} voxels, and this one has "
                 f"{voxels:,}. Lower radius or radius_z."

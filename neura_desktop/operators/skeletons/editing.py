@@ -11,6 +11,7 @@ from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import (
     AutoFloat,
     AutoInt,
+    Choice,
     Flag,
     Float,
     Int,
@@ -22,8 +23,9 @@ from neura_desktop.operators.parameters import (
 from neura_desktop.operators.workspace import Slot, Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton import edits
-from neura_desktop.skeleton.cautions import without_shape_notes
-from neura_desktop.skeleton.graph import SOMA, Skeleton
+from neura_desktop.skeleton.doubts import settled
+from neura_desktop.skeleton.graph import FIBRE_TYPES, SOMA, Skeleton
+from neura_desktop.skeleton.measures.cautions import without_shape_notes
 from neura_desktop.skeleton.places import are_in_place, nearest_ids, without_gaps
 from neura_desktop.skeleton.refine import prune
 
@@ -291,6 +293,36 @@ class PruneSkeleton(Edit):
 
     def edit(self, skeleton: Skeleton) -> Skeleton:
         return prune(skeleton, self.length)
+
+
+class SetFibreType(NodeEdit):
+    """Label the branches that some nodes lie on, and all beyond them, as axon or as apical or basal dendrite.
+
+    The label is the SWC type, and the report measures each kind by itself.
+    """
+
+    name = "set_fibre_type"
+    index = 155
+    title = "Label fibres"
+
+    nodes = Ints(minimum=0, help="Any node of each branch to label.")
+    type = Choice("axon", tuple(FIBRE_TYPES), help="What they are.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return edits.set_fibre_type(skeleton, self.nodes, FIBRE_TYPES[self.type])
+
+
+class AcceptDoubt(Edit):
+    """Confirm the tracer's guess at a doubtful place, which then leaves the list."""
+
+    name = "accept_doubt"
+    index = 156
+    title = "Accept a doubtful place"
+
+    point = Point(unit="µm", help="The place, as in doubts.csv.")
+
+    def edit(self, skeleton: Skeleton) -> Skeleton:
+        return settled(skeleton, self.point)
 
 
 class ClearSkeleton(Operator):

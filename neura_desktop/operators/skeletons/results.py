@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.io.tracings import READ_SUFFIXES, read_tracing
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, Choice, InputFile, OutputFile, OutputFolder
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.skeleton import placing
-from neura_desktop.skeleton.cautions import cautions
-from neura_desktop.skeleton.morphometry import branch_table
-from neura_desktop.skeleton.sholl import sholl_table
+from neura_desktop.skeleton.measures.branch_measures import branch_table
+from neura_desktop.skeleton.measures.cautions import cautions
+from neura_desktop.skeleton.measures.sholl import sholl_table
 
 _FIGURE_SUFFIXES = (".svg", ".pdf", ".png")
 _MOSTLY_INSIDE = 0.9
@@ -17,10 +18,10 @@ _SHOLL_STEP_HELP = "The distance between the Sholl spheres. Give one to compare 
 
 
 class LoadSwc(Operator):
-    """Read an SWC tracing and lay it over the image, in the unit that you state.
+    """Read a tracing and lay it over the image, in the unit that you state.
 
-    SWC files do not say which unit they are in. Most are in µm; those of Vaa3D, neuTube and DIADEM count
-    voxels.
+    It may be SWC, ESWC, Neurolucida's ASC or XML, or SNT's .traces. Most SWC files do not say which unit they
+    are in. Most are in µm; those of Vaa3D, neuTube and DIADEM count voxels.
     """
 
     name = "load_swc"
@@ -30,17 +31,18 @@ class LoadSwc(Operator):
     needs = ()
     produces = "skeleton"
 
-    path = InputFile(suffixes=(".swc",), help="The SWC file.")
+    path = InputFile(suffixes=READ_SUFFIXES, help="The file.")
     unit = Choice(
         "auto",
         ("auto", "um", "nm", "mm", "voxels"),
-        help="The file's unit; auto is µm, unless Neura wrote voxels.",
+        help="The file's unit; auto is what it states, or else µm.",
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.io.swc import read_swc
-
-        skeleton, volume = read_swc(self.path, None if self.unit == "auto" else self.unit), workspace.volume
+        skeleton, volume = (
+            read_tracing(self.path, None if self.unit == "auto" else self.unit),
+            workspace.volume,
+        )
         if volume is not None:
             if skeleton.unit == "voxels" and (self.unit == "voxels" or volume.calibrated):
                 skeleton = placing.from_voxels(skeleton, volume)
@@ -125,17 +127,19 @@ class SaveDendrogram(SkeletonOperator):
             raise NeuraError(f"end the name in one of {', '.join(_FIGURE_SUFFIXES)}.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.reports.dendrogram import dendrogram_figure, save_figure
+        from neura_desktop.reports.dendrogram import dendrogram_figure
+        from neura_desktop.reports.figures import save_for_print
 
-        save_figure(dendrogram_figure(workspace.require_skeleton()), self.path)
+        save_for_print(dendrogram_figure(workspace.require_skeleton()), self.path)
         return workspace
 
 
 class TraceReport(SkeletonOperator):
     """Write the report, the tables and the tracing into a folder.
 
-    The files are report.html, neuron.swc, branches.csv, sholl.csv, summary.json, dendrogram.svg,
-    dendrogram.pdf, and replay.nsc, which repeats the tracing with every edit. All are written, or none.
+    The files are report.html, neuron.swc, cells.csv, branches.csv, sholl.csv, doubts.csv, summary.json,
+    dendrogram.svg, dendrogram.pdf, and replay.nsc, which repeats the tracing with every edit. All are
+    written, or none.
     """
 
     name = "trace_report"

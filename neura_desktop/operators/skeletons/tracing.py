@@ -7,9 +7,10 @@ import numpy as np
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, AutoInt, AutoPoint, Choice, Float, Int, Points
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.skeleton.cautions import cautions
 from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.measures.cautions import cautions
 from neura_desktop.skeleton.placing import require_inside, require_same_unit
+from neura_desktop.skeleton.tracers import SHARED_PARAMETERS, TRACERS
 from neura_desktop.volume import Volume
 
 _BYTES_PER_PROJECTED_PIXEL = 150
@@ -43,21 +44,42 @@ class ProjectionOperator(Operator):
     )
 
 
-class Trace(ProjectionOperator):
-    """Trace a whole neuron as one tree, rooted in its soma.
+class CellOptions(Operator):
+    """In a class of their own, so that they follow the parameters of release 1.0.0."""
 
-    The default method works in 3D and needs no setting: it bridges gaps, keeps fibres that cross at
-    different depths apart, fits radii and looks for the soma. The spinelab method takes the medial axis of
-    the thresholded projection, and the depth from the grey values. Where cells touch, use trace_to.
+    cells = Choice(
+        "auto",
+        ("auto", "main", "all"),
+        help="Keep all cells, or the main one; auto keeps all unless one has over 60% of their fibre. If the "
+        "soma is given, auto and main keep that cell.",
+    )
+    fibres_are = Choice(
+        "auto",
+        ("auto", "bright", "dark"),
+        advanced=True,
+        help="Against their background: bright with a fluorescent dye, dark with a Golgi stain.",
+    )
+
+
+class Trace(ProjectionOperator, CellOptions):
+    """Trace neurons, each as one tree that is rooted in its soma.
+
+    The default method works in 3D and needs no setting: it finds the somata, bridges gaps, sorts out fibres
+    that cross or only pass by, and fits radii. The spinelab method takes the medial axis of the thresholded
+    projection, and the depth from the grey values. Where the sorting goes wrong, use trace_to.
     """
 
     name = "trace"
     index = 130
     title = "Trace neuron"
     produces = "skeleton"
-    bytes_per_voxel = 16
+    bytes_per_voxel = 22
 
-    method = Choice("auto3d", ("auto3d", "spinelab"), help="auto3d works in 3D, spinelab on the projection.")
+    method = Choice(
+        "cells",
+        tuple(TRACERS),
+        help=" ".join(f"{name} {tracer.summary}." for name, tracer in TRACERS.items()),
+    )
     soma = AutoPoint(unit="µm", help="The middle of the soma, or the place where the tree is to start.")
     threshold = AutoFloat(help="The grey value above which a voxel may belong to a fibre.")
     min_length = AutoFloat(
@@ -69,22 +91,18 @@ class Trace(ProjectionOperator):
         minimum=0,
         maximum=100,
         unit="µm",
-        help="Bridge gaps up to this length; auto3d goes three times as far straight ahead of a fibre's end.",
+        help="Bridge gaps up to this length; in 3D, three times as far straight ahead of a fibre's end.",
     )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.skeleton.tracing import trace_neuron, trace_spinelab
 
         volume = workspace.require_volume()
         volume.require_calibration("tracing")
         if self.soma is not None:
             require_inside(self.soma, volume)
-        shared = {name: self.values[name] for name in ("soma", "threshold", "min_length", "max_gap")}
-        if self.method == "auto3d":
-            skeleton = trace_neuron(volume.read(), volume.steps, **shared, progress=context.progress)
-        else:
-            projecting = {name: self.values[name] for name in ("zeta", "median", "background_sigma")}
-            skeleton = trace_spinelab(volume.read(), volume.steps, **shared, **projecting)
+        tracer = TRACERS[self.method]
+        given = {name: self.values[name] for name in (*SHARED_PARAMETERS, *tracer.parameters)}
+        skeleton = tracer.function()(volume.read(), volume.steps, **given, progress=context.progress)
         skeleton = skeleton.replace(provenance={**skeleton.provenance, "soma": self.soma})
         for text in cautions(skeleton):
             context.progress.warn(text)
@@ -109,8 +127,8 @@ class MedialAxis(ProjectionOperator):
         return _BYTES_PER_PROJECTED_PIXEL * height * width
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.skeleton.medial_axis import march
-        from neura_desktop.skeleton.projection import automatic_threshold, project
+        from neura_desktop.skeleton.spinelab.medial_axis import march
+        from neura_desktop.skeleton.spinelab.projection import automatic_threshold, project
 
         volume = workspace.require_volume()
         brightest = np.array(volume.read((slice(0, 1),)))
@@ -142,7 +160,7 @@ class TraceTo(Operator):
     start = AutoInt(minimum=0, help="The node to go from to the first point; otherwise whichever is best.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.skeleton.guided import trace_to
+        from neura_desktop.skeleton.guided.pipeline import trace_to
 
         volume = workspace.require_volume()
         skeleton = workspace.skeleton or Skeleton.empty(volume.unit)
@@ -170,7 +188,7 @@ class FitRadii(Operator):
     bytes_per_voxel = 5
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.skeleton.radii import fit_radii
+        from neura_desktop.skeleton.fibres.radii import fit_radii
 
         volume, skeleton = workspace.require_volume(), workspace.require_skeleton()
         require_same_unit(skeleton, volume)

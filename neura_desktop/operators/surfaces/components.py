@@ -150,7 +150,8 @@ class SaveComponents(MeshOperator):
         from neura_desktop.io.meshes import write_mesh
         from neura_desktop.io.tables import write_table
         from neura_desktop.mesh.components import components
-        from neura_desktop.mesh.measures import component_table, counted
+        from neura_desktop.mesh.measures import component_table
+        from neura_desktop.wording import counted
 
         pieces = components(workspace.require_mesh())
         if len(pieces) > MOST_FILES:

@@ -48,8 +48,9 @@ class VesselOperator(MeshOperator):
     )
 
     def find(self, mesh: Mesh, progress: Progress) -> Vessel:
-        from neura_desktop.mesh.measures import counted, solid_components, warnings
+        from neura_desktop.mesh.measures import solid_components, warnings
         from neura_desktop.mesh.vessels import find_vessel
+        from neura_desktop.wording import counted
 
         pieces = solid_components(mesh)
         given = None if self.up == AUTO else AXES.get(self.up) or tuple(map(float, self.up.split(",")))
@@ -91,7 +92,8 @@ class VesselCapacity(VesselOperator):
     mass = AutoFloat(above=0, unit="g", help="The weighed mass, for the density. Auto gives no density.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.mesh.units import CUBIC_MICROMETRES_IN_ML, shown_units
+        from neura_desktop.mesh.units import shown_units
+        from neura_desktop.units import CUBIC_MICROMETRES_IN_ML
 
         mesh, progress = workspace.require_mesh(), context.progress
         if self.mass and mesh.unit != "um":

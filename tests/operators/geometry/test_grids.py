@@ -84,3 +84,11 @@ def test_results_on_the_old_grid_are_put_aside():
     workspace = neura.apply(neura.Workspace(neura.Volume(np.pad(IMAGE, 2))), "marching_cubes", level=50)
     with pytest.warns(UserWarning, match="no longer fit"):
         assert neura.apply(workspace, "mirror").mesh is None
+
+
+def test_inserted_slices_lie_evenly_between_the_old_ones_which_stay():
+    result = neura.apply(VOLUME.with_data(IMAGE * np.float32(1)), "insert_slices", count=3)
+    assert result.shape == (13, 6, 8) and result.spacing == (125, 200, 100)
+    np.testing.assert_array_equal(result.read()[::4], IMAGE)
+    np.testing.assert_allclose(result.read()[1::4], 0.75 * IMAGE[:-1] + 0.25 * IMAGE[1:])
+    np.testing.assert_allclose(world(result, (8, 1, 2)), world(VOLUME, (2, 1, 2)))

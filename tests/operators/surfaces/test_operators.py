@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from evaluation.phantoms import shapes
 from neura_desktop.control.controller import Controller
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.meshes import read_mesh
@@ -14,7 +15,6 @@ from neura_desktop.mesh.units import with_unit
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
-from tests.mesh import shapes
 
 BALL_VOLUME = signed_volume(shapes.sphere())
 NUCLEUS = joined(

@@ -1,0 +1,87 @@
+"""`neura timelapse`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neura_desktop.cli import options
+from neura_desktop.cli.spines import print_study
+from neura_desktop.cli.terminal import tell, terminal_progress
+from neura_desktop.cli.wildcards import expanded
+from neura_desktop.errors import NeuraError
+
+
+def timelapse(
+    stacks: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="STACK...", help="Images in order, a folder of them, or one with a time axis."
+        ),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Folder for the results.")],
+    times: Annotated[
+        str | None, typer.Option(metavar="0,4,7", help="When each was recorded; by default as the files say.")
+    ] = None,
+    interval: Annotated[float | None, typer.Option(help="The time between images, if it is even.")] = None,
+    time_unit: Annotated[
+        str, typer.Option(metavar="s|min|h|days", help="Of the times given.", show_default=False)
+    ] = "auto",
+    baseline: Annotated[int, typer.Option(help="Relative sizes refer to so many first time points.")] = 1,
+    sensitivity: Annotated[
+        float | None, typer.Option(help="From 0 to 1, 0.5 by default. Higher follows fainter spines.")
+    ] = None,
+    each: Annotated[bool, typer.Option("--each", help="A study: every file or folder is a series.")] = False,
+    groups: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="SHEET", help="A study: a table of file, group, animal, and maybe series and time."
+        ),
+    ] = None,
+    assignments: options.SpineParameters = None,
+    voxel_size: options.VoxelSize = None,
+    default_voxel_size: options.DefaultVoxelSize = None,
+    channel: options.Channel = None,
+    time: options.Time = None,
+    scene: options.Scene = None,
+    planes_are: options.PlanesAre = None,
+    raw_shape: options.RawShape = None,
+    device: options.Device = None,
+    memory: options.Memory = None,
+    cluster: options.Cluster = None,
+    overwrite: options.OverwriteResults = False,
+) -> None:
+    """Follow the same spines over time: gains, losses, survival and growth."""
+    from neura_desktop.operators import registry
+    from neura_desktop.studies.inputs import Reading
+    from neura_desktop.studies.series import analyse_series, run_series_study
+
+    stacks = expanded(stacks)
+    named = [f"sensitivity={sensitivity}"] * (sensitivity is not None)
+    parameters = registry.find("spines")(**options.parse_assignments([*named, *(assignments or [])])).values
+    if (times or interval) and time_unit == "auto":
+        raise NeuraError("Say which unit the times are in, with --time-unit s, min, h or days.")
+    following = {"times": times or (), "interval": interval, "time_unit": time_unit, "baseline": baseline}
+    following = registry.find("timelapse")(**following).values
+    reading = Reading(voxel_size, channel, time, scene, raw_shape, planes_are)
+    settings = options.make_settings(device, memory, cluster, overwrite)
+    options.require_folder(output)
+    common = (stacks, output, parameters, following, reading, default_voxel_size, settings)
+    if each or groups:
+        with terminal_progress() as progress:
+            result = run_series_study(*common, groups, progress)
+        print_study(result, "series")
+        return
+    with terminal_progress() as progress:
+        totals = analyse_series(*common, progress)
+    for text in totals["warnings"]:
+        tell(f"Warning: {text}")
+    turnover = "" if totals["turnover"] is None else f" (turnover {totals['turnover']:.1%} per interval)"
+    print(
+        f"{totals['track_count']} spines on {totals['dendrite_length_um']:.1f} µm of dendrite over "
+        f"{totals['time_points']} time points: {totals['gained_count']} gained, {totals['lost_count']} "
+        f"lost{turnover}."
+    )
+    print(f"Report: {output / 'report.html'}")
