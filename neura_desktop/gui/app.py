@@ -14,6 +14,7 @@ from PySide6.QtGui import QFileOpenEvent
 from PySide6.QtWidgets import QApplication
 
 from neura_desktop.gui import opengl, settings
+from neura_desktop.gui.frame import Frame
 from neura_desktop.gui.theme import THEMES, application_icon, apply_theme
 from neura_desktop.gui.window import MainWindow
 from neura_desktop.mesh.vtk_access import using_vtk
@@ -29,8 +30,7 @@ def launch(path: str | None) -> int:
     """Open the window, with a file if one is named, and return the exit status once it is closed."""
     if os.environ.get(opengl.PROBE_VARIABLE):
         return opengl.probe()
-    application = QApplication(sys.argv[:1])
-    prepare(application)
+    application = make_application()
     sys.excepthook = _show_unexpected
     signal.signal(signal.SIGINT, lambda *_: application.closeAllWindows())
     window = MainWindow()
@@ -41,6 +41,13 @@ def launch(path: str | None) -> int:
     return application.exec()
 
 
+def make_application() -> QApplication:
+    opengl.request_format()
+    application = QApplication(sys.argv[:1])
+    prepare(application)
+    return application
+
+
 def prepare(application: QApplication) -> None:
     """Everything that must be set before the first window is made."""
     application.setApplicationName("Neura")
@@ -48,7 +55,6 @@ def prepare(application: QApplication) -> None:
     application.setDesktopFileName("neura")
     application.setWindowIcon(application_icon())
     application.setStyle("Fusion")
-    opengl.request_format()
     light_desktop = application.styleHints().colorScheme() == Qt.ColorScheme.Light
     theme = settings.read("theme", "")
     apply_theme(application, theme if theme in THEMES else "light" if light_desktop else "dark")
@@ -87,7 +93,7 @@ class _FinderOpens(QObject):
         return False
 
 
-def _front_window() -> MainWindow | None:
+def _front_window() -> Frame | None:
     return next((w for w in MainWindow.all if w.isActiveWindow()), next(iter(MainWindow.all), None))
 
 

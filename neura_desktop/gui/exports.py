@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QUrl
-from PySide6.QtGui import QDesktopServices, QImage
+from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QWidget
 
 from neura_desktop.control.steps import input_paths
-from neura_desktop.errors import NeuraError
-from neura_desktop.files import atomic_path, protecting, write_text
+from neura_desktop.files import protecting, write_text
 from neura_desktop.gui.dialogs import choosers
+from neura_desktop.gui.dialogs.figure import FigureDialog
 from neura_desktop.gui.dialogs.questions import ask, confirm
+from neura_desktop.gui.figure import Panel, save_figure
 from neura_desktop.gui.printing import dendrogram_pages, print_pages, spine_pages
 from neura_desktop.gui.session import Session
 from neura_desktop.io import dispatch
 from neura_desktop.progress import Progress
 
 SCRIPTS = [("Neura scripts", (".nsc",))]
-_PICTURES = [("PNG", (".png",)), ("JPEG", (".jpg", ".jpeg"))]
+_FIGURES = [
+    ("PNG", (".png",)),
+    ("TIFF", (".tif", ".tiff")),
+    ("SVG, editable", (".svg",)),
+    ("PDF, editable", (".pdf",)),
+    ("JPEG", (".jpg", ".jpeg")),
+]
 _SPINE_FILES = [
     ("Spine table, CSV", (".csv",)),
     ("Workbook, Excel", (".xlsx",)),
@@ -28,6 +36,7 @@ _SPINE_FILES = [
     ("Report, web page", (".html",)),
     ("ImageJ ROIs", (".zip",)),
     ("Label image", (".tif",)),
+    ("Dendrogram", (".svg",)),
 ]
 
 
@@ -48,32 +57,40 @@ class Exports:
         self._write("table", "Export the table", "_measurements.csv")
 
     def spine_file(self) -> None:
-        if path := self._choose("Export the spines", "_spines.csv", _SPINE_FILES):
+        if self._session.may_show_names() and (
+            path := self._choose("Export the spines", "_spines.csv", _SPINE_FILES)
+        ):
             self._session.apply("save_spines", {"path": path})
 
     def spine_report(self) -> None:
         self._report("spine_report", "_spines")
 
-    def tracing_report(self) -> None:
-        self._report("trace_report", "_neuron")
+    def timelapse_report(self) -> None:
+        self._report("timelapse_report", "_timelapse")
+
+    def tracing_report(self, sholl_step: float | None = None) -> None:
+        self._report("trace_report", "_neuron", sholl_step=sholl_step)
 
     def history(self) -> None:
-        if path := self._choose("Save the history as a script", ".nsc", SCRIPTS):
+        if self._session.may_show_names() and (
+            path := self._choose("Save the history as a script", ".nsc", SCRIPTS)
+        ):
             self._save(path, lambda: write_text(path, self._session.controller.script()))
 
-    def picture(self, picture: QImage) -> None:
-        def write(path: Path) -> None:
-            with atomic_path(path) as partial:
-                if not picture.save(str(partial), quality=-1 if path.suffix.lower() == ".png" else 95):
-                    raise NeuraError(f"Cannot write {path}. Check that the disk has room.")
-
-        if chosen := self._choose("Save the view as a picture", "_view.png", _PICTURES):
-            self._save(chosen, lambda: write(chosen))
+    def figure(self, panels: Callable[[int], list[Panel]], ending: str = "_view") -> None:
+        """`panels` is told how many pixels wide the figure is."""
+        if not (on_screen := panels(0)):
+            return
+        dialog = FigureDialog(self._window, on_screen, self._session.view.grid.value.shown_unit)
+        if dialog.confirmed():
+            sheet = dialog.sheet
+            if path := self._choose("Save the figure", f"{ending}.png", _FIGURES):
+                self._save(path, partial(save_figure, panels(int(sheet.pixels(on_screen)[0])), sheet, path))
 
     def print_report(self) -> None:
         if self._session.workspace.value.spines is None:
             self.print_dendrogram()
-        else:
+        elif self._session.may_show_names():
             print_pages(self._window, self._session, spine_pages)
 
     def print_dendrogram(self) -> None:
@@ -89,17 +106,19 @@ class Exports:
     def _save(self, path: Path, write: Callable[[], object]) -> None:
         def work(progress: Progress) -> None:
             with protecting(
-                source for step in self._session.controller.steps for source in input_paths(step)
+                source for step in self._session.controller.done_steps for source in input_paths(step)
             ):
                 write()
             progress.note(f"Saved {path}.")
 
         self._session.run(f"Save {path.name}", work)
 
-    def _report(self, operator: str, ending: str) -> None:
+    def _report(self, operator: str, ending: str, **values: object) -> None:
+        if not self._session.may_show_names():
+            return
         name = self._session.document.stem + ending
         parent = choosers.folder(self._window, f"Choose where to put the folder {name}")
-        if parent is None:
+        if parent is None or self._goes_into_a_study(parent, operator):
             return
         folder = parent if parent.name == name else parent / name
         if folder.exists() and not confirm(
@@ -107,8 +126,35 @@ class Exports:
         ):
             return
         self._session.apply(
-            operator, {"folder": folder}, lambda: offer_to_open(self._window, folder / "report.html")
+            operator,
+            {"folder": folder, **values},
+            lambda: offer_to_open(self._window, folder / "report.html"),
         )
+
+    def _goes_into_a_study(self, chosen: Path, operator: str) -> bool:
+        """The report on a study's stack replaces that stack's results, or it would not count."""
+        from neura_desktop.studies.review import update_tables
+        from neura_desktop.studies.roster import Roster, study_folder
+
+        session, study = self._session, study_folder(chosen) or study_folder(chosen.parent)
+        source = session.workspace.value.require_volume().source
+        stack = study and source and (roster := Roster.read(study)).stack_of(source)
+        if not stack or roster.workflow.report != operator:
+            return False
+
+        def work(progress: Progress) -> None:
+            roster.folder_of(stack).save(session.controller)
+            roster.without_failure(stack)
+            update_tables(roster.folder, progress)
+
+        statement = f"That folder is a study, and {stack.name} is one of its stacks."
+        if confirm(self._window, statement, "Replace its results there by these?", "Replace"):
+            session.run(
+                "Save into the study",
+                work,
+                lambda _: offer_to_open(self._window, roster.folder / "report.html"),
+            )
+        return True
 
 
 def offer_to_open(parent: QWidget, report: Path) -> None:

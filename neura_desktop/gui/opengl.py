@@ -22,7 +22,7 @@ _SOFTWARE_RENDERERS = ("llvmpipe", "softpipe", "software", "swrast", "basic rend
 
 
 def request_format() -> None:
-    """VTK's needs, which must be the default before the first window is made."""
+    """VTK's needs, which must be the default before the application is made, or macOS ignores them."""
     wanted = QSurfaceFormat()
     wanted.setRenderableType(QSurfaceFormat.RenderableType.OpenGL)
     wanted.setProfile(QSurfaceFormat.OpenGLContextProfile.CoreProfile)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,18 +17,21 @@ from neura_desktop.gui.dialogs.image_options import OpenOptions, RawShapeDialog,
 from neura_desktop.gui.dialogs.voxel_size import ask_voxel_size
 from neura_desktop.gui.models.events import Event
 from neura_desktop.gui.models.sample import sample_file
-from neura_desktop.gui.models.wording import without_options
 from neura_desktop.gui.saving import PROJECTS, Saving
 from neura_desktop.gui.session import Session
-from neura_desktop.io import dispatch, images, meshes
+from neura_desktop.gui.study import Study
+from neura_desktop.gui.widgets.thumbnail import Thumbnail
+from neura_desktop.io import dispatch, images, meshes, tracings
+from neura_desktop.io.images.planes import GUESSED_Z
 from neura_desktop.progress import Progress
 from neura_desktop.project.layout import SUFFIX
+from neura_desktop.remedies import for_the_window
 
 _SCRIPT_SUFFIX = ".nsc"
 _KINDS = [
     ("Images", images.READ_SUFFIXES),
     *PROJECTS,
-    ("Tracings", (".swc",)),
+    ("Tracings", tracings.READ_SUFFIXES),
     ("Meshes", meshes.READ_SUFFIXES),
 ]
 
@@ -35,9 +39,9 @@ _KINDS = [
 class Opening:
     """An image or a project replaces the work once it has been read; a mesh or a tracing joins it."""
 
-    def __init__(self, window: QWidget, session: Session, saving: Saving) -> None:
+    def __init__(self, window: QWidget, session: Session, saving: Saving, study: Study) -> None:
         self.script_chosen = Event()
-        self._window, self._session, self._saving = window, session, saving
+        self._window, self._session, self._saving, self._study = window, session, saving, study
 
     def choose(self) -> None:
         everything = [*(suffix for _, suffixes in _KINDS for suffix in suffixes), _SCRIPT_SUFFIX]
@@ -50,6 +54,15 @@ class Opening:
         if path := choosers.folder(self._window, "Open a folder of slices"):
             self.open(path)
 
+    def choose_study(self) -> None:
+        if (path := choosers.folder(self._window, "Choose the folder of a study’s results")) is None:
+            return
+        if _study_at(path):
+            self.open(path)
+        else:
+            advice = "Choose the folder of its results, or start one with Study > Analyse a folder."
+            self._session.said.emit("error", f"{path} holds no study. {advice}")
+
     def open_dropped(self, paths: list[Path]) -> None:
         # Later, because the program that the file is dragged from waits until the drop has returned.
         QTimer.singleShot(0, self._window, partial(self.open, paths[0], others=len(paths) - 1))
@@ -59,11 +72,14 @@ class Opening:
         kind, workspace = dispatch.kind_to_read(path), self._session.workspace.value
         if others:
             advice = (
-                "Drop one file, or a folder of slices. To analyse many stacks, use Spines > Analyse a folder."
+                "Drop one file, or a folder of slices. To analyse many stacks, use Study > Analyse a folder."
             )
             self._session.said.emit("warning", f"{others + 1} files were dropped. {advice}")
         elif path.suffix.lower() == _SCRIPT_SUFFIX:
             self.script_chosen.emit(path)
+        elif study := _study_at(path):
+            if self._saving.may_drop(partial(self.open, path)):
+                self._study.open(study)
         elif kind != "volume" and workspace.volume is not None:
             (self._join_tracing if kind == "skeleton" else self._join_mesh)(path)
         elif self._saving.may_drop(partial(self.open, path)):
@@ -80,7 +96,7 @@ class Opening:
 
     def can_reopen(self) -> bool:
         volume = self._session.workspace.value.volume
-        return volume is not None and volume.source is not None
+        return volume is not None and volume.source is not None and self._study.roster is None
 
     def reopen(self) -> None:
         volume = self._session.workspace.value.volume
@@ -96,10 +112,10 @@ class Opening:
             self._session.set_voxel_size(sides)
 
     def _reopen_with(self, path: Path, info: images.ImageInfo) -> None:
-        if not _offers_choice(info):
+        if not _offers_choice(info) and info.shape.Z == 1:
             self._session.said.emit("warning", f"{path.name} has only one channel, time point and scene.")
-        else:
-            self.open(path)
+        elif self._saving.may_drop(partial(self._reopen_with, path, info)):
+            self._ask_and_read(path, None, info, always=True)
 
     def _inspect(self, path: Path, raw_shape: tuple[int, ...] | None = None) -> None:
         def failed(error: Exception) -> None:
@@ -115,12 +131,15 @@ class Opening:
             failed,
         )
 
-    def _ask_and_read(self, path: Path, raw_shape: tuple[int, ...] | None, info: images.ImageInfo) -> None:
+    def _ask_and_read(
+        self, path: Path, raw_shape: tuple[int, ...] | None, info: images.ImageInfo, always: bool = False
+    ) -> None:
         uncalibrated = None in info.voxel_size[: 2 if info.shape.Z == 1 else 3]
         options: dict[str, Any] = {"raw_shape": raw_shape}
-        if uncalibrated or _offers_choice(info):
+        if always or uncalibrated or _offers_choice(info) or GUESSED_Z in info.notes:
             inspect = partial(images.inspect_image, path)
-            dialog = OpenOptions(self._window, path, info, self._session.new_worker(), inspect)
+            thumbnail = Thumbnail(self._session.new_worker(), path, raw_shape)
+            dialog = OpenOptions(self._window, path, info, self._session.new_worker(), inspect, thumbnail)
             volume = self._session.workspace.value.volume
             if volume and volume.source and Path(volume.source.path) == path:
                 dialog.start_from(volume.source, self._session.document.typed_voxel_size)
@@ -143,7 +162,7 @@ class Opening:
         workspace = controller.workspace
         for result in (workspace.volume, workspace.skeleton):
             for note in result.notes if result else ():
-                self._session.said.emit("warning", without_options(note))
+                self._session.said.emit("warning", for_the_window(note))
 
     def _join_mesh(self, path: Path) -> None:
         def read(progress: Progress) -> None:
@@ -153,9 +172,7 @@ class Opening:
 
     def _join_tracing(self, path: Path) -> None:
         def look(_progress: Progress) -> str | None:
-            from neura_desktop.io.swc import stated_unit
-
-            return stated_unit(path)
+            return tracings.stated_unit(path)
 
         def load(stated: str | None) -> None:
             if unit := "auto" if stated else ask_swc_unit(self._window, path):
@@ -170,3 +187,11 @@ class Opening:
 
 def _offers_choice(info: images.ImageInfo) -> bool:
     return max(info.shape.C, info.shape.T, info.scenes) > 1
+
+
+def _study_at(path: Path) -> Path | None:
+    if not (path.suffix == ".json" or os.path.isdir(path)):  # noqa: PTH112
+        return None
+    from neura_desktop.studies.roster import study_folder
+
+    return study_folder(path)

@@ -24,7 +24,7 @@ _DOTS_PER_INCH = 300
 def spine_pages(controller: Controller) -> Sequence[Any]:
     from neura_desktop.reports.spine_pdf import report_pages
 
-    return report_pages(spine_views(controller.workspace, applied_operators(controller.steps)))
+    return report_pages(spine_views(controller.workspace, applied_operators(controller.done_steps)))
 
 
 def dendrogram_pages(controller: Controller) -> Sequence[Any]:

@@ -41,7 +41,7 @@ class SafetyCopy:
 
     def _write_autosave(self) -> None:
         (entries, position), project = self._history, self._document.path
-        modified, recovered = self._document.modified, self.recovered
+        modified, recovered = self._document.modified and not self._document.saves_itself, self.recovered
         self._history, self.recovered = ([], 0), None
 
         def write(_progress: Progress) -> None:

@@ -27,6 +27,8 @@ class Saving:
         self.safety_copy = SafetyCopy(session)
         self._window, self._session, self._document = window, session, session.document
         self._dropping: tuple[Step, ...] = ()
+        self.may_leave: Callable[[Callable[[], object]], bool] = lambda _: True
+        """Like `may_drop`, for the study that is being reviewed."""
         session.may_drop_undone = self._may_drop_undone
 
     def save(self, then: Callable[[], object] | None = None) -> None:
@@ -43,8 +45,11 @@ class Saving:
 
     def may_drop(self, after_saving: Callable[[], object]) -> bool:
         """Whether the work may go now. If the user saves it first, `after_saving` tries again."""
+        return self.may_leave(after_saving) and self.may_lose(after_saving)
+
+    def may_lose(self, after_saving: Callable[[], object]) -> bool:
         jobs = self._session.jobs
-        if not self._document.steps or not (self._document.modified or jobs.busy):
+        if not self._document.done_steps or not (self._document.modified or jobs.busy):
             return True
         state = f"is still being worked on ({jobs.title})" if jobs.busy else "has changes that are not saved"
         answer = ask(
@@ -74,7 +79,7 @@ class Saving:
 
     def offer_recovery(self, new_window: Callable[[], Saving]) -> None:
         """What a crash left behind goes into this window if it is free, and otherwise into a new one."""
-        free = not (self._document.steps or self._session.jobs.busy)
+        free = not (self._document.done_steps or self._session.jobs.busy)
         for recovery in recoverable():
             statement = (
                 f"Neura closed while {recovery.title} had unsaved work ({recovery.saved:%d %B, %H:%M})."

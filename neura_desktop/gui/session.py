@@ -15,14 +15,26 @@ from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.gui.models.document import Document
 from neura_desktop.gui.models.editing import Values
 from neura_desktop.gui.models.events import Event, Value
+from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.models.overlays import Overlays
 from neura_desktop.gui.models.view import Layout, ViewState
-from neura_desktop.gui.models.wording import error_text, without_options
 from neura_desktop.gui.survey import Survey
 from neura_desktop.gui.worker import Worker
 from neura_desktop.operators import registry
+from neura_desktop.operators.spine_corrections import Judgement
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
+from neura_desktop.remedies import for_the_window
+
+
+class _Messages(Event):
+    def __init__(self, masked: Callable[[str], str]) -> None:
+        super().__init__()
+        self._masked = masked
+
+    def emit(self, *arguments: Any) -> None:
+        level, text = arguments
+        super().emit(level, self._masked(text))
 
 
 class Session(QObject):
@@ -32,9 +44,12 @@ class Session(QObject):
         self.view = ViewState()
         self.workspace: Value[Workspace] = Value(self.controller.workspace)
         """What the widgets show. It follows the controller whenever a job ends."""
-        self.said = Event()
+        self.said = _Messages(self.masked)
         """With a level ("step", "note", "warning", "error" or "detail") and a text."""
         self.opened = Event()
+        self.blinded = Event()
+        """Names are hidden from now on, or shown again."""
+        self._mask: Callable[[str], str] | None = None
         self.may_drop_undone: Callable[[], bool] = lambda: True
         """Asked before a new step, after which the undone ones cannot be redone."""
         self._edited: Workspace | None = None
@@ -43,9 +58,9 @@ class Session(QObject):
         self._workers: list[Worker] = []
         self.jobs = self.new_worker()
         """Everything that changes the workspace runs here, in order."""
-        self.jobs.said.connect(lambda level, text: self.said.emit(level, without_options(text)))
+        self.jobs.said.connect(lambda level, text: self.said.emit(level, for_the_window(text)))
         self.jobs.started.connect(lambda: self.said.emit("step", self.jobs.title))
-        self._survey = Survey(self.view, self.new_worker())
+        self._survey = Survey(self.view, self.new_worker(), self.new_worker())
         self._overlays = Overlays(self.workspace, self.view)
 
     @property
@@ -55,6 +70,28 @@ class Session(QObject):
     @property
     def idle(self) -> bool:
         return not any(worker.busy for worker in self._workers)
+
+    @property
+    def is_blind(self) -> bool:
+        return self._mask is not None
+
+    def masked(self, text: str) -> str:
+        """For any text that may name a file."""
+        return self._mask(text) if self._mask else text
+
+    def hide_names(self, mask: Callable[[str], str] | None) -> None:
+        was_blind, self._mask = self.is_blind, mask
+        self.document.is_anonymous = self.is_blind
+        if was_blind != self.is_blind:
+            self.blinded.emit()
+
+    def may_show_names(self) -> bool:
+        """Asked before anything that would. If not, the user has been told."""
+        if self.is_blind:
+            self.said.emit(
+                "warning", "That would show the file’s name. End the blind review first (Study > Blind)."
+            )
+        return not self.is_blind
 
     def new_worker(self) -> Worker:
         self._workers.append(Worker(self, self.report))
@@ -112,7 +149,7 @@ class Session(QObject):
         return accepted
 
     def apply(self, name: str, values: dict[str, Any], done: Callable[[], object] | None = None) -> None:
-        operator = registry.find(name)
+        operator, values = registry.find(name), values | self._circumstances(name)
 
         def work(progress: Progress) -> None:
             self.controller.apply(name, values, progress)
@@ -129,13 +166,15 @@ class Session(QObject):
         its way, so the edit is then left out.
         """
         title, seen = registry.find(name).title, self._replacements
+        circumstances = self._circumstances(name)
 
         def work(progress: Progress) -> None:
             if self._replacements != seen:
                 raise NeuraError(
                     f"{title}: not done, as the results changed meanwhile. Look, and do it again."
                 )
-            self._edited = self.controller.apply(name, values() if callable(values) else values, progress)
+            given = values() if callable(values) else values
+            self._edited = self.controller.apply(name, given | circumstances, progress)
 
         return self.change(title, work, done)
 
@@ -158,11 +197,13 @@ class Session(QObject):
     def go_to(self, position: int) -> None:
         self.run("Go to a step of the history", lambda progress: self.controller.go_to(position, progress))
 
-    def adopt(self, controller: Controller, project_path: Path | None = None, *, saved: bool = True) -> None:
+    def adopt(
+        self, controller: Controller, project_path: Path | None = None, *, saved: bool = True, title: str = ""
+    ) -> None:
         """Drop the present work for that of another controller."""
         self.jobs.discard()  # they were meant for the work that is dropped
         self.view.reset()
-        self.document.adopt(controller, project_path, saved=saved)
+        self.document.adopt(controller, project_path, saved=saved, title=title)
         self._follow_controller()
         self.view.fit()
         # A head scan means little in projection, and a neuron little in one slice.
@@ -171,6 +212,9 @@ class Session(QObject):
         if controller.workspace.mesh is not None:
             self.view.layout.set(Layout.SPLIT)
         self.opened.emit()
+
+    def _circumstances(self, name: str) -> dict[str, Any]:
+        return {"blind": self.is_blind} if issubclass(registry.find(name), Judgement) else {}
 
     def _follow_controller(self) -> None:
         workspace = self.controller.workspace

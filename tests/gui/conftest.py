@@ -9,6 +9,7 @@ from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 import neura_desktop as neura
+from neura_desktop.gui import opengl
 from neura_desktop.gui.app import prepare
 from neura_desktop.gui.window import MainWindow
 from tests.gui.samples import ball, dendrite, neuron
@@ -26,6 +27,7 @@ def application(qapp, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NEURA_SETTINGS", str(tmp_path_factory.mktemp("settings")))
         qapp.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+        opengl.request_format()
         prepare(qapp)
         yield qapp
     gc.collect()

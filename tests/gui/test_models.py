@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.models.planes import (
     Plane,
     histogram_of,
@@ -13,7 +14,6 @@ from neura_desktop.gui.models.planes import (
     sample_histogram,
 )
 from neura_desktop.gui.models.scene import reduce_volume, reduction_factors
-from neura_desktop.gui.models.wording import cell_text, error_text, heading
 from neura_desktop.progress import SILENT
 from neura_desktop.reports.scale_bar import round_length
 from neura_desktop.volume import Volume
@@ -83,14 +83,6 @@ def test_flat_or_undefined_values_still_give_a_usable_contrast(values):
 
 def test_wording():
     assert [round_length(limit) for limit in (0.07, 1, 4.9, 73)] == pytest.approx([0.05, 1, 2, 50])
-    assert [cell_text(value) for value in (0.012345, 1.5, 12345.6, None, True)] == [
-        "0.0123",
-        "1.50",
-        "12346",
-        "–",
-        "yes",
-    ]
-    assert heading("mean_curvature_per_um") == "Mean curvature (1/µm)"
     with pytest.raises(NeuraError) as raised:
         Volume(VOXELS).require_calibration("tracing")
     assert error_text(raised.value).endswith("Give it in µm under Image > Voxel size.")

@@ -3,11 +3,14 @@ import pytest
 from PySide6.QtCore import QPointF
 from PySide6.QtTest import QTest
 
+import neura_desktop
 from neura_desktop.gui.models.planes import Plane
-from neura_desktop.skeleton.morphometry import summary
+from neura_desktop.skeleton.doubts import open_doubts
+from neura_desktop.skeleton.measures.morphometry import summary
 from tests.cli.running import neura
 from tests.gui.samples import FORK, NEURON_LENGTH, SOMA, TIPS
 from tests.gui.user import click, fill_in
+from tests.skeleton.test_fields import PLANE_STEPS, field_with_gaps
 
 
 @pytest.fixture
@@ -74,10 +77,10 @@ def test_click_by_click_then_edit_save_reopen_replay_and_undo(at_neuron, new_use
         user.choose("Export the tracing")
     with user.answering(tmp_path / "cell.nsc"):
         user.choose("Save the history as a script")
-    exported = (tmp_path / "cell.swc").read_text()
+    exported = (tmp_path / "cell.swc").read_text("utf-8")
     (tmp_path / "cell.swc").unlink()
     assert neura("run", tmp_path / "cell.nsc").code == 0
-    assert (tmp_path / "cell.swc").read_text() == exported
+    assert (tmp_path / "cell.swc").read_text("utf-8") == exported
 
     with user.answering(tmp_path / "cell.neura"):
         user.press("Ctrl+S")
@@ -90,7 +93,7 @@ def test_click_by_click_then_edit_save_reopen_replay_and_undo(at_neuron, new_use
 
 def test_dendrogram_sholl_plot_and_table_are_linked_to_the_image(traced):
     user, panel = traced, traced.window.neuron
-    assert (panel.summary.figures["tips"], panel.summary.figures["branch points"]) == ("2", "1")
+    assert (panel.summary.figures["tips"], panel.summary.figures["branch point"]) == ("2", "1")
     charts = panel.dendrogram.charts
     start, end, height = charts.bars[-1]
     click_in_plot(user, panel.dendrogram, (start + end) / 2, height)
@@ -101,7 +104,7 @@ def test_dendrogram_sholl_plot_and_table_are_linked_to_the_image(traced):
     user.click_at(node_near(user, (SOMA + FORK) / 2)[1])
     assert panel.dendrogram.chosen.getData()[0] == pytest.approx(charts.bars[0, :2])
 
-    panel.charts.setCurrentWidget(panel.sholl)
+    panel.charts.setCurrentWidget(panel.sholl.parentWidget())
     user.settle()
     marks_before = user.view.visible_marks()
     click_in_plot(user, panel.sholl, 35, 1)
@@ -158,7 +161,7 @@ def test_an_swc_in_voxels_lies_over_a_calibrated_stack_once_the_user_says_so(at_
     with at_neuron.answering(tmp_path / "ours.swc"):
         at_neuron.choose("Export the tracing")
     at_neuron.open(tmp_path / "ours.swc")  # it states its unit, so nothing is asked
-    assert at_neuron.session.document.steps[-1].operator.name == "load_swc"
+    assert at_neuron.session.document.done_steps[-1].operator.name == "load_swc"
     assert at_neuron.workspace.skeleton.points == pytest.approx(np.array([SOMA, FORK]))
 
 
@@ -169,4 +172,34 @@ def test_selected_nodes_can_be_edited_while_the_overlays_are_off(traced):
     skeleton = traced.workspace.skeleton
     assert skeleton.uncertain[skeleton.row(node)]
     traced.press("S")
-    assert traced.session.document.steps[-1].operator.values["node"] == node
+    assert traced.session.document.done_steps[-1].operator.values["node"] == node
+
+
+def test_labelling_an_axon_and_choosing_the_sholl_step(traced):
+    user, panel = traced, traced.window.neuron
+    user.window.session.view.select(nodes=[node_near(user, TIPS[0])[0]])
+    next(action for action in panel.more.actions() if "as axon" in action.text()).trigger()
+    panel.sholl_step.setValue(7)
+    user.settle()
+    assert summary(user.workspace.skeleton)["axon_length_um"] == pytest.approx(
+        np.linalg.norm(np.subtract(TIPS[0], FORK)), rel=0.15
+    )
+    assert "axon" in panel.summary.figures
+    assert panel.sholl.charts.radii[:2].tolist() == [7, 14]
+
+
+def test_stepping_through_the_doubtful_places(user, tmp_path):
+    neura_desktop.write(neura_desktop.Volume(field_with_gaps(), PLANE_STEPS), tmp_path / "gaps.tif")
+    user.open(tmp_path / "gaps.tif")
+    user.show_task("Neuron")
+    panel = user.window.neuron
+    user.click(panel.tracing.button)
+    panel.charts.setCurrentWidget(panel.doubts)
+    first, second = open_doubts(user.workspace.skeleton)
+    user.click(panel.doubts.next)
+    assert node_near(user, first.point)[0] in user.window.session.view.selected_nodes.value
+    user.click(panel.doubts.accept)
+    assert open_doubts(user.workspace.skeleton) == [second]
+    assert node_near(user, second.point)[0] in user.window.session.view.selected_nodes.value
+    user.press("Ctrl+Z")
+    assert open_doubts(user.workspace.skeleton) == [first, second]

@@ -95,7 +95,7 @@ def test_a_look_far_back_in_the_history_loses_nothing_unasked(edited):
     assert len(session.document.undone) == 5
     with edited.answering("Drop them"):
         session.apply("invert", {})
-    assert (len(session.document.steps), session.document.undone) == (2, ())
+    assert (len(session.document.done_steps), session.document.undone) == (2, ())
 
 
 def test_work_done_while_a_save_waits_is_asked_about_before_closing(edited, tmp_path):

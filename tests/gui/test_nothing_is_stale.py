@@ -38,10 +38,10 @@ def test_edited_dendrites_are_pointed_out_and_not_replaced_unasked(detected):
     assert np.ptp(user.workspace.spines.dendrites.points[:, 0]) < 0.7 * np.ptp(whole.points[:, 0])
     assert not panel.outdated.isVisible()
 
-    steps = user.session.document.steps
+    steps = user.session.document.done_steps
     with user.answering("Cancel"):
         user.press("Ctrl+D")
-    assert user.session.document.steps == steps
+    assert user.session.document.done_steps == steps
 
 
 def test_spines_say_that_the_image_has_changed_beneath_them(detected):

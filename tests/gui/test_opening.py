@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
-from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
@@ -29,13 +29,12 @@ def test_a_dropped_file_opens_without_a_question_and_is_then_a_recent_file(user,
     contents = QMimeData()
     contents.setUrls([QUrl.fromLocalFile(stacks / "ball.tif")])
     details = (
-        QPointF(600, 300),
         Qt.DropAction.CopyAction,
         contents,
         Qt.MouseButton.LeftButton,
         Qt.KeyboardModifier.NoModifier,
     )
-    for event in (QDragEnterEvent(*details), QDropEvent(*details)):
+    for event in (QDragEnterEvent(QPoint(600, 300), *details), QDropEvent(QPointF(600, 300), *details)):
         QApplication.sendEvent(user.window, event)
     user.settle()
     assert np.array_equal(user.workspace.volume, ball())

@@ -2,7 +2,8 @@ import csv
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint
+from PySide6.QtCore import QPoint, QPointF
+from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from neura_desktop.gui.dialogs.batch import BatchDialog
@@ -60,7 +61,7 @@ def test_review_goes_from_the_least_confident_spine_and_totals_follow(detected):
     assert order[1] not in ids(user) and order[1] not in panel.table.keys
     assert analysis.spine(order[2]).type == "filopodium"
     assert panel.summary.figures["spines"] == str(len(order) - 1)
-    assert panel.summary.figures["reviewed"] == "2"
+    assert panel.summary.figures["reviewed"] == "3"
 
     user.press("Ctrl+Z", "Ctrl+Z")
     assert user.view.selected_spines.value == (order[1],)
@@ -122,7 +123,7 @@ def test_corrections_by_mouse_are_saved_reopened_replayed_and_undone(detected, n
     moved = user.workspace.spines.spine(added.id)
     assert moved.tip == pytest.approx(added.tip + outward, abs=0.03)
     assert moved.base == pytest.approx(added.base + outward / 2, abs=0.03)
-    assert len(user.session.document.steps) == 6  # a drag is one step
+    assert len(user.session.document.done_steps) == 6  # a drag is one step
     corrected = spine_table(user.workspace.spines)
 
     report = export_report(user, tmp_path / "out")
@@ -165,3 +166,29 @@ def test_a_folder_is_run_as_a_batch_and_a_bad_file_is_named(user, stacks, tmp_pa
         assert len(list(csv.DictReader(file))) > 3
     assert "1 stack analysed" in dialog.state.text()
     assert "broken.tif" in dialog.log.toPlainText()
+
+
+def test_a_click_in_the_dendrogram_selects_that_spine(detected):
+    panel = detected.window.spines
+    panel.lists.setCurrentWidget(panel.dendrogram)
+    detected.settle()
+    drawn = panel.dendrogram.dendrogram
+    row = int(np.argmax([spine.length for spine in drawn.spines]))
+    place = panel.dendrogram.box.mapViewToScene(QPointF(*drawn.sticks[row, 1]))
+    detected.click(panel.dendrogram.viewport(), panel.dendrogram.mapFromScene(place))
+    assert tuple(detected.view.selected_spines.value) == (drawn.spines[row].id,)
+
+
+def test_spinelab_shows_its_mask_while_the_threshold_is_chosen(detected):
+    box = detected.window.spines.detection
+    detected.click(box.options.heading)
+    QTest.keyClicks(box.form.fields["method"].box, "s")
+    projection = detected.workspace.volume.read().max(axis=0)
+    for level in np.percentile(projection, (90, 96)):
+        fill_in(box.form.fields["threshold"].edit, str(level))
+        detected.settle()
+        assert np.mean(detected.view.preview.value.tint[..., 3] > 0) == pytest.approx(
+            np.mean(projection > level), rel=0.2
+        )
+    detected.click(box.options.heading)
+    assert detected.view.preview.value is None

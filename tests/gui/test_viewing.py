@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QAction, QImage
+from PySide6.QtGui import QAction
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QScrollArea
+from PySide6.QtWidgets import QApplication, QMenu, QScrollArea
 
 import neura_desktop as neura
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.planes import Plane
 from neura_desktop.gui.theme import THEMES, apply_theme
+from neura_desktop.gui.views.slice_view import SliceView
 from neura_desktop.gui.window import MainWindow
 from tests.gui.samples import BALL_CENTRE, BALL_RADIUS, SPECK_CENTRE, ball
 from tests.gui.user import fill_in, picture_of
@@ -28,7 +29,7 @@ def test_slices_follow_slider_keys_and_wheel(at_ball):
     assert np.array_equal(user.canvas().pixels, voxels.max(axis=0))
 
 
-def test_a_ball_in_unequal_voxels_is_round_and_in_its_place_in_all_three_views(at_ball):
+def test_a_ball_in_unequal_voxels_is_round_and_in_its_place_in_all_three_views(at_ball, monkeypatch):
     user = at_ball
     user.press("Ctrl+2")
     user.click_at(BALL_CENTRE)
@@ -36,10 +37,12 @@ def test_a_ball_in_unequal_voxels_is_round_and_in_its_place_in_all_three_views(a
     user.view.move_cursor(BALL_CENTRE)
     user.view.show_layer(Layer.SCALE_BAR, False)
     user.press("P")
+    monkeypatch.setattr(SliceView, "_crosshair", lambda _: [])
     for plane in Plane:
         canvas = user.canvas(plane)
-        canvas.captioned = False
-        bright = np.argwhere(picture_of(canvas)[..., 2] > 127)[:, ::-1]
+        shown = picture_of(canvas)
+        shown[:28, :110] = 0  # the caption
+        bright = np.argwhere(shown[..., 2] > 127)[:, ::-1]
         assert bright.mean(axis=0) + 0.5 == pytest.approx(canvas.screen_map.to_pixels(BALL_CENTRE), abs=1.5)
         assert np.ptp(bright, axis=0) * canvas.screen_map.pixel == pytest.approx(2 * BALL_RADIUS, abs=0.55)
 
@@ -102,16 +105,16 @@ def test_overlays_are_switched_off_and_on(at_ball):
 
 
 def test_no_two_commands_share_a_shortcut(user):
-    keys = [key.toString() for action in user.window.findChildren(QAction) for key in action.shortcuts()]
-    assert len(keys) == len(set(keys)) > 40
+    def keys(actions):
+        return [key.toString() for action in actions for key in action.shortcuts()]
 
-
-def test_the_view_is_saved_as_a_picture(at_ball, tmp_path):
-    with at_ball.answering(tmp_path / "view"):
-        at_ball.press("Ctrl+Shift+P")
-    picture = QImage(str(tmp_path / "view.png"))
-    scale = at_ball.window.devicePixelRatio()
-    assert picture.pixelColor(at_ball.position_of(BALL_CENTRE) * scale).name() == "#ffffff"
+    menus = {menu.title().replace("&", ""): menu for menu in user.window.menuBar().findChildren(QMenu)}
+    # Spines are reviewed either in one image or over time, with the same keys.
+    for idle in ("Spines", "Time"):
+        live = keys(
+            action for action in user.window.findChildren(QAction) if action not in menus[idle].actions()
+        )
+        assert len(live) == len(set(live)) > 40
 
 
 def test_docks_and_theme_are_remembered_and_windows_are_independent(at_ball, new_user, stacks, application):
@@ -139,3 +142,14 @@ def test_every_panel_fits_a_small_screen_with_all_results_on_show(user, stacks):
         areas = [area for area in user.window.findChildren(QScrollArea) if area.isVisible()]
         assert [area.horizontalScrollBar().maximum() for area in areas] == [0] * len(areas)
         assert user.window.viewer.width() > 700
+
+
+def test_each_of_several_warnings_is_shown_whole(at_ball):
+    notices = at_ball.window.notices
+    for sentences in (3, 8, 5, 14):
+        at_ball.session.said.emit(
+            "warning", "The tracing leaves some of the signal unexplained. " * sentences
+        )
+        at_ball.settle()
+        assert notices.text.height() >= notices.text.heightForWidth(notices.text.width())
+        assert notices.rect().contains(notices.text.mapTo(notices, notices.text.rect().bottomLeft()))

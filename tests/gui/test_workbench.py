@@ -37,7 +37,7 @@ def test_preview_shows_what_apply_then_gives_and_changes_nothing(at_ball):
     assert np.array_equal(user.canvas().pixels, expected[11])
     user.press("PgUp")
     assert np.array_equal(user.canvas().pixels, expected[10])
-    assert len(user.session.document.steps) == 1
+    assert len(user.session.document.done_steps) == 1
 
     user.click(page.apply)
     assert np.array_equal(user.workspace.volume, expected)
@@ -65,7 +65,7 @@ def test_a_wrong_value_is_explained_in_the_form_and_nothing_runs(at_ball):
     fill_in(page.form.fields["sigma"].edit, "-1")
     at_ball.click(page.apply)
     assert "sigma must be a number" in page.form.problem.text()
-    assert len(at_ball.session.document.steps) == 1
+    assert len(at_ball.session.document.done_steps) == 1
 
 
 def test_a_seed_and_a_region_are_picked_with_the_mouse(at_ball):

@@ -5,13 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtWidgets import QFormLayout, QPlainTextEdit, QProgressBar, QSpinBox, QWidget
+from PySide6.QtCore import QUrl, Signal
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QPlainTextEdit, QProgressBar, QSpinBox, QWidget
 
 from neura_desktop.errors import Cancelled
-from neura_desktop.gui.dialogs.questions import FormDialog, confirm
+from neura_desktop.gui.dialogs.questions import FormDialog, ask, confirm
 from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
-from neura_desktop.gui.exports import offer_to_open
-from neura_desktop.gui.models.wording import counted, error_text, without_options
+from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import Fold, label, say, tooltip
 from neura_desktop.gui.widgets.fields import PathField
@@ -19,14 +20,26 @@ from neura_desktop.gui.widgets.form import OperatorForm
 from neura_desktop.operators import registry
 from neura_desktop.operators.parameters import InputFile, OutputFolder
 from neura_desktop.progress import Progress
+from neura_desktop.remedies import Remedy, for_the_window
+from neura_desktop.wording import counted
 
 _INTRODUCTION = "Detects and measures the spines of every stack in a folder, and compares them."
+_WHAT_IS_KEPT = (
+    "Stacks that you corrected, or that were analysed in just this way, are kept. The rest is replaced."
+)
+_WHAT_IS_A_SERIES = (
+    "Each file with a time axis is a series, and so is each folder of images. Or the sheet of groups says "
+    "which files belong together, in the columns series and time."
+)
 _BAR_STEPS = 1000
 _ONLY_FOR_ONE_STACK = ("use_skeleton", "keep_corrections")
 
 
 class BatchDialog(FormDialog):
     """It has a thread of its own, so the window stays free for other work meanwhile."""
+
+    review_wanted = Signal(object)
+    """With the study's folder."""
 
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, "Analyse a folder", "Start")
@@ -37,7 +50,12 @@ class BatchDialog(FormDialog):
         self.groups = PathField(InputFile("", help="", suffixes=(".csv", ".xlsx")))
         self.groups.edit.setPlaceholderText("optional")
         self.channel, self.voxel_size = QSpinBox(), VoxelSizeEdit()
+        self.only_if_missing = QCheckBox("Only for files that give none")
+        self.only_if_missing.setChecked(True)
         self.form = OperatorForm(registry.find("spines"), session.view, without=_ONLY_FOR_ONE_STACK)
+        self.over_time = QCheckBox("Follow the spines over time")
+        self.following = OperatorForm(registry.find("timelapse"), session.view, without=("stacks",))
+        self.over_time.toggled.connect(self.following.setVisible)
         self.state, self.log = label(role="muted"), QPlainTextEdit(readOnly=True)
         self.bar = QProgressBar(textVisible=False, maximum=_BAR_STEPS)
         rows = QFormLayout()
@@ -55,19 +73,28 @@ class BatchDialog(FormDialog):
             ),
             ("Channel", self.channel, "Counted from 0."),
             ("Voxel size", self.voxel_size, "Leave it empty to use the voxel size in each file."),
+            ("", self.only_if_missing, "Otherwise it replaces the voxel size of every file."),
+            ("", self.over_time, _WHAT_IS_A_SERIES),
         ):
             widget.setToolTip(tooltip(tip))
             rows.addRow(title, widget)
         for edit in self.voxel_size.edits:
             edit.setPlaceholderText("from file")
         self.set_contents(
-            label(_INTRODUCTION), rows, Fold("Detection options", self.form), self.bar, self.state, self.log
+            label(_INTRODUCTION),
+            rows,
+            self.following,
+            Fold("Detection options", self.form),
+            self.bar,
+            self.state,
+            self.log,
         )
-        for unused in (self.bar, self.state, self.log):
+        for unused in (self.following, self.bar, self.state, self.log):
             unused.hide()
         self.stacks.edited.connect(self._suggest_results)
         self._worker.advanced.connect(self._advanced)
-        self._worker.said.connect(lambda _, text: self.log.appendPlainText(without_options(text, "above")))
+        self._worker.said.connect(self._said)
+        session.blinded.connect(self.log.clear)
 
     @property
     def running(self) -> bool:
@@ -79,6 +106,8 @@ class BatchDialog(FormDialog):
             say(self.state, "Choose the folder of stacks, and one for the results.")
         elif sides is None and not self.voxel_size.untouched:
             say(self.state, "Give all three sides of the voxel size, or none.")
+        elif self.over_time.isChecked() and self.following.values() is None:
+            say(self.state, "Check the times.")
         elif parameters is not None and self._may_write(folder := Path(self.results.value()).expanduser()):
             self._start(Path(self.stacks.value()).expanduser(), folder, parameters, sides)
 
@@ -90,7 +119,7 @@ class BatchDialog(FormDialog):
 
     def _may_write(self, folder: Path) -> bool:
         in_use = (folder / "report.html").exists()
-        return not in_use or confirm(self, f"{folder} holds results already.", "Replace them?", "Replace")
+        return not in_use or confirm(self, f"{folder} holds results already.", _WHAT_IS_KEPT, "Go on")
 
     def _suggest_results(self) -> None:
         if self.stacks.value() and self.results.value() in ("", self._suggested):
@@ -102,13 +131,32 @@ class BatchDialog(FormDialog):
         self, stacks: Path, folder: Path, parameters: dict[str, Any], sides: tuple[float, ...] | None
     ) -> None:
         groups, channel = self.groups.value() or None, self.channel.value() or None
+        size, default_size = (None, sides) if self.only_if_missing.isChecked() else (sides, None)
+        following = self.following.values() if self.over_time.isChecked() else None
 
         def work(progress: Progress) -> Any:
-            from neura_desktop.studies.batch import Reading, run_study
+            from neura_desktop.control.settings import Settings
+            from neura_desktop.studies.batch import run_study
+            from neura_desktop.studies.inputs import Reading
+            from neura_desktop.studies.series import run_series_study
 
-            reading = Reading(voxel_size=sides, channel=channel)
+            reading = Reading(size, channel)
+            if following is not None:
+                values = (
+                    registry.find("spines")(**parameters).values,
+                    registry.find("timelapse")(**following).values,
+                )
+                return run_series_study(
+                    [stacks], folder, *values, reading, default_size, Settings(), groups, progress
+                )
             return run_study(
-                [stacks], folder, parameters=parameters, groups=groups, reading=reading, progress=progress
+                [stacks],
+                folder,
+                parameters=parameters,
+                groups=groups,
+                reading=reading,
+                default_voxel_size=default_size,
+                progress=progress,
             )
 
         self.accept_button.setEnabled(False)
@@ -120,13 +168,23 @@ class BatchDialog(FormDialog):
 
     def _advanced(self, fraction: float, doing: str) -> None:
         self.bar.setValue(round(fraction * _BAR_STEPS))
-        say(self.state, doing)
+        say(self.state, self._session.masked(doing))
+
+    def _said(self, _level: str, text: str) -> None:
+        self.log.appendPlainText(self._session.masked(for_the_window(text, Remedy.VOXEL_SIZE)))
 
     def _finished(self, result: Any) -> None:
         failures = f"; {len(result.failed)} could not be, as the list below says" * bool(result.failed)
         self._end(f"{counted(len(result.done), 'stack')} analysed{failures}.")
-        if result.done:
-            offer_to_open(self, Path(result.report))
+        if not result.done:
+            return
+        question = "For a blind review, do not look at the report first."
+        answer = ask(self, self.state.text(), question, "Review the stacks", "Open the report", "Close")
+        if answer == "Review the stacks":
+            self.hide()
+            self.review_wanted.emit(result.report.parent)
+        elif answer == "Open the report":
+            QDesktopServices.openUrl(QUrl.fromLocalFile(result.report))
 
     def _failed(self, error: Exception) -> None:
         self._session.log_trace(error)
@@ -143,9 +201,3 @@ def may_stop_batch(window: QWidget) -> bool:
     dialog = window.findChild(BatchDialog)
     running = dialog is not None and dialog.running
     return not running or confirm(window, "A folder is still being analysed.", "Stop that?", "Stop")
-
-
-def show_batch(window: QWidget, session: Session) -> None:
-    dialog = window.findChild(BatchDialog) or BatchDialog(window, session)
-    dialog.show()
-    dialog.raise_()

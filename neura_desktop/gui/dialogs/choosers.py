@@ -20,6 +20,12 @@ def file_to_open(parent: QWidget, title: str, kinds: FileKinds) -> Path | None:
     return _chosen(dialog)
 
 
+def files_to_open(parent: QWidget, title: str, kinds: FileKinds) -> list[Path]:
+    dialog = _dialog(parent, title, [*_filters(kinds), "All files (*)"])
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
+    return [Path(name) for name in dialog.selectedFiles()] if _chosen(dialog) else []
+
+
 def folder(parent: QWidget, title: str) -> Path | None:
     dialog = _dialog(parent, title, [])
     dialog.setFileMode(QFileDialog.FileMode.Directory)

@@ -14,9 +14,10 @@ _MOUSE = (
     ("Zoom", "Wheel"),
     ("Change the slice", "Ctrl or Shift + wheel"),
     ("Pan", "Drag; with a tool in hand, the right button"),
-    ("Select a spine or a node", "Click; Shift + click adds"),
+    ("Select what the tab in front edits", "Click; Shift + click adds"),
+    ("A menu for what is there", "Right click"),
     ("Select all in a box", "Shift + drag"),
-    ("Move a spine’s base or tip, or nodes", "Select, then drag"),
+    ("Move a spine’s base or tip, a segment’s end, or nodes", "Select, then drag"),
     ("Turn the 3D view", "Drag; Shift + drag pans"),
 )
 

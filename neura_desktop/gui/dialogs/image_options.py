@@ -11,11 +11,14 @@ from PySide6.QtWidgets import QComboBox, QFormLayout, QSpinBox, QWidget
 
 from neura_desktop.gui.dialogs.questions import FormDialog
 from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
-from neura_desktop.gui.models.wording import counted, error_text, without_options
+from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.widgets.basic import label, row, say
+from neura_desktop.gui.widgets.thumbnail import Thumbnail
 from neura_desktop.gui.worker import Worker
 from neura_desktop.io.images import ImageInfo
+from neura_desktop.remedies import Remedy, for_the_window
 from neura_desktop.volume.volume import Source
+from neura_desktop.wording import counted
 
 _LONGEST_RAW_SIDE = 1_000_000
 _RAW_EXPLANATION = (
@@ -36,33 +39,44 @@ class OpenOptions(FormDialog):
         path: Path,
         info: ImageInfo,
         worker: Worker,
-        inspect: Callable[[int], ImageInfo],
+        inspect: Callable[..., ImageInfo],
+        thumbnail: Thumbnail,
     ) -> None:
         super().__init__(parent, "Open image", "Open")
-        self._worker, self._inspect = worker, inspect
+        self._worker, self._inspect, self.thumbnail = worker, inspect, thumbnail
         self._typed_size: Sequence[float] | None = None
         self.scene, self.channel, self.time = QComboBox(), QComboBox(), QSpinBox()
         self.scene.addItems(_numbered(info.scene_names))
         self.scene.setCurrentIndex(info.scene)
-        self.voxel_size = VoxelSizeEdit()
+        self.voxel_size, self.planes = VoxelSizeEdit(), QComboBox()
+        self.planes.addItem("slices of a stack", "z")
+        self.planes.addItem("time points", "time")
+        self.planes.setCurrentIndex(info.shape.T > 1)
+        self._planes_were = self.planes.currentData()
         self._facts, self._remarks, self._form = label(role="muted"), label(role="muted"), QFormLayout()
         for title, widget in (
-            ("Scene", self.scene), ("Channel", self.channel), ("Time point", self.time),
-            ("Voxel size", self.voxel_size),
+            ("Scene", self.scene), ("Channel", self.channel), ("The planes are", self.planes),
+            ("Time point", self.time), ("Voxel size", self.voxel_size),
         ):  # fmt: skip
             self._form.addRow(title, widget)
         self._form.setRowVisible(self.scene, info.scenes > 1)
-        self.set_contents(label(path.name, "title"), self._facts, self._form, self._remarks)
+        self.set_contents(label(path.name, "title"), self._facts, thumbnail, self._form, self._remarks)
         self._show(info)
+        self.channel.currentIndexChanged.connect(self._preview)
+        self.time.valueChanged.connect(self._preview)
         self.scene.currentIndexChanged.connect(self._look_into)
+        self.planes.currentIndexChanged.connect(self._look_into)
         self.voxel_size.edited.connect(self._check)
         self.finished.connect(lambda _: worker.discard())
+        self.finished.connect(lambda _: thumbnail.worker.discard())
 
     def start_from(self, source: Source, typed_size: Sequence[float] | None) -> None:
         """For a file that is open already: changing the channel must not change the rest unnoticed."""
         self._typed_size = typed_size
         self._show(self._info)
         self.channel.setCurrentIndex(source.channel)
+        self.planes.setCurrentIndex(self.planes.findData(source.planes_are or self._planes_were))
+        self.time.setMaximum(max(self.time.maximum(), source.time))
         self.time.setValue(source.time)
         self.scene.setCurrentIndex(source.scene)
 
@@ -73,12 +87,18 @@ class OpenOptions(FormDialog):
             "channel": self.channel.currentIndex() if self.channel.count() > 1 else None,
             "time": self.time.value() if self.time.maximum() else None,
             "voxel_size": None if self.voxel_size.untouched else self.voxel_size.sides,
+            "planes_are": None
+            if self.planes.currentData() == self._planes_were
+            else self.planes.currentData(),
         }
 
-    def _look_into(self, scene: int) -> None:
+    def _look_into(self) -> None:
+        scene, planes_are = self.scene.currentIndex(), self.options["planes_are"]
         self.accept_button.setEnabled(False)
         self._worker.replace(
-            lambda _: self._inspect(scene), self._show, lambda error: say(self._remarks, error_text(error))
+            lambda _: self._inspect(scene, planes_are=planes_are),
+            self._show,
+            lambda error: say(self._remarks, error_text(error)),
         )
 
     def _show(self, info: ImageInfo) -> None:
@@ -97,12 +117,20 @@ class OpenOptions(FormDialog):
         for widget, shown in (
             (self.channel, shape.C > 1),
             (self.time, shape.T > 1),
+            (self.planes, min(shape.T, shape.Z) == 1 < max(shape.T, shape.Z)),
             (self.voxel_size, unknown or bool(self._typed_size)),
         ):
             self._form.setRowVisible(widget, shown)
-        notes = [without_options(note, voxel_size_place="above") for note in info.notes]
+        notes = [for_the_window(note, Remedy.VOXEL_SIZE, Remedy.CHANNEL) for note in info.notes]
         say(self._remarks, "\n\n".join([*notes, *[_SIZE_CAN_WAIT] * unknown]))
         self._check()
+        self._preview()
+
+    def _preview(self) -> None:
+        if self.channel.count():
+            self.thumbnail.look_at(
+                **{name: self.options[name] for name in ("scene", "channel", "time", "planes_are")}
+            )
 
     def _check(self) -> None:
         self.accept_button.setEnabled(self.voxel_size.untouched or self.voxel_size.sides is not None)

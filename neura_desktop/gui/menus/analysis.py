@@ -1,20 +1,16 @@
-"""The Image, Spines, Neuron and Surface menus."""
+"""The Image, Spines, Time, Study, Neuron and Surface menus."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QMenu, QWidget
 
-from neura_desktop.gui.dialogs.batch import show_batch
+from neura_desktop.gui.frame import Frame
 from neura_desktop.gui.menus.builder import Menus
 from neura_desktop.spines.classes import CLASSES
-
-if TYPE_CHECKING:
-    from neura_desktop.gui.window import MainWindow
 
 _NUDGES = (
     ("Left (−x)", "Left", (-1, 0, 0)),
@@ -26,7 +22,7 @@ _NUDGES = (
 )
 
 
-def fill_image(window: MainWindow, menus: Menus, menu: QMenu) -> None:
+def fill_image(window: Frame, menus: Menus, menu: QMenu) -> None:
     add = partial(menus.add, menu, when=menus.has("volume"))
 
     def choose(name: str) -> Callable[[], None]:
@@ -43,29 +39,75 @@ def fill_image(window: MainWindow, menus: Menus, menu: QMenu) -> None:
     add("Edit and run &scripts…", partial(window.show_dock, "Script"), when=None)
 
 
-def fill_spines(window: MainWindow, menus: Menus, menu: QMenu) -> None:
+def fill_spines(window: Frame, menus: Menus, menu: QMenu) -> None:
     panel, review, selection = window.spines, window.spines.review, window.session.view.selected_spines
     add, here = partial(menus.add, menu, when=menus.has("spines")), partial(_in_panel, window, panel)
     add("&Detect spines", here(panel.detect), "Ctrl+D", when=menus.has("volume"))
-    add("&Review", here(review.start), "R")
-    add("&Add a missed spine", here(panel.add.click), "A")
+
+    def is_unfollowed() -> object:
+        return menus.has("spines")() and not menus.has("tracks")()
+
+    add("&Review", here(review.start), "R", when=is_unfollowed)
+    add("&Add a missed spine", here(panel.add.click), "A", when=is_unfollowed)
     menu.addSeparator()
     decisions: list[tuple[str, Callable[[], None], str]] = [("&Keep", review.keep, "K")]
     decisions += [
         (f"Keep as {kind}", partial(review.classify, kind), str(n)) for n, kind in enumerate(CLASSES, 1)
     ]
     for decision in decisions:
-        add(*decision, when=lambda: selection.value).setAutoRepeat(False)
-    add("Previous spine", partial(review.step, -1), "Left", when=lambda: review.active)
-    add("Next spine", partial(review.step, 1), "Right", when=lambda: review.active)
+        add(*decision, when=lambda: is_unfollowed() and selection.value).setAutoRepeat(False)
+    add("Previous spine", partial(review.step, -1), "Left", when=lambda: is_unfollowed() and review.active)
+    add("Next spine", partial(review.step, 1), "Right", when=lambda: is_unfollowed() and review.active)
     menu.addMenu(panel.more)
     menu.addSeparator()
     add("&Export the report…", window.exports.spine_report, "Ctrl+E")
     add("Export one &table or file…", window.exports.spine_file)
-    add("Analyse a &folder…", partial(show_batch, window, window.session), "Ctrl+B", when=None)
+    menu.addSeparator()
+    segments = window.segments
+    add("Add se&gments", _in_panel(window, segments, segments.add.click), "G")
+    add(
+        "Save the &straightened segment as a figure…",
+        partial(window.exports.figure, window.viewer.straightened_panels, "_straightened"),
+        when=lambda: len(window.session.view.selected_segments.value) == 1,
+    )
 
 
-def fill_neuron(window: MainWindow, menus: Menus, menu: QMenu) -> None:
+def fill_time(window: Frame, menus: Menus, menu: QMenu) -> None:
+    panel, review, times = window.time, window.track_review, window.viewer.times
+    add, here = partial(menus.add, menu, when=menus.has("tracks")), partial(_in_panel, window, panel)
+    add("&Follow spines over time…", here(panel.follow.click), "Ctrl+Shift+T", when=menus.has("volume"))
+    add("&Review gains and losses", here(panel.toggle_review), "R")
+    add("&Add a spine to follow", here(panel.add.click), "A")
+    add("&Earlier time point", here(partial(times.step, -1)), "Shift+Left")
+    add("&Later time point", here(partial(times.step, 1)), "Shift+Right")
+    menu.addSeparator()
+    for text, decide, key in (
+        ("It is as shown", partial(review.mark_both, "as_found"), "K"),
+        ("It is present at &both times", partial(review.mark_both, "present"), "B"),
+        ("It is &not known", review.mark_unclear, "N"),
+    ):
+        add(text, decide, key, when=lambda: review.selected).setAutoRepeat(False)
+    add("Link the two spines", review.link, when=lambda: len(review.selected) == 2)
+    add("&Unlink from this time on", review.unlink, when=lambda: len(review.selected) == 1)
+    add("Previous change", partial(review.step, -1), "Left", when=lambda: review.active)
+    add("Next change", partial(review.step, 1), "Right", when=lambda: review.active)
+    menu.addSeparator()
+    add("E&xport the time-lapse report…", window.exports.timelapse_report)
+
+
+def fill_study(window: Frame, menus: Menus, menu: QMenu) -> None:
+    study = window.study
+    add = partial(menus.add, menu, when=lambda: study.roster)
+    add("Analyse a &folder…", window.show_batch, "Ctrl+B", when=None)
+    add("&Open a study…", window.files.choose_study, "Ctrl+Shift+O", when=None)
+    menu.addSeparator()
+    add("&Previous stack", partial(study.step, -1), "Ctrl+PgUp").setAutoRepeat(False)
+    add("&Next stack", partial(study.step, 1), "Ctrl+PgDown").setAutoRepeat(False)
+    add("&Blind", lambda: study.set_blind(not study.is_blind), checked=lambda: study.is_blind)
+    add("Show the study’s &report", study.show_report)
+
+
+def fill_neuron(window: Frame, menus: Menus, menu: QMenu) -> None:
     panel, edits = window.neuron, window.neuron.edits
     add, here = partial(menus.add, menu, when=menus.has("skeleton")), partial(_in_panel, window, panel)
     add("&Trace automatically", here(panel.trace), "Ctrl+T", when=menus.has("volume"))
@@ -80,16 +122,16 @@ def fill_neuron(window: MainWindow, menus: Menus, menu: QMenu) -> None:
     menu.addMenu(panel.more)
     menu.addSeparator()
     add("&Export the tracing…", window.exports.tracing)
-    add("Export the tracing &report…", window.exports.tracing_report)
+    add("Export the tracing &report…", window.neuron.export_report)
 
 
-def fill_surface(window: MainWindow, menus: Menus, menu: QMenu) -> None:
+def fill_surface(window: Frame, menus: Menus, menu: QMenu) -> None:
     extract = _in_panel(window, window.surface, window.surface.extract)
     menus.add(menu, "E&xtract the surface", extract, "Ctrl+U", when=menus.has("volume"))
     menus.add(menu, "&Export the surface…", window.exports.mesh, when=menus.has("mesh"))
 
 
-def _in_panel(window: MainWindow, panel: QWidget, act: Callable[[], object]) -> Callable[[], None]:
+def _in_panel(window: Frame, panel: QWidget, act: Callable[[], object]) -> Callable[[], None]:
     """An action that first brings its panel to the front."""
 
     def show_and_act() -> None:

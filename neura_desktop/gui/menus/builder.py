@@ -29,7 +29,7 @@ class Menus:
         return lambda: getattr(self._session.workspace.value, slot) is not None
 
     def has_work(self) -> bool:
-        return bool(self._session.document.steps)
+        return bool(self._session.document.done_steps)
 
     def add(
         self,

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication, QMenu
 
 from neura_desktop.gui import settings
+from neura_desktop.gui.frame import Frame
 from neura_desktop.gui.menus.builder import Menus
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.planes import Plane
 from neura_desktop.gui.models.view import Layout, ViewState
 from neura_desktop.gui.theme import THEMES, apply_theme, current_theme
-
-if TYPE_CHECKING:
-    from neura_desktop.gui.window import MainWindow
 
 _ZOOM_STEP = 1.5
 _LAYOUT_ICONS = {
@@ -27,7 +24,7 @@ _LAYOUT_ICONS = {
 _OVERLAYS = frozenset(Layer) - {Layer.IMAGE, Layer.SCALE_BAR}
 
 
-def fill_view(window: MainWindow, menus: Menus, menu: QMenu) -> None:
+def fill_view(window: Frame, menus: Menus, menu: QMenu) -> None:
     view = window.session.view
     add, add_for_image = (
         partial(menus.add, menu, when=when) for when in (menus.has_work, menus.has("volume"))
@@ -43,6 +40,14 @@ def fill_view(window: MainWindow, menus: Menus, menu: QMenu) -> None:
     add("Zoom out", partial(view.zoom, 1 / _ZOOM_STEP), ("Ctrl+-", "-"))
     add("&Fit", window.viewer.fit, ("Ctrl+0", "F"), "fit")
     add("&Overlays", _OverlaySwitch(view).toggle, "O", checked=lambda: _OVERLAYS - view.hidden.value)
+    add(
+        "All &channels",
+        lambda: view.show_all_channels(not _shows_all_channels(view)),
+        "C",
+        when=lambda: view.channels.value,
+        checked=partial(_shows_all_channels, view),
+    )
+    add("Ru&ler", window.ruler.toggle, "L", "ruler", checked=lambda: view.tool.value is window.ruler)
     menu.addSeparator()
     for dock in window.docks.values():
         menu.addAction(dock.toggleViewAction())
@@ -67,6 +72,10 @@ class _OverlaySwitch:
             self._hidden.set(self._hidden.value | _OVERLAYS)
         else:
             self._hidden.set(self._hidden.value - self._were_on)
+
+
+def _shows_all_channels(view: ViewState) -> bool:
+    return bool(view.channels.value) and all(channel.shown.value for channel in view.channels.value)
 
 
 def _set_theme(name: str) -> None:

@@ -16,6 +16,7 @@ class TreeCharts:
     skeleton: Skeleton
     unit: str
     table: Table
+    cells: Table
     nodes: dict[int, np.ndarray]
     """By branch number: the ids of its nodes, without the one that it leaves from."""
     bars: np.ndarray
@@ -45,18 +46,22 @@ class TreeCharts:
         return ends[:, 0] + (first / (first - second))[:, np.newaxis] * (ends[:, 1] - ends[:, 0])
 
 
-def tree_charts(skeleton: Skeleton) -> TreeCharts:
-    from neura_desktop.skeleton.dendrogram import layout
-    from neura_desktop.skeleton.morphometry import branch_table
-    from neura_desktop.skeleton.sholl import sholl_centre, sholl_profile
+def tree_charts(skeleton: Skeleton, sholl_step: float | None = None) -> TreeCharts:
+    from neura_desktop.skeleton.measures.branch_measures import branch_table
+    from neura_desktop.skeleton.measures.cell_measures import cell_table
+    from neura_desktop.skeleton.measures.dendrogram import layout
+    from neura_desktop.skeleton.measures.sholl import sholl_centre, sholl_profile
 
     drawing = layout(skeleton)
     has_edges = bool(len(skeleton.edges))
-    radii, crossings = sholl_profile(skeleton) if has_edges else (np.zeros(0), np.zeros(0))
+    radii, crossings = sholl_profile(skeleton, sholl_step) if has_edges else (np.zeros(0), np.zeros(0))
     return TreeCharts(
         skeleton,
         Grid(unit=skeleton.unit).shown_unit[0],
-        branch_table(skeleton),
+        branch_table(skeleton).led_by(("branch_id", f"length_{skeleton.unit}", "order")),
+        cell_table(skeleton, sholl_step).led_by(
+            ("tree_id", f"total_length_{skeleton.unit}", "branch_points", "tips")
+        ),
         {bar.branch.number: skeleton.ids[bar.branch.rows[1:]] for bar in drawing.bars},
         np.reshape([(bar.x0, bar.x1, bar.y) for bar in drawing.bars], (-1, 3)),
         np.array([bar.branch.uncertain for bar in drawing.bars], bool),

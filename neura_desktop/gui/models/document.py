@@ -19,16 +19,19 @@ class Document:
     def __init__(self) -> None:
         self.controller = Controller()
         self.path: Path | None = None
-        self.steps: tuple[Step, ...] = ()
+        self.done_steps: tuple[Step, ...] = ()
         self.undone: tuple[Step, ...] = ()
         self.changed = Event()
+        self.title = ""
+        """What a study calls it."""
+        self.saves_itself = self.is_anonymous = False
         self._saved: list[Step] | None = []
         self._saved_undone: tuple[Step, ...] = ()
 
     @property
     def changes(self) -> list[Step]:
         """The steps in effect, without exports."""
-        return _changes(self.steps)
+        return _changes(self.done_steps)
 
     @property
     def modified(self) -> bool:
@@ -43,7 +46,7 @@ class Document:
     @property
     def source(self) -> Path | None:
         """The project, or else the image on show (a script can read another), or else the first file."""
-        reads = [step for step in self.steps if isinstance(step, Read)]
+        reads = [step for step in self.done_steps if isinstance(step, Read)]
         candidates = [*reads[:1], *filter(opens_image, reads)]
         return self.path or (Path(candidates[-1].path) if candidates else None)
 
@@ -66,33 +69,45 @@ class Document:
 
     @property
     def name(self) -> str:
-        return self.source.name if self.source else "Untitled"
+        return self.title or (self.source.name if self.source else "Untitled")
 
     @property
     def stem(self) -> str:
-        """What the names of exported files start with."""
-        return Path(self.name.removesuffix(".gz")).stem.removesuffix(".ome")
+        """What the names of exported files start with. Each part of an image's file has its own."""
+        volume, analysis = self.controller.workspace.volume, self.controller.workspace.spines
+        source = (analysis.image_in(volume) if analysis else volume).source if volume else None
+        if self.is_anonymous or self.source is None:
+            return self.name
+        stem = Path(self.source.name.removesuffix(".gz")).stem.removesuffix(".ome")
+        if source is None or self.path:
+            return stem
+        parts = {"scene": source.scene, "t": source.time, "ch": source.channel}
+        return stem + "".join(f"_{name}{number}" for name, number in parts.items() if number)
 
     @property
     def can_undo(self) -> bool:
-        return _can_undo(self.steps)
+        return _can_undo(self.done_steps)
 
     def undo(self, progress: Progress) -> None:
-        if _can_undo(self.controller.steps):
+        if _can_undo(self.controller.done_steps):
             self.controller.undo(progress)
 
-    def adopt(self, controller: Controller, path: Path | None, *, saved: bool) -> None:
+    def adopt(self, controller: Controller, path: Path | None, *, saved: bool, title: str = "") -> None:
         self.controller.close()
-        self.controller, self.path = controller, path
-        self._saved = _changes(controller.steps) if saved else None
+        self.controller, self.path, self.title, self.saves_itself = controller, path, title, False
+        self._saved = _changes(controller.done_steps) if saved else None
         self._saved_undone = controller.undone_steps
 
-    def mark_saved(self, path: Path) -> None:
+    def retitle(self, title: str) -> None:
+        self.title = title
+        self.changed.emit()
+
+    def mark_saved(self, path: Path | None) -> None:
         self.path, self._saved, self._saved_undone = path, self.changes, self.undone
         self.changed.emit()
 
     def follow_controller(self) -> None:
-        self.steps, self.undone = self.controller.steps, self.controller.undone_steps
+        self.done_steps, self.undone = self.controller.done_steps, self.controller.undone_steps
         self.changed.emit()
 
 

@@ -1,4 +1,4 @@
-"""Selecting and dragging spines and nodes with the mouse."""
+"""Finding and dragging spines and nodes with the mouse."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from neura_desktop.gui.models.events import Value
 from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, Mark
 from neura_desktop.gui.models.overlays import selected_node_marks, spine_points
-from neura_desktop.gui.models.tools import BoxTool, Pointer, Tool
+from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.gui.models.view import ViewState
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.skeleton.graph import Skeleton
@@ -108,78 +108,3 @@ class NodeDrag(Tool):
 
     def marks(self, pointer: Pointer | None) -> list[Mark]:
         return selected_node_marks(visible_skeleton(self._editor), self._nodes, self._shift)
-
-
-class SelectTool(Tool):
-    """A click selects, and a drag moves what is selected. With `boxes` or Shift, other drags select."""
-
-    aims = False
-    hint = "Click or drag a box to select; Shift adds. Drag what is selected to move it."
-
-    def __init__(self, editor: Editor, *, boxes: bool) -> None:
-        self._editor, self._view, self._boxes = editor, editor.view, boxes
-        self._band = BoxTool("", self._select_box)
-        self._dragging: Tool | None = None
-
-    def click(self, pointer: Pointer) -> None:
-        view = self._view
-        spines, nodes = map(set, (view.selected_spines.value, view.selected_nodes.value))
-        if spine := spine_under(self._editor, pointer):
-            view.select(spines=spines ^ {spine.id} if pointer.shift else [spine.id])
-            view.move_cursor(np.array(spine.head))
-        elif (node := node_under(self._editor, pointer)) is not None:
-            view.select(nodes=nodes ^ {node} if pointer.shift else [node])
-            skeleton = visible_skeleton(self._editor)
-            view.move_cursor(skeleton.points[skeleton.row(node)])
-        elif not pointer.shift:
-            view.select()
-            view.move_cursor(pointer.point)
-
-    def begin_drag(self, pointer: Pointer) -> bool:
-        self._dragging = None if pointer.shift else self._grab(pointer)
-        if self._dragging is None and (self._boxes or pointer.shift):
-            self._dragging = self._band
-            self._band.begin_drag(pointer)
-        return self._dragging is not None
-
-    def drag(self, pointer: Pointer) -> None:
-        if self._dragging:
-            self._dragging.drag(pointer)
-
-    def end_drag(self, pointer: Pointer) -> None:
-        dragging, self._dragging = self._dragging, None
-        if dragging:
-            dragging.end_drag(pointer)
-
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
-        return self._dragging.marks(pointer) if self._dragging else []
-
-    def _grab(self, pointer: Pointer) -> Tool | None:
-        view = self._view
-        chosen = [
-            spine for spine in visible_spines(self._editor) if (spine.id,) == view.selected_spines.value
-        ]
-        if chosen and (end := pointer.nearest(np.array([chosen[0].tip, chosen[0].base]))) is not None:
-            return HandleDrag(self._editor, chosen[0], ("tip", "base")[end], pointer)
-        skeleton = visible_skeleton(self._editor)
-        if pointer.nearest(skeleton.points[np.isin(skeleton.ids, view.selected_nodes.value)]) is not None:
-            return NodeDrag(self._editor, pointer)
-        if self._boxes and (row := pointer.nearest(skeleton.points)) is not None:
-            view.select(nodes=[skeleton.ids[row]])
-            return NodeDrag(self._editor, pointer)
-        return None
-
-    def _select_box(self, start: Pointer, end: Pointer) -> None:
-        axes, view = start.plane.axes, self._view
-        low, high = np.sort([start.point[axes], end.point[axes]], axis=0)
-
-        def inside(points: np.ndarray) -> np.ndarray:
-            return ((points[:, axes] >= low) & (points[:, axes] <= high)).all(axis=1)
-
-        spines, skeleton = visible_spines(self._editor), visible_skeleton(self._editor)
-        boxed = {spines[row].id for row in np.flatnonzero(inside(spine_points(spines, "head")))}
-        if boxed and not (self._boxes and len(skeleton)):
-            view.select(spines=sorted(boxed.union(view.selected_spines.value * start.shift)))
-        else:
-            before = view.selected_nodes.value * start.shift
-            view.select(nodes=np.union1d(skeleton.ids[inside(skeleton.points)], before))

@@ -8,6 +8,7 @@ import numpy as np
 
 from neura_desktop.gui.models.tools import Pointer
 from neura_desktop.operators.workspace import Workspace
+from neura_desktop.units import MICROMETRES_IN, SYMBOLS
 from neura_desktop.volume import Volume
 
 
@@ -18,15 +19,15 @@ class Grid:
         self, volume: Volume | None = None, points: np.ndarray | None = None, unit: str = "um"
     ) -> None:
         self.origin = np.zeros(3)
-        self.steps, self.counts = np.ones(3), np.ones(3, int)
+        self.pitch, self.counts = np.ones(3), np.ones(3, int)
         self.unit = unit
         if volume is not None:
-            self.steps, self.counts = volume.to_points((1, 1, 1)), np.array(volume.shape[::-1])
+            self.pitch, self.counts = volume.to_points((1, 1, 1)), np.array(volume.shape[::-1])
             self.unit = volume.display_unit if volume.calibrated else volume.unit
         elif points is not None and len(points):
             self.origin, sides = points.min(axis=0), np.ptp(points, axis=0)
-            self.steps = np.full(3, sides.max() / 256 or 1.0)
-            self.counts = np.ceil(sides / self.steps).astype(int) + 1
+            self.pitch = np.full(3, sides.max() / 256 or 1.0)
+            self.counts = np.ceil(sides / self.pitch).astype(int) + 1
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and all(
@@ -35,22 +36,22 @@ class Grid:
 
     @property
     def extent(self) -> np.ndarray:
-        return self.counts * self.steps
+        return self.counts * self.pitch
 
     @property
     def corner(self) -> np.ndarray:
-        return self.origin - self.steps / 2
+        return self.origin - self.pitch / 2
 
     @property
     def centre(self) -> np.ndarray:
         return self.corner + self.extent / 2
 
     def point(self, voxel: Sequence[float] | np.ndarray) -> np.ndarray:
-        return self.origin + np.asarray(voxel) * self.steps
+        return self.origin + np.asarray(voxel) * self.pitch
 
     def voxel(self, point: np.ndarray) -> np.ndarray:
         """The nearest voxel of the image."""
-        return np.clip(np.rint((point - self.origin) / self.steps), 0, self.counts - 1).astype(int)
+        return np.clip(np.rint((point - self.origin) / self.pitch), 0, self.counts - 1).astype(int)
 
     def box(self, start: Pointer, end: Pointer) -> np.ndarray:
         """The first and the last voxel of a dragged box, which reaches through all slices."""
@@ -64,9 +65,7 @@ class Grid:
     @property
     def shown_unit(self) -> tuple[str, float]:
         """The unit that a person reads, and how many of the points' units make one."""
-        return {"um": ("µm", 1.0), "mm": ("mm", 1000.0), "voxels": ("voxels", 1.0)}.get(
-            self.unit, ("units", 1.0)
-        )
+        return SYMBOLS.get(self.unit, "units"), MICROMETRES_IN.get(self.unit, 1.0)
 
 
 def grid_of(workspace: Workspace) -> Grid:

@@ -16,6 +16,7 @@ class Layer(Enum):
 
     IMAGE = "Image"
     DENDRITES = "Dendrites"
+    SEGMENTS = "Segments"
     SPINES = "Spines"
     OUTLINES = "Spine outlines"
     NUMBERS = "Spine numbers"
@@ -56,6 +57,12 @@ class Labels:
     directions: np.ndarray
     """Each text stands a little way from its point, in this direction."""
     zoomed_in: float = np.inf
+    fades: bool = True
+    """Whether it is left out in the side views, and far from the slice on show."""
+
+    @classmethod
+    def above(cls, point: np.ndarray, text: str) -> Labels:
+        return cls(point[np.newaxis], (text,), np.zeros((1, 3)), fades=False)
 
 
 Mark = Lines | Dots | Labels

@@ -21,15 +21,20 @@ _KEY_BITS = 21
 
 
 def outlines(
-    workspace: Workspace, plane: Plane, depth: float | None, hidden: Collection[Layer]
+    workspace: Workspace,
+    plane: Plane,
+    depth: float | None,
+    hidden: Collection[Layer],
+    slab: tuple[float, float] = (-np.inf, np.inf),
 ) -> list[Mark]:
-    """`depth` is the position of the slice, or `None` for the projection."""
+    """`depth` is the position of the slice, or `None` for the projection of the `slab`."""
     marks: list[Mark] = []
     if workspace.mesh is not None and Layer.SURFACE not in hidden:
         ends = mesh_outline(workspace.mesh, plane, depth)
         marks.append(Lines(ends[:: len(ends) // _MOST_LINES + 1], SURFACE_COLOUR, 1.2, fades=False))
     if workspace.spines is not None and Layer.OUTLINES not in hidden:
-        spines, steps = workspace.spines.spines, np.array(workspace.spines.steps[::-1])
+        spines = [spine for spine in workspace.spines.spines if slab[0] <= spine.head[plane.depth] <= slab[1]]
+        steps = np.array(workspace.spines.steps[::-1])
         for colour in sorted(set(map(spine_colour, spines))):
             alike = [spine for spine in spines if spine_colour(spine) == colour]
             is_smooth = (

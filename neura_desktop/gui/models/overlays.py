@@ -1,26 +1,41 @@
-"""The marks that stand for the spines, the tracing and the selection."""
+"""The marks that stand for the spines, the segments, the tracing and the selection."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from neura_desktop.gui.models.events import Value, on_any
-from neura_desktop.gui.models.marks import SELECTION_COLOUR, TOOL_COLOUR, Dots, Labels, Layer, Lines, Mark
+from neura_desktop.gui.models.marks import (
+    SELECTION_COLOUR,
+    TOOL_COLOUR,
+    Dots,
+    Labels,
+    Layer,
+    Lines,
+    Mark,
+    polyline,
+)
 from neura_desktop.gui.models.view import ViewState
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.skeleton.graph import SOMA, Skeleton
-from neura_desktop.spines.analysis import Spine
+from neura_desktop.skeleton.graph import APICAL, AXON, SOMA, Skeleton
+from neura_desktop.spines.analysis import Spine, SpineAnalysis
 from neura_desktop.spines.classes import CLASS_COLOURS
 
+if TYPE_CHECKING:
+    from neura_desktop.spines.segments import PlacedSegment
+
 DENDRITE_COLOUR = "#ff5c6c"
+SEGMENT_COLOUR, HIDDEN_COLOUR = "#35d0ff", "#8a7fa8"
 TRACING_COLOUR = "#10c98a"
 SOMA_COLOUR = TOOL_COLOUR
 UNCERTAIN_COLOUR = "#e08a3c"
 UNCLASSIFIED_COLOUR = "#b8bec8"
 
 _SELECTED_NODE_COLOUR = "#ff4fd8"
+_TYPE_COLOURS = {AXON: "#ff6b6b", APICAL: "#c792ff"}
 _PIXELS_BETWEEN_NODES = 12
 _NUMBER_PIXEL_UM, _FEW_SPINES = 0.15, 60
 _RING_UM = 0.75
@@ -33,18 +48,24 @@ class Overlays:
     def __init__(self, workspace: Value[Workspace], view: ViewState) -> None:
         self._workspace, self._view = workspace, view
         workspace.connect(self._show_results)
-        on_any(self._show_selection, workspace, view.selected_spines, view.selected_nodes)
+        on_any(
+            self._show_selection, workspace, view.selected_spines, view.selected_nodes, view.selected_segments
+        )
 
     def _show_results(self) -> None:
         workspace, view = self._workspace.value, self._view
         analysis, skeleton = workspace.spines, workspace.skeleton
         spines = analysis.spines if analysis else ()
+        placed, tracks = placed_segments(analysis), workspace.tracks.tracks if workspace.tracks else ()
         view.select(
+            segments=np.intersect1d(view.selected_segments.value, [each.segment.id for each in placed]),
             spines=np.intersect1d(view.selected_spines.value, [spine.id for spine in spines]),
             nodes=np.intersect1d(view.selected_nodes.value, skeleton.ids if skeleton else []),
+            tracks=np.intersect1d(view.selected_tracks.value, [track.id for track in tracks]),
         )
         shafts = analysis.dendrites if analysis else Skeleton.empty()
         view.set_marks("dendrites", [Lines(shafts.points[shafts.edges], DENDRITE_COLOUR)], Layer.DENDRITES)
+        view.set_marks("segments", segment_marks(analysis) if analysis else [], Layer.SEGMENTS)
         view.set_marks("tracing", tracing_marks(skeleton) if skeleton else [], Layer.SKELETON)
         view.set_marks("spines", list(spine_marks(spines)), Layer.SPINES)
         tips = spine_points(spines, "tip")
@@ -63,7 +84,37 @@ class Overlays:
         marks = _selected_spine_marks(chosen)
         if workspace.skeleton:
             marks += selected_node_marks(workspace.skeleton, view.selected_nodes.value)
+        for each in placed_segments(workspace.spines):
+            if each.segment.id in view.selected_segments.value:
+                marks.append(Lines(polyline(each.stretch.line), TOOL_COLOUR, 3, fades=False))
+                marks.append(Dots(each.stretch.line[[0, -1]], SELECTION_COLOUR, 9, fades=False))
         view.set_marks("selection", marks)
+
+
+def placed_segments(analysis: SpineAnalysis | None) -> list[PlacedSegment]:
+    if analysis is None:
+        return []
+    from neura_desktop.spines.segments import segments_of
+
+    return segments_of(analysis).placed
+
+
+def segment_marks(analysis: SpineAnalysis) -> list[Mark]:
+    """The chosen segments, and over them the stretches on which spines cannot be seen."""
+    from neura_desktop.spines.segments import segments_of
+
+    segments, shafts = segments_of(analysis), analysis.dendrites
+    hidden = Lines(shafts.points[shafts.edges[segments.hidden[shafts.edges[:, 1]] > 0]], HIDDEN_COLOUR, 3)
+    if not segments.are_chosen:
+        return [hidden]
+    lines = [each.stretch.line for each in segments.placed]
+    middles = np.array([line[len(line) // 2] for line in lines])
+    return [
+        Lines(np.vstack([polyline(line) for line in lines]), SEGMENT_COLOUR, 3),
+        hidden,
+        Dots(np.vstack([line[[0, -1]] for line in lines]), SEGMENT_COLOUR, 8),
+        Labels(middles, tuple(each.segment.name for each in segments.placed), 0 * middles),
+    ]
 
 
 def spine_colour(spine: Spine) -> str:
@@ -89,11 +140,16 @@ def spine_marks(spines: Sequence[Spine]) -> Iterator[Mark]:
 def tracing_marks(skeleton: Skeleton) -> list[Mark]:
     points, edges = skeleton.points, skeleton.edges
     chosen = skeleton.dendrite[edges].all(axis=1)
-    soma = skeleton.types == SOMA
+    soma, kinds = skeleton.types == SOMA, skeleton.types[edges[:, 1]]
     spacing = float(np.median(skeleton.edge_lengths[edges[:, 1]])) if len(edges) else np.inf
     ends = np.concatenate([skeleton.tips, skeleton.branch_points, skeleton.roots])
     return [
-        Lines(points[edges[~chosen]], TRACING_COLOUR),
+        Lines(points[edges[~chosen & ~np.isin(kinds, list(_TYPE_COLOURS))]], TRACING_COLOUR),
+        *(
+            Lines(points[edges[~chosen & (kinds == kind)]], colour)
+            for kind, colour in _TYPE_COLOURS.items()
+            if kind in kinds
+        ),
         Lines(points[edges[chosen]], SOMA_COLOUR),
         Dots(points, TRACING_COLOUR, size=5, zoomed_in=spacing / _PIXELS_BETWEEN_NODES),
         Dots(points[ends], TRACING_COLOUR, size=5),

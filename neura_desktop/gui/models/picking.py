@@ -36,7 +36,7 @@ class Picker:
     def marks(self) -> list[Mark]:
         points = self._points()
         if isinstance(self._parameter, Region) and len(points):
-            half = self._view.grid.value.steps / 2
+            half = self._view.grid.value.pitch / 2
             return [Lines(box_edges(points[0] - half, points[1] + half), TOOL_COLOUR, fades=False)]
         return [Dots(points, TOOL_COLOUR, size=9)]
 
@@ -49,7 +49,7 @@ class Picker:
         if not np.array_equal(before.counts, self._grid.counts):
             self.forget()
         elif not self._in_voxels and len(points := self._numbers()):
-            self._write((points * self._grid.steps / before.steps).round(_DECIMALS).tolist())
+            self._write((points * self._grid.pitch / before.pitch).round(_DECIMALS).tolist())
 
     def _numbers(self) -> np.ndarray:
         try:

@@ -36,15 +36,6 @@ class Plane(Enum):
         return self.value[2]
 
 
-def read_slice(volume: Volume, plane: Plane, index: int) -> np.ndarray:
-    """The voxels of one slice, as rows down the screen."""
-    array_axis = 2 - plane.depth
-    box = (slice(None),) * array_axis + (slice(index, index + 1),)
-    pixels = volume.read(box).squeeze(array_axis)
-    # The copy makes a mapped file load here, and not later while it is painted.
-    return np.array(pixels.T if plane is Plane.YZ else pixels, order="C")
-
-
 @dataclass(frozen=True, eq=False)
 class Projection:
     """The brightest value along each line of sight, and the slice that it came from."""
@@ -62,6 +53,23 @@ class Projection:
         order = np.argsort(depths)
         tally = np.cumsum(votes[order] if votes.any() else np.ones(len(order)))
         return int(depths[order][np.searchsorted(tally, tally[-1] / 2)])
+
+
+def read_slice(volume: Volume, plane: Plane, index: int) -> np.ndarray:
+    return read_slab(volume, plane, range(index, index + 1)).pixels
+
+
+def read_slab(volume: Volume, plane: Plane, slices: range) -> Projection:
+    """The projection of a few slices, as rows down the screen."""
+    array_axis = 2 - plane.depth
+    slab = volume.read((slice(None),) * array_axis + (slice(slices.start, slices.stop),))
+    slab = np.moveaxis(slab, array_axis, 0)
+    slab = slab.transpose(0, 2, 1) if plane is Plane.YZ else slab
+    # The copy makes a mapped file load here, and not later while it is painted.
+    pixels = np.array(np.fmax.reduce(slab, axis=0), order="C")
+    if len(slices) == 1:
+        return Projection(pixels, np.broadcast_to(slices.start, pixels.shape))
+    return Projection(pixels, slices.start + (slab == pixels).argmax(axis=0))
 
 
 def project(volume: Volume, progress: Progress) -> dict[Plane, Projection]:

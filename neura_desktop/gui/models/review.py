@@ -8,6 +8,7 @@ import numpy as np
 
 from neura_desktop.gui.models.editing import Editor
 from neura_desktop.gui.models.events import Event
+from neura_desktop.gui.models.overlays import placed_segments
 from neura_desktop.spines.analysis import Spine
 
 VIEW_WIDTH_UM = 12.0
@@ -26,14 +27,21 @@ class Review:
         self._decided: set[int] = set()
         """Decisions count at once, so that quick keys do not wait for the controller."""
         editor.workspace.connect(self._follow_workspace)
+        self.changed.connect(lambda: editor.view.reviewing.set(self.active))
+        editor.view.subject.connect(self.stop)
 
     @property
     def active(self) -> bool:
         return bool(self.queue)
 
     def start(self) -> None:
-        """With every spine reviewed already, go through them all again."""
-        waiting = [spine for spine in self._spines if not spine.reviewed] or self._spines
+        """Where segments are chosen, only their spines. If all are reviewed already, they come again."""
+        analysis = self._editor.workspace.value.spines
+        counted = [spine for placed in placed_segments(analysis) for spine in placed.spines]
+        counted = (
+            sorted(counted, key=lambda spine: spine.id) if analysis and analysis.segments else [*self._spines]
+        )
+        waiting = [spine for spine in counted if not spine.reviewed] or counted
         ranked = sorted(waiting, key=lambda spine: 1.0 if spine.confidence is None else spine.confidence)
         self.queue, self._decided = [spine.id for spine in ranked], set()
         if self.queue:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+
+import numpy as np
 
 from neura_desktop.gui.models.editing import Editor, typed
 from neura_desktop.gui.models.tools import BoxTool, ClickTool, Pointer
 
+_UNUSUAL_UM = 4.0
+
 
 class SpineEdits:
-    def __init__(self, editor: Editor) -> None:
-        self._editor, self._view = editor, editor.view
+    def __init__(self, editor: Editor, confirm: Callable[[str, str, str], bool]) -> None:
+        """`confirm` takes a statement, a question and the word that agrees."""
+        self._editor, self._view, self._confirm = editor, editor.view, confirm
         self.add_tool = ClickTool("Click the tip of each spine that was missed.", self._add)
         self.brighten_tool = BoxTool(
             "Drag a box around dim spines.", partial(self._retouch, "brighten_spines")
@@ -30,7 +36,21 @@ class SpineEdits:
         self._editor.edit("length_analysis", {"ids": self._view.selected_spines.value, "include": include})
 
     def _add(self, pointer: Pointer) -> None:
-        self._editor.edit("add_spine", {"tip": typed(pointer.point)}, self._select_newest)
+        if self._is_meant(pointer.point):
+            self._editor.edit("add_spine", {"tip": typed(pointer.point)}, self._select_newest)
+
+    def _is_meant(self, tip: np.ndarray) -> bool:
+        from neura_desktop.spines.corrections import is_out_of_reach
+        from neura_desktop.spines.measurement.necks import ShaftLocator
+
+        analysis = self._editor.workspace.value.spines
+        if analysis is None or not len(analysis.dendrites):
+            return True
+        clearance = ShaftLocator(analysis.dendrites).clearance(tip)
+        if clearance < _UNUSUAL_UM or is_out_of_reach(analysis, clearance):  # the operator refuses the latter
+            return True
+        statement = f"That point is {clearance:.1f} µm from the nearest shaft. Few spines are so long."
+        return self._confirm(statement, "Add a spine there?", "Add")
 
     def _select_newest(self) -> None:
         if analysis := self._editor.workspace.value.spines:

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from neura_desktop.gui.models.grid import Grid
-from neura_desktop.gui.models.wording import cell_text, without_options
 from neura_desktop.mesh.surface import Mesh
-from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.remedies import for_the_window
+from neura_desktop.skeleton.graph import FIBRE_TYPES, Skeleton
 from neura_desktop.spines.analysis import SpineAnalysis
-from neura_desktop.table import Table
+from neura_desktop.table import Table, rounded
+from neura_desktop.tracking import sizes
+from neura_desktop.tracking.fates import fate
+from neura_desktop.tracking.timelapse import UNDECIDED, Timelapse
+from neura_desktop.wording import shown
 
 _LEADING_SPINE_COLUMNS = ("spine_id", "type", "length_um", "volume_um3", "confidence", "reviewed")
+_LEADING_SEGMENT_COLUMNS = (
+    "segment_id", "name", "length_um", "spine_count", "spines_per_um", "label",
+    "hidden_length_um", "branch_order",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -24,20 +32,24 @@ class Summary:
 
     @classmethod
     def of(cls, figures: dict[str, str], cautions: Iterable[str], notes: Iterable[str] = ()) -> Summary:
-        return cls(figures, tuple(map(without_options, cautions)), tuple(map(without_options, notes)))
+        return cls(figures, tuple(map(for_the_window, cautions)), tuple(map(for_the_window, notes)))
+
+    def masked(self, mask: Callable[[str], str]) -> Summary:
+        return Summary(self.figures, tuple(map(mask, self.cautions)), tuple(map(mask, self.notes)))
 
 
 def spine_summary(analysis: SpineAnalysis) -> Summary:
     from neura_desktop.spines.tables import summary
 
     totals = summary(analysis)
+    shaft = totals["segments"]
     figures = {
-        "spines": str(totals["spine_count"]),
-        "spines per µm": cell_text(totals["spines_per_um"]),
-        "mean length": _with_unit(totals["mean_spine_length_um"], "µm"),
+        _name(shaft["spine_count"], "spine") + " on segments" * shaft["chosen"]: str(shaft["spine_count"]),
+        "spines per µm": shown(shaft["spines_per_um"]),
+        "mean length": _with_unit(shaft["mean_spine_length_um"], "µm"),
         "reviewed": str(totals["spines_reviewed"]),
-        "dendrite length": _with_unit(totals["dendrite_length_um"], "µm"),
-        "dendrite volume": _with_unit(totals["dendrite_volume_um3"], "µm³"),
+        "segment length" if shaft["chosen"] else "dendrite length": _with_unit(shaft["length_um"], "µm"),
+        "segment volume" if shaft["chosen"] else "dendrite volume": _with_unit(shaft["volume_um3"], "µm³"),
     }
     if totals["image_quality"]:
         figures["image quality"] = totals["image_quality"]
@@ -45,28 +57,80 @@ def spine_summary(analysis: SpineAnalysis) -> Summary:
 
 
 def spine_rows(analysis: SpineAnalysis) -> Table:
-    """The exported table, with the columns that matter in a review at the front."""
+    """The exported table, with the columns that matter in a review at the front, and the flags in words."""
+    from neura_desktop.spines.cautions import flag_titles
     from neura_desktop.spines.tables import spine_table
 
-    table = spine_table(analysis)
-    columns = [
-        *_LEADING_SPINE_COLUMNS,
-        *(name for name in table.columns if name not in _LEADING_SPINE_COLUMNS),
-    ]
-    return Table.from_records(columns, table.records())
+    table = spine_table(analysis).led_by(_LEADING_SPINE_COLUMNS)
+    pairs = zip(table.records(), analysis.spines, strict=True)
+    return table.with_records(row | {"warnings": flag_titles(s.flags)} for row, s in pairs)
+
+
+def segment_summary(analysis: SpineAnalysis) -> Summary:
+    from neura_desktop.spines.tables import summary
+
+    totals = summary(analysis)["segments"]
+    figures = {
+        _name(totals["count"], "segment"): str(totals["count"]),
+        "in all": _with_unit(totals["length_um"], "µm"),
+        "spines per µm": shown(totals["spines_per_um"]),
+    }
+    hidden = (
+        f"On {_with_unit(totals['hidden_length_um'], 'µm')}, drawn in grey, spines cannot be seen: it lies "
+        f"{totals['hidden_because']}. The density leaves that out."
+    )
+    return Summary.of(figures, [hidden] * bool(totals["hidden_length_um"]))
+
+
+def segment_rows(analysis: SpineAnalysis) -> Table:
+    from neura_desktop.spines.tables import segment_table
+
+    return segment_table(analysis).led_by(_LEADING_SEGMENT_COLUMNS)
+
+
+def track_results(timelapse: Timelapse, first: SpineAnalysis) -> tuple[Summary, Table]:
+    """The totals, and a row for each track on the segments."""
+    from neura_desktop.tracking.summary import changes, summary
+    from neura_desktop.tracking.turnover import SpineHistory
+
+    totals = summary(history := SpineHistory(timelapse, first))
+    figures = {
+        _name(totals["track_count"], "spine"): str(totals["track_count"]),
+        **{name: str(totals[f"{name}_count"]) for name in ("gained", "lost")},
+        **{name: "–" if totals[name] is None else f"{totals[name]:.1%}" for name in ("turnover", "survival")},
+        "to review": str(totals["changes_to_review"]),
+    }
+    least_certain = {change.track_id: change.certainty for change in reversed(changes(history))}
+    rows = tuple(
+        (
+            *(track.id, fate(timelapse, track), least_certain.get(track.id)),
+            rounded(
+                float(
+                    sizes.relative(timelapse, sizes.intensity_course(timelapse, track))[timelapse.aligned[-1]]
+                )
+            ),
+            bool((track.decisions != UNDECIDED).any()),
+        )
+        for track in history.whole.tracks
+    )
+    table = Table(("track_id", "fate", "certainty", "relative_volume", "reviewed"), rows)
+    return Summary.of(figures, totals["warnings"], totals["notes"]), table
 
 
 def tracing_summary(skeleton: Skeleton) -> Summary:
-    from neura_desktop.skeleton.morphometry import summary
+    from neura_desktop.skeleton.measures.morphometry import summary
 
     totals, unit = summary(skeleton), Grid(unit=skeleton.unit).shown_unit[0]
     cautions = list(totals["warnings"])
     figures = {
         "total length": _with_unit(totals[f"total_length_{skeleton.unit}"], unit),
-        "branch points": str(totals["branch_points"]),
-        "tips": str(totals["tips"]),
-        "trees": str(totals["trees"]),
+        _name(totals["branch_points"], "branch point"): str(totals["branch_points"]),
+        _name(totals["tips"], "tip"): str(totals["tips"]),
+        _name(totals["trees"], "tree"): str(totals["trees"]),
     }
+    for kind in FIBRE_TYPES:
+        if length := totals[f"{kind}_length_{skeleton.unit}"]:
+            figures[kind] = _with_unit(length, unit)
     if left_out := totals[f"uncertain_length_{skeleton.unit}"]:
         cautions.append(f"The length leaves out {_with_unit(left_out, unit)} of uncertain ends.")
     return Summary.of(figures, cautions)
@@ -81,11 +145,15 @@ def surface_summary(mesh: Mesh) -> Summary:
     figures = {
         "area": units.area.text(pieces.areas.sum()),
         "volume": "–" if pieces.volume is None else units.volume.text(pieces.volume),
-        "pieces": f"{len(pieces):,}",
+        _name(len(pieces), "piece"): f"{len(pieces):,}",
         "triangles": f"{len(mesh.triangles):,}",
     }
     return Summary.of(figures, warnings(pieces))
 
 
+def _name(count: int, noun: str) -> str:
+    return noun + "s" * (count != 1)
+
+
 def _with_unit(value: float | None, unit: str) -> str:
-    return "–" if value is None else f"{cell_text(value)} {unit}"
+    return "–" if value is None else f"{shown(value)} {unit}"

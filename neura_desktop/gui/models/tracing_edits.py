@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from neura_desktop.gui.models.editing import Editor, SelectTool, node_under, typed
+from neura_desktop.gui.models.editing import Editor, node_under, typed
+from neura_desktop.gui.models.selecting import SelectTool
 from neura_desktop.gui.models.tools import ClickTool, Pointer
 from neura_desktop.skeleton.graph import Skeleton
 
@@ -45,7 +46,7 @@ class TracingEdits:
         self._editor.edit("move_nodes", {"nodes": self.selected, "shift": typed(shift)})
 
     def nudge(self, voxels: Sequence[int]) -> None:
-        self.move(self._view.grid.value.steps * voxels)
+        self.move(self._view.grid.value.pitch * voxels)
 
     def set_soma(self) -> None:
         """At the selected node that is nearest to the middle of the selection."""

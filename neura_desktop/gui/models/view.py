@@ -8,14 +8,19 @@ from enum import Enum
 
 import numpy as np
 
-from neura_desktop.gui.models.events import Event, Value
+from neura_desktop.gui.models.channels import Channel, Look
+from neura_desktop.gui.models.colours import lookup_table
+from neura_desktop.gui.models.events import Event, Value, on_any
 from neura_desktop.gui.models.grid import Grid
 from neura_desktop.gui.models.marks import Layer, Mark
 from neura_desktop.gui.models.planes import Histogram, Plane, Projection
 from neura_desktop.gui.models.tools import Pointer, Tool
+from neura_desktop.volume import Volume
 
 VIEW_PIXELS = 500
 """The usual width of a view, by which a width to look at becomes a magnification."""
+SLAB_UM = 1.2
+"""In a review: how far a projection reaches to either side of the spine's head."""
 _CLOSEST_PIXELS_PER_VOXEL = 80
 _FARTHEST_IMAGE_PIXELS = 40
 _MASK_TINT = np.array((255, 160, 40, 130), np.uint8)
@@ -26,6 +31,16 @@ class Layout(Enum):
     ORTHOGONAL = "Three planes"
     SPLIT = "2D and 3D"
     SCENE = "3D"
+
+
+class Subject(Enum):
+    """What a click selects: the kind of thing that the panel in front edits."""
+
+    SPINES = "spines"
+    SEGMENTS = "segments"
+    NODES = "nodes"
+    TRACKS = "tracks"
+    NOTHING = ""
 
 
 @dataclass(frozen=True)
@@ -67,26 +82,70 @@ class ViewState:
         self.contrast = Value((0.0, 1.0))
         self.gamma = Value(1.0)
         self.colour_map = Value("Grey")
+        self.channels: Value[tuple[Channel, ...]] = Value(())
+        """The image's other channels."""
+        self.looks_changed = Event()
+        self.reviewing = Value(False)
+        """A projection then holds only the slices near the cursor."""
         self.surface_colouring = Value("")
         self.hidden: Value[frozenset[Layer]] = Value(frozenset())
         self.preview: Value[Preview | None] = Value(None)
+        self.subject = Value(Subject.SPINES)
+        self.selected_segments: Value[tuple[int, ...]] = Value(())
         self.selected_spines: Value[tuple[int, ...]] = Value(())
         self.selected_nodes: Value[tuple[int, ...]] = Value(())
+        self.selected_tracks: Value[tuple[int, ...]] = Value(())
         self.pointer: Value[Pointer | None] = Value(None)
         self.readout = Value("")
         self.tool: Value[Tool | None] = Value(None)
         """The tool that the user has taken up; without one, `resting_tool` has the mouse."""
         self.resting_tool = Tool()
+        self.hint_changed = Event()
+        self.menu_wanted = Event()
+        """With the pointer, or from the 3D view with `None`."""
         self.left_image = Event()
         """Another image has come, in which positions from the last one mean nothing."""
         self.marks_changed = Event()
         self.focused = Event()
         """With a point, and the width around it that should be in view."""
         self._marks: dict[str, tuple[Layer | None, list[Mark]]] = {}
+        on_any(
+            self.looks_changed.emit, self.contrast, self.gamma, self.colour_map, self.channels, self.histogram
+        )
+        self.subject.connect(self._drop_other_selections)
 
     @property
     def active_tool(self) -> Tool:
         return self.tool.value or self.resting_tool
+
+    @property
+    def selection(self) -> tuple[int, ...]:
+        """The selected ids of the `subject`."""
+        kind = self.subject.value.value
+        return getattr(self, f"selected_{kind}").value if kind else ()
+
+    @property
+    def shown_channels(self) -> list[Channel]:
+        return [channel for channel in self.channels.value if channel.shown.value and channel.histogram.value]
+
+    def looks(self, volume: Volume | None) -> list[Look]:
+        """The open image, and the channels that are laid over it."""
+        if volume is None or self.histogram.value is None:
+            return []
+        table = lookup_table(self.colour_map.value, self.gamma.value)
+        return [Look(volume, self.contrast.value, table), *map(Look.of, self.shown_channels)]
+
+    def show_all_channels(self, shown: bool) -> None:
+        for channel in self.channels.value:
+            channel.shown.set(shown)
+
+    def slices_seen(self, plane: Plane) -> range | None:
+        """`None` for the projection of them all."""
+        if self.projected.value and not self.reviewing.value:
+            return None
+        grid, index = self.grid.value, self.cursor.value[plane.depth]
+        reach = round(SLAB_UM / grid.pitch[plane.depth]) * self.projected.value
+        return range(max(index - reach, 0), min(index + reach + 1, grid.counts[plane.depth]))
 
     def reset(self) -> None:
         """Forget what belonged to the last file."""
@@ -95,11 +154,25 @@ class ViewState:
         self.histogram.value = None
         self.hidden.set(self.hidden.value & {Layer.SCALE_BAR})
 
-    def select(self, *, spines: Iterable[int] = (), nodes: Iterable[int] = ()) -> None:
-        """Spines or nodes, never both, so that Delete has one meaning."""
-        chosen_spines, chosen_nodes = tuple(map(int, spines)), tuple(map(int, nodes))
-        self.selected_spines.set(chosen_spines)
-        self.selected_nodes.set(chosen_nodes)
+    def select(
+        self,
+        *,
+        spines: Iterable[int] = (),
+        nodes: Iterable[int] = (),
+        segments: Iterable[int] = (),
+        tracks: Iterable[int] = (),
+    ) -> None:
+        """Only ever of one kind, so that Delete has one meaning."""
+        chosen = [tuple(map(int, ids)) for ids in (spines, nodes, segments, tracks)]
+        self.selected_spines.set(chosen[0])
+        self.selected_nodes.set(chosen[1])
+        self.selected_segments.set(chosen[2])
+        self.selected_tracks.set(chosen[3])
+
+    def pick(self, ids: Iterable[int]) -> None:
+        """Select among the `subject`."""
+        kind = self.subject.value.value
+        self.select(**{kind: sorted(ids)} if kind else {})
 
     def take_up(self, tool: Tool | None) -> None:
         self.tool.set(tool)
@@ -114,6 +187,12 @@ class ViewState:
     def set_marks(self, name: str, marks: list[Mark], layer: Layer | None = None) -> None:
         self._marks[name] = layer, marks
         self.marks_changed.emit()
+
+    def layer_marks(self) -> list[Mark]:
+        """The results alone, without what shows the selection."""
+        return [
+            mark for layer, marks in self._marks.values() if layer and self.shows(layer) for mark in marks
+        ]
 
     def visible_marks(self, *, results: bool = True) -> list[Mark]:
         groups = [
@@ -154,7 +233,7 @@ class ViewState:
     def zoom(self, factor: float, about: np.ndarray | None = None) -> None:
         """Magnify by `factor`, keeping the point `about` where it is on the screen."""
         camera, grid = self.camera.value, self.grid.value
-        closest = grid.steps.min() / _CLOSEST_PIXELS_PER_VOXEL
+        closest = grid.pitch.min() / _CLOSEST_PIXELS_PER_VOXEL
         pixel = min(max(camera.pixel / factor, closest), grid.extent.max() / _FARTHEST_IMAGE_PIXELS)
         centre = np.array(camera.centre)
         self._aim(centre if about is None else about + (centre - about) * pixel / camera.pixel, pixel)
@@ -165,6 +244,11 @@ class ViewState:
         pixel = self.camera.value.pixel
         self._aim(point, min(pixel, width / VIEW_PIXELS) if width else pixel)
         self.focused.emit(point, width)
+
+    def _drop_other_selections(self) -> None:
+        """The list of operators has no subject, and the selection waits there for the one that is chosen."""
+        if self.subject.value is not Subject.NOTHING:
+            self.pick(self.selection)
 
     def _aim(self, centre: np.ndarray, pixel: float) -> None:
         self.camera.set(Camera(tuple(centre.tolist()), float(pixel), fitted=False))

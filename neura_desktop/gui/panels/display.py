@@ -1,4 +1,4 @@
-"""Contrast, colour map and the overlays that can be switched off."""
+"""Contrast, colour map, channels and the overlays that can be switched off."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ import math
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QFormLayout, QLineEdit, QSlider, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QSlider, QWidget
 
 from neura_desktop.gui.models.captions import image_facts
+from neura_desktop.gui.models.channels import Channel
 from neura_desktop.gui.models.colours import COLOUR_MAPS, SATURATION
+from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer
+from neura_desktop.gui.models.view import ViewState
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, label, row, say, tooltip
 from neura_desktop.gui.widgets.bound import choice_box, layer_box
@@ -21,6 +24,7 @@ _GAMMA_STEPS_PER_DOUBLING = 10
 _LAYER_SLOTS = {
     Layer.IMAGE: "volume",
     Layer.DENDRITES: "spines",
+    Layer.SEGMENTS: "spines",
     Layer.SPINES: "spines",
     Layer.OUTLINES: "spines",
     Layer.NUMBERS: "spines",
@@ -32,11 +36,11 @@ _LAYER_SLOTS = {
 class ContrastEditor(QWidget):
     """The histogram, with black and white levels that can be dragged or typed."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, view: ViewState | Channel, height: int = 64) -> None:
         super().__init__()
-        self._view = view = session.view
+        self._view = view
         self.plot = Plot(axes=False)
-        self.plot.setFixedHeight(64)
+        self.plot.setFixedHeight(height)
         self.plot.setToolTip(tooltip("Drag the two lines to set black and white. No result depends on them."))
         self._bars = pg.PlotCurveItem(fillLevel=0, brush="#8893a5", pen=None)
         self.plot.box.addItem(self._bars)
@@ -53,8 +57,9 @@ class ContrastEditor(QWidget):
         self.levels.sigRegionChanged.connect(lambda: self._set(*self.levels.getRegion()))
         for edit in (self.black, self.white):
             edit.editingFinished.connect(self._typed)
-        view.histogram.connect(self._show_histogram)
-        view.contrast.connect(self._show_levels)
+        view.histogram.connect(self._show_histogram, self.destroyed.connect)
+        view.contrast.connect(self._show_levels, self.destroyed.connect)
+        self._show_histogram()
 
     def set_automatically(self) -> None:
         if self._view.histogram.value:
@@ -85,12 +90,30 @@ class ContrastEditor(QWidget):
             self._view.contrast.set((black, white))
 
 
+class ChannelEditor(QWidget):
+    """Whether one of the other channels is laid over the open one, in which colour and with what contrast."""
+
+    def __init__(self, channel: Channel) -> None:
+        super().__init__()
+        self.shown = QCheckBox(f"Channel {channel.number}")
+        self.colours, self.contrast = (
+            choice_box(channel.colour_map, list(COLOUR_MAPS)),
+            ContrastEditor(channel, 36),
+        )
+        fill(self, column(row(self.shown, self.colours), self.contrast), 0)
+        self.shown.toggled.connect(channel.shown.set)
+        self.shown.toggled.connect(self.contrast.setVisible)
+        channel.shown.connect(lambda: self.shown.setChecked(channel.shown.value), self.destroyed.connect)
+        self.contrast.hide()
+        self.shown.setChecked(channel.shown.value)
+
+
 class DisplayPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session, view = session, session.view
         self.facts = label(role="muted")
-        self.contrast = ContrastEditor(session)
+        self.contrast = ContrastEditor(view)
         self.colours = choice_box(view.colour_map, [*COLOUR_MAPS, SATURATION])
         self.gamma = QSlider(Qt.Orientation.Horizontal)
         self.gamma.setToolTip("To the right, faint structures grow brighter")
@@ -107,12 +130,27 @@ class DisplayPanel(QWidget):
         self.layers = {layer: layer_box(view, layer) for layer in Layer}
         boxes = column(*self.layers.values())
         boxes.setSpacing(3)
-        fill(self, column(self.facts, self.contrast, look, label("Show", "heading"), boxes, None))
-        session.workspace.connect(self._refresh)
+        self.channels: list[ChannelEditor] = []
+        self._channel_rows = column()
+        parts = self.facts, self.contrast, look, self._channel_rows, label("Show", "heading"), boxes
+        fill(self, column(*parts, None))
+        on_any(self._refresh, session.workspace, session.blinded)
+        view.channels.connect(self._list_channels)
+
+    def _list_channels(self) -> None:
+        for editor in self.channels:
+            editor.hide()
+            editor.deleteLater()
+        self.channels = [ChannelEditor(channel) for channel in self._session.view.channels.value]
+        for editor in self.channels:
+            self._channel_rows.addWidget(editor)
 
     def _refresh(self) -> None:
         workspace = self._session.workspace.value
-        say(self.facts, image_facts(workspace.volume) if workspace.volume else "")
+        say(
+            self.facts,
+            image_facts(workspace.volume, is_blind=self._session.is_blind) if workspace.volume else "",
+        )
         self.contrast.setVisible(workspace.volume is not None)
         for widget in (self.colours, self.gamma):
             widget.setEnabled(workspace.volume is not None)

@@ -18,7 +18,7 @@ _UNDONE = QColor("#858d9a")
 class HistoryPanel(QWidget):
     def __init__(self, session: Session, exports: Exports) -> None:
         super().__init__()
-        self._document = session.document
+        self._document, self._masked = session.document, session.masked
         self._shown: list[tuple[Step, bool]] = []
         self.list = QListWidget()
         self.list.setUniformItemSizes(True)
@@ -31,17 +31,22 @@ class HistoryPanel(QWidget):
         )
         fill(self, column(self.list, self.save))
         self._document.changed.connect(self._refresh)
+        session.blinded.connect(self._start_afresh)
+
+    def _start_afresh(self) -> None:
+        self._shown = []
+        self._refresh()
 
     def _refresh(self) -> None:
-        done, undone = self._document.steps, self._document.undone
+        done, undone = self._document.done_steps, self._document.undone
         wanted = [(step, True) for step in done] + [(step, False) for step in undone]
         pairs = enumerate(zip(wanted, self._shown, strict=False))
         same = next((n for n, (new, old) in pairs if new != old), min(len(wanted), len(self._shown)))
         while self.list.count() > same:
             self.list.takeItem(same)
         for step, in_effect in wanted[same:]:
-            item = QListWidgetItem(step_line(step), self.list)
-            item.setToolTip(tooltip(step_details(step)))
+            item = QListWidgetItem(self._masked(step_line(step)), self.list)
+            item.setToolTip(tooltip(self._masked(step_details(step))))
             if not in_effect:
                 item.setForeground(_UNDONE)
         self._shown = wanted

@@ -18,6 +18,7 @@ class LogPanel(QPlainTextEdit):
         super().__init__(readOnly=True, maximumBlockCount=_MOST_LINES)
         self.setAcceptDrops(False)
         session.said.connect(self._append)
+        session.blinded.connect(lambda: self.clear() if session.is_blind else None)
 
     def _append(self, level: str, text: str) -> None:
         look = QTextCharFormat()

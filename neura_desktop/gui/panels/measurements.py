@@ -9,12 +9,12 @@ import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
 from neura_desktop.gui.exports import Exports
-from neura_desktop.gui.models.wording import heading
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, label, row, say
 from neura_desktop.gui.widgets.plot import Plot
 from neura_desktop.gui.widgets.table import TableView
 from neura_desktop.table import Table
+from neura_desktop.wording import heading
 
 _NOTHING = Table((), (), "Nothing has been measured yet.")
 

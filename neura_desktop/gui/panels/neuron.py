@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QTabWidget, QWidget
+from PySide6.QtWidgets import QDoubleSpinBox, QTabWidget, QWidget
 
 from neura_desktop.gui.dialogs.voxel_size import with_voxel_size
 from neura_desktop.gui.exports import Exports
@@ -15,7 +16,8 @@ from neura_desktop.gui.models.summaries import Summary, tracing_summary
 from neura_desktop.gui.models.tracing_edits import TracingEdits
 from neura_desktop.gui.panels.node_position import NodePosition
 from neura_desktop.gui.panels.previews import SpineLabPreview
-from neura_desktop.gui.panels.tree_plots import BranchTable, DendrogramPlot, ShollPlot
+from neura_desktop.gui.panels.tracing_doubts import DoubtReview
+from neura_desktop.gui.panels.tree_plots import BranchTable, CellTable, DendrogramPlot, ShollPlot
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row
 from neura_desktop.gui.widgets.bound import tool_button
@@ -25,15 +27,15 @@ from neura_desktop.gui.widgets.summary import SummaryCard
 from neura_desktop.skeleton.graph import Skeleton
 
 _INTRODUCTION = (
-    "Traces a whole neuron in 3D. Where cells overlap, trace the one you want click by click instead.\n\n"
-    "The SpineLab method, with its threshold and zeta sliders, is under Options."
+    "Traces neurons in 3D, each from its soma. Where cells are too tangled, trace the one you want click by "
+    "click.\n\nThe SpineLab method, with its threshold and zeta sliders, is under Options."
 )
 
 
 class NeuronPanel(QWidget):
     def __init__(self, session: Session, exports: Exports) -> None:
         super().__init__()
-        self._session, self._view = session, session.view
+        self._session, self._view, self._exports = session, session.view, exports
         self._skeleton: Skeleton | None = None
         self._charter = session.new_worker()
         self.edits = edits = TracingEdits(session)
@@ -44,7 +46,7 @@ class NeuronPanel(QWidget):
             "neuron",
             primary=True,
             needs_voxel_size=True,
-            main=("method", "soma", "threshold", "zeta"),
+            main=("method", "cells", "soma", "threshold", "zeta"),
             done=self._traced,
         )
         self.spinelab = SpineLabPreview(session, self.tracing.form)
@@ -75,8 +77,15 @@ class NeuronPanel(QWidget):
             ShollPlot(self._view),
             BranchTable(self._view),
         )
+        self.cells, self.doubts = CellTable(self._view), DoubtReview(session)
+        self.sholl_step = QDoubleSpinBox(suffix=" µm")
+        self.sholl_step.setSpecialValueText("automatic")
+        self.sholl_step.setKeyboardTracking(False)
+        self.sholl_step.setRange(0, 1000)
+        self.sholl_step.setDecimals(1)
+        self.sholl_step.valueChanged.connect(self._chart)
         self.charts = QTabWidget(documentMode=True)
-        self.export = button("Export the report…", exports.tracing_report, "export")
+        self.export = button("Export the report…", self.export_report, "export")
         self._lay_out(exports)
         session.workspace.connect(self._refresh)
         self._view.selected_nodes.connect(self._enable)
@@ -85,14 +94,20 @@ class NeuronPanel(QWidget):
     def trace(self) -> None:
         self.tracing.run()
 
+    def export_report(self) -> None:
+        self._exports.tracing_report(self.sholl_step.value() or None)
+
     def showEvent(self, _event: QShowEvent) -> None:
         self._view.show_layer(Layer.SKELETON, True)
 
     def _lay_out(self, exports: Exports) -> None:
+        sholl = frame(column(self.sholl, row(label("Step", wrap=False), self.sholl_step, None)))
         for chart, title in (
             (self.dendrogram, "Dendrogram"),
-            (self.sholl, "Sholl"),
+            (sholl, "Sholl"),
             (self.branches, "Branches"),
+            (self.cells, "Cells"),
+            (self.doubts, "Doubts"),
         ):
             self.charts.addTab(chart, title)
         self.charts.setMinimumHeight(150)
@@ -103,7 +118,7 @@ class NeuronPanel(QWidget):
             self.export,
             icon_button("print", "Print the dendrogram", exports.print_dendrogram),
             None,
-            button("Save as SWC…", exports.tracing),
+            button("Save the tracing…", exports.tracing),
         )
         results = column(selection, self.summary, self.charts, files)
         results.setStretchFactor(self.charts, 1)
@@ -115,10 +130,18 @@ class NeuronPanel(QWidget):
 
     def _more_menu(self) -> SelectionMenu:
         edits, edit = self.edits, self._session.edit
-        commands = (
+        commands: tuple[tuple[str, Callable[[], object], int], ...] = (
             ("Delete the node and all beyond it", partial(edits.on_first, "delete_branch"), 1),
             ("Delete the nodes and close the gap", partial(edits.on_all, "delete_nodes", reconnect=True), 1),
             ("Keep only this tree", partial(edits.on_first, "keep_tree"), 1),
+            *(
+                (f"Label as {title}, with all beyond", partial(edits.on_all, "set_fibre_type", type=kind), 1)
+                for kind, title in (
+                    ("axon", "axon"),
+                    ("apical", "apical dendrite"),
+                    ("basal", "basal dendrite"),
+                )
+            ),
             ("Choose the dendrite through the selected nodes", partial(edits.on_all, "choose_dendrite"), 0),
             ("Fit the radii to the image", partial(edit, "fit_radii", {}), 0),
             ("Delete the whole tracing", partial(edit, "clear_skeleton", {}), 0),
@@ -154,10 +177,14 @@ class NeuronPanel(QWidget):
             if self.isVisible():
                 self._view.show_layer(Layer.SKELETON, True)
             self.summary.expect()
-            shown = skeleton or Skeleton.empty()
-            self._charter.replace(lambda _: (tracing_summary(shown), tree_charts(shown)), self._show)
+            self._chart()
+
+    def _chart(self) -> None:
+        shown, step = self._skeleton or Skeleton.empty(), self.sholl_step.value() or None
+        self._charter.replace(lambda _: (tracing_summary(shown), tree_charts(shown, step)), self._show)
 
     def _show(self, results: tuple[Summary, TreeCharts]) -> None:
         self.summary.show_summary(results[0])
-        for chart in (self.dendrogram, self.sholl, self.branches):
+        for chart in (self.dendrogram, self.sholl, self.branches, self.cells):
             chart.show_charts(results[1])
+        self.doubts.show_skeleton(results[1].skeleton)

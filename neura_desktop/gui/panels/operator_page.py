@@ -7,16 +7,17 @@ from PySide6.QtCore import QEvent, Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from neura_desktop.gui.models.events import on_any
+from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.models.planes import Plane, histogram_of, read_slice
 from neura_desktop.gui.models.tools import BrushTool
-from neura_desktop.gui.models.view import Preview
-from neura_desktop.gui.models.wording import error_text
+from neura_desktop.gui.models.view import Preview, Subject
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import Fold, Scrolling, button, column, fill, frame, label, row, say
 from neura_desktop.gui.widgets.bound import tool_button
 from neura_desktop.gui.widgets.form import OperatorForm
 from neura_desktop.operators.base import Category, Operator
 from neura_desktop.operators.geometry.editing import Stroke
+from neura_desktop.operators.segments import SegmentEdit
 from neura_desktop.operators.workspace import MISSING
 from neura_desktop.progress import Progress
 
@@ -31,8 +32,9 @@ class OperatorPage(QWidget):
         self._session, self._operator, view = session, operator, session.view
         self._previewer = session.new_worker()
         self._previewing = False
+        self.subject = _subject_of(operator)
         paints = issubclass(operator, Stroke)
-        self.form = OperatorForm(operator, view, without=("points",) if paints else ())
+        self.form = OperatorForm(operator, view, without=("points",) if paints else ("blind",))
         self.problem = label(role="warning")
         self._remark = label(role="muted")
         self._remark.hide()
@@ -58,7 +60,7 @@ class OperatorPage(QWidget):
         self.form.edited.connect(self._update_preview)
         on_any(self._update_preview, view.cursor, view.projected, session.workspace)
         on_any(self._refresh, session.workspace, session.jobs.started, session.jobs.ended)
-        on_any(self._fill_in_selection, view.selected_spines, view.selected_nodes)
+        on_any(self._fill_in_selection, view.selected_spines, view.selected_nodes, view.selected_segments)
         self._fill_in_selection()
         self._refresh()
 
@@ -78,14 +80,15 @@ class OperatorPage(QWidget):
 
     def _fill_in_selection(self) -> None:
         """Operators name spines and nodes by id; in the window one selects them."""
-        spines, nodes = self._session.view.selected_spines.value, self._session.view.selected_nodes.value
-        selected = {
-            Category.SPINES: {"ids": spines, "id": spines[:1]},
-            Category.SKELETON: {"nodes": nodes, "node": nodes[:1], "first": nodes[:1], "second": nodes[1:2]},
-        }
-        for name, ids in selected.get(self._operator.category, {}).items():
+        if self.subject is Subject.NOTHING:
+            return
+        ids = getattr(self._session.view, f"selected_{self.subject.value}").value
+        of_nodes = {"nodes": ids, "node": ids[:1], "first": ids[:1], "second": ids[1:2]}
+        for name, value in (
+            of_nodes if self.subject is Subject.NODES else {"ids": ids, "id": ids[:1]}
+        ).items():
             if name in self.form.fields:
-                self.form.fields[name].set_value(ids)
+                self.form.fields[name].set_value(value)
 
     def _apply(self) -> None:
         if (values := self.form.values()) is not None:
@@ -99,11 +102,11 @@ class OperatorPage(QWidget):
 
     def _brush_radius(self) -> float:
         values = self.form.values(complain=False) or {}
-        return values.get("radius", 1) * self._session.view.grid.value.steps[0]
+        return values.get("radius", 1) * self._session.view.grid.value.pitch[0]
 
     def _paint(self, stroke: np.ndarray) -> None:
         if (values := self.form.values()) is not None:
-            points = (stroke / self._session.view.grid.value.steps).round(1).tolist()
+            points = (stroke / self._session.view.grid.value.pitch).round(1).tolist()
             self._session.edit(self._operator.name, {**values, "points": points})
 
     def _toggle_preview(self, wanted: bool) -> None:
@@ -149,3 +152,11 @@ class OperatorPage(QWidget):
             self._previewing = False
             self._previewer.discard()
             self._session.view.preview.set(None)
+
+
+def _subject_of(operator: type[Operator]) -> Subject:
+    if issubclass(operator, SegmentEdit):
+        return Subject.SEGMENTS
+    return {Category.SPINES: Subject.SPINES, Category.SKELETON: Subject.NODES}.get(
+        operator.category, Subject.NOTHING
+    )

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QWidget
 
 from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.planes import Plane, read_slice
-from neura_desktop.gui.models.spinelab import SpineLabStages
+from neura_desktop.gui.models.spinelab import SpineLabStages, SpineStages
 from neura_desktop.gui.models.view import Preview
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import column, fill, label, say
@@ -65,6 +65,25 @@ class SpineLabPreview(FormPreview):
             return None
         self._view.projected.set(True)
         return partial(self._stages.preview, projection, values)
+
+
+class SpinePreview(FormPreview):
+    def __init__(self, session: Session, form: OperatorForm) -> None:
+        super().__init__(session, form)
+        self._stages = SpineStages()
+
+    def _plan(self, values: dict[str, Any]) -> Callable[[], Preview] | None:
+        chosen, volume = values["method"] == "spinelab", self._session.workspace.value.volume
+        self._form.fields["threshold"].setEnabled(chosen or values["threshold"] is not None)
+        say(
+            self._explanation,
+            "Blue is above the threshold; yellow is the medial axis, which the sensitivity prunes." * chosen,
+        )
+        if not (chosen and volume and volume.calibrated):
+            self._stages = SpineStages()
+            return None
+        self._view.projected.set(True)
+        return partial(self._stages.of_volume, volume, values)
 
 
 class LevelPreview(FormPreview):

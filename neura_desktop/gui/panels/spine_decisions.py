@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QFrame
 
 from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.review import Review
-from neura_desktop.gui.models.wording import counted
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import (
     ElidedLabel,
@@ -22,6 +21,7 @@ from neura_desktop.gui.widgets.basic import (
 )
 from neura_desktop.spines.analysis import Spine
 from neura_desktop.spines.classes import CLASS_COLOURS, CLASSES
+from neura_desktop.wording import counted
 
 
 class Decisions(QFrame):

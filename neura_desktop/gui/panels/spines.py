@@ -7,17 +7,18 @@ from typing import Any
 
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
-from neura_desktop.gui.dialogs.batch import show_batch
-from neura_desktop.gui.dialogs.questions import CANCEL, ask
+from neura_desktop.gui.dialogs.questions import CANCEL, ask, confirm
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.review import Review
 from neura_desktop.gui.models.spine_edits import SpineEdits
 from neura_desktop.gui.models.spine_state import has_own_dendrites, outdated_note, tracing_differs
 from neura_desktop.gui.models.summaries import Summary, spine_rows, spine_summary
+from neura_desktop.gui.panels.previews import SpinePreview
 from neura_desktop.gui.panels.spine_decisions import Decisions
+from neura_desktop.gui.panels.spine_dendrogram import SpineDendrogramPlot
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, icon_button, label, row, say
 from neura_desktop.gui.widgets.bound import tool_button
@@ -39,14 +40,14 @@ _ALONG_IT = "Along the tracing"
 
 
 class SpinePanel(QWidget):
-    dendrites_wanted = Signal()
+    dendrites_wanted, batch_wanted = Signal(), Signal()
 
     def __init__(self, session: Session, exports: Exports) -> None:
         super().__init__()
         self._session, self._view = session, session.view
         self._analysis: SpineAnalysis | None = None
         self._tabulator = session.new_worker()
-        self.review, self.edits = Review(session), SpineEdits(session)
+        self.review, self.edits = Review(session), SpineEdits(session, partial(confirm, self))
         self.detection = StepBox(
             session,
             "spines",
@@ -58,11 +59,15 @@ class SpinePanel(QWidget):
         )
         self.summary, self.decisions = SummaryCard(), Decisions(session, self.review)
         self.detection.amend = self._choose_dendrites
+        self.detection.extras.addWidget(SpinePreview(session, self.detection.form))
         self.outdated = label(role="warning")
         self.table = TableView(_TITLES, CLASS_COLOURS)
         self.table.show_all_columns(False)
         self.table.setMinimumHeight(110)
         self.table.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.dendrogram, self.lists = SpineDendrogramPlot(session), QTabWidget(documentMode=True)
+        self.lists.addTab(self.table, "Table")
+        self.lists.addTab(self.dendrogram, "Dendrogram")
         self.start_review = button(
             "Review", self._toggle_review, "review", "Step through the spines, least confident first (R)."
         )
@@ -76,18 +81,16 @@ class SpinePanel(QWidget):
             "Write the report, the tables and the label image.",
         )
         self.print = icon_button("print", "Print the report", exports.print_report)
-        batch = button(
-            "Analyse a folder…", lambda: show_batch(self.window(), session), tip="Analyse many stacks alike."
-        )
+        batch = button("Analyse a folder…", self.batch_wanted.emit, tip="Analyse many stacks alike.")
         self._introduction = frame(column(label(_INTRODUCTION, "muted"), None))
         results = column(
             self.summary,
             self.outdated,
             row(self.start_review, self.add, self.more.button()),
             self.decisions,
-            self.table,
+            self.lists,
         )
-        results.setStretchFactor(self.table, 1)
+        results.setStretchFactor(self.lists, 1)
         self._results = frame(results)
         layout = column(
             self.detection, self._introduction, self._results, row(self.export, self.print, None, batch)
@@ -111,10 +114,12 @@ class SpinePanel(QWidget):
 
     def _connect(self) -> None:
         self.table.chosen.connect(self._chosen_in_table)
+        self.dendrogram.chosen.connect(self._chosen_in_table)
         self.table.customContextMenuRequested.connect(self._show_more)
         self._session.workspace.connect(self._refresh)
         self._session.document.changed.connect(self._show_outdated)
         self._session.opened.connect(self.review.stop)
+        self._session.blinded.connect(lambda: self._tabulate(self._analysis) if self._analysis else None)
         self._view.selected_spines.connect(lambda: self.table.select_keys(self._view.selected_spines.value))
         self.review.changed.connect(lambda: self.start_review.setChecked(self.review.active))
         self.review.finished.connect(self._view.fit)
@@ -189,12 +194,15 @@ class SpinePanel(QWidget):
         elif analysis is not before:
             self.summary.expect()
             self._hide_tracing_of_dendrites()
-            self._tabulator.replace(lambda _: (spine_summary(analysis), spine_rows(analysis)), self._show)
+            self._tabulate(analysis)
+
+    def _tabulate(self, analysis: SpineAnalysis) -> None:
+        self._tabulator.replace(lambda _: (spine_summary(analysis), spine_rows(analysis)), self._show)
 
     def _show_outdated(self) -> None:
-        say(self.outdated, outdated_note(self._session.workspace.value, self._session.document.steps))
+        say(self.outdated, outdated_note(self._session.workspace.value, self._session.document.done_steps))
 
     def _show(self, results: tuple[Summary, Table]) -> None:
-        self.summary.show_summary(results[0])
+        self.summary.show_summary(results[0].masked(self._session.masked))
         self.table.show_table(results[1])
         self.table.select_keys(self._view.selected_spines.value)

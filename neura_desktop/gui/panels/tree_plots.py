@@ -15,6 +15,7 @@ from neura_desktop.gui.models.overlays import UNCERTAIN_COLOUR
 from neura_desktop.gui.models.view import ViewState
 from neura_desktop.gui.widgets.plot import Plot
 from neura_desktop.gui.widgets.table import TableView
+from neura_desktop.skeleton.graph import Skeleton
 
 _INK, _CHOSEN = "#1fae7e", "#3c85e6"
 _GRAB_PIXELS = 8
@@ -137,3 +138,22 @@ class BranchTable(TableView):
         if self.charts:
             chosen = self.charts.branches_with(self._view.selected_nodes.value)
             self.select_keys(set(np.array(list(self.charts.nodes))[chosen].tolist()))
+
+
+class CellTable(TableView):
+    """Choosing a row selects that cell's root, for Keep only this tree."""
+
+    def __init__(self, view: ViewState) -> None:
+        super().__init__()
+        self._view, self._skeleton = view, Skeleton.empty()
+        self.chosen.connect(self._select)
+
+    def show_charts(self, charts: TreeCharts) -> None:
+        self._skeleton = charts.skeleton
+        self.show_table(charts.cells)
+
+    def _select(self, numbers: tuple[int, ...]) -> None:
+        if numbers:
+            root = self._skeleton.roots[numbers[0] - 1]
+            self._view.select(nodes=[self._skeleton.ids[root]])
+            self._view.move_cursor(self._skeleton.points[root])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
@@ -14,12 +16,12 @@ from neura_desktop.gui.widgets.basic import button, column, fill, frame, label, 
 _WIDTH = 500
 _FORMATS = (
     "Or drop a file or a folder here: TIFF, Zeiss, Leica, Nikon, Olympus, Imaris, "
-    "NIfTI, DICOM, SWC, a mesh, or a Neura project."
+    "NIfTI, DICOM, SWC, a mesh, or a Neura project or study."
 )
 
 
 class Welcome(QWidget):
-    def __init__(self, files: Opening) -> None:
+    def __init__(self, files: Opening, start_study: Callable[[], object]) -> None:
         super().__init__()
         icon = label()
         icon.setPixmap(application_icon().pixmap(88))
@@ -35,15 +37,18 @@ class Welcome(QWidget):
         self.sample = button(
             "Try the sample", files.open_sample, "spines", "A generated dendrite with spines."
         )
-        for choice in (self.open, self.sample):
-            choice.setMinimumSize(160, 36)
+        self.study = button(
+            "Start a study…", start_study, "study", "Analyse a folder of stacks, and review them."
+        )
+        for choice in (self.open, self.study, self.sample):
+            choice.setMinimumSize(150, 36)
         self.recent = QListWidget()
         self.recent.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.recent.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.recent.setCursor(Qt.CursorShape.PointingHandCursor)
         self.recent.itemClicked.connect(lambda item: files.open(item.data(Qt.ItemDataRole.UserRole)))
         self._recent_box = frame(column(label("Recent", "heading"), self.recent))
-        layout = column(*texts, row(None, self.open, self.sample, None), hint, self._recent_box)
+        layout = column(*texts, row(None, self.open, self.study, self.sample, None), hint, self._recent_box)
         layout.insertSpacing(len(texts), 14)
         layout.setSpacing(10)
         page = frame(layout)

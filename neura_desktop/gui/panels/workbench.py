@@ -18,6 +18,7 @@ _NAME = Qt.ItemDataRole.UserRole
 
 class Workbench(QWidget):
     measured = Signal()
+    page_changed = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -98,3 +99,4 @@ class Workbench(QWidget):
             self._stack.addWidget(self._pages[name])
         if name:
             self._stack.setCurrentWidget(self._pages[name])
+            self.page_changed.emit()

@@ -61,6 +61,8 @@ class MouseControl:
             self._view.marks_changed.emit()
         elif pressed and not dragged and event.button() == Qt.MouseButton.LeftButton:
             self._view.active_tool.click(pressed)
+        elif pressed and not dragged and event.button() == Qt.MouseButton.RightButton:
+            self._view.menu_wanted.emit(pressed)
 
     def wheel(self, event: QWheelEvent) -> None:
         pointer = self._pointer_at(event)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,14 @@ from pyqtgraph.Qt.internals import PrimitiveArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
+from neura_desktop.geometry import unit_vectors
 from neura_desktop.gui.models.marks import Dots, Labels, Lines, Mark
+from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.models.planes import Plane
 from neura_desktop.reports.scale_bar import round_length
 
-_FAINT = 0.22
+BACKGROUND = "#14171c"
+FAINT = 0.22
 _MANY_LINES = 2500
 """Beyond this, lines are drawn one pixel wide, which Qt does far faster."""
 _MOST_DOTS = 1500
@@ -36,11 +40,18 @@ class Screen:
     near: float
     """How far from `depth` a mark is drawn in full."""
 
+    @classmethod
+    def around(cls, picture: Picture, size: np.ndarray) -> Screen:
+        """Shows all of it."""
+        centre = np.zeros(3)
+        centre[picture.plane.axes] = picture.corner + picture.extent / 2
+        return cls(picture.plane, centre, float((picture.extent / size).max()), size, 0, np.inf)
+
     def to_pixels(self, points: np.ndarray) -> np.ndarray:
         return (points - self.centre)[..., self.plane.axes] / self.pixel + self.size / 2
 
     def to_point(self, x: float, y: float) -> np.ndarray:
-        point = np.full(3, self.depth)
+        point = np.full(3, self.depth, float)
         point[self.plane.axes] = self.centre[self.plane.axes] + ((x, y) - self.size / 2) * self.pixel
         return point
 
@@ -95,7 +106,7 @@ def _paint_lines(painter: QPainter, screen: Screen, lines: Lines) -> None:
     inside = ((np.maximum(starts, ends) >= 0) & (np.minimum(starts, ends) <= screen.size)).all(axis=1)
     near = screen.is_near(lines.ends).any(axis=1) if lines.fades else inside
     width = lines.width if inside.sum() < _MANY_LINES else 0
-    for chosen, opacity in ((inside & ~near, _FAINT), (inside & near, 1.0)):
+    for chosen, opacity in ((inside & ~near, FAINT), (inside & near, 1.0)):
         if chosen.any():
             primitives = PrimitiveArray(QLineF, 4)
             primitives.resize(int(chosen.sum()))
@@ -116,27 +127,38 @@ def _paint_dots(painter: QPainter, screen: Screen, dots: Dots) -> None:
     painter.setPen(QPen(QColor(0, 0, 0, 160), 1) if dots.filled else QPen(QColor(dots.colour), 1.5))
     painter.setBrush(QColor(dots.colour) if dots.filled else Qt.BrushStyle.NoBrush)
     for row in inside:
-        painter.setOpacity(1.0 if near[row] else _FAINT)
+        painter.setOpacity(1.0 if near[row] else FAINT)
         painter.drawEllipse(QPointF(*pixels[row]), radii[row], radii[row])
 
 
-def _paint_labels(painter: QPainter, screen: Screen, labels: Labels) -> None:
-    """Labels that would overlap an earlier one are left out until the view is zoomed in."""
-    if screen.plane is not Plane.XY:
+def placed_labels(
+    screen: Screen, labels: Labels, size_of: Callable[[str], tuple[float, float]]
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Texts with their middles. One that would overlap an earlier one waits until the view is zoomed in."""
+    if labels.fades and screen.plane is not Plane.XY:
         return  # seen from the side, they would lie in heaps
     directions = labels.directions[:, screen.plane.axes] + (0, -1e-9)
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    directions = unit_vectors(directions)
     pixels = screen.to_pixels(labels.points) + _LABEL_OFFSET * directions
-    inside = ((pixels >= 0) & (pixels <= screen.size)).all(axis=1) & screen.is_near(labels.points)
+    inside = ((pixels >= 0) & (pixels <= screen.size)).all(axis=1)
+    placed = np.empty((0, 2))
+    for row in np.flatnonzero(inside & (screen.is_near(labels.points) | (not labels.fades))):
+        if not (abs(placed - pixels[row]) < np.add(size_of(labels.texts[row]), _LABEL_GAP)).all(axis=1).any():
+            placed = np.vstack([placed, pixels[row]])
+            yield labels.texts[row], pixels[row]
+
+
+def _paint_labels(painter: QPainter, screen: Screen, labels: Labels) -> None:
     font = painter.font()
-    font.setPointSizeF(font.pointSizeF() * _LABEL_SCALE)
+    font.setPointSizeF(font.pointSizeF() * (_LABEL_SCALE if labels.fades else 1))
     painter.setFont(font)
-    metrics, placed = painter.fontMetrics(), np.empty((0, 2))
-    for row in np.flatnonzero(inside):
-        width, height = metrics.horizontalAdvance(labels.texts[row]) + 3, metrics.ascent() + 1
-        if (abs(placed - pixels[row]) < (width + _LABEL_GAP, height + _LABEL_GAP)).all(axis=1).any():
-            continue
-        placed = np.vstack([placed, pixels[row]])
-        box = QRectF(pixels[row, 0] - width / 2, pixels[row, 1] - height / 2, width, height)
+    metrics = painter.fontMetrics()
+
+    def size_of(text: str) -> tuple[float, float]:
+        return metrics.horizontalAdvance(text) + 3, metrics.ascent() + 1
+
+    for text, place in placed_labels(screen, labels, size_of):
+        box = QRectF(0, 0, *size_of(text))
+        box.moveCenter(QPointF(*place))
         _paint_plate(painter, box)
-        painter.drawText(box, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, labels.texts[row])
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextDontClip, text)

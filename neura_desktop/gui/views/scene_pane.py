@@ -17,7 +17,8 @@ from neura_desktop.gui.models.colours import lookup_table
 from neura_desktop.gui.models.editing import visible_skeleton, visible_spines
 from neura_desktop.gui.models.events import Value, on_any
 from neura_desktop.gui.models.marks import Layer
-from neura_desktop.gui.models.overlays import spine_points
+from neura_desktop.gui.models.pictures import Picture
+from neura_desktop.gui.models.selecting import selectable
 from neura_desktop.gui.models.view import VIEW_PIXELS
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import ElidedLabel, column, fill, frame, label, row
@@ -31,7 +32,7 @@ NO_OPENGL = (
 _MOST_VOXELS = {True: 4_000_000, False: 48_000_000}
 """With and without software rendering."""
 _PICK_PIXELS = 14
-_MOST_HALOS = 400
+_MOST_HALOS, _MOST_MAGNIFIED = 400, 4
 _BRIGHTEST, _SHADED = "Brightest", "Shaded"
 
 
@@ -76,6 +77,13 @@ class ScenePane(QWidget):
             self.canvas.look_at_all()
             self._soon.start()
 
+    @using_vtk()
+    def picture(self, magnification: float) -> Picture:
+        """With at least so many times the pixels of the screen, up to a limit."""
+        rgb = self.canvas.rendered(int(np.clip(np.ceil(magnification), 1, _MOST_MAGNIFIED)))
+        height = 2 * self.canvas.renderer.GetActiveCamera().GetParallelScale()
+        return Picture(rgb, np.zeros(2), np.array([self.canvas.width() / self.canvas.height(), 1]) * height)
+
     def showEvent(self, _event: QShowEvent) -> None:
         self._soon.start()
         if not self._started:
@@ -102,6 +110,7 @@ class ScenePane(QWidget):
         if was_active:
             self.activateWindow()
         self.canvas.clicked.connect(self._pick)
+        self.canvas.menu_wanted.connect(lambda: view.menu_wanted.emit(None))
         self.message.hide()
         self._layout.insertWidget(0, self.canvas, 1)
         self.canvas.show()
@@ -193,17 +202,13 @@ class ScenePane(QWidget):
 
     @using_vtk()
     def _pick(self, position: QPointF, adding: bool) -> None:
-        view, spines, skeleton = self._view, visible_spines(self._session), visible_skeleton(self._session)
-        points = np.concatenate([spine_points(spines, "head"), skeleton.points])
+        view, (ids, points) = self._view, selectable(self._session)
         distances = np.linalg.norm(self.canvas.to_pixels(points) - (position.x(), position.y()), axis=1)
         if distances.min(initial=np.inf) > _PICK_PIXELS:
             view.select()
             return
         nearest = int(distances.argmin())
-        if nearest < len(spines):
-            view.select(spines={spines[nearest].id} ^ set(view.selected_spines.value * adding))
-        else:
-            view.select(nodes={skeleton.ids[nearest - len(spines)]} ^ set(view.selected_nodes.value * adding))
+        view.pick({ids[nearest]} ^ set(view.selection * adding))
         view.move_cursor(points[nearest])
         if not view.camera.value.fitted:
             view.pan(points[nearest] - view.camera.value.centre)

@@ -13,19 +13,25 @@ from pyvistaqt import QtInteractor
 from vtkmodules.vtkCommonCore import vtkLookupTable
 from vtkmodules.vtkCommonDataModel import vtkPiecewiseFunction
 from vtkmodules.vtkRenderingAnnotation import vtkScalarBarActor
-from vtkmodules.vtkRenderingCore import vtkActor, vtkColorTransferFunction, vtkPolyDataMapper, vtkVolume
+from vtkmodules.vtkRenderingCore import (
+    vtkActor,
+    vtkColorTransferFunction,
+    vtkPolyDataMapper,
+    vtkVolume,
+    vtkWindowToImageFilter,
+)
 from vtkmodules.vtkRenderingVolumeOpenGL2 import vtkOpenGLGPUVolumeRayCastMapper
 
 from neura_desktop.gui.models.colours import rgb
 from neura_desktop.gui.models.marks import TOOL_COLOUR, Layer
 from neura_desktop.gui.models.outlines import SURFACE_COLOUR
 from neura_desktop.gui.models.scene import PIECES, surface_colours
-from neura_desktop.gui.models.wording import heading
+from neura_desktop.gui.views.painting import BACKGROUND
 from neura_desktop.gui.views.scene_data import COLOURS, Part, highlight
 from neura_desktop.gui.views.scene_scale import SceneScale
-from neura_desktop.gui.views.slice_view import BACKGROUND
 from neura_desktop.mesh.vtk_access import using_vtk
 from neura_desktop.spines.analysis import Spine
+from neura_desktop.wording import heading
 
 _SHAFT_COLOUR = "#aab4c4"
 _BOX_COLOUR = "#4a5260"
@@ -41,6 +47,7 @@ _HAZE = {False: 0.35, True: 0.06}
 class SceneView(QtInteractor):
     clicked = Signal(QPointF, bool)
     """With the position, and whether Shift was held."""
+    menu_wanted = Signal()
 
     def __init__(self, parent: Any, *, software: bool) -> None:
         super().__init__(parent, auto_update=False, multi_samples=0 if software else 4, off_screen=False)
@@ -148,6 +155,27 @@ class SceneView(QtInteractor):
         clip = np.column_stack([points, np.ones(len(points))]) @ pv.array_from_vtkmatrix(matrix).T
         return (clip[:, :2] / clip[:, 3:] * (1, -1) + 1) / 2 * size
 
+    def rendered(self, magnification: int) -> np.ndarray:
+        """(rows, columns, RGB), without the selection, the axes and the scale bar."""
+        grabber = vtkWindowToImageFilter()
+        grabber.SetInput(self.render_window)
+        grabber.SetScale(magnification)
+        grabber.SetInputBufferTypeToRGB()
+        grabber.ReadFrontBufferOff()
+        unit, self.scale_bar.unit = self.scale_bar.unit, None
+        self._selection.VisibilityOff()
+        self.renderer.axes_actor.VisibilityOff()
+        try:
+            self.makeCurrent()
+            grabber.Update()
+        finally:
+            self.scale_bar.unit = unit
+            self._selection.VisibilityOn()
+            self.renderer.axes_actor.VisibilityOn()
+            self.update()
+        image = pv.wrap(grabber.GetOutput())
+        return np.array(image.active_scalars).reshape(image.dimensions[1], image.dimensions[0], 3)[::-1]
+
     def event(self, event: QEvent) -> bool:
         with using_vtk():
             return super().event(event)
@@ -177,6 +205,8 @@ class SceneView(QtInteractor):
         still = (event.position() - self._pressed_at).manhattanLength() < _CLICK_PIXELS
         if still and event.button() == Qt.MouseButton.LeftButton:
             self.clicked.emit(event.position(), bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
+        elif still and event.button() == Qt.MouseButton.RightButton:
+            self.menu_wanted.emit()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         event.ignore()  # VTK's own keys would close the view or turn it into stereo

@@ -2,26 +2,38 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
-from PySide6.QtGui import QMouseEvent, QPainter, QResizeEvent, QShowEvent, QWheelEvent
+from PySide6.QtGui import (
+    QFocusEvent,
+    QMouseEvent,
+    QPainter,
+    QPen,
+    QResizeEvent,
+    QShowEvent,
+    QTransform,
+    QWheelEvent,
+)
 
 from neura_desktop.gui.models.captions import readout
+from neura_desktop.gui.models.channels import Look, overlaid
 from neura_desktop.gui.models.colours import lookup_table
 from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer, Lines, Mark
 from neura_desktop.gui.models.outlines import outlines
-from neura_desktop.gui.models.planes import Plane, read_slice
+from neura_desktop.gui.models.pictures import Picture
+from neura_desktop.gui.models.planes import Plane, Projection, read_slab
 from neura_desktop.gui.models.tools import NEAR_SLICES, Pointer
-from neura_desktop.gui.models.view import Layout, Preview
+from neura_desktop.gui.models.view import SLAB_UM, Layout, Preview
 from neura_desktop.gui.session import Session
+from neura_desktop.gui.views.channel_items import ChannelItems
 from neura_desktop.gui.views.mouse import MouseControl
-from neura_desktop.gui.views.painting import Screen, paint_caption, paint_mark, paint_scale_bar
+from neura_desktop.gui.views.painting import BACKGROUND, Screen, paint_caption, paint_mark, paint_scale_bar
 
-BACKGROUND = "#14171c"
 _CROSSHAIR = "#80ffe14d"
 _SMOOTH_BELOW_PIXELS_PER_VOXEL = 2
 
@@ -32,7 +44,8 @@ class SliceView(pg.GraphicsView):
         self.plane = plane
         self.pixels: np.ndarray | None = None
         """The values on show."""
-        self.captioned = True
+        self._slab: Projection | None = None
+        self.channels = ChannelItems(session.view, plane, session.new_worker(), self.addItem)
         self._session, self._view = session, session.view
         self._outlines: list[Mark] = []
         self._reader, self._outliner = session.new_worker(), session.new_worker()
@@ -40,6 +53,7 @@ class SliceView(pg.GraphicsView):
         self._image, self._tint = pg.ImageItem(axisOrder="row-major"), pg.ImageItem(axisOrder="row-major")
         self._shown: tuple[object, ...] = ()
         self._hovered: QPointF | None = None
+        self._has_tab_focus = False
         self.addItem(self._image)
         self.addItem(self._tint)
         self.setMinimumSize(110, 90)
@@ -47,10 +61,10 @@ class SliceView(pg.GraphicsView):
         self.setAccessibleName(f"{plane.name} view")
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         view = self._view
-        content = (session.workspace, view.cursor, view.projected, view.hidden)
-        on_any(self._load, *content, view.projections, view.preview, view.histogram)
+        content = (session.workspace, view.cursor, view.projected, view.hidden, view.reviewing)
+        on_any(self._load, *content, view.projections, view.preview, view.looks_changed)
         on_any(self._load_outlines, *content)
-        on_any(self._colour, view.contrast, view.gamma, view.colour_map)
+        on_any(self._colour, view.looks_changed)
         on_any(self._aim, view.camera)
         on_any(self._redraw, view.marks_changed, view.cursor, view.hidden, view.layout, view.projected)
         on_any(self._follow_mouse, view.pointer)
@@ -59,10 +73,23 @@ class SliceView(pg.GraphicsView):
     def screen_map(self) -> Screen:
         view, depth = self._view, self.plane.depth
         camera, grid = view.camera.value, view.grid.value
-        near = np.inf if self._projected else NEAR_SLICES * grid.steps.max()
+        slab = SLAB_UM if view.reviewing.value else np.inf
+        near = slab if self._projected else NEAR_SLICES * grid.pitch.max()
         size = np.array([self.width(), self.height()], float)
         here = grid.point(view.cursor.value)[depth]
         return Screen(self.plane, np.array(camera.centre), camera.pixel, size, here, near)
+
+    def picture(self) -> Picture:
+        """The image and the results as they are shown, and a ruler if one lies there."""
+        view, grid, axes = self._view, self._view.grid.value, self.plane.axes
+        marks = [*self._outlines, *view.layer_marks(), *view.active_tool.marks(None)]
+        looks, rgb = view.looks(self._session.workspace.value.volume)[:1], None
+        if looks and self.pixels is not None:
+            if self._preview and self._preview.contrast:
+                looks = [replace(looks[0], contrast=self._preview.contrast)]
+            pixels = {looks[0].volume: self.pixels} | {c.volume: p for c, p in self.channels.pixels.items()}
+            rgb = overlaid([*looks, *map(Look.of, self.channels.pixels)], pixels.__getitem__)
+        return Picture(rgb, grid.corner[axes], grid.extent[axes], marks, self.plane)
 
     @property
     def _preview(self) -> Preview | None:
@@ -74,26 +101,27 @@ class SliceView(pg.GraphicsView):
 
     def _load(self) -> None:
         volume, view = self._session.workspace.value.volume, self._view
+        slices = view.slices_seen(self.plane)
+        whole = view.projections.value.get(self.plane) if slices is None else None
         index = view.cursor.value[self.plane.depth]
-        projection = view.projections.value.get(self.plane) if self._projected else None
-        source = self._preview or projection or index
+        source = self._preview or whole or slices or range(index, index + 1)
         # Until the histogram is there, no contrast is known to show the image with.
         lit = view.shows(Layer.IMAGE) and view.histogram.value is not None
-        wanted = (volume, source, lit)
+        channels = view.shown_channels if lit and not self._preview else []
+        wanted = (volume, source, lit, channels)
         if not self.isVisible() or wanted == self._shown:
             return
         self._shown = wanted
-        if volume is None or not lit:
-            self._reader.discard()
-            self._show(None)
-        elif isinstance(source, int):
-            self._reader.replace(lambda _: read_slice(volume, self.plane, index), self._show, let_finish=True)
+        self.channels.load(channels, slices)
+        if volume is not None and lit and isinstance(source, range):
+            self._reader.replace(lambda _: read_slab(volume, self.plane, source), self._show, let_finish=True)
         else:
             self._reader.discard()
-            self._show(source.pixels)
+            self._show(source if volume and lit and not isinstance(source, range) else None)
 
-    def _show(self, pixels: np.ndarray | None) -> None:
-        self.pixels = pixels
+    def _show(self, content: Projection | Preview | None) -> None:
+        self._slab = content if isinstance(content, Projection) else None
+        self.pixels = pixels = content.pixels if content else None
         grid, axes = self._view.grid.value, self.plane.axes
         for item, values in ((self._image, pixels), (self._tint, self._preview and self._preview.tint)):
             item.setVisible(values is not None)
@@ -107,14 +135,19 @@ class SliceView(pg.GraphicsView):
         view = self._view
         self._image.setLookupTable(lookup_table(view.colour_map.value, view.gamma.value))
         self._image.setLevels((self._preview and self._preview.contrast) or view.contrast.value)
+        self.channels.colour()
         self._redraw()
 
     def _load_outlines(self) -> None:
         if self.isVisible():
             workspace, hidden = self._session.workspace.value, self._view.hidden.value
-            depth = None if self._projected else self.screen_map.depth
+            screen = self.screen_map
+            depth = None if self._projected else screen.depth
+            slab = screen.depth - screen.near, screen.depth + screen.near
             self._outliner.replace(
-                lambda _: outlines(workspace, self.plane, depth, hidden), self._show_outlines, let_finish=True
+                lambda _: outlines(workspace, self.plane, depth, hidden, slab),
+                self._show_outlines,
+                let_finish=True,
             )
 
     def _show_outlines(self, marks: list[Mark]) -> None:
@@ -125,7 +158,9 @@ class SliceView(pg.GraphicsView):
         screen = self.screen_map
         corner = screen.to_point(0, 0)[self.plane.axes]
         self.setRange(QRectF(*corner, *screen.size * screen.pixel), padding=0, disableAutoPixel=True)
-        voxel_pixels = self._view.grid.value.steps[self.plane.axes].min() / screen.pixel
+        # Qt leaves a margin when it fits a range, which would put the image beside its marks.
+        self.setTransform(QTransform.fromScale(1 / screen.pixel, 1 / screen.pixel))
+        voxel_pixels = self._view.grid.value.pitch[self.plane.axes].min() / screen.pixel
         smooth = bool(voxel_pixels < _SMOOTH_BELOW_PIXELS_PER_VOXEL)
         self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, smooth)
         self._read_out()
@@ -149,14 +184,17 @@ class SliceView(pg.GraphicsView):
         outlines = [] if tinted else self._outlines
         for mark in (*self._crosshair(), *outlines, *view.visible_marks(results=not tinted)):
             paint_mark(painter, screen, mark)
-        if self.captioned:
-            paint_caption(painter, self._caption())
+        paint_caption(painter, self._caption())
+        if self._has_tab_focus:
+            painter.setPen(QPen(self.palette().link(), 2))
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.drawRect(self.viewport().rect().adjusted(1, 1, -1, -1))
         if view.shows(Layer.SCALE_BAR) and self.plane is Plane.XY:
             paint_scale_bar(painter, screen, *view.grid.value.shown_unit)
         painter.restore()
 
     def _crosshair(self) -> list[Mark]:
-        if self._view.layout.value is not Layout.ORTHOGONAL or not self.captioned:
+        if self._view.layout.value is not Layout.ORTHOGONAL:
             return []
         grid = self._view.grid.value
         ends = np.tile(grid.point(self._view.cursor.value), (2, 2, 1))
@@ -170,15 +208,18 @@ class SliceView(pg.GraphicsView):
             return self._preview.caption
         if self._session.workspace.value.volume is None or view.grid.value.counts[self.plane.depth] == 1:
             return name
+        if self._projected and view.reviewing.value:
+            return f"{name}  thin slab"
         if self._projected:
             return f"{name}  projection" + ("" if view.projections.value else " (on its way…)")
         return f"{name}  {'xyz'[self.plane.depth]} = {view.cursor.value[self.plane.depth]}"
 
     def _point_at(self, position: QPointF) -> np.ndarray:
         grid, point = self._view.grid.value, self.screen_map.to_point(position.x(), position.y())
-        if self._projected and (projection := self._view.projections.value.get(self.plane)):
+        projection = self._slab or self._view.projections.value.get(self.plane)
+        if self._projected and projection:
             depth = self.plane.depth
-            point[depth] = projection.depth_at(*grid.voxel(point)[self.plane.axes]) * grid.steps[depth]
+            point[depth] = projection.depth_at(*grid.voxel(point)[self.plane.axes]) * grid.pitch[depth]
         return point
 
     def _pointer_at(self, event: Any) -> Pointer:
@@ -218,6 +259,17 @@ class SliceView(pg.GraphicsView):
             self._mouse.zoom(1 + event.value(), self._pointer_at(event))
             return True
         return super().viewportEvent(event)
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        self._has_tab_focus = event.reason() in (
+            Qt.FocusReason.TabFocusReason,
+            Qt.FocusReason.BacktabFocusReason,
+        )
+        self._redraw()
+
+    def focusOutEvent(self, _event: QFocusEvent) -> None:
+        self._has_tab_focus = False
+        self._redraw()
 
     def leaveEvent(self, _event: QEvent) -> None:
         self._hovered = None

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
-from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QGridLayout, QSlider, QSpinBox, QWidget
 
+from neura_desktop.gui.figure import Panel
 from neura_desktop.gui.models.events import on_any
+from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.planes import Plane
-from neura_desktop.gui.models.view import Camera, Layout
+from neura_desktop.gui.models.track_review import TrackReview
+from neura_desktop.gui.models.view import Camera, Layout, Subject
 from neura_desktop.gui.session import Session
+from neura_desktop.gui.views.insets import CloseUps, StraightenedView
+from neura_desktop.gui.views.painting import Screen
 from neura_desktop.gui.views.scene_pane import ScenePane
 from neura_desktop.gui.views.slice_view import SliceView
+from neura_desktop.gui.views.time_view import TimeView
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, label, row
 
 _FIT_MARGIN = 1.03
@@ -57,7 +64,7 @@ class SliceBar(QWidget):
 
 
 class Viewer(QWidget):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, track_review: TrackReview) -> None:
         super().__init__()
         self._session, self._view = session, session.view
         self.slices = {plane: SliceView(session, plane) for plane in Plane}
@@ -69,31 +76,47 @@ class Viewer(QWidget):
         self._grid.addWidget(self.slices[Plane.YZ], 0, 1)
         self._grid.addWidget(self.slices[Plane.XZ], 1, 0)
         self._views = frame(self._grid)
-        layout = column(self._views, self.bar)
-        layout.setSpacing(0)
+        self.close_ups, self.straightened = CloseUps(session), StraightenedView(session)
+        self.times = TimeView(session, track_review)
+        layout = column(upper := row(self._views, self.close_ups, self.times), self.straightened, self.bar)
+        upper.setSpacing(3)
+        layout.setSpacing(3)
         layout.setStretch(0, 1)
         fill(self, layout, 0)
         for view in self.slices.values():
             view.installEventFilter(self)
         on_any(self._arrange, self._view.layout, self._view.grid)
-        session.workspace.connect(self._show_bar)
         self._view.camera.connect(self._keep_fitted)
         session.opened.connect(self.slices[Plane.XY].setFocus)
         on_any(self._show_a_slice_view, self._view.tool, self._view.preview)
+        on_any(self._show_insets, self._view.reviewing, self._view.subject, session.workspace)
         self._arrange()
+        self._show_insets()
 
     def fit(self) -> None:
         self._view.fit()
+        self.times.look_at(None)
         self.scene.look_at_all()
 
-    def picture(self) -> QImage:
-        """The views as they are on the screen, without their captions."""
-        for view in self.slices.values():
-            view.captioned = False
-        picture = self._views.grab().toImage()
-        for view in self.slices.values():
-            view.captioned = True
-        return picture
+    def panels(self, width: int = 0) -> list[Panel]:
+        """What the views show, for a figure that is so many pixels wide."""
+        if self.times.isVisible():
+            return self.times.panels()
+        shown = [view for view in self.slices.values() if view.isVisible()]
+        panels = [Panel(view.picture(), view.screen_map, (view.x(), view.y())) for view in shown]
+        if self.scene.isVisible() and self.scene.canvas is not None:
+            picture = self.scene.picture(width / self._views.width() / self.devicePixelRatioF())
+            screen = Screen.around(picture, np.array([self.scene.width(), self.scene.height()], float))
+            panels.append(Panel(picture, screen, (self.scene.x(), self.scene.y())))
+        return [panels[0].trimmed()] if len(panels) == 1 else panels
+
+    def straightened_panels(self, _width: int = 0) -> list[Panel]:
+        picture, screen = self.straightened.picture, self.straightened.screen_map
+        if picture is None or screen is None:
+            return []
+        return [
+            Panel(picture if self._view.shows(Layer.SPINES) else replace(picture, marks=()), screen).trimmed()
+        ]
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize:
@@ -102,6 +125,8 @@ class Viewer(QWidget):
 
     def _arrange(self) -> None:
         layout, extent = self._view.layout.value, self._view.grid.value.extent
+        if layout is Layout.SCENE:
+            self._keep_focus()
         self.slices[Plane.XY].setVisible(layout is not Layout.SCENE)
         for plane in (Plane.XZ, Plane.YZ):
             self.slices[plane].setVisible(layout is Layout.ORTHOGONAL)
@@ -117,6 +142,24 @@ class Viewer(QWidget):
         self._show_bar()
         self._keep_fitted()
 
+    def _show_insets(self) -> None:
+        has_spines = self._session.workspace.value.spines is not None
+        self.close_ups.setVisible(self._view.reviewing.value)
+        self.straightened.setVisible(has_spines and self._view.subject.value is Subject.SEGMENTS)
+        over_time = (
+            self._session.workspace.value.tracks is not None and self._view.subject.value is Subject.TRACKS
+        )
+        if over_time:
+            self._keep_focus()
+        self._views.setVisible(not over_time)
+        self.times.setVisible(over_time)
+        self._show_bar()
+
+    def _keep_focus(self) -> None:
+        """From a view that is hidden it would go to some text field, which would swallow the shortcuts."""
+        if any(view.hasFocus() for view in self.slices.values()):
+            self.setFocus()
+
     def _show_a_slice_view(self) -> None:
         view = self._view
         if (view.tool.value or view.preview.value) and view.layout.value is Layout.SCENE:
@@ -126,6 +169,7 @@ class Viewer(QWidget):
         volume = self._session.workspace.value.volume
         self.bar.setVisible(
             bool(volume and not volume.is_plane and self._view.layout.value is not Layout.SCENE)
+            and self.times.isHidden()
         )
 
     def _keep_fitted(self) -> None:

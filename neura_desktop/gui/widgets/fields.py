@@ -14,6 +14,7 @@ from neura_desktop.gui.models.picking import Picker
 from neura_desktop.gui.models.view import ViewState
 from neura_desktop.gui.widgets.basic import fill, icon_button, restyle, row
 from neura_desktop.gui.widgets.bound import narrow_combo_box, tool_button
+from neura_desktop.io.images.file_names import name_order
 from neura_desktop.operators import parameters as kinds
 
 _MOST_CHARACTERS = 1 << 24
@@ -163,11 +164,26 @@ class PathField(TextField):
             self.set_value(str(path))
 
 
+class PathsField(TextField):
+    def __init__(self, parameter: kinds.InputFiles) -> None:
+        super().__init__(parameter)
+        self.line.addWidget(icon_button("open", "Choose…", self._choose))
+
+    def set_value(self, value: Any) -> None:
+        self.edit.setText(value if isinstance(value, str) else " | ".join(map(str, value)))
+
+    def _choose(self) -> None:
+        if paths := choosers.files_to_open(self, "Choose the files", ()):
+            self.set_value(sorted(paths, key=name_order))
+
+
 def make_field(parameter: kinds.Parameter, view: ViewState) -> Field:
     if isinstance(parameter, kinds.Flag):
         return FlagField(parameter)
     if isinstance(parameter, kinds.Choice):
         return ChoiceField(parameter)
+    if isinstance(parameter, kinds.InputFiles):
+        return PathsField(parameter)
     if isinstance(parameter, kinds.PathParameter):
         return PathField(parameter)
     if isinstance(parameter, kinds.Point | kinds.AutoPoint | kinds.Points | kinds.Region):

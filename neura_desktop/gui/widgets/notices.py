@@ -41,7 +41,9 @@ class Notices(QWidget):
         self._fading.timeout.connect(self.dismiss)
         parent.installEventFilter(self)
         session.said.connect(self._said)
+        session.blinded.connect(self.dismiss)
         self._view.tool.connect(self._show_hint)
+        self._view.hint_changed.connect(self._reword_hint)
 
     def dismiss(self) -> None:
         self._warnings = 0
@@ -64,7 +66,7 @@ class Notices(QWidget):
             self._outlives_next_step = self._jobs.waiting > 0
             self._warnings = self._warnings + 1 if level == "warning" else 0
             earlier = f"\n({self._warnings - 1} more in View > Log)" * (self._warnings > 1)
-            self.text.setText(text[:_MOST_CHARACTERS] + earlier)
+            self.text.setText(_shortened(text) + earlier)
             restyle(self.message, "role", "notice" if level == "warning" else "alarm")
             self.message.show()
             self._fading.stop()
@@ -74,10 +76,13 @@ class Notices(QWidget):
 
     def _show_hint(self) -> None:
         tool = self._view.tool.value
-        self.hint.setText(tool.hint if tool else "")
         self._tool.setVisible(tool is not None)
         if tool:
             self.dismiss()
+        self._reword_hint()
+
+    def _reword_hint(self) -> None:
+        self.hint.setText(self._view.active_tool.hint if self._view.tool.value else "")
         self._place()
 
     def _place(self) -> None:
@@ -88,6 +93,17 @@ class Notices(QWidget):
                 self.fontMetrics().horizontalAdvance(part.text()) for part in (self.text, self.hint)
             )
             width = min(_WIDEST, max(parent.width() - _CAPTION_ROOM, parent.width() // 2), text_width + 100)
+            for box in (self.message, self._tool):  # Qt would keep their heights for the last text
+                box.layout().invalidate()  # type: ignore[union-attr]
+                box.updateGeometry()
             layout.invalidate()
             self.setGeometry((parent.width() - width) // 2, _TOP, width, max(layout.heightForWidth(width), 0))
             self.raise_()
+
+
+def _shortened(text: str) -> str:
+    """At the end of a sentence, if there is one."""
+    if len(text) <= _MOST_CHARACTERS:
+        return text
+    sentences, stop, _ = text[:_MOST_CHARACTERS].rpartition(". ")
+    return (sentences + "." if stop else text[:_MOST_CHARACTERS] + "…") + "\n(The rest is in View > Log)"

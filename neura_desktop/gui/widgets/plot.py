@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QSize, Signal
+from PySide6.QtCore import QEvent, QSize, Qt, Signal
 
 from neura_desktop.gui.theme import current_theme
 
@@ -17,6 +17,7 @@ class Plot(pg.GraphicsView):
 
     def __init__(self, axes: bool = True) -> None:
         super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.box = pg.ViewBox(enableMenu=False, enableMouse=axes)
         self.left, self.bottom = (pg.AxisItem(side, linkView=self.box) for side in ("left", "bottom"))
         layout = pg.GraphicsLayout()

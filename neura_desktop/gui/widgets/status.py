@@ -17,7 +17,7 @@ _BAR_STEPS = 1000
 class StatusBar(QStatusBar):
     def __init__(self, session: Session) -> None:
         super().__init__(sizeGripEnabled=False)
-        self._jobs = session.jobs
+        self._jobs, self._masked = session.jobs, session.masked
         self.readout, self.message = ElidedLabel(), ElidedLabel(Qt.AlignmentFlag.AlignRight)
         self.bar = QProgressBar(textVisible=False, maximum=_BAR_STEPS)
         self.bar.setFixedWidth(160)
@@ -35,6 +35,7 @@ class StatusBar(QStatusBar):
         self._slow.timeout.connect(self._progress.show)
         session.view.readout.connect(lambda: self.readout.setText(session.view.readout.value))
         session.said.connect(self._said)
+        session.blinded.connect(lambda: self._said("note", ""))
         self._jobs.started.connect(self._started)
         self._jobs.advanced.connect(self._advanced)
         self._jobs.ended.connect(self._ended)
@@ -52,12 +53,12 @@ class StatusBar(QStatusBar):
         self._note = ""
         self.bar.setValue(0)
         self.cancel.setEnabled(True)
-        self.message.setText(f"{self._jobs.title}…")
+        self.message.setText(self._masked(f"{self._jobs.title}…"))
         self._slow.start()
 
     def _advanced(self, fraction: float, doing: str) -> None:
         self.bar.setValue(round(fraction * _BAR_STEPS))
-        self.message.setText(f"{doing or self._jobs.title}…")
+        self.message.setText(self._masked(f"{doing or self._jobs.title}…"))
 
     def _ended(self) -> None:
         self._slow.stop()

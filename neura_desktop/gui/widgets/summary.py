@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QPlainTextEdit
 
 from neura_desktop.gui.models.summaries import Summary
-from neura_desktop.gui.models.wording import counted
 from neura_desktop.gui.widgets.basic import Fold, column, fill, label, restyle
+from neura_desktop.wording import counted
 
 _CAUTION_LINES = 8
 _QUICK_MS = 200

@@ -8,9 +8,9 @@ from PySide6.QtCore import QItemSelection, QItemSelectionModel, QSignalBlocker, 
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QTableView
 
-from neura_desktop.gui.models.wording import cell_text
 from neura_desktop.gui.widgets.table_model import TableModel
 from neura_desktop.table import Cell, Table
+from neura_desktop.wording import shown
 
 _ROWS_THAT_SET_WIDTHS = 500
 _CELL_MARGIN, _ROOMY_PADDING = 9, 14
@@ -122,7 +122,7 @@ class TableView(QTableView):
         if column not in self._widths:
             rows, measure = self.table.rows, self.fontMetrics().horizontalAdvance
             values = {cells[column] for cells in rows[:: len(rows) // _ROWS_THAT_SET_WIDTHS + 1]}
-            longest = max(map(cell_text, values), key=len, default="")
+            longest = max(map(shown, values), key=len, default="")
             swatch = _SWATCH_ROOM * any(value in self._model.swatches for value in values)
             title = self._model.headerData(column, Qt.Orientation.Horizontal).splitlines()
             self._widths[column] = max(measure(longest) + swatch, *map(measure, title)) + _CELL_MARGIN

@@ -11,8 +11,8 @@ from PySide6.QtCore import (
 )
 from PySide6.QtGui import QColor
 
-from neura_desktop.gui.models.wording import cell_text, heading, name_and_unit
 from neura_desktop.table import Cell, Table
+from neura_desktop.wording import heading, name_and_unit, shown
 
 _SORT_MARKS = {False: "▴", True: "▾"}
 _Role = Qt.ItemDataRole
@@ -47,7 +47,7 @@ class TableModel(QAbstractTableModel):
             return None
         value = self.rows[index.row()][index.column()]
         if role == _Role.DisplayRole:
-            return cell_text(value)
+            return shown(value)
         if role == _Role.DecorationRole:
             return QColor(self.swatches[value]) if isinstance(value, str) and value in self.swatches else None
         if isinstance(value, bool):
@@ -63,4 +63,5 @@ class TableModel(QAbstractTableModel):
             mark = _SORT_MARKS[self._descending] * (section == self._sorted_by)
             words, unit = name_and_unit(name)
             return f"{self.titles.get(name, words)}\n{unit} {mark}".rstrip(" ")
-        return heading(name) if role == _Role.ToolTipRole else None
+        tip = ": ".join(filter(None, (heading(name), self.table.meanings.get(name))))
+        return tip if role == _Role.ToolTipRole else None

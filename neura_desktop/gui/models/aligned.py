@@ -1,0 +1,149 @@
+"""Pictures of any time point in the coordinates of the first, so that all of them line up."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from neura_desktop.gui.models.channels import Look, overlaid
+from neura_desktop.gui.models.marks import SELECTION_COLOUR, Dots, Labels, Lines, Mark
+from neura_desktop.gui.models.pictures import Picture
+from neura_desktop.gui.models.view import SLAB_UM
+from neura_desktop.operators.timelapse import series_in
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.tracking.fates import FATE_COLOURS
+from neura_desktop.tracking.timelapse import Status, Timelapse
+from neura_desktop.volume import Volume
+
+_FRAMES_KEPT, _LONGEST_SIDE, _KNOTS = 3, 700, 33
+_RING_UM, _NUMBERS_FROM, _CLICK_DEPTH = 0.6, 0.07, 3.0
+"""In µm: a ring's radius, the screen pixel below which numbers show, and a click's reach along z."""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """What is looked at, in the first time point's µm."""
+
+    corner: np.ndarray
+    extent: np.ndarray
+    depth: float | None
+    """The middle of a thin slab; `None` for the projection of all slices."""
+
+
+class Frames:
+    """The latest few images of a series. For one thread."""
+
+    def __init__(self) -> None:
+        self._images: OrderedDict[str, Volume] = OrderedDict()
+        self._projections: dict[tuple[str, int], Volume] = {}
+
+    def picture(self, workspace: Workspace, index: int, field: Field, looks: Sequence[Look]) -> Picture:
+        """With the contrast of `looks`, which follows the shafts' brightness from time to time."""
+        from scipy import ndimage
+
+        from neura_desktop.spines.straightened import sampled
+
+        timelapse = workspace.require_tracks()
+        image, time = self._image(workspace, index), timelapse.times[index]
+        knots = field.corner + field.extent * np.moveaxis(np.indices((_KNOTS,) * 2)[::-1], 0, -1) / (
+            _KNOTS - 1
+        )
+        depths = (
+            _shaft_depths(timelapse, knots) if field.depth is None else np.full(knots.shape[:2], field.depth)
+        )
+        moved = timelapse.alignment(index)(np.dstack([knots, depths]))
+        counts = np.ceil(field.extent / field.extent.max() * _LONGEST_SIDE).astype(int)[::-1]
+        at = (np.indices(counts) + 0.5) * ((_KNOTS - 1) / counts)[:, None, None]
+        points = np.dstack([ndimage.map_coordinates(moved[..., axis], at, order=1) for axis in range(3)])
+        first = timelapse.times[0].shaft_intensity or 0
+        gain = time.shaft_intensity / first if first > 0 and (time.shaft_intensity or 0) > 0 else 1.0  # type: ignore[operator]
+
+        def of_this_time(look: Look) -> Look:
+            channel = look.volume.source.channel if look.volume.source else 0
+            own = image.in_channel(channel) if channel < len(image.channels) else image
+            if field.depth is None:
+                own = self._projection(time.fingerprint, channel, own)
+            black, white = look.contrast
+            return replace(look, volume=own, contrast=(black, black + gain * (white - black)))
+
+        def pixels_of(volume: Volume) -> np.ndarray:
+            rises = [0.0] if volume.is_plane else np.linspace(-SLAB_UM, SLAB_UM, 5)
+            return np.fmax.reduce([sampled(volume, points + np.array([0, 0, rise])) for rise in rises])
+
+        return Picture(overlaid([*map(of_this_time, looks)], pixels_of), field.corner, field.extent)
+
+    def head_at(self, workspace: Workspace, index: int, place: np.ndarray, depth: float | None) -> np.ndarray:
+        """The brightest point under a click at x, y, in that time point's own coordinates."""
+        from neura_desktop.spines.straightened import sampled
+
+        timelapse, image = workspace.require_tracks(), self._image(workspace, index)
+        middle = float(_shaft_depths(timelapse, place)) if depth is None else depth
+        rises = np.linspace(-1, 1, 25) * (_CLICK_DEPTH if depth is None else SLAB_UM) * (not image.is_plane)
+        column = timelapse.alignment(index)(np.append(place, middle)) + rises[:, None] * (0, 0, 1)
+        around = np.insert(np.indices((3, 3)).reshape(2, -1).T - 1, 2, 0, axis=1) * 0.12
+        sign = -1 if workspace.require_spines().reading.is_dark else 1
+        return column[
+            np.nan_to_num(sign * sampled(image, column[:, None] + around).mean(axis=1), nan=-np.inf).argmax()
+        ]
+
+    def _image(self, workspace: Workspace, index: int) -> Volume:
+        from neura_desktop.tracking.measuring import read_again
+
+        timelapse = workspace.require_tracks()
+        key = timelapse.times[index].fingerprint
+        if key not in self._images:
+            while len(self._images) >= _FRAMES_KEPT:
+                gone, _ = self._images.popitem(last=False)
+                self._projections = {
+                    pair: each for pair, each in self._projections.items() if pair[0] != gone
+                }
+            self._images[key] = read_again(series_in(workspace), timelapse, index)
+        self._images.move_to_end(key)
+        return self._images[key]
+
+    def _projection(self, fingerprint: str, channel: int, image: Volume) -> Volume:
+        if (fingerprint, channel) not in self._projections:
+            brightest = np.fmax.reduce([np.fmax.reduce(slab) for _, slab in image.slabs()])
+            self._projections[fingerprint, channel] = Volume(brightest, image.steps)
+        return self._projections[fingerprint, channel]
+
+
+def shown_heads(timelapse: Timelapse, index: int) -> np.ndarray:
+    """Where every track is drawn at this time."""
+    heads = np.reshape([track.heads[index] for track in timelapse.tracks], (-1, 3))
+    return timelapse.alignment(index).back(heads)
+
+
+def track_marks(workspace: Workspace, index: int, other: int, selected: Collection[int]) -> list[Mark]:
+    """A ring on each spine at either of two times, in the colour of what became of it between them."""
+    timelapse, dendrites = workspace.require_tracks(), workspace.require_spines().dendrites
+    tracks, heads, ends = timelapse.tracks, shown_heads(timelapse, index), sorted((index, other))
+    is_present = np.array([track.is_present[ends] for track in tracks], bool).reshape(-1, 2)
+    fates = np.array(["", "gained", "lost", "stable"], object)[is_present @ (2, 1)]
+    is_unknown = np.array(
+        [(timelapse.statuses(track)[ends] == Status.NOT_KNOWN).any() for track in tracks], bool
+    )
+    fates[is_unknown & (fates != "")] = "not known"
+    edges = np.stack([dendrites.points, dendrites.points[dendrites.parents_or_self]], axis=1)
+    marks: list[Mark] = [Lines(edges[~timelapse.times[index].is_clear], FATE_COLOURS["not known"], 2)]
+    for name, colour in FATE_COLOURS.items():
+        points = heads[fates == name]
+        marks.append(Dots(points, colour, 5, np.full(len(points), _RING_UM), filled=False))
+    ids = np.array([track.id for track in tracks], int)
+    chosen = heads[np.isin(ids, list(selected))]
+    marks.append(Dots(chosen, SELECTION_COLOUR, 12, np.full(len(chosen), 1.3 * _RING_UM), filled=False))
+    rows = np.flatnonzero(fates != "")
+    outward = np.reshape([np.subtract(tracks[row].place, tracks[row].foot) for row in rows], (-1, 3))
+    rims = (
+        heads[rows] + _RING_UM * outward / np.maximum(np.linalg.norm(outward[:, :2], axis=1), 1e-6)[:, None]
+    )
+    return [*marks, Labels(rims, tuple(map(str, ids[rows])), outward, _NUMBERS_FROM)]
+
+
+def _shaft_depths(timelapse: Timelapse, places: np.ndarray) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    return timelapse.nodes[KDTree(timelapse.nodes[:, :2]).query(places)[1], 2]

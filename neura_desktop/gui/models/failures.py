@@ -1,0 +1,17 @@
+"""Errors as the window shows them."""
+
+from __future__ import annotations
+
+from neura_desktop.errors import NeuraError
+from neura_desktop.remedies import for_the_window
+
+
+def error_text(error: Exception) -> str:
+    if isinstance(error, NeuraError):
+        return for_the_window(str(error))
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this. Crop the image or close other programs, and try again."
+    return (
+        f"Neura met a fault of its own ({type(error).__name__}: {error}). Your work is as it was before. "
+        "Please report it with the details from View > Log."
+    )

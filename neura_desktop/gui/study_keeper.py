@@ -1,0 +1,202 @@
+"""Saving the corrections of a study's stack as they are made, and keeping the study's tables in step."""
+
+from __future__ import annotations
+
+import copy
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from PySide6.QtCore import QTimer
+
+from neura_desktop.control.controller import Controller
+from neura_desktop.control.steps import Step
+from neura_desktop.errors import Cancelled
+from neura_desktop.gui.models.events import Event, on_any
+from neura_desktop.gui.models.failures import error_text
+from neura_desktop.gui.session import Session
+from neura_desktop.progress import Progress
+
+if TYPE_CHECKING:
+    from neura_desktop.studies.inputs import Stack
+    from neura_desktop.studies.roster import Roster
+
+_QUIET_MS = 15_000
+"""Writing the reports takes seconds, so it waits for a pause in the work, or for the next stack."""
+
+
+class StudyKeeper:
+    def __init__(self, session: Session) -> None:
+        self.changed = Event()
+        self.roster: Roster | None = None
+        self.stack: Stack | None = None
+        self.summaries: dict[str, dict[str, Any]] = {}
+        """By the stacks' names, with the latest corrections."""
+        self.tables_lag = False
+        self.trouble = ""
+        """Why the work is not in the study."""
+        self._session, self._document = session, session.document
+        self._saver, self._exporter = session.new_worker(), session.new_worker()
+        self._controller: Controller | None = None
+        self._stored: list[Step] = []
+        self._edition = 0
+        """Counts the saves that were asked for."""
+        self._latest: dict[Stack, int] = {}
+        self._may_lag = False
+        """Set once an update of the tables has failed, so that it does not keep the window open."""
+        self._quiet = QTimer(session, singleShot=True, interval=_QUIET_MS)
+        self._quiet.timeout.connect(self._export)
+        self._waiting: deque[Callable[[], object]] = deque()
+        self._soon = QTimer(session, singleShot=True, interval=0)
+        self._soon.timeout.connect(self._go_on)
+        on_any(self._soon.start, session.jobs.ended, self._saver.ended)
+        self._document.changed.connect(self._follow_document)
+
+    @property
+    def is_saved(self) -> bool:
+        return not (self.trouble or self._saver.busy)
+
+    def take_up(self, roster: Roster, stack: Stack, controller: Controller) -> None:
+        """Just before the window adopts `controller`."""
+        if self.roster is None or self.roster.folder != roster.folder:
+            self.summaries = {}
+        self.roster, self.stack, self._controller = roster, stack, controller
+        self._stored, self.trouble, self._may_lag = [], "", False
+
+    def close(self) -> None:
+        self._quiet.stop()
+        self._waiting.clear()
+        self.roster = self.stack = self._controller = None
+        self.trouble, self.tables_lag = "", False
+        self.changed.emit()
+
+    def when_saved(self, then: Callable[[], object]) -> None:
+        """After the edits that are on their way, and after their saving."""
+        self._waiting.append(then)
+        self._soon.start()
+
+    def bring_up_to_date(self, then: Callable[[], object] = lambda: None) -> None:
+        def failed(error: Exception) -> None:
+            self._may_lag = True
+            self._session.report(error)
+
+        def export() -> None:
+            self._quiet.stop()
+            if roster := self.roster:
+                done = partial(self._exported, roster, self._edition, then)
+                self._session.run("Update the study’s tables", partial(_update, roster), done, failed)
+
+        if self.trouble:
+            self._stored = []
+            self._follow_document()
+        self.when_saved(export)
+
+    def may_leave(self, then: Callable[[], object]) -> bool:
+        """Whether the study is in order. If not, it is put in order and `then` tries again."""
+        is_pending = self.tables_lag or self._saver.busy or self._session.jobs.busy
+        if self.roster is None or self._may_lag or not is_pending:
+            return True
+        self.bring_up_to_date(then)
+        return False
+
+    def _go_on(self) -> None:
+        while self._waiting and not (self._saver.busy or self._session.jobs.busy):
+            self._waiting.popleft()()
+
+    def _follow_document(self) -> None:
+        changes = self._document.changes
+        if self.roster is None or self.stack is None or list(map(id, changes)) == list(map(id, self._stored)):
+            return
+        if self._session.controller is not self._controller:
+            self.close()
+            return
+        is_fresh, self._stored = not (self._stored or self.trouble), changes
+        workspace = self._session.workspace.value
+        if is_fresh:
+            self._saver.submit(partial(_survey, self.roster), partial(self._surveyed, self.roster))
+        elif not (
+            workspace.volume and workspace.volume.source and self.stack.is_from(workspace.volume.source)
+        ):
+            self.trouble = "Another image has been read, so this is not saved into the study."
+        elif workspace.spines is None:
+            self.trouble = "Without spines, this is not saved into the study. Detect them, or undo."
+        elif self.roster.following and workspace.tracks is None:
+            self.trouble = "Without tracks, this is not saved into the study. Follow the spines, or undo."
+        else:
+            self._save(self.roster, self.stack)
+        self._document.saves_itself = not self.trouble
+        self.changed.emit()
+
+    def _save(self, roster: Roster, stack: Stack) -> None:
+        # No step runs at this moment, so the copy is consistent.
+        history = self._session.controller.history
+        entries, position = [copy.copy(entry) for entry in history.entries], history.position
+        self._edition += 1
+        edition = self._latest[stack] = self._edition
+        self.tables_lag, self.trouble, self._may_lag = True, "", False
+
+        def write(_progress: Progress) -> dict[str, Any] | None:
+            from neura_desktop.studies.review import summary_of
+
+            if edition != self._latest[stack]:
+                return None
+            with Controller() as snapshot:
+                snapshot.restore(entries, position)
+                roster.folder_of(stack).save(snapshot)
+                return summary_of(snapshot.workspace, roster)
+
+        def written(summary: dict[str, Any] | None) -> None:
+            if summary:
+                self.summaries[stack.name] = summary
+                self._quiet.start()
+            if edition == self._edition and stack == self.stack and not self.trouble:
+                self._document.mark_saved(self._document.path)
+            self.changed.emit()
+
+        self._saver.submit(write, written, self._not_saved)
+
+    def _not_saved(self, error: Exception) -> None:
+        self.trouble = "Your latest corrections are not saved into the study. Ctrl+S tries again."
+        self._document.saves_itself = False
+        self._session.report(error)
+        self.changed.emit()
+
+    def _surveyed(self, roster: Roster, found: tuple[dict[str, dict[str, Any]], bool]) -> None:
+        if self.roster and self.roster.folder == roster.folder:
+            self.summaries = found[0] | self.summaries
+            self.tables_lag |= found[1]
+            self._export()
+            self.changed.emit()
+
+    def _export(self) -> None:
+        def failed(error: Exception) -> None:
+            if not isinstance(error, Cancelled):
+                self._session.said.emit(
+                    "warning", f"The study’s tables are not up to date. {error_text(error)}"
+                )
+
+        if (roster := self.roster) and self.tables_lag:
+            done = partial(self._exported, roster, self._edition, lambda: None)
+            self._exporter.replace(partial(_update, roster), done, failed, let_finish=True)
+
+    def _exported(
+        self, roster: Roster, edition: int, then: Callable[[], object], summaries: dict[str, dict[str, Any]]
+    ) -> None:
+        if self.roster and self.roster.folder == roster.folder and edition == self._edition:
+            self.summaries, self.tables_lag = summaries, False
+            self.changed.emit()
+        then()
+
+
+def _survey(roster: Roster, _progress: Progress) -> tuple[dict[str, dict[str, Any]], bool]:
+    from neura_desktop.studies.review import summaries, tables_lag
+
+    return summaries(roster), tables_lag(roster)
+
+
+def _update(roster: Roster, progress: Progress) -> dict[str, dict[str, Any]]:
+    from neura_desktop.studies.review import summaries, update_tables
+
+    update_tables(roster.folder, progress)
+    return summaries(roster)

@@ -1,0 +1,56 @@
+"""The other channels in a slice view, each adding its light to the open one's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QPainter
+
+from neura_desktop.gui.models.channels import Channel
+from neura_desktop.gui.models.colours import lookup_table
+from neura_desktop.gui.models.planes import Plane, read_slab
+from neura_desktop.gui.models.view import ViewState
+from neura_desktop.gui.worker import Worker
+
+
+class ChannelItems:
+    def __init__(
+        self, view: ViewState, plane: Plane, reader: Worker, add: Callable[[object], object]
+    ) -> None:
+        self.pixels: dict[Channel, np.ndarray] = {}
+        self._view, self._plane, self._reader, self._add = view, plane, reader, add
+        self._items: list[pg.ImageItem] = []
+
+    def load(self, channels: list[Channel], slices: range | None) -> None:
+        """Without `slices`, their projections."""
+        plane = self._plane
+        if slices is not None and channels:
+            self._reader.replace(
+                lambda _: {channel: read_slab(channel.volume, plane, slices).pixels for channel in channels},
+                self._show,
+                let_finish=True,
+            )
+        else:
+            self._reader.discard()
+            self._show({c: c.projections.value[plane].pixels for c in channels if c.projections.value})
+
+    def colour(self) -> None:
+        for item, channel in zip(self._items, self.pixels, strict=False):
+            item.setLookupTable(lookup_table(channel.colour_map.value))
+            item.setLevels(channel.contrast.value)
+
+    def _show(self, pixels: dict[Channel, np.ndarray]) -> None:
+        self.pixels, grid, axes = pixels, self._view.grid.value, self._plane.axes
+        while len(self._items) < len(pixels):
+            self._items.append(pg.ImageItem(axisOrder="row-major"))
+            self._items[-1].setCompositionMode(QPainter.CompositionMode.CompositionMode_Plus)
+            self._add(self._items[-1])
+        for number, item in enumerate(self._items):
+            item.setVisible(number < len(pixels))
+        for item, values in zip(self._items, pixels.values(), strict=False):
+            item.setImage(values, autoLevels=False)
+            item.setRect(QRectF(*grid.corner[axes], *grid.extent[axes]))
+        self.colour()

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import QPointF
+
+from neura_desktop import write
+from neura_desktop.gui.dialogs.series import SeriesDialog
+from tests.cli.running import neura
+from tests.cli.test_spines import rows
+from tests.gui.user import SHIFT, click, fill_in, picture_of, wait_until
+from tests.tracking import drawn
+
+
+@pytest.fixture
+def days(tmp_path):
+    paths = [tmp_path / "cell" / f"day{day}.tif" for day in range(3)]
+    for path, volume in zip(paths, drawn.volumes(), strict=True):
+        write(volume, path)
+    return paths
+
+
+@pytest.fixture
+def followed(user, days):
+    def answer(dialog: SeriesDialog):
+        dialog.add(days[::-1])
+        fill_in(dialog.form.fields["interval"].edit, "4")
+        assert not dialog.accept_button.isEnabled()
+        dialog.form.fields["time_unit"].set_value("days")
+        wait_until(dialog.accept_button.isEnabled)
+        assert dialog.verdict.text() == "3 time points, from 0 days to 8 days."
+        click(dialog.accept_button)
+
+    user.open(days[0])
+    with user.answering(answer):
+        user.press("Ctrl+Shift+T")
+    return user
+
+
+def position(pane, point):
+    return QPointF(*pane.screen_map.to_pixels(np.array(point))).toPoint()
+
+
+def figures(user):
+    return tuple(user.window.time.summary.figures[name] for name in ("gained", "lost", "to review"))
+
+
+def test_the_times_line_up_and_the_slider_moves_through_them(followed):
+    user, panes = followed, followed.window.viewer.times.panes
+
+    def brightness(pane, spine):
+        at = position(pane, drawn.HEADS[spine])
+        return picture_of(pane)[at.y(), at.x()].mean()
+
+    assert [pane.caption for pane in panes] == ["0 days", "4 days"]
+    assert brightness(panes[1], drawn.LOST) < brightness(panes[0], drawn.LOST) / 3
+    user.press("Shift+Right")
+    assert [pane.caption for pane in panes] == ["4 days", "8 days"]
+    for spine in (0, 11):  # moved, turned and bleached
+        assert brightness(panes[1], spine) == pytest.approx(brightness(panes[0], spine), rel=0.3)
+    assert brightness(panes[1], drawn.GAINED) > 3 * brightness(panes[0], drawn.GAINED)
+
+
+def test_a_review_with_corrections_exports_what_its_script_replays(followed, tmp_path):
+    user, review, panel = followed, followed.window.track_review, followed.window.time
+    panes = user.window.viewer.times.panes
+    assert figures(user) == ("1", "1", "2")
+    user.press("R")
+    assert [change.certainty for change in review.queue] == sorted(
+        change.certainty for change in review.queue
+    )
+    for _ in range(2):
+        user.press("K" if review.change.is_gain else "N")
+    assert not review.active and figures(user) == ("1", "0", "0")
+
+    user.click(panes[1], position(panes[1], drawn.HEADS[0]))
+    assert user.view.selected_tracks.value == (drawn.ids()[0],)
+    user.click(panel.decisions.unlink)
+    assert figures(user)[:2] == ("2", "1")
+    user.view.select(tracks=[drawn.ids()[0], panel.table.keys[-1]])
+    user.click(panel.decisions.link)
+    assert figures(user)[:2] == ("1", "0")
+
+    user.choose("Fit")
+    user.view.select()
+    for spine in (3, 4):
+        user.click(panes[0], position(panes[0], drawn.HEADS[spine]), SHIFT)
+    user.press("D")
+    assert len(user.workspace.tracks.tracks) == 10
+    user.press("A")
+    user.click(panes[1], position(panes[1], drawn.HEADS[3]))
+    assert user.workspace.tracks.tracks[-1].place == pytest.approx(drawn.HEADS[3], abs=0.35)
+    user.press("Ctrl+Z", "Ctrl+Shift+Z")
+    with user.answering(tmp_path, "Close"):
+        user.click(panel.export)
+    folder = tmp_path / "day0_timelapse"
+    assert neura("run", folder / "replay.nsc", f"OUTPUT={tmp_path / 'again'}").code == 0
+    assert rows(tmp_path / "again" / "tracks.csv") == rows(folder / "tracks.csv")
+    assert len(rows(folder / "tracks.csv")) == 33
+
+
+def test_a_blind_decision_in_a_study_of_series_reaches_its_tables(user, days, tmp_path):
+    assert neura("timelapse", days[0].parent, "--each", "-o", tmp_path / "study").code == 0
+    with user.answering(tmp_path / "study", "Blind"):
+        user.choose("Open a study")
+    assert user.window.viewer.times.isVisible()
+    user.press("R", "N", "N", "Ctrl+S")
+    (series,) = rows(tmp_path / "study" / "stacks.csv")
+    assert (series["gained_count"], series["lost_count"], series["corrected"]) == ("0", "0", "true")
+    assert "This was done blind" in (tmp_path / "study" / "report.html").read_text("utf-8")
+
+
+def test_no_two_commands_that_are_available_together_share_a_key(followed):
+    for select in (lambda: None, lambda: followed.press("R")):
+        select()
+        followed.window.menus.refresh()
+        actions = [action for action in followed.window.menus.actions.values() if action.isEnabled()]
+        keys = [key.toString() for action in actions for key in action.shortcuts()]
+        assert sorted(keys) == sorted(set(keys))
