@@ -10,25 +10,35 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.version import __version__
 
 if TYPE_CHECKING:
-    from neura_desktop.api import apply, read, write
+    from neura_desktop.api import apply, detect_spines, extract_surface, follow_spines, read, trace, write
+    from neura_desktop.mesh.surface import Mesh
     from neura_desktop.operators.workspace import Workspace
+    from neura_desktop.skeleton.graph import Skeleton
+    from neura_desktop.spines.analysis import SpineAnalysis
+    from neura_desktop.table import Table
+    from neura_desktop.tracking.turnover import SpineHistory
     from neura_desktop.volume import Volume
 
-__all__ = ["NeuraError", "Volume", "Workspace", "__version__", "apply", "read", "write"]
+__all__ = [
+    "Mesh", "NeuraError", "Skeleton", "SpineAnalysis", "SpineHistory", "Table", "Volume", "Workspace",
+    "__version__", "apply", "detect_spines", "extract_surface", "follow_spines", "read", "trace", "write",
+]  # fmt: skip
 
-_HOMES = {
-    "apply": "api",
-    "read": "api",
-    "write": "api",
+_CLASS_HOMES = {
+    "Mesh": "mesh.surface",
+    "Skeleton": "skeleton.graph",
+    "SpineAnalysis": "spines.analysis",
+    "SpineHistory": "tracking.turnover",
+    "Table": "table",
     "Volume": "volume",
     "Workspace": "operators.workspace",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_CLASS_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

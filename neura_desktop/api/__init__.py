@@ -1,0 +1,7 @@
+"""The Python interface. `neura_desktop` itself offers these names."""
+
+from neura_desktop.api.files import read, write
+from neura_desktop.api.methods import detect_spines, extract_surface, follow_spines, trace
+from neura_desktop.api.running import apply
+
+__all__ = ["apply", "detect_spines", "extract_surface", "follow_spines", "read", "trace", "write"]
