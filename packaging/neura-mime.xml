@@ -24,5 +24,8 @@
     <glob pattern="*.oib"/>
     <glob pattern="*.oif"/>
     <glob pattern="*.ims"/>
+    <glob pattern="*.oir"/>
+    <glob pattern="*.obf"/>
+    <glob pattern="*.v3draw"/>
   </mime-type>
 </mime-info>

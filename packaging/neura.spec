@@ -45,9 +45,27 @@ analysis = Analysis(
     # Numba finds its cache of compiled kernels by their source files.
     module_collection_mode={"neura_desktop": "py"},
 )
-program = EXE(
-    PYZ(analysis.pure), analysis.scripts, exclude_binaries=True, name="neura", console=sys.platform == "linux"
-)
-folder = COLLECT(program, analysis.binaries, analysis.datas, name="neura")
+archive = PYZ(analysis.pure)
+programs = [EXE(archive, analysis.scripts, exclude_binaries=True, name="neura", console=sys.platform == "linux")]
+if sys.platform == "win32":  # a windowed program cannot print there, and the shell does not wait for it
+    programs.append(EXE(archive, analysis.scripts, exclude_binaries=True, name="neura-console", console=True))
+folder = COLLECT(*programs, analysis.binaries, analysis.datas, name="neura")
 if sys.platform == "darwin":
-    BUNDLE(folder, name="Neura.app", info_plist={"NSHighResolutionCapable": True})
+    sys.path.insert(0, str(root))
+    from neura_desktop.io.images.formats import READ_SUFFIXES
+
+    documents = [
+        {
+            "CFBundleTypeName": name,
+            "CFBundleTypeExtensions": sorted({suffix.rpartition(".")[2] for suffix in suffixes}),
+            "CFBundleTypeRole": role,
+            "LSHandlerRank": rank,
+        }
+        for name, suffixes, role, rank in (
+            ("Neura project", ["neura"], "Editor", "Owner"),
+            ("Neura script", ["nsc"], "Editor", "Owner"),
+            ("Neuron tracing", ["swc", "eswc", "asc", "traces"], "Viewer", "Alternate"),
+            ("Microscope stack", READ_SUFFIXES, "Viewer", "Alternate"),
+        )
+    ]
+    BUNDLE(folder, name="Neura.app", info_plist={"NSHighResolutionCapable": True, "CFBundleDocumentTypes": documents})

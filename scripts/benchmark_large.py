@@ -17,7 +17,8 @@ import tifffile
 SIDE = 2048
 CASES = {
     "median": (512, ["median", "radius=1", "--memory", "500MB"]),
-    "diffusion": (512, ["diffusion", "rho=5", "tau=1", "steps=4", "--memory", "500MB"]),
+    "diffusion": (128, ["diffusion", "rho=5", "tau=1", "steps=4", "--memory", "500MB"]),
+    "ample": (128, ["diffusion", "rho=5", "tau=1", "steps=4"]),
     "thesis": (368, ["diffusion", "rho=5", "tau=1", "steps=4"]),
 }
 

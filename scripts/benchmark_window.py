@@ -16,9 +16,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 from PySide6.QtCore import QEventLoop, Qt, QTimer
-from PySide6.QtWidgets import QApplication
 
-from neura_desktop.gui.app import prepare
+from neura_desktop.gui.app import make_application
 from neura_desktop.gui.models.planes import Plane
 from neura_desktop.gui.window import MainWindow
 
@@ -125,8 +124,7 @@ def main():
         folder = Path(name)
         os.environ.update(NEURA_SETTINGS=name, NEURA_RECOVERY=name)
         time_first_window()
-        application = QApplication([])
-        prepare(application)
+        _application = make_application()
         for measure in (time_analysis, lambda *arguments: time_slices(*arguments, gigabytes)):
             window = MainWindow()
             window.resize(1366, 700)

@@ -4,6 +4,7 @@ python scripts/screenshots.py [FOLDER]        (without a display: xvfb-run -a py
 """
 
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -15,10 +16,16 @@ from PySide6.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
 import neura_desktop as neura
-from neura_desktop.gui.app import prepare
+from neura_desktop.gui.app import make_application
+from neura_desktop.gui.dialogs.batch import BatchDialog
+from neura_desktop.gui.models.overlays import placed_segments
 from neura_desktop.gui.models.view import Layout
 from neura_desktop.gui.theme import apply_theme
 from neura_desktop.gui.window import MainWindow
+from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample, simulate
+from neura_desktop.spines.simulation.series import Visit, simulate_series
+from neura_desktop.studies.batch import run_study
+from neura_desktop.studies.roster import Roster
 
 SIZE = (1366, 740)
 DEFAULT_FOLDER = Path(__file__).parents[1] / "resources" / "screenshots"
@@ -78,6 +85,71 @@ def show_spines(window, _folder):
     window.session.view.look_at(np.array(spine.head), 24)
 
 
+def write_experiment(folder):
+    members = ["file,group,animal"]
+    for number in range(1, 7):
+        group, density = ("wild type", 1.5) if number <= 3 else ("knockout", 0.9)
+        anatomy = Anatomy(density=density, branches=1, axons=1, specks=6, clutter_dye=0.4)
+        neura.write(Sample.of(seed=number, anatomy=anatomy).volume, folder / "stacks" / f"cell {number}.tif")
+        members.append(f"cell {number}.tif,{group},mouse {number}")
+    (folder / "groups.csv").write_text("\n".join(members), encoding="utf-8")
+
+
+def show_tutorial(window, folder):
+    """Yields the name and the widget of each picture."""
+    write_experiment(folder)
+    window.show_batch()
+    dialog = window.findChild(BatchDialog)
+    for field, path in ((dialog.stacks, "stacks"), (dialog.results, "study"), (dialog.groups, "groups.csv")):
+        field.set_value(f"~/experiment/{path}")
+    yield "tutorial-start", dialog
+    dialog.close()
+    run_study([folder / "stacks"], folder / "study", groups=folder / "groups.csv")
+    Roster.read(folder / "study").with_shuffle(1)
+    window.files.open(folder / "study")
+    review = window.spines.review
+    for number in range(6):
+        settle(window)
+        longest = max(placed_segments(window.session.workspace.value.spines), key=lambda s: s.stretch.length)
+        start, end = longest.stretch.line[[4, -4]].tolist()
+        window.session.edit("add_segment", {"start": start, "end": end, "label": "basal"})
+        settle(window)
+        if number == 1:
+            window.show_task(window.segments)
+            window.session.view.select(segments=[1])
+            yield "tutorial-segment", window
+        window.show_task(window.spines)
+        review.start()
+        while review.active:
+            if (number, review.position) == (1, 3):
+                yield "study", window
+            review.keep()
+            settle(window)
+        window.study.go_to(min(number + 1, 5))
+    settle(window)
+
+
+def show_timelapse(window, folder):
+    scene = ((28, 240, 440), 0, Anatomy(branches=1), Microscope(), Detector())
+    rng, count = np.random.default_rng(1), len(simulate(scene[2], scene[3], scene[0]).spines)
+    present = np.logical_xor.accumulate([rng.random(count) < share for share in (0.8, 0.1, 0.1, 0.1, 0.1)])
+    visits = [
+        Visit(sizes * 1.0, (0, 0.3 * n, -0.4 * n), 0.01 * n, brightness=0.9**n)
+        for n, sizes in enumerate(present)
+    ]
+    paths = [folder / f"day {2 * number}.tif" for number in range(len(visits))]
+    for path, sample in zip(paths, simulate_series(visits, *scene), strict=True):
+        neura.write(sample.volume, path)
+    window.files.open(paths[0])
+    settle(window)
+    window.show_task(window.time)
+    window.session.apply("timelapse", {"stacks": paths[1:], "interval": 2, "time_unit": "days"})
+    settle(window)
+    window.session.view.gamma.set(0.6)
+    window.track_review.start()
+    window.track_review.step(1)
+
+
 def show_neuron(window, folder):
     open_generated(window, generated_neuron(), folder / "neuron.tif")
     window.show_task(window.neuron)
@@ -94,15 +166,26 @@ def show_surface(window, folder):
     window.session.view.projected.set(False)
 
 
+def save(widget, window, path):
+    settle(window)
+    window.notices.dismiss()
+    widget.grab().save(str(path))
+    with Image.open(path) as picture:
+        picture.convert("RGB").save(path, optimize=True)
+    print(path)
+
+
 def main():
     target = Path(sys.argv[1]) if len(sys.argv) > 1 else DEFAULT_FOLDER
     target.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as name:
-        os.environ.update(NEURA_SETTINGS=name, NEURA_RECOVERY=name)
-        application = QApplication([])
-        prepare(application)
+        folder = Path(name)
+        os.environ.update(NEURA_SETTINGS=name, NEURA_RECOVERY=name, NEURA_LOG=str(folder / "neura.log"))
+        application = make_application()
         for title, theme, show in (
             ("window", "dark", show_spines),
+            ("study", "dark", show_tutorial),
+            ("timelapse", "dark", show_timelapse),
             ("neuron", "dark", show_neuron),
             ("surface", "light", show_surface),
         ):
@@ -110,15 +193,11 @@ def main():
             window = MainWindow()
             window.resize(*SIZE)
             window.show()
-            show(window, Path(name))
-            settle(window)
-            window.notices.dismiss()
-            path = target / f"{title}.png"
-            window.grab().save(str(path))
-            with Image.open(path) as picture:
-                picture.convert("RGB").save(path, optimize=True)
+            for picture, widget in show(window, folder) or [(title, window)]:
+                save(widget, window, target / f"{picture}.png")
             window.close_without_asking()
-            print(path)
+        run_study([folder / "stacks"], folder / "study", groups=folder / "groups.csv")
+        shutil.copy(folder / "study" / "groups.svg", target / "tutorial-groups.svg")
 
 
 if __name__ == "__main__":

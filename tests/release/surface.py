@@ -10,7 +10,7 @@ from pathlib import Path
 import typer
 
 import neura_desktop
-from neura_desktop import plugin
+from neura_desktop import api, plugin
 from neura_desktop.cli.main import app
 from neura_desktop.operators import registry
 from tests.cli.running import neura
@@ -44,7 +44,7 @@ def operators():
 
 
 def python():
-    functions = {name: getattr(neura_desktop, name) for name in ("read", "apply", "write")}
+    functions = {name: getattr(neura_desktop, name) for name in api.__all__}
     return {
         "names": dict.fromkeys(neura_desktop.__all__, True),
         "plugin": dict.fromkeys(plugin.__all__, True),
@@ -111,6 +111,6 @@ def breaks(released, present, place=""):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         present = surface(Path(name))
-    if PINNED.exists() and (problems := breaks(json.loads(PINNED.read_text()), present)):
+    if PINNED.exists() and (problems := breaks(json.loads(PINNED.read_text("utf-8")), present)):
         raise SystemExit("\n".join(problems))
     PINNED.write_text(json.dumps(present, indent=1) + "\n")

@@ -1,10 +1,12 @@
+import inspect
 import re
 import shutil
 from pathlib import Path
 
 import pytest
 
-from neura_desktop.operators import reference
+import neura_desktop as neura
+from scripts import references
 from tests.release.surface import FIXTURES
 
 ROOT = Path(__file__).parents[2]
@@ -20,10 +22,15 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_the_operator_reference_is_current():
-    assert text("docs/operators.md") == reference.markdown() + "\n", (
-        "neura operators --markdown > docs/operators.md"
-    )
+@pytest.mark.parametrize("name", references.PAGES)
+def test_a_generated_page_is_current(name):
+    assert text(f"docs/{name}") == references.PAGES[name]() + "\n", "python -m scripts.references"
+
+
+def test_the_python_reference_has_every_function():
+    assert set(references.FUNCTIONS) == {
+        name for name in neura.__all__ if inspect.isfunction(getattr(neura, name))
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

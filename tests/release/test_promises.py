@@ -19,7 +19,7 @@ from tests.release.surface import FIXTURES, PINNED, breaks, surface
 
 
 def test_the_public_surface_is_as_pinned(tmp_path):
-    pinned, present = json.loads(PINNED.read_text()), surface(tmp_path)
+    pinned, present = json.loads(PINNED.read_text("utf-8")), surface(tmp_path)
     assert breaks(pinned, present) == []
     assert present == pinned, "pin the additions: python -m tests.release.surface"
 
@@ -35,10 +35,10 @@ def saved(tmp_path):
 
 
 def test_a_project_of_version_1_opens_whole(saved):
-    expected = json.loads((saved / "version_1.json").read_text())
+    expected = json.loads((saved / "version_1.json").read_text("utf-8"))
     controller = open_project(saved / "version_1.neura")
     work = controller.workspace
-    assert (len(controller.steps), len(controller.undone_steps)) == (expected["steps"], 1)
+    assert (len(controller.done_steps), len(controller.undone_steps)) == (expected["steps"], 1)
     assert int(np.asarray(work.volume).sum()) == expected["voxel_sum"]
     assert len(work.skeleton.ids) == expected["nodes"]
     assert len(work.mesh.triangles) == expected["triangles"]
@@ -68,7 +68,7 @@ def test_a_script_of_version_1_corrects_the_same_physical_spines(saved, monkeypa
     monkeypatch.chdir(saved)
     controller = Controller()
     run_script(load_script("version_1_corrected.nsc"), controller)
-    expected = json.loads((saved / "version_1_corrected.json").read_text())
+    expected = json.loads((saved / "version_1_corrected.json").read_text("utf-8"))
     spines = controller.workspace.spines.spines
     assert [str(spine.id) for spine in spines] == list(expected)
     for spine, then in zip(spines, expected.values(), strict=True):
@@ -86,3 +86,26 @@ def test_a_project_of_version_1_says_that_its_volumes_are_old_until_all_are_meas
     assert "old method" not in str(tables.summary(new))
     assert [spine.id for spine in new.spines] == [spine.id for spine in old.spines]
     assert all(spine.volume_interval for spine in new.spines)
+
+
+@pytest.mark.parametrize("name", ["crowded.tif", "dendrite.tif"])
+def test_the_tracer_of_release_1_gives_its_nodes_the_same_ids(name):
+    places = json.loads((FIXTURES / "version_1_traced.json").read_text("utf-8"))[name]
+    found = neura_desktop.apply(neura_desktop.read(FIXTURES / name), "trace", method="auto3d", min_length=0.3)
+    for node, place in places.items():
+        assert found.points[found.row(int(node))] == pytest.approx(place, abs=0.02)
+
+
+def test_a_project_and_a_script_of_version_2_open_whole(saved, monkeypatch):
+    monkeypatch.chdir(saved)
+    expected = json.loads((saved / "version_2.json").read_text("utf-8"))
+    work = open_project("version_2.neura").workspace
+    for name, columns in expected["tables"].items():
+        table = work.history.table() if name == "tracks" else work.spines.table(name)
+        assert {column: table.column(column) for column in columns} == columns
+    assert list(work.mesh.patches.names) == expected["patches"]
+
+    replayed = Controller()
+    run_script(load_script("version_2.nsc"), replayed)
+    assert replayed.workspace.spines.table().column("spine_id") == expected["tables"]["spines"]["spine_id"]
+    assert replayed.workspace.spines.table("segments").column("name") == ["chosen"]

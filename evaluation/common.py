@@ -1,20 +1,12 @@
-"""What the scripts that evaluate and train share: the public data, its scoring, clocks and tables."""
+"""What the evaluations share: the public data, clocks and tables."""
 
 import os
-import runpy
 import time
-from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("NEURA_DATA", ROOT.parent / "shared" / "data"))
 NO_DATA = f"There is no public data in {DATA}. Set NEURA_DATA to its folder."
-
-
-@cache
-def scoring():
-    """The names in score.py, which comes with the data."""
-    return runpy.run_path(str(DATA.parent / "score.py"))
 
 
 def seconds(work):

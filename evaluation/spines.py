@@ -1,12 +1,11 @@
 """How well spines are found and measured in public images, none of which the networks were trained on.
 
-python scripts/evaluate_spines.py [PART...] [--method default]
+python -m evaluation.spines [PART...] [--method default]
 """
 
 import argparse
 import csv
 import json
-import runpy
 import subprocess
 import sys
 import tempfile
@@ -14,16 +13,15 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from evaluation import DATA, NO_DATA, ROOT, print_ratios, row, scoring, seconds, table
 from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-sys.path.insert(0, str(ROOT))
-
 import neura_desktop as neura
+from evaluation.common import DATA, NO_DATA, print_ratios, row, seconds, table
+from evaluation.scoring import LABELLED_BAND, columns, paired_with_truth, tip_marks
 from neura_desktop.spines import tables
+from neura_desktop.spines.agreement import Agreement, Marks, Tolerance, beside, scores
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample
 from training.held_out import DAYS, HELD_OUT_SEGMENTS, is_held_out
 
@@ -41,29 +39,28 @@ def heads_of(analysis):
 
 
 def records(path):
-    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True))
+    return np.atleast_1d(np.genfromtxt(path, delimiter=",", names=True, encoding="utf-8-sig"))
 
 
-def points(labels, prefix="", axes="xyz"):
-    return np.column_stack([labels[f"{prefix}{axis}_um"] for axis in axes])
+def rates(*counts):
+    found = scores(*map(int, counts))
+    return found["f1"], found["recall"], found["precision"]
 
 
-def rates(hits, labels, false):
-    return 2 * hits / (labels + hits + false), hits / labels, hits / max(hits + false, 1)
+def em_case(path):
+    analysis, truth = analysed(neura.read(path)), json.loads(path.with_suffix(".json").read_text("utf-8"))
+    totals, found = analysis.summary(), analysis.table()
+    true = records(path.with_name(f"{path.stem}_spines.csv"))
+    ours, theirs = paired_with_truth(heads_of(analysis), columns(true), truth["setup"]["voxel"][2])
 
+    def measured(name):
+        return np.array(found.column(name), float)[ours]
 
-def em_case(path, score):
-    analysis, truth = analysed(neura.read(path)), json.loads(path.with_suffix(".json").read_text())
-    totals, rows = tables.summary(analysis), tables.spine_table(analysis).records()
-    found = [{name: "" if cell is None else str(cell) for name, cell in cells.items()} for cells in rows]
-    true = score["read"](path.with_name(f"{path.stem}_spines.csv"))
-    ours, theirs = score["pair"](found, true, truth["setup"]["voxel"][2])
-    volumes = score["column"](true, "volume_um3")[theirs]
-    figures = {"recall": len(ours) / len(true), "precision": len(ours) / len(found)}
-    for name, true_name in score["MEASURES"].items():
-        errors = score["errors"](score["column"](found, name)[ours], score["column"](true, true_name)[theirs])
-        figures |= {name: errors["error"], f"{name} bias": errors["bias"]}
-    low, high = (score["column"](found, f"volume_{end}_um3")[ours] for end in ("low", "high"))
+    figures = {"recall": len(ours) / len(true), "precision": len(ours) / len(found.rows)}
+    for name in ("length_um", "volume_um3", "fluorescence_volume_um3", "head_diameter_um"):
+        errors = measured(name) / true[name.removeprefix("fluorescence_")][theirs] - 1
+        figures |= {name: np.nanmedian(np.abs(errors)), f"{name} bias": np.nanmedian(errors)}
+    low, volumes, high = measured("volume_low_um3"), true["volume_um3"][theirs], measured("volume_high_um3")
     shaft = truth["shaft_volume_um3"]
     return figures | {
         "spine in interval": np.mean((low <= volumes) & (volumes <= high)),
@@ -75,12 +72,10 @@ def em_case(path, score):
 
 def evaluate_em():
     """Means over the six full cases of each microscope, and the range for the shafts."""
-    score, setups = runpy.run_path(str(DATA.parent / "score_em.py")), ("confocal", "sted", "twophoton")
+    setups = ("confocal", "sted", "twophoton")
     cases = {
         setup: [
-            em_case(path, score)
-            for end in ("", "_rolled")
-            for path in sorted(DATA.glob(f"em/*_{setup}{end}.tif"))
+            em_case(path) for end in ("", "_rolled") for path in sorted(DATA.glob(f"em/*_{setup}{end}.tif"))
         ]
         for setup in setups
     }
@@ -116,8 +111,8 @@ def evaluate_bare():
 
 
 def evaluate_rr30a():
-    """Scored as score.py does, but only along the dendrite that was held out."""
-    score, means = scoring(), []
+    """Along the dendrite that was held out, and along the others."""
+    means = []
     table(
         "rr30a",
         "F1",
@@ -132,20 +127,13 @@ def evaluate_rr30a():
     for day in DAYS:
         analysis = analysed(neura.read(SPINES / f"{day}.tif"))
         labels, line = (records(SPINES / f"{day}_{kind}.csv") for kind in ("spines", "centrelines"))
-        heads, shaft = heads_of(analysis), KDTree(points(line, axes="xy"))
-        hits, found = score["on_labels"](heads, points(labels), points(labels, "base_", "xy"))
-        sideways, nearest = shaft.query(heads[:, :2])
-        is_false = (sideways >= score["LABELLED_BAND"][0]) & (sideways <= score["LABELLED_BAND"][1])
-        is_false &= np.abs(heads[:, 2] - line["z_um"][nearest]) <= score["MATCH_Z"] + 1
-        is_false[hits] = False
+        heads = heads_of(analysis)
+        agreement = Agreement.of(heads, tip_marks(labels), Tolerance())
+        in_band, nearest = beside(heads, columns(line), LABELLED_BAND, Tolerance())
+        by_shaft, by_mark = (np.isin(each["segment"], HELD_OUT_SEGMENTS) for each in (line[nearest], labels))
         held, trained = (
-            rates(
-                own[found].sum(),
-                own.sum(),
-                np.isin(line["segment"][nearest[is_false]], HELD_OUT_SEGMENTS, invert=invert).sum(),
-            )
-            for invert in (False, True)
-            for own in [np.isin(labels["segment"], HELD_OUT_SEGMENTS, invert=invert)]
+            rates(*agreement.limited_to(in_band & (by_shaft == is_held), by_mark == is_held).counts)
+            for is_held in (True, False)
         )
         totals = tables.summary(analysis)
         length = totals["dendrite_length_um"]
@@ -180,12 +168,9 @@ def evaluate_planes():
         for path in paths:
             analysis = analysed(neura.read(path, voxel_size=pixel and (pixel,) * 3))
             true = np.reshape([(r["x_um"], r["y_um"]) for r in labelled if r["image"] == path.name], (-1, 2))
-            hits, _ = scoring()["pairs"](
-                cdist(heads_of(analysis)[:, :2], true.astype(float)), scoring()["MATCH_XY"]
-            )
-            counts.append(
-                (len(hits), len(true), len(analysis.spines) - len(hits), 1, not len(analysis.dendrites))
-            )
+            marks = Marks.at(np.column_stack([true.astype(float), np.zeros(len(true))]))
+            agreement = Agreement.of(heads_of(analysis), marks, Tolerance())
+            counts.append((*agreement.counts, 1, not len(analysis.dendrites)))
         total = np.sum(counts, axis=0)
         row(title, *rates(*total[:3]), *total[3:])
 

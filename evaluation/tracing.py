@@ -1,29 +1,26 @@
 """Measure the tracers against gold tracings and simulated cells, and print Markdown tables.
 
-    python scripts/evaluate_tracing.py [automatic] [changed] [guided] [soma] [simulated] [speed]
+    python -m evaluation.tracing [cells] [automatic] [changed] [guided] [soma] [simulated] [speed]
 
 The public images are sought in NEURA_DATA (default ../shared/data). Exits with 1 if a target is missed.
 """
 
 import sys
-import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
-from evaluation import DATA, NO_DATA, ROOT, row, scoring, table
 from skimage.filters import threshold_otsu
 from skimage.morphology import skeletonize
 
-sys.path.insert(0, str(ROOT))
-
 import neura_desktop as neura
+from evaluation.common import DATA, NO_DATA, row, table
+from evaluation.phantoms import cells as phantoms
+from evaluation.scoring import cable_scores, fork_f1
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.skeleton.guided import trace_to
-from neura_desktop.skeleton.medial_axis import march
-from neura_desktop.skeleton.projection import automatic_threshold, project
-from tests.skeleton import phantoms
+from neura_desktop.skeleton.guided.pipeline import trace_to
+from neura_desktop.skeleton.spinelab.medial_axis import march
+from neura_desktop.skeleton.spinelab.projection import automatic_threshold, project
 
 SINGLE_CELLS = ("OP_1", "OP_3", "OP_4", "OP_6")
 UNSEEN_SEEDS = (101, 102, 103)
@@ -46,9 +43,7 @@ def gold(name):
 
 
 def score(skeleton, name):
-    with tempfile.TemporaryDirectory() as folder:
-        neura.write(skeleton, Path(folder, "found.swc"))
-        return scoring()["trace"](Path(folder, "found.swc"), gold(name))
+    return cable_scores(skeleton, neura.read(gold(name)))
 
 
 def seconds(work, *arguments, repeats=3):
@@ -59,6 +54,49 @@ def seconds(work, *arguments, repeats=3):
         work(*arguments)
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def cells():
+    """BigNeuron's cells, within 1.5 µm or two pixels; and how their lengths change with the frame."""
+    rows = []
+    table(
+        "Cell", "Cable F1", "Branch-point F1", "Length / gold", "Root off, µm", "Warned", "Cropped", "Padded"
+    )
+    for path in sorted(DATA.glob("neurons/bigneuron/*.tif")):
+        volume, truth = neura.read(path), neura.read(gold(f"bigneuron/{path.stem}"))
+        found, tolerance, image = neura.trace(volume), max(1.5, 2 * volume.steps[2]), np.asarray(volume)
+        cable = cable_scores(found, truth, tolerance)
+        voxels = volume.to_indices(found.points)
+        low, high = (voxels.min(axis=0) - 10).clip(0).astype(int), (voxels.max(axis=0) + 11).astype(int)
+        others = image[:, low[1] : high[1], low[2] : high[2]], np.pad(image, ((0, 0), (70, 31), (5, 200)))
+        changes = [
+            neura.trace(volume.with_data(each)).edge_lengths.sum() / found.edge_lengths.sum()
+            for each in others
+        ]
+        is_warned = any("length may be" in note for note in found.notes)
+        rows.append(
+            (
+                cable["f1"],
+                fork_f1(found, truth, tolerance),
+                cable["length_ratio"],
+                float(np.linalg.norm(found.points[0] - truth.points[0])),
+                is_warned,
+                *changes,
+            )
+        )
+        row(path.stem, *rows[-1])
+    cable, forks, lengths, roots, warned, cropped, padded = np.transpose(rows)
+    errors = np.abs(lengths - 1)
+    print(
+        f"\nMeans {cable.mean():.3f} and {forks.mean():.3f}. Length within 15%: {np.sum(errors <= 0.15)}. "
+        f"Root within 10 µm: {np.sum(roots <= 10)}. Warned: {warned[errors > 0.25].sum():.0f} of the "
+        f"{np.sum(errors > 0.25)} that are over 25% off, and {warned[errors <= 0.25].sum():.0f} others. "
+        f"Median change of the length when cropped {np.median(np.abs(cropped - 1)):.1%}, and greatest when "
+        f"padded {np.abs(padded - 1).max():.1%}."
+    )
+    expect("a cable F1 of 0.92 and a branch-point F1 of 0.62", cable.mean() >= 0.92 and forks.mean() >= 0.62)
+    expect("15 lengths and 22 roots", np.sum(errors <= 0.15) >= 15 and np.sum(roots <= 10) >= 22)
+    expect("a warning where the length is 25% off", warned[errors > 0.25].all())
 
 
 def automatic():
@@ -177,7 +215,7 @@ def speed():
 
 
 def main():
-    parts = {part.__name__: part for part in (automatic, changed, guided, soma, simulated, speed)}
+    parts = {part.__name__: part for part in (cells, automatic, changed, guided, soma, simulated, speed)}
     chosen = sys.argv[1:] or list(parts)
     if not set(chosen) <= set(parts):
         sys.exit(__doc__)

@@ -1,6 +1,6 @@
 """Print the figures of the surface section of docs/accuracy.md.
 
-python scripts/evaluate_surfaces.py [balls] [grey] [optimisation] [curvature] [vessels] [real]
+python -m evaluation.surfaces [balls] [grey] [optimisation] [curvature] [vessels] [real]
 """
 
 from __future__ import annotations
@@ -13,10 +13,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-from evaluation import DATA, ROOT
 from scipy import ndimage
 
 import neura_desktop as neura
+from evaluation.common import DATA
+from evaluation.phantoms import shapes
 from neura_desktop.mesh.collisions import collisions
 from neura_desktop.mesh.components import components
 from neura_desktop.mesh.curvature import curvatures
@@ -24,9 +25,6 @@ from neura_desktop.mesh.extraction import mask_surface
 from neura_desktop.mesh.geometry import area, qualities, signed_volume
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.topology import edges
-
-sys.path.insert(0, str(ROOT))
-shapes = importlib.import_module("tests.mesh.shapes")
 
 THESIS_TABLE_11_3 = {20156: (0.017, 0.004), 1790: (0.015, 0.079), 474: (0.012, 0.33), 202: (0.013, 0.79)}
 REAL_STACKS = ("medical/ct_engine.nii.gz", "medical/ct_bonsai.nii.gz", "neurons/OP_1.tif")

@@ -1,6 +1,6 @@
 """Measure the model-based segmenters on the public images and on phantoms, and print Markdown tables.
 
-    python scripts/evaluate_segmenters.py [contrast] [adaptive] [peeling] [homogenisation] [tubes]
+    python -m evaluation.segmenters [contrast] [adaptive] [peeling] [homogenisation] [tubes]
 
 The public images are sought in NEURA_DATA (default ../shared/data). Exits with 1 if a target is missed.
 """
@@ -12,16 +12,14 @@ import time
 from pathlib import Path
 
 import numpy as np
-from evaluation import DATA, ROOT, row, table
 from scipy import ndimage
 
-sys.path.insert(0, str(ROOT))
-
+from evaluation.common import DATA, row, table
+from evaluation.phantoms import heads as phantoms
+from evaluation.phantoms.heads import dice, run
 from neura_desktop.io.images import read_image
 from neura_desktop.segmenters.overlap import confusion, kappa
 from neura_desktop.volume import Volume
-from tests.segmenters import phantoms
-from tests.segmenters.phantoms import dice, run
 
 MEDICAL = DATA / "medical"
 HEADS = {"human_t1": 0.94, "mouse_t1": 0.92}
@@ -70,6 +68,9 @@ def changed_heads(name):
     yield "values x 37 - 900", Volume(image * 37 - 900, aspect=steps), brain
     box = (slice(len(image) // 3, None), *ndimage.find_objects(brain.astype(np.uint8))[0][1:])
     yield "cropped to the brain, a third cut off", Volume(image[box].copy(), aspect=steps), brain[box]
+    for sides, power in itertools.product(((3, 2, 2), (2, 2, 3)), (1, 2.5)) if name == "human_t1" else ():
+        coarse, inside = (phantoms.coarser(part, sides) for part in (image**power, brain))
+        yield f"voxels of {sides[::-1]} mm, power {power}", Volume(coarse, aspect=sides), inside > 0.5
 
 
 def strip_heads(operator, changes=None):

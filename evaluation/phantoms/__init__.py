@@ -1,0 +1,1 @@
+"""Generated images and shapes with a known truth, which the tests use too."""

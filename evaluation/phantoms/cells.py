@@ -1,0 +1,154 @@
+"""Images of known skeletons, for the tests and for evaluation.tracing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from neura_desktop.skeleton import edits
+from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.refine import resample
+
+
+def polylines(*lines, radius=0.6):
+    """Each line starts a tree, unless its first point is a node already."""
+    skeleton = Skeleton.empty()
+    for line in lines:
+        same = np.flatnonzero(np.all(skeleton.points == line[0], axis=1))
+        parent = int(skeleton.ids[same[0]]) if len(same) else None
+        skeleton = edits.add_path(skeleton, line[1:] if len(same) else line, radius, parent)
+    return skeleton
+
+
+def paper_cell():
+    """A soma (1) with two stems: 9, 10, and 2, 3, which divides into a fork (4; 7, 8) and a bend (5, 6)."""
+    cell = polylines(
+        [(0, 0, 0), (2, 0, 0), (10, 0, 0), (13, 4, 0)],
+        [(10, 0, 0), (14, 0, 0), (14, -3, 0)],
+        [(13, 4, 0), (16, 4, 0)],
+        [(13, 4, 0), (13, 4, 4)],
+        [(0, 0, 0), (-2, 0, 0), (-6, 0, 0)],
+        radius=0.5,
+    )
+    return edits.set_soma(cell, 1, 2)
+
+
+def draw(skeleton, shape, steps, blur=(0.7, 0.25), brightness=None):
+    """Tubes of value about 1 with a ball for the soma. `blur` is sigma along z and in the plane, in µm."""
+    steps, image = np.array(steps), np.zeros(shape, np.float32)
+    fine = resample(skeleton, steps.min())
+    for point, radius in zip(fine.points, fine.radii, strict=True):
+        middle, reach = point[::-1] / steps, radius / steps + 1
+        first, last = np.clip([middle - reach, middle + reach + 1], 0, shape).astype(int)
+        box = tuple(map(slice, first, last))
+        offsets = [axis - centre for axis, centre in zip(np.ogrid[box], middle, strict=True)]
+        distance = np.sqrt(sum((offset * step) ** 2 for offset, step in zip(offsets, steps, strict=True)))
+        # The edge is one voxel soft, whichever way it faces.
+        softness = np.sqrt(sum((o * step**2) ** 2 for o, step in zip(offsets, steps, strict=True)))
+        value = np.clip((radius - distance) * (distance + 1e-9) / (softness + 1e-9) + 0.5, 0, 1)
+        np.maximum(image[box], value * (brightness(point) if brightness else 1), out=image[box])
+    return ndimage.gaussian_filter(image, np.array([blur[0], blur[1], blur[1]]) / steps)
+
+
+def photograph(image, photons=200, background=10, seed=0):
+    return np.random.default_rng(seed).poisson(image * photons + background).astype(np.uint16)
+
+
+def agreement(found, truth, tolerance=1.5):
+    """Recall and precision of cable within `tolerance`, and the ratio of the lengths."""
+    ours, theirs = resample(found, 0.2), resample(truth, 0.2)
+    recall = np.mean(KDTree(ours.points).query(theirs.points)[0] <= tolerance)
+    precision = np.mean(KDTree(theirs.points).query(ours.points)[0] <= tolerance)
+    return recall, precision, found.edge_lengths.sum() / truth.edge_lengths.sum()
+
+
+@dataclass(frozen=True)
+class Scene:
+    steps: tuple = (1.0, 0.4, 0.4)
+    size: tuple = (40, 130, 130)
+    """z, y, x in µm."""
+    blur: tuple = (1.0, 0.3)
+    photons: float = 300
+    background: float = 10
+    stem_radius: float = 1.0
+    soma_radius: float = 6.0
+    beading: float = 0.0
+    """How far the brightness falls between beads, from 0 to 1."""
+    haze: float = 0.0
+    nucleus: float = 1.0
+    """Its brightness, as a share of the soma's."""
+    specks: int = 0
+    ceiling: float = np.inf
+
+
+SCENES = {
+    "confocal": Scene(),
+    "few photons": Scene(photons=25),
+    "saturated": Scene(photons=1500, ceiling=255),
+    "beaded": Scene(beading=1.0),
+    "haze and specks": Scene(haze=3.0, specks=150),
+    "dark nucleus": Scene(nucleus=0.15, soma_radius=7.5),
+    "fine voxels": Scene(steps=(0.5, 0.15, 0.15), size=(24, 80, 80), blur=(0.6, 0.2), photons=60),
+    "coarse voxels": Scene(steps=(2.0, 1.0, 1.0), size=(80, 260, 260), blur=(2.0, 0.6)),
+    "single plane": Scene(size=(1, 200, 200)),
+}
+
+
+def random_cell(scene, seed):
+    """The image of a branching cell with a soma, and its true skeleton."""
+    random = np.random.default_rng(seed)
+    truth = _grow(scene, random)
+    shape = tuple(np.maximum(np.divide(scene.size, scene.steps), 1).astype(int))
+    soma, waves = truth.points[0], random.normal(size=(3, 3)) * 0.6
+
+    def brightness(point):
+        if np.linalg.norm(point - soma) <= scene.soma_radius:
+            return 1.0
+        return 1 - scene.beading * np.clip(np.sin(waves @ point).sum() / 1.2, 0, 1)
+
+    image = draw(truth, shape, scene.steps, scene.blur, brightness)
+    if scene.nucleus < 1:
+        nucleus = Skeleton.build([soma], [-1], 0.7 * scene.soma_radius)
+        image -= (1 - scene.nucleus) * draw(nucleus, shape, scene.steps, scene.blur)
+    if scene.specks:
+        places = random.random((scene.specks, 3)) * scene.size[::-1]
+        image += draw(Skeleton.build(places, [-1] * scene.specks, 0.6), shape, scene.steps, scene.blur)
+    y, x = np.ogrid[0 : 1 : shape[1] * 1j, 0 : 1 : shape[2] * 1j]
+    background = scene.background * (1 + scene.haze * (x + np.sin(4 * y) ** 2))
+    return np.minimum(photograph(image.clip(0), scene.photons, background, seed), scene.ceiling).astype(
+        np.uint16
+    ), truth
+
+
+def _grow(scene, random):
+    size = np.array(scene.size[::-1]) - scene.steps[::-1]
+    spread, scale = np.array([1, 1, 0.4 * (size[2] > 0)]), size[0] / 130
+    cell = edits.set_soma(Skeleton.build([size / 2], [-1], scene.soma_radius), 1)
+    angles = (np.arange(4) + random.random(4) * 0.6) * np.pi / 2
+    waiting = [(1, np.array([np.cos(angle), np.sin(angle), 0]), scene.stem_radius) for angle in angles]
+    while waiting:
+        parent, heading, radius = waiting.pop(0)
+        points = [cell.points[cell.row(parent)] + heading * scene.soma_radius * (parent == 1)]
+        wanted = int(random.uniform(10, 28) * scale)
+        while len(points) <= wanted:
+            heading = heading + random.normal(size=3) * 0.12 * spread
+            heading /= np.linalg.norm(heading)
+            point = points[-1] + heading
+            crowded = (
+                len(points) > 7 and np.linalg.norm((cell.points - point) * (1, 1, 0.5), axis=1).min() < 3.5
+            )
+            if crowded or np.any(np.abs(point - size / 2) > np.maximum(size / 2 - 3, 0)):
+                break
+            points.append(point)
+        if len(points) < 7:
+            continue
+        cell = edits.add_path(cell, points[parent != 1 :], radius, parent)
+        if len(points) > wanted and radius > 0.45 * scene.stem_radius:
+            turn = np.cross(heading, np.array([0, 0, 1]) + random.normal(size=3) * 0.4 * (size[2] > 0))
+            for side in (1, -1):
+                onward = heading + side * random.uniform(0.4, 1) * turn
+                waiting.append(
+                    (cell.next_id - 1, onward / np.linalg.norm(onward), radius * random.uniform(0.65, 0.85))
+                )
+    return cell
