@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.sheets import Rows, folded, is_comment, readings
+from neura_desktop.io.sheets import Rows, folded, heading_word, is_comment, readings
 
 _HEADINGS = {
     "file": ("file", "files", "filename", "filepath", "path", "stack", "image"),
@@ -44,7 +44,7 @@ def read_group_sheet(path: str | Path, expected: Collection[str] = ()) -> list[M
 
 
 def _words(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\W_]", "", folded(cell)) for cell in cells]
+    return [heading_word(cell) for cell in cells]
 
 
 def _in_time(headings: list[str], cells: list[str]) -> tuple[str, str, str]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.sheets import Rows, folded, is_comment, readings
+from neura_desktop.io.sheets import Rows, heading_word, is_comment, readings
 from neura_desktop.io.text import parse_number
 from neura_desktop.spines.agreement import Marks
 
@@ -92,7 +92,7 @@ def read_marks(path: Path, channels: int = 1) -> MarkFile:
 
 
 def _under_headings(path: Path, headings: list[str], rows: Rows) -> MarkFile | None:
-    words = [re.sub(r"[\W_]", "", folded(cell)) for cell in headings]
+    words = [heading_word(cell) for cell in headings]
     axes = [word for word in words if re.fullmatch(r"axis\d", word)]  # napari's, with x last
     names: list[tuple[str | None, ...]] = [(*[*axes[::-1], ""][:3], "", "", "pixels" if axes else None)] * (
         len(axes) > 1

@@ -40,6 +40,11 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
+def heading_word(heading: str) -> str:
+    """Folded, and with only its letters and digits."""
+    return re.sub(r"[\W_]", "", folded(heading))
+
+
 def is_comment(cells: list[str]) -> bool:
     return not any(cells) or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
 

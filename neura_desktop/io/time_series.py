@@ -108,8 +108,7 @@ def _read(first: Volume, moments: Sequence[Moment], index: int) -> Volume:
     source, (path, time) = _source_of(first), (moments[index].path, moments[index].time)
     image = read_image(path, channel=source.channel, time=time, **_part(first, path))
     # A size that was typed for the first holds for the files that say the same as it.
-    pairs = zip(*(_inspect(first, each).voxel_size for each in (source.path, path)), strict=True)
-    if all(a == b or (a and b and math.isclose(a, b, rel_tol=1e-4)) for a, b in pairs):
+    if path == source.path or _state_one_size(first, source.path, path):
         return replace(image, spacing=first.spacing)
     if not image.calibrated:
         raise NeuraError(
@@ -117,6 +116,11 @@ def _read(first: Volume, moments: Sequence[Moment], index: int) -> Volume:
             "one: neura convert FILE NEW.tif --voxel-size X Y Z."
         )
     return image
+
+
+def _state_one_size(first: Volume, *paths: str) -> bool:
+    pairs = zip(*(_inspect(first, path).voxel_size for path in paths), strict=True)
+    return all(a == b or (a and b and math.isclose(a, b, rel_tol=1e-4)) for a, b in pairs)
 
 
 def _inspect(first: Volume, path: str) -> ImageInfo:

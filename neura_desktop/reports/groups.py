@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -26,6 +27,18 @@ _PANELS = 4
 
 def colour_of(place: int) -> str:
     return _COLOURS[place % len(_COLOURS)]
+
+
+def short_name(group: Cell) -> str:
+    return storable(str(group))[:24]
+
+
+def draw_legend(
+    axes: Axes, lines: Mapping[str, Artist], place: Literal["best", "lower left", "lower right"] = "best"
+) -> None:
+    """The names are the user's, and must not be read as formulas."""
+    for text in axes.legend(lines.values(), lines, fontsize=8, frameon=False, loc=place).get_texts():
+        text.set_parse_math(False)
 
 
 def draw_groups(
@@ -66,7 +79,7 @@ def _draw_measure(
                 color=figures.INK,
                 linewidth=1,
             )
-    names = [storable(str(group["group"]))[:24] for group in groups]
+    names = [short_name(group["group"]) for group in groups]
     slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if len(names) * max(map(len, names)) > 18 else {}
     figures.style_axes(axes)
     axes.set_title(heading(measure), fontsize=8, color=figures.INK)

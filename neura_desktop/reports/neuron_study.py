@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from neura_desktop.files import write_text
 from neura_desktop.reports import figures, groups
-from neura_desktop.reports.html import render, report_links, storable
+from neura_desktop.reports.html import render, report_links
 from neura_desktop.table import Table
 
 SHOWN = ("file", "total_length_um", "branch_points", "tips", "max_order", "sholl_max_crossings")
@@ -47,9 +47,8 @@ def _sholl_curves(table: Table) -> Figure:
             for name in ("radius_um", "mean", "mean_low", "mean_high")
         )
         axes.fill_between(radii, low, high, color=groups.colour_of(place), alpha=0.18, linewidth=0)
-        (lines[storable(str(group))[:24]],) = axes.plot(radii, mean, ".-", color=groups.colour_of(place))
+        (lines[groups.short_name(group)],) = axes.plot(radii, mean, ".-", color=groups.colour_of(place))
     figures.style_axes(axes, "Distance from the soma (µm)", "Sholl crossings")
     axes.set(xlim=(0, None), ylim=(0, None))
-    for text in axes.legend(lines.values(), lines, fontsize=8, frameon=False).get_texts():
-        text.set_parse_math(False)
+    groups.draw_legend(axes, lines)
     return figure

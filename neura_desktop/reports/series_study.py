@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from neura_desktop.files import write_text
 from neura_desktop.reports import figures, groups
-from neura_desktop.reports.html import render, report_links, storable
+from neura_desktop.reports.html import render, report_links
 from neura_desktop.reports.timelapse_page import time_label
 from neura_desktop.table import Table
 from neura_desktop.tracking.units import time_axis
@@ -68,12 +68,9 @@ def _curves(table: Table) -> Figure:
             colour = groups.colour_of(place)
             axes.plot(times, values.T, color=colour, linewidth=0.5, alpha=0.4)
             mean = np.ma.masked_invalid(values).mean(axis=0)
-            (lines[storable(str(group))[:24]],) = axes.plot(times, mean, ".-", color=colour, linewidth=1.6)
+            (lines[groups.short_name(group)],) = axes.plot(times, mean, ".-", color=colour, linewidth=1.6)
         figures.style_axes(axes, time_label(unit), heading(measure))
         axes.set_ylim(bottom=0)
         if measure == _COURSES[0]:
-            for text in axes.legend(
-                lines.values(), lines, fontsize=8, frameon=False, loc="lower left"
-            ).get_texts():
-                text.set_parse_math(False)
+            groups.draw_legend(axes, lines, "lower left")
     return figure

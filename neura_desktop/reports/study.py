@@ -10,8 +10,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neura_desktop.reports import figures
-from neura_desktop.reports.groups import EFFECT_CAPTION, GROUP_CAPTION, colour_of, draw_groups, readable
-from neura_desktop.reports.html import render, report_links, storable
+from neura_desktop.reports.groups import (
+    EFFECT_CAPTION,
+    GROUP_CAPTION,
+    colour_of,
+    draw_groups,
+    draw_legend,
+    readable,
+    short_name,
+)
+from neura_desktop.reports.html import render, report_links
 from neura_desktop.reports.pdf import SOFT, Pages, save_pages
 from neura_desktop.table import Cell, Table
 from neura_desktop.wording import heading, shown
@@ -118,13 +126,11 @@ class StudyViews:
                     values = [row[name] for row in own if row["animal"] == animal]
                     axes.ecdf(values, color=colour, linewidth=0.5, alpha=0.4)
                 if own:
-                    title = f"{storable(str(group))[:24]} ({len(own)} spines)"
+                    title = f"{short_name(group)} ({len(own)} spines)"
                     curves[title] = axes.ecdf([row[name] for row in own], color=colour, linewidth=1.6)
             figures.style_axes(axes, f"Spine {heading(name).lower()}", "Cumulative share")
             axes.set_xlim(left=0)
-            legend = axes.legend(curves.values(), curves, fontsize=8, frameon=False, loc="lower right")
-            for text in legend.get_texts():
-                text.set_parse_math(False)
+            draw_legend(axes, curves, "lower right")
 
     def draw_groups(self, figure: Figure, **margins: float) -> None:
         groups = self.tables["group_means"].records()

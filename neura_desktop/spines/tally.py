@@ -5,27 +5,31 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from neura_desktop.spines.analysis import Spine, SpineAnalysis
+from neura_desktop.spines.analysis import Edits, Spine, SpineAnalysis
 
 
 def tallied(before: SpineAnalysis, after: SpineAnalysis, named: Iterable[int], blind: bool) -> SpineAnalysis:
-    """`after` with one more decision counted, which was about the `named` spines.
+    """`after` with one more decision counted, which was about the `named` spines."""
+    old, new = ({spine.id: spine for spine in each.spines} for each in (before, after))
+    changed = {n for n in named if n in old and n in new and _outcome(old[n]) != _outcome(new[n])}
+    return after.replace(edits=with_step(before.edits, set(old), set(new), changed, blind))
+
+
+def with_step(edits: Edits, old: set[int], new: set[int], changed: set[int], blind: bool) -> Edits:
+    """One more step, which led from the `old` ids to the `new`.
 
     A split adds spines and a merge deletes some, so that detected + added - deleted is always the count.
     """
-    edits, old, new = before.edits, *({spine.id: spine for spine in each.spines} for each in (before, after))
-    added = set(edits.added) | new.keys() - old.keys()
-    deleted = set(edits.deleted) | old.keys() - new.keys() - added
-    changed = {n for n in named if n in old and n in new and _outcome(old[n]) != _outcome(new[n])}
-    edits = replace(
+    added = set(edits.added) | new - old
+    deleted = set(edits.deleted) | old - new - added
+    return replace(
         edits,
-        added=tuple(sorted(added & new.keys())),
+        added=tuple(sorted(added & new)),
         deleted=tuple(sorted(deleted)),
         changed=tuple(sorted(changed.union(edits.changed) - added - deleted)),
         blind_steps=edits.blind_steps + blind,
         open_steps=edits.open_steps + (not blind),
     )
-    return after.replace(edits=edits)
 
 
 def _outcome(spine: Spine) -> tuple:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from neura_desktop.errors import NeuraError
@@ -35,7 +37,7 @@ UNFINISHED = "It has not been analysed yet."
 
 def combine(roster: Roster) -> tuple[dict[str, str], list[str]]:
     """Write the study's own files. Returns why stacks are missing, by their names, and the warnings."""
-    folder, (results, failures) = roster.folder, _results(roster)
+    results, failures = _results(roster)
     tables = _of_all_stacks(roster, results, failures)
     warnings = [f"{name} failed: {why}" for name, why in failures.items()]
     if roster.members:
@@ -44,27 +46,46 @@ def combine(roster: Roster) -> tuple[dict[str, str], list[str]]:
         warnings += remarks.about_the_groups(tables["animals"], roster.members)
     warnings += [*roster.warnings, *remarks.about_stray_exports(roster), *remarks.about_the_stacks(results)]
     paragraph = remarks.study_methods(results, bool(roster.members))
-    summary = {"stacks": len(roster.stacks), "failed": failures, "groups": bool(roster.members)}
-    summary |= {"warnings": warnings, "methods": paragraph, "version": __version__}
-    had_groups = read_json(folder / "study.json").get("groups")
-    views = StudyViews(folder.name, tables, warnings, paragraph)
-    notes = Table(
-        ("kind", "text"), (("methods", paragraph), *(("warning", text) for text in warnings)), "Notes"
-    )
-    with atomic_files(folder) as staging:
-        for name, table in tables.items():
-            write_table(table, staging / f"{name}.csv")
-        write_workbook([*tables.values(), notes], staging / "study.xlsx")
-        write_text(staging / "study.json", json.dumps(summary, indent=2) + "\n")
+    views = StudyViews(roster.folder.name, tables, warnings, paragraph)
+    of_groups = (*_GROUP_FIGURES, *(f"{name}.csv" for name in _GROUP_TABLES))
+    with study_files(roster, tables, failures, warnings, paragraph, of_groups) as staging:
         write_text(staging / "report.html", study_page(views))
         write_study_pdf(views, staging / "report.pdf")
         if views.has_animals:
             write_study_figures(views, *(staging / name for name in _GROUP_FIGURES))
-        written = {path.name for path in staging.iterdir()}
-    for name in (*_GROUP_FIGURES, *(f"{name}.csv" for name in _GROUP_TABLES)) if had_groups else ():
-        if name not in written:  # it would no longer agree with the other tables
-            (folder / name).unlink(missing_ok=True)
     return failures, warnings
+
+
+@contextmanager
+def study_files(
+    roster: Roster,
+    tables: Mapping[str, Table],
+    failures: Mapping[str, str],
+    warnings: Sequence[str],
+    methods: str,
+    of_groups: Sequence[str],
+) -> Iterator[Path]:
+    """Writes the tables and study.json, along with whatever is put into the folder that it yields.
+
+    Earlier files `of_groups` that are not written again are removed, as they would no longer agree.
+    """
+    summary = {"stacks": len(roster.stacks), "failed": failures, "groups": bool(roster.members)}
+    summary |= {"warnings": warnings, "methods": methods, "version": __version__}
+    notes = Table(
+        ("kind", "text"), (("methods", methods), *(("warning", text) for text in warnings)), "Notes"
+    )
+    had_groups = read_json(roster.folder / "study.json").get("groups")
+    with atomic_files(roster.folder) as staging:
+        for name, table in tables.items():
+            write_table(table, staging / f"{name}.csv")
+        # The tracks of a whole study can be more rows than a workbook holds.
+        sheets = [table for name, table in tables.items() if name != "tracks"]
+        write_workbook([*sheets, notes], staging / "study.xlsx")
+        yield staging
+        write_text(staging / "study.json", json.dumps(summary, indent=2) + "\n")
+        written = {path.name for path in staging.iterdir()}
+    for name in set(of_groups) - written if had_groups else ():
+        (roster.folder / name).unlink(missing_ok=True)
 
 
 def joined(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,17 +10,14 @@ from typing import Any
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.files import atomic_files, write_text
-from neura_desktop.io.tables import write_table, write_workbook
 from neura_desktop.reports.series_study import write_series_report
 from neura_desktop.reports.timelapse_methods import methods
 from neura_desktop.studies import remarks, statistics
-from neura_desktop.studies.combining import UNFINISHED, joined, stack_labels
+from neura_desktop.studies.combining import UNFINISHED, joined, stack_labels, study_files
 from neura_desktop.studies.roster import Roster
 from neura_desktop.studies.saved import changed_elsewhere, read_json, read_table
 from neura_desktop.table import Cell, Table, rounded
-from neura_desktop.tracking.turnover import ratio
-from neura_desktop.version import __version__
+from neura_desktop.tracking.turnover import ratio, turnover
 
 _PARTS = ("turnover", "intervals", "times", "tracks")
 _GROUP_TABLES = ("animals", "animal_times", "group_means", "comparisons")
@@ -73,24 +69,9 @@ def combine_series(roster: Roster) -> tuple[dict[str, str], list[str]]:
         *remarks.shared_warnings({n: each["warnings"] for n, each in summaries.items()}),
     ]
     paragraph = methods([*summaries.values()]) + _STATISTICS * bool(roster.members) if summaries else ""
-    summary = {"stacks": len(roster.stacks), "failed": failures, "groups": bool(roster.members)}
-    summary |= {"warnings": warnings, "methods": paragraph, "version": __version__}
-    notes = Table(
-        ("kind", "text"), (("methods", paragraph), *(("warning", text) for text in warnings)), "Notes"
-    )
-    had_groups = read_json(roster.folder / "study.json").get("groups")
-    with atomic_files(roster.folder) as staging:
-        for name, table in tables.items():
-            write_table(table, staging / f"{name}.csv")
-        # The tracks of a whole study can be more rows than a workbook holds.
-        write_workbook(
-            [*(table for name, table in tables.items() if name != "tracks"), notes], staging / "study.xlsx"
-        )
+    of_groups = ("groups.svg", "curves.svg", *(f"{name}.csv" for name in _GROUP_TABLES))
+    with study_files(roster, tables, failures, warnings, paragraph, of_groups) as staging:
         write_series_report(roster.folder.name, tables, warnings, paragraph, staging)
-        write_text(staging / "study.json", json.dumps(summary, indent=2) + "\n")
-    if had_groups and "animals" not in tables:  # they would no longer agree with the other tables
-        for name in ("groups.svg", "curves.svg", *(f"{name}.csv" for name in _GROUP_TABLES)):
-            (roster.folder / name).unlink(missing_ok=True)
     return failures, warnings
 
 
@@ -176,7 +157,7 @@ def _rates(intervals: Records) -> dict[str, Cell]:
         _sum(intervals, f"{kind}_count") for kind in ("stable", "gained", "lost", "not_known")
     )
     return {
-        "turnover": ratio(gained + lost, 2 * stable + gained + lost),
+        "turnover": turnover(stable, gained, lost),
         "gained_share": ratio(gained, stable + lost),
         "lost_share": ratio(lost, stable + lost),
         "gained_per_um": ratio(gained, _sum(intervals, "length_um")),

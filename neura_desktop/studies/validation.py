@@ -16,7 +16,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_files, protecting, write_text
 from neura_desktop.io.images import read_image
 from neura_desktop.io.marks import SUFFIXES, MarkFile, read_marks
-from neura_desktop.io.sheets import folded
+from neura_desktop.io.sheets import folded, heading_word
 from neura_desktop.io.swc import read_swc
 from neura_desktop.io.tables import write_table
 from neura_desktop.progress import SILENT, Progress
@@ -27,7 +27,7 @@ from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.stretches import Cable
 from neura_desktop.spines.agreement import Agreement, Marks, Tolerance, beside, scores
 from neura_desktop.spines.analysis import LONGEST_SPINE, Segment, as_point
-from neura_desktop.spines.segments import stretch_of
+from neura_desktop.spines.segments import DEPTH_WEIGHT, stretch_of
 from neura_desktop.studies.inputs import stem
 from neura_desktop.studies.roster import Roster, study_folder
 from neura_desktop.studies.saved import Saved
@@ -218,7 +218,7 @@ class _Result:
 
     def _on_segments(self, points: np.ndarray) -> np.ndarray:
         cable, table = Cable(self._dendrites), self._saved.segments
-        rows, shares, _ = cable.locate(np.nan_to_num(points), float(np.isfinite(points).all()) * 0.4)
+        rows, shares, _ = cable.locate(np.nan_to_num(points), float(np.isfinite(points).all()) * DEPTH_WEIGHT)
         is_on = np.zeros(len(points), bool)
         for start, end in zip(_points(table, "start"), _points(table, "end"), strict=True):
             if stretch := stretch_of(cable, Segment(0, as_point(start), as_point(end), "")):
@@ -233,7 +233,7 @@ def _points(table: Table, name: str) -> np.ndarray:
 def _is_chosen(file: MarkFile, rules: Rules) -> np.ndarray:
     if rules.only is None:
         return np.ones(len(file.marks), bool)
-    column, values = re.sub(r"[\W_]", "", folded(rules.only[0])), _folded(rules.only[1])
+    column, values = heading_word(rules.only[0]), _folded(rules.only[1])
     if not all(column in mark.cells for mark in file.marks):
         raise NeuraError(f"--only names the column {rules.only[0]}, which the marks lack. Check its heading.")
     return np.array([folded(mark.cells[column]) in values for mark in file.marks], bool)

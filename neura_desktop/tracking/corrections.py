@@ -17,6 +17,7 @@ from neura_desktop.spines.measurement import measure
 from neura_desktop.spines.measurement.territories import Territories
 from neura_desktop.spines.network.segmenter import segmenter_of
 from neura_desktop.spines.places import one_to_one, same_spine_reach
+from neura_desktop.spines.tally import with_step
 from neura_desktop.tracking import presence
 from neura_desktop.tracking.measuring import measure_tracks, read_again
 from neura_desktop.tracking.series import Series
@@ -149,20 +150,11 @@ def ids_at(
 
 def tallied(before: Timelapse, after: Timelapse, is_blind: bool) -> Timelapse:
     """With this step counted for the methods paragraph."""
-    edits, old, new = before.edits, *({track.id: track for track in each.tracks} for each in (before, after))
-    added_ids, gone = set(edits.added) | new.keys() - old.keys(), old.keys() - new.keys()
+    old, new = ({track.id: track for track in each.tracks} for each in (before, after))
     changed = {
         number
         for number in old.keys() & new.keys()
         if old[number] is not new[number]
         and (before.statuses(old[number]) != after.statuses(new[number])).any()
     }
-    counted = replace(
-        edits,
-        added=tuple(sorted(added_ids - gone)),
-        deleted=tuple(sorted(set(edits.deleted) | gone - added_ids)),
-        changed=tuple(sorted((set(edits.changed) | changed) - gone - added_ids)),
-        blind_steps=edits.blind_steps + is_blind,
-        open_steps=edits.open_steps + (not is_blind),
-    )
-    return after.replace(edits=counted)
+    return after.replace(edits=with_step(before.edits, set(old), set(new), changed, is_blind))

@@ -34,7 +34,10 @@ def follow(
     room: Room | None = None,
     progress: Progress = SILENT,
 ) -> Timelapse:
-    """The spines on the dendrites of `first`, the analysis of the series' first image, at every time."""
+    """The spines on the dendrites of `first`, the analysis of the series' first image, at every time.
+
+    `baseline` is the number of time points that sizes refer to.
+    """
     if not len(first.dendrites):
         raise NeuraError(
             "No dendrite was found at the first time point, so there is nothing to follow. Check the voxel "
@@ -48,16 +51,7 @@ def follow(
         raise NeuraError(
             f"The baseline must be shorter than the series of {len(series.moments)} time points."
         )
-    return followed(series, first, survey(series, first, room, progress.part(0, 0.9)), baseline, progress)
-
-
-def followed(
-    series: Series, first: SpineAnalysis, surveyed: Sequence[Surveyed], baseline: int, progress: Progress
-) -> Timelapse:
-    """Link the heads of all time points, measure every track in every image, and judge its presence.
-
-    `first` is the analysis of the first image, and `baseline` the number of time points that sizes refer to.
-    """
+    surveyed = survey(series, first, room, progress.part(0, 0.9))
     timelapse = _without_tracks(series, first, surveyed).replace(baseline=baseline)
     places, feet, sightings = _linked(timelapse, first, surveyed, progress)
     measuring = progress.part(0.9, 1, "Looking at every spine’s place")

@@ -26,7 +26,7 @@ LEAST_CONFIDENCE = 0.05
 """A head that would never count alone is still a sign of a spine that other time points show."""
 SIGHTING = np.dtype(
     [("head", "f4", 3), ("base", "f4", 3)]
-    + [(name, "f4") for name in ("confidence", "length", "volume", "fluorescence_volume", "head_diameter")]
+    + [(name, "f4") for name in ("confidence", "length", "volume", "head_diameter")]
 )
 """In the image's own coordinates, in µm and µm³. What is not measured is NaN."""
 
@@ -117,7 +117,7 @@ def blank_sightings(shape: int | tuple[int, ...]) -> np.ndarray:
 
 def sighting_of(spine: Spine) -> np.ndarray:
     length = spine.length if spine.in_length_analysis else None
-    sizes = (length, spine.volume, spine.fluorescence_volume, spine.head_diameter)
+    sizes = (length, spine.volume, spine.head_diameter)
     confidence = 1.0 if spine.confidence is None else spine.confidence
     return np.array((spine.head, spine.base, confidence, *np.array(sizes, float)), SIGHTING)
 

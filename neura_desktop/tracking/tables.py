@@ -14,7 +14,7 @@ from neura_desktop.table import Cell, Column, Table, record_of
 from neura_desktop.tracking import sizes
 from neura_desktop.tracking.alignment import turned
 from neura_desktop.tracking.timelapse import UNDECIDED, Status, TimePoint, Track
-from neura_desktop.tracking.turnover import Interval, Population, SpineHistory, ratio
+from neura_desktop.tracking.turnover import Interval, Population, SpineHistory, ratio, turnover
 from neura_desktop.tracking.units import MINUTES
 
 
@@ -198,7 +198,7 @@ INTERVAL_COLUMNS: list[Column[Interval]] = [
     Column(
         "turnover",
         "Gained and lost, over the spines at its start and at its end together",
-        lambda each: ratio(each.gained + each.lost, 2 * each.stable + each.gained + each.lost),
+        lambda each: turnover(each.stable, each.gained, each.lost),
     ),
     *_survival(
         "survival", "the first time point’s spines", lambda each: each.population.survivors(each.after)

@@ -83,7 +83,7 @@ class Track:
     lengths: np.ndarray
     head_diameters: np.ndarray
     seen_volumes: np.ndarray
-    """The network's, in µm³. `volumes.volumes_of` gives better ones."""
+    """The network's, in µm³. `sizes.volumes_of` gives better ones."""
     fluorescence: np.ndarray
     """All its light over that of the shaft beside it, in no fixed unit."""
     intensities: np.ndarray

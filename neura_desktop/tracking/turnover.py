@@ -174,5 +174,10 @@ class SpineHistory:
         return notebook.card("Spines over time", totals, notebook.sketch(lines), totals["warnings"])
 
 
+def turnover(stable: int, gained: int, lost: int) -> float | None:
+    """The spines that came or went, over those at both ends together."""
+    return ratio(gained + lost, 2 * stable + gained + lost)
+
+
 def ratio(count: float, whole: float) -> float | None:
     return count / whole if whole > 1e-3 else None

@@ -45,9 +45,9 @@ class _Block:
 
 
 def open_image(request: Request) -> Image:
-    czi_blocks.require_readable(request.path)
+    entries = czi_blocks.readable_directory(request.path)
     file = _opened(request, request.path)
-    scenes = _blocks_by_scene(request.path)
+    scenes = _blocks_by_scene(entries)
     scene = request.choose_scene(len(scenes))
     blocks = list(scenes.values())[scene]
     if unknown := {block.pixel_type for block in blocks} - _TYPES.keys():
@@ -80,7 +80,7 @@ def open_image(request: Request) -> Image:
     def load() -> Reader:
         for z in range(shape.Z):
             block_at(request.time, request.channel, z)
-        unpacked = czi_blocks.with_old_compressions_undone(request)
+        unpacked = czi_blocks.with_old_compressions_undone(request, entries)
         source, lock, opened = (
             _opened(request, unpacked) if unpacked else file,
             threading.Lock(),
@@ -118,9 +118,10 @@ def _opened(request: Request, path: Path) -> Any:
     return request.resources.enter_context(czi.open_czi(str(path), cache_options=_CACHE))
 
 
-def _blocks_by_scene(path: Path) -> dict[tuple[int, ...], list[_Block]]:
+def _blocks_by_scene(entries: list[czi_blocks.Entry]) -> dict[tuple[int, ...], list[_Block]]:
     scenes = defaultdict(list)
-    for code, axes in czi_blocks.directory(path):
+    for entry in entries:
+        code, axes = entry.pixel_type, entry.axes()
         (rows, stored_rows), (columns, stored_columns) = axes["Y"], axes["X"]
         if stored_columns == len(columns) and 0 < stored_rows <= len(rows):  # Others are reduced copies.
             place = {axis: span.start for axis, (span, _) in axes.items() if axis not in ("X", "Y", "M")}

@@ -20,7 +20,7 @@ _DIRECTORY_AT, _DIRECTORY_HEAD, _BLOCK_HEAD = 84, 128, 256
 _JPEG, _LZW, _LAST_KNOWN, _CAMERA_RAW = 1, 2, 6, 100
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     at: int
     position: int
     part: int
@@ -28,22 +28,16 @@ class _Entry(NamedTuple):
     pixel_type: int
     dimensions: bytes
 
-
-def directory(path: Path) -> Iterator[tuple[int, dict[str, tuple[range, int]]]]:
-    """Each block's pixel type, and by axis its span and its stored size.
-
-    The library lists them only from version 6 on, which has no wheel for Intel Macs.
-    """
-    with path.open("rb") as file:
-        for entry in _entries(file, path):
-            axes = {
-                name.strip(b"\0").decode("latin-1"): (range(start, start + size), stored or size)
-                for name, start, size, _, stored in _DIMENSION.iter_unpack(entry.dimensions)
-            }
-            yield entry.pixel_type, axes
+    def axes(self) -> dict[str, tuple[range, int]]:
+        """By axis, the block's span and its stored size."""
+        return {
+            name.strip(b"\0").decode("latin-1"): (range(start, start + size), stored or size)
+            for name, start, size, _, stored in _DIMENSION.iter_unpack(self.dimensions)
+        }
 
 
-def require_readable(path: Path) -> None:
+def readable_directory(path: Path) -> list[Entry]:
+    """The library lists the blocks only from version 6 on, which has no wheel for Intel Macs."""
     with path.open("rb") as file:
         entries = list(_entries(file, path))
         if entries:
@@ -67,12 +61,12 @@ def require_readable(path: Path) -> None:
             raise NeuraError(
                 f"{path} is a line scan, or has several planes in one block. Export it as OME-TIFF."
             )
+    return entries
 
 
-def with_old_compressions_undone(request: Request) -> Path | None:
+def with_old_compressions_undone(request: Request, entries: list[Entry]) -> Path | None:
     """A temporary copy, if any block is packed by LZW or JPEG, as older versions of ZEN did."""
-    with request.path.open("rb") as file:
-        packed = [entry for entry in _entries(file, request.path) if entry.compression in (_JPEG, _LZW)]
+    packed = [entry for entry in entries if entry.compression in (_JPEG, _LZW)]
     if not packed:
         return None
     copy = Path(request.resources.enter_context(tempfile.TemporaryDirectory(prefix="neura-")), "plain.czi")
@@ -97,7 +91,7 @@ def with_old_compressions_undone(request: Request) -> Path | None:
     return copy
 
 
-def _entries(file: BinaryIO, path: Path) -> Iterator[_Entry]:
+def _entries(file: BinaryIO, path: Path) -> Iterator[Entry]:
     listing, metadata = struct.unpack("<qq", _read(file, _DIRECTORY_AT, 16, path))
     if not listing:
         raise damaged(path, "it was never closed properly")
@@ -107,7 +101,7 @@ def _entries(file: BinaryIO, path: Path) -> Iterator[_Entry]:
     for _ in range(count):
         _, pixel_type, position, part, compression, axes = _ENTRY.unpack(_read(file, at, _ENTRY.size, path))
         dimensions = _read(file, at + _ENTRY.size, axes * _DIMENSION.size, path)
-        yield _Entry(at, position, part, compression, pixel_type, dimensions)
+        yield Entry(at, position, part, compression, pixel_type, dimensions)
         at += _ENTRY.size + len(dimensions)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from neura_desktop.io.swc import MAX_BYTES
 from neura_desktop.io.text import read_text
-from neura_desktop.io.tracings.nodes import TREE_TYPES, Nodes
+from neura_desktop.io.tracings.nodes import SOMA_NAME, TREE_TYPES, Nodes
 from neura_desktop.io.tracings.sections import Section, cells_of
 from neura_desktop.skeleton.graph import APICAL, AXON, NO_PARENT, Skeleton
 from neura_desktop.version import __version__
@@ -18,7 +18,6 @@ from neura_desktop.version import __version__
 _TOKEN = re.compile(r'"[^"]*"|;[^\n]*|[()<>|]|[^\s,()<>|;"]+')
 _NUMBER = re.compile(r"[-+]?\.?\d")
 _SPINE, _OUTLINE_POINTS = "<", 16
-_SOMA_NAME = re.compile(r"cell ?body|soma", re.IGNORECASE)
 
 
 def read(path: Path) -> Nodes:
@@ -29,7 +28,7 @@ def read(path: Path) -> Nodes:
         name = group[0] if group and isinstance(group[0], str) else ""
         if kind := next((TREE_TYPES[word] for word in words if word in TREE_TYPES), None):
             _add_tree(nodes, group, kind)
-        elif points and ("cellbody" in words or (name.startswith('"') and _SOMA_NAME.search(name))):
+        elif points and ("cellbody" in words or (name.startswith('"') and SOMA_NAME.search(name))):
             nodes.outlines.append(np.array(points, float))
         elif points:
             nodes.left_out["other contours" if name.startswith('"') else "sets of markers"] += 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,10 +10,8 @@ import numpy as np
 from neura_desktop.io.swc import MAX_BYTES
 from neura_desktop.io.text import read_text
 from neura_desktop.io.tracings import snt
-from neura_desktop.io.tracings.nodes import TREE_TYPES, Nodes
+from neura_desktop.io.tracings.nodes import SOMA_NAME, TREE_TYPES, Nodes
 from neura_desktop.skeleton.graph import NO_PARENT
-
-_SOMA_NAME = re.compile(r"cell ?body|soma", re.IGNORECASE)
 
 
 def read(path: Path) -> Nodes:
@@ -24,7 +21,7 @@ def read(path: Path) -> Nodes:
     for contour in root.iterfind("{*}contour"):
         points = [[float(point.attrib[axis]) for axis in "xyz"] for point in contour.iterfind("{*}point")]
         names = [contour.get("name", ""), *(each.get("name", "") for each in contour.iterfind("{*}property"))]
-        if points and any(map(_SOMA_NAME.search, names)):
+        if points and any(map(SOMA_NAME.search, names)):
             nodes.outlines.append(np.array(points))
         else:
             nodes.left_out["other contours"] += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from neura_desktop.skeleton.measures.cautions import shape_cautions
 from neura_desktop.skeleton.somata import ball_of
 from neura_desktop.units import MICROMETRES_IN
 
+SOMA_NAME = re.compile(r"cell ?body|soma", re.IGNORECASE)
 TREE_TYPES = {"axon": AXON, "dendrite": DENDRITE, "apical": APICAL, "apical dendrite": APICAL}
 _STEM_REACH, _SAME_SOMA = (3.0, 10.0), 1.5
 """A tree belongs to a soma within so many radii and µm, and an outline within so many radii."""

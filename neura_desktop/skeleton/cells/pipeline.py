@@ -84,6 +84,7 @@ def trace_cells(
         progress.part(0, 0.3, "Measuring background and noise"),
         subtract_ground,
         _WORKING_RADIUS,
+        masks_are_clean=True,
     )
     thinner = replace(found, radius=min(found.radius, max(_THICKEST_TYPICAL, 2 * steps[2])))
     found = thinner if (bodies := find_bodies(thinner)) else found

@@ -81,10 +81,14 @@ def find_foreground(
     progress: Progress = SILENT,
     subtract: Subtraction = subtract_background,
     working_radius: float = _WORKING_RADIUS,
+    masks_are_clean: bool = False,
 ) -> Foreground:
-    """Look once, and again more coarsely if the fibres turn out to be thick or the image noisy."""
+    """Look once, and again more coarsely if the fibres turn out to be thick or the image noisy.
+
+    The grain of a mask is that of its edges. Without `masks_are_clean` it counts as noise, as in 1.0.0.
+    """
     sides = np.array(steps, dtype=float)
-    found = _look(image, sides, np.zeros(3), _SIGMA, subtract, progress.part(0, 0.5))
+    found = _look(image, sides, np.zeros(3), _SIGMA, subtract, masks_are_clean, progress.part(0, 0.5))
     pixel = max(found.radius / working_radius, sides[1:].min())
     factors = np.clip((pixel / sides).astype(int), 1, image.shape)
     noisy = found.brightness < _CLEAN_SIGNAL_TO_NOISE * found.noise or _is_grainy(image, found)
@@ -93,7 +97,15 @@ def find_foreground(
     del found
     origin = ((factors - 1) / 2 * sides)[::-1]
     sigma = _NOISY_SIGMA if factors[1:].max() == 1 else _SIGMA
-    return _look(_binned(image, factors), sides * factors, origin, sigma, subtract, progress.part(0.5, 1))
+    return _look(
+        _binned(image, factors),
+        sides * factors,
+        origin,
+        sigma,
+        subtract,
+        masks_are_clean,
+        progress.part(0.5, 1),
+    )
 
 
 def least_body_radius(fibre_radius: float) -> float:
@@ -113,6 +125,7 @@ def _look(
     origin: np.ndarray,
     sigma: float,
     subtract: Subtraction,
+    masks_are_clean: bool,
     progress: Progress,
 ) -> Foreground:
     strength = smoothed(image, steps, sigma, progress.part(0, 0.7))
@@ -121,9 +134,9 @@ def _look(
         np.ones((1, 1, 1), np.float32), [(_IMPULSE_REACH * (size > 1),) * 2 for size in image.shape]
     )
     damping = float(np.linalg.norm(smoothed(impulse, steps, sigma)))
-    # The grain of a mask is that of its edges. Release 1.0.0 took it for noise.
-    is_mask = subtract is not subtract_background and not rounding_noise(image)
-    noise = max(noise, damping * max(0 if is_mask else grain(image), rounding_noise(image)))
+    rounding = rounding_noise(image)
+    is_mask = masks_are_clean and not rounding
+    noise = max(noise, damping * max(0 if is_mask else grain(image), rounding))
     return Foreground(strength, steps, origin, background, noise, *_survey(strength, steps, noise))
 
 
