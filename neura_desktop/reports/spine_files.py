@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -23,12 +24,18 @@ from neura_desktop.spines.shapes import Labels
 from neura_desktop.table import Table
 from neura_desktop.volume import Volume
 
+_LABELS = "spine_labels.tif"
+
 
 def write_folder(views: SpineViews, folder: str | Path, replay: str, progress: Progress = SILENT) -> None:
-    with atomic_files(folder) as staging:
+    with atomic_files(folder) as staging, ThreadPoolExecutor(1) as aside:
+        # Packing the labels is the one long step that leaves Python free for the others.
+        labels = aside.submit(_write_labels, views, staging / _LABELS)
         for number, (name, write) in enumerate(_WRITERS.items()):
             progress.advance(number / len(_WRITERS), "Writing the report")
-            write(views, staging / name)
+            if name != _LABELS:
+                write(views, staging / name)
+        labels.result()
         write_table(views.dendrites, staging / "dendrites.csv")
         write_table(views.segments, staging / "segments.csv")
         write_text(staging / "summary.json", json.dumps(views.summary, indent=2, allow_nan=False) + "\n")
@@ -69,7 +76,7 @@ def _write_rois(views: SpineViews, path: Path) -> None:
 _WRITERS: dict[str, Callable[[SpineViews, Path], None]] = {
     "spines.csv": lambda views, path: write_table(views.spines, path),
     "spines.xlsx": _write_workbook,
-    "spine_labels.tif": _write_labels,
+    _LABELS: _write_labels,
     "spine_rois.zip": _write_rois,
     "dendrogram.svg": lambda views, path: write_text(path, dendrogram_svg(views.analysis)),
     "report.html": lambda views, path: write_text(path, spine_page(views)),
