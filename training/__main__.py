@@ -9,6 +9,7 @@ Run the same command again to resume. It needs the extra `train`, and rr30a and 
 
 import argparse
 import os
+import shutil
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -16,7 +17,7 @@ from platformdirs import user_cache_path
 from neura_desktop.spines.network.interface import Kind
 from neura_desktop.spines.network.weights import weights_file
 
-SCENES = {"plane": 3000, "stack": 5000}
+SCENES = {None: 5000, Kind.COARSE: 6000, Kind.FINE: 8000, Kind.PLANE: 6000}
 STEPS = {None: 3500, Kind.COARSE: 5000, Kind.FINE: 4000, Kind.PLANE: 3500}
 """Without a kind: those that all networks share."""
 SHARED_RATE, OWN_RATE, DECAY_SHARE = 2e-3, 1.4e-3, 0.85
@@ -27,7 +28,6 @@ def trained(kind: Kind | None, options: argparse.Namespace) -> Path:
     from .batches import Batches
     from .fit import Run, fit
     from .real import RealImages
-    from .scenes import fill
 
     if kind is None:
         start_from, run = None, Run(options.cache / "shared", STEPS[None], SHARED_RATE, options.seed, 0)
@@ -36,11 +36,10 @@ def trained(kind: Kind | None, options: argparse.Namespace) -> Path:
         steps, seed = options.steps or STEPS[kind], options.seed + 1 + list(Kind).index(kind)
         run = Run(options.cache / f"{kind}-{seed}-{steps}", steps, options.rate, seed, DECAY_SHARE)
     if not run.is_finished:
-        images = "plane" if kind == Kind.PLANE else "stack"
-        scene_folder, scenes = options.cache / images / "scenes", options.scenes or SCENES[images]
-        fill(scene_folder, scenes, kind == Kind.PLANE)
+        real = RealImages(DATA / "spines", options.cache)
+        batches = Batches(kind, options.cache, options.scenes or SCENES[kind], real)
         print(f"Training {run.folder.name}", flush=True)
-        fit(run, Batches(kind, scene_folder, scenes, RealImages(DATA / "spines", options.cache)), start_from)
+        fit(run, batches, start_from)
     return run.weights
 
 
@@ -50,13 +49,13 @@ def main() -> None:
     )
     parser.add_argument("what", nargs="?", choices=[*Kind, "calibrate"])
     parser.add_argument("--steps", type=int, help="of each network, after those that they share")
-    parser.add_argument("--scenes", type=int, help="how many are simulated; a stack takes 1 MB of memory")
+    parser.add_argument("--scenes", type=int, help="how many are simulated; a stack takes 1 MB of disk")
     parser.add_argument("--rate", type=float, default=OWN_RATE, help="the highest learning rate")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--from-shipped",
         action="store_true",
-        help="go on from the weights in the package, and average with them",
+        help="go on from the weights in the package",
     )
     parser.add_argument(
         "--cache", type=Path, default=user_cache_path("neura-training"), help="for scenes and checkpoints"
@@ -69,11 +68,10 @@ def main() -> None:
     elif not (DATA / "spines").is_dir():
         parser.error(f"there is no public data in {DATA}; set NEURA_DATA to its folder")
     else:
-        from .export import export_mean
-
         for kind in [Kind(options.what)] if options.what else Kind:
             weights = trained(kind, options)
-            export_mean([weights, *[weights_file(kind)] * options.from_shipped], weights_file(kind))
+            for suffix in (".onnx", ".npz"):
+                shutil.copyfile(weights.with_suffix(suffix), weights_file(kind).with_suffix(suffix))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from neura_desktop.spines.network.interface import COARSE_STEP, Kind
 
 from .examples import Example, simulated_example
 from .real import RealImages
-from .scenes import StoredScene
+from .scenes import StoredScene, fill, z_steps
 from .steadiness import MARGIN, twins
 from .variety import Dice
 
@@ -21,7 +21,7 @@ _PATCHES = {
 }
 """By the z step. The larger the voxels, the fewer of them hold a shaft with its spines."""
 _MEDIUM_STEP = 0.7
-_SHARES = {
+_SHARES: dict[Kind | None, dict[str, float]] = {
     None: {"fine": 0.45, "medium": 0.13, "coarse": 0.42},
     Kind.FINE: {"fine": 1},
     Kind.COARSE: {"medium": 0.25, "coarse": 0.75},
@@ -35,17 +35,19 @@ _STACK_VOXELS, _PLANE_PIXELS = 160_000, 100_000
 class Batches:
     """For one kind of network, or without a kind for the first lessons that all of them share."""
 
-    def __init__(self, kind: Kind | None, scene_folder: Path, scenes: int, real: RealImages) -> None:
+    def __init__(self, kind: Kind | None, cache: Path, scenes: int, real: RealImages) -> None:
+        """Simulates those of the `scenes` that are not in the cache yet."""
+        is_plane, steps = kind == Kind.PLANE, z_steps(kind, scenes)
         self._shares, self._real = _SHARES[kind], real
-        self._scenes: dict[str, list[StoredScene]] = defaultdict(list)
-        for number in range(scenes):
-            scene = StoredScene.load(scene_folder, number)
-            spacing = ("fine", "medium", "coarse")[np.digitize(scene.voxel[0], (COARSE_STEP, _MEDIUM_STEP))]
-            if (group := "plane" if kind == Kind.PLANE else spacing) in self._shares:
-                self._scenes[group].append(scene)
+        self._folder = cache / ("plane" if is_plane else "stack") / "scenes"
+        fill(self._folder, steps, is_plane)
+        self._seeds: dict[str, list[int]] = defaultdict(list)
+        for seed, step in steps.items():
+            spacing = ("fine", "medium", "coarse")[np.digitize(step, (COARSE_STEP, _MEDIUM_STEP))]
+            self._seeds["plane" if is_plane else spacing].append(seed)
 
     def draw(self, dice: Dice) -> list[Example]:
-        group = dice.rng.choice(list(self._shares), p=list(self._shares.values())).item()
+        group = str(dice.rng.choice(list(self._shares), p=list(self._shares.values())))
         shape = _PATCHES[group][dice.rng.integers(len(_PATCHES[group]))]
         count = round((_PLANE_PIXELS if group == "plane" else _STACK_VOXELS) / np.prod(shape))
         if not dice.chance(_TWIN_SHARE):
@@ -67,7 +69,8 @@ class Batches:
     def _scene(self, group: str, dice: Dice) -> StoredScene:
         """Those in which hardly a spine can be seen come up less often."""
         while True:
-            scene = self._scenes[group][dice.rng.integers(len(self._scenes[group]))]
+            seeds = self._seeds[group]
+            scene = StoredScene.load(self._folder, seeds[dice.rng.integers(len(seeds))])
             heads = np.median(scene.spines[:, 5]) if len(scene.spines) else 0.4
             if dice.chance(np.clip(2.6 - scene.fwhm[1] / heads, 0.35, 1)):
                 return scene

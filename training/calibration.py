@@ -29,7 +29,7 @@ def calibrate(count: int) -> None:
         volume, high = totals["dendrite_volume_um3"], totals["dendrite_volume_high_um3"]
         shafts.append(SHAFT_FACTOR * abs(np.log(volume / sample.shaft_volume)) / np.log(high / volume))
         for row, column in found.pairs:
-            if (spine := analysis.spines[column]).volume:
+            if (spine := analysis.spines[column]).volume and spine.volume_interval:
                 half_width = np.log(spine.volume_interval[1] / spine.volume)
                 spines.append(SPINE_FACTOR * abs(np.log(spine.volume / true[row].volume)) / half_width)
         focus = np.log(FWHM_PER_SIGMA**3 * analysis.optics.lateral**2 * analysis.optics.axial)

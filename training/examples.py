@@ -1,6 +1,7 @@
 """A patch with what is known about it, and patches cut from simulated scenes."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -53,8 +54,27 @@ class Example:
     shaft_points: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     shaft_measures: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     """Radius, and axial and lateral FWHM."""
-    twin_offset: np.ndarray | None = None
-    """Where its first voxel lies in the example before it, if both are crops of one image."""
+    twin: "Twin | None" = None
+    """How it relates to the example before it, if both are crops of one image."""
+
+
+@dataclass(frozen=True)
+class Twin:
+    """Turning it a second time turns it back."""
+
+    offset: np.ndarray
+    """Where its first voxel lay in the other crop before it was turned."""
+    is_upside_down: bool
+    is_transposed: bool
+
+    def turned(self, images: Any) -> Any:
+        """An array or a tensor (..., z, y, x)."""
+        slices = np.arange(images.shape[-3])[:: -1 if self.is_upside_down else 1].tolist()
+        return images[..., slices, :, :].swapaxes(-1, -2 if self.is_transposed else -1)
+
+    def turned_points(self, points: np.ndarray, example: Example) -> np.ndarray:
+        z = example.targets.shape[1] - 1 - points[:, 0] if self.is_upside_down else points[:, 0]
+        return np.column_stack([z, points[:, [2, 1] if self.is_transposed else [1, 2]]])
 
 
 @kernel
@@ -77,8 +97,8 @@ def blanked_around(weights: np.ndarray, centres: np.ndarray, sigmas: np.ndarray)
 
 def network_input(image: np.ndarray, saturated: np.ndarray, dice: Dice) -> np.ndarray:
     """Normalised as for an analysis, but as if brighter and darker things lay around the patch."""
-    reach = (6, *[int(dice.between(5, 14)) if dice.chance(0.2) else 14] * 2)
-    levels = GreyLevels.of(cell_means(image), reach)
+    reach = int(dice.between(5, 14)) if dice.chance(0.2) else 14
+    levels = GreyLevels.of(cell_means(image), (6, reach, reach))
     ramp = sum(np.linspace(-1, 1, side).reshape(shape) * dice.rng.normal(0, 0.06) for side, shape in (
         (levels.scale.shape[1], (-1, 1)), (levels.scale.shape[2], -1)))  # fmt: skip
     gain = (dice.scale(0.92, 1.4) if dice.chance(0.85) else dice.scale(1.4, 4)) * np.exp(ramp)

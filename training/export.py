@@ -55,13 +55,3 @@ def load_weights(network: Network, path: Path) -> None:
         stored |= {f"readout.{name}": torch.tensor(values) for name, values in readout.items()}
     for name, values in network.state_dict().items():
         values.copy_(stored[name].view(values.shape))
-
-
-def export_mean(sources: list[Path], path: Path) -> None:
-    """The mean of weights from one line of training does better on unseen images than the last of them."""
-    networks = [Network().requires_grad_(False) for _ in sources]
-    for network, source in zip(networks, sources, strict=True):
-        load_weights(network, source)
-    for parameters in zip(*(network.parameters() for network in networks), strict=True):
-        parameters[0].copy_(torch.stack(parameters).mean(dim=0))
-    export(networks[0], path)

@@ -69,7 +69,8 @@ def fit(run: Run, batches: Batches, start_from: Path | None = None) -> None:
         mean.load_state_dict(state["mean"])
         optimiser.restore(state["optimiser"])
         first = state["step"]
-    log, started = Counter(), time.perf_counter()
+    log: Counter = Counter()
+    started = time.perf_counter()
     with ThreadPoolExecutor(_PARTS) as pool:
         for step in range(first, run.steps):
             parts = list(pool.map(partial(_gradients, network, batches, run.seed, step), range(_PARTS)))

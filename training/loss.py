@@ -93,15 +93,20 @@ def _map_loss(logits: Tensor, examples: list[Example]) -> Tensor:
 
 def _draw_heads(example: Example, heat: np.ndarray) -> None:
     """A label that is only near its head moves to where the network best sees one."""
-    heads = example.heads.copy()
-    for head in heads if example.slack is not None else ():
-        lows = np.maximum(np.ceil(head - 2 * example.slack), 0).astype(int)
-        highs = np.minimum(np.floor(head + 2 * example.slack) + 1, heat.shape).astype(int)
-        if (highs > lows).all() and (head > -0.5).all() and (head < np.subtract(heat.shape, 0.5)).all():
-            voxels = np.indices(highs - lows).reshape(3, -1).T + lows
-            scores = heat[tuple(voxels.T)] - 0.5 * (((voxels - head) / example.slack) ** 2).sum(axis=1)
-            head[:] = np.average(voxels, axis=0, weights=np.exp(3 * (scores - scores.max())))
+    heads = example.heads
+    if example.slack is not None:
+        heads = np.reshape([_best_seen(head, example.slack, heat) for head in heads], (-1, 3))
     draw_peaks(example.targets[Map.HEAD], heads, example.head_sigmas)
+
+
+def _best_seen(head: np.ndarray, slack: np.ndarray, heat: np.ndarray) -> np.ndarray:
+    lows = np.maximum(np.ceil(head - 2 * slack), 0).astype(int)
+    highs = np.minimum(np.floor(head + 2 * slack) + 1, heat.shape).astype(int)
+    if (highs <= lows).any() or (head <= -0.5).any() or (head >= np.subtract(heat.shape, 0.5)).any():
+        return head
+    voxels = np.indices(highs - lows).reshape(3, -1).T + lows
+    scores = heat[tuple(voxels.T)] - 0.5 * (((voxels - head) / slack) ** 2).sum(axis=1)
+    return np.average(voxels, axis=0, weights=np.exp(3 * (scores - scores.max())))
 
 
 def _highest(probes: np.ndarray) -> np.ndarray:
@@ -121,7 +126,8 @@ def _lessons(example: Example, probes: np.ndarray, first: int, log: dict) -> tup
     is_spine[rows] = 1 if example.clarities is None else example.clarities[columns]
     judged = example.weights[Map.HEAD][tuple(np.rint(peaks[:, :3]).astype(int).T)] > 0
     verdicts = _table(first + np.arange(len(peaks)), example.confidence_weight, is_spine[:, None])
-    shown = ((example.heads >= 0) & (example.heads <= np.subtract(example.targets.shape[1:], 1))).all(axis=1)
+    last = np.subtract(example.targets.shape[1:], 1)
+    shown = np.asarray(((example.heads >= 0) & (example.heads <= last)).all(axis=1))
     log["labels"] += np.sum(shown if example.clarities is None else shown * example.clarities)
 
     spines, shafts = np.empty((0, 2 + len(_SPINE_WEIGHTS))), np.empty((0, 2 + len(_SHAFT_WEIGHTS)))

@@ -24,7 +24,7 @@ from .resampling import doubled, halved, handed_on
 
 WIDTHS = (32, 64, 96)
 _CHANNELS, _CONDITIONS, _EMBEDDED = 3, 4, 48
-_ORIENTED, _HIDDEN, _TOLD = 192, 128, 24
+_ORIENTED, _HIDDEN, _TOLD = 192, 192, 32
 _RARE = -5.0
 """The logit at which the maps start: nearly every voxel is background."""
 _TYPICAL = {
@@ -41,7 +41,15 @@ _TYPICAL = {
 class Layer(nn.Module):
     """A convolution that knows how many of its inputs and outputs come in fours."""
 
-    def __init__(self, inputs, outputs, size=1, stride=1, gain=1.0, fours=None):
+    def __init__(
+        self,
+        inputs: int,
+        outputs: int,
+        size: int = 1,
+        stride: int = 1,
+        gain: float = 1.0,
+        fours: tuple[int, int] | None = None,
+    ) -> None:
         super().__init__()
         self.stride, self.padding = stride, (size - stride) // 2
         self.fours = fours or (_in_fours(inputs), _in_fours(outputs))
@@ -101,7 +109,8 @@ class Readout(nn.Module):
         self.surroundings, self.own = plain(SURROUNDINGS, _HIDDEN, 1), plain(_HIDDEN, _HIDDEN, 0.8)
         self.told = nn.ModuleList(plain(_HIDDEN, _TOLD, 0.7) for _ in POOLS)
         self.heard = nn.ModuleList(plain(_TOLD, _HIDDEN, 0.3) for _ in POOLS)
-        self.last, self.estimates = plain(_HIDDEN, _HIDDEN, 0.5), plain(_HIDDEN, len(Estimate), 0.03)
+        self.middle, self.last = plain(_HIDDEN, _HIDDEN, 0.3), plain(_HIDDEN, _HIDDEN, 0.3)
+        self.estimates = plain(_HIDDEN, len(Estimate), 0.03)
         self.estimates.bias.data += torch.tensor([_TYPICAL.get(entry.name, 0.0) for entry in Estimate])
 
     def matrices(self) -> dict[str, Tensor]:

@@ -13,6 +13,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 import neura_desktop as neura
+from neura_desktop.spines.analysis import Settings
 from neura_desktop.spines.network.interface import Map, conditions, peak_sigmas
 
 from .clarity import clarities
@@ -74,8 +75,8 @@ class Day:
         allowed, from_axes = distances(points[~is_kept])[0] > _APART, distances(axes)[0]
         heads_known = allowed & (sideways < _LABELLED_BAND[1]) & (distances(unlabelled)[0] > 2.5)
         maps = np.stack([np.minimum(sideways, 9), depths, heads_known, allowed & (from_axes < 4)], dtype="f4")
-        indices = (table / _RR30A_VOXEL for table in (heads, points[is_kept], axes))
-        return cls(np.asarray(volume), *indices, maps, from_axes < 3.5)
+        heads, labelled, axes = (table / _RR30A_VOXEL for table in (heads, points[is_kept], axes))
+        return cls(np.asarray(volume), heads, labelled, axes, maps, from_axes < 3.5)
 
 
 def _traced(volume: neura.Volume, path: Path) -> np.ndarray:
@@ -83,7 +84,7 @@ def _traced(volume: neura.Volume, path: Path) -> np.ndarray:
         from neura_desktop.spines.release_1.detection import detect
 
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.save(path, detect(volume).dendrites.points[:, ::-1])
+        np.save(path, detect(volume, Settings()).dendrites.points[:, ::-1])
     return np.load(path)
 
 

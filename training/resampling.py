@@ -1,6 +1,7 @@
 """Moving features between slices and between levels, with gradients that are quick on a CPU."""
 
 from functools import cache
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -31,11 +32,11 @@ class _Halve(torch.autograd.Function):
     """The blur's transpose is `doubled`, but for the edges."""
 
     @staticmethod
-    def forward(context, features: Tensor) -> Tensor:
+    def forward(context: Any, features: Tensor) -> Tensor:
         return _blurred(features)
 
     @staticmethod
-    def backward(context, gradient: Tensor) -> Tensor:
+    def backward(context: Any, gradient: Tensor) -> Tensor:
         back = doubled(gradient / 4)
         for edge in (back[:, :, 0], back[:, :, -1], back[..., 0], back[..., -1]):
             edge *= 0.75
@@ -58,7 +59,7 @@ class _HandOn(torch.autograd.Function):
     """The same in a few block copies, which is several times faster than indexing and its gradient."""
 
     @staticmethod
-    def forward(context, features: Tensor, depth: int, count: int, reach: int) -> Tensor:
+    def forward(context: Any, features: Tensor, depth: int, count: int, reach: int) -> Tensor:
         context.layout = depth, count, min(reach, depth - 1)
         handed = features.clone(memory_format=torch.channels_last)
         for source, target, (early, late, edge, end) in _parts(features, handed, *context.layout):
@@ -67,7 +68,7 @@ class _HandOn(torch.autograd.Function):
         return handed
 
     @staticmethod
-    def backward(context, gradient: Tensor) -> tuple:
+    def backward(context: Any, gradient: Tensor) -> tuple:
         back = gradient.clone(memory_format=torch.channels_last)
         for source, target, (early, late, edge, end) in _parts(gradient, back, *context.layout):
             target.zero_()

@@ -1,5 +1,7 @@
 """A store of noise-free simulated scenes. Each is made once from its seed; noise is added at every use."""
 
+import itertools
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -10,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
+from neura_desktop.spines.network.interface import Kind
 from neura_desktop.spines.simulation import Scene, simulate
 
 from .variety import Dice, random_anatomy, random_microscope
@@ -90,7 +93,7 @@ def _in_plane_share(vector: np.ndarray) -> float:
 
 
 def random_scene(seed: int, plane: bool, side: int | None = None) -> Scene:
-    dice = Dice(np.random.default_rng([seed, plane]))
+    dice = _dice(seed, plane)
     microscope = random_microscope(dice, plane)
     step, pixel, _ = microscope.voxel
     side = side or (PLANE_SIDE if plane else STACK_SIDE)
@@ -101,10 +104,26 @@ def random_scene(seed: int, plane: bool, side: int | None = None) -> Scene:
     return simulate(anatomy, microscope, (int(np.clip(4 / step, 5, 14)), side, side), seed, view)
 
 
-def fill(folder: Path, count: int, plane: bool) -> None:
-    """Make those of the first `count` scenes that are not there yet."""
+def z_steps(kind: Kind | None, count: int) -> dict[int, float]:
+    """Of the first `count` scenes for a kind of network, by their seeds. Without a kind, of any stacks."""
+    steps: dict[int, float] = {}
+    plane, seeds = kind == Kind.PLANE, itertools.count()
+    while len(steps) < count:
+        seed = next(seeds)
+        step = random_microscope(_dice(seed, plane), plane).voxel[0]
+        if kind in (None, Kind.of(step, plane)):
+            steps[seed] = step
+    return steps
+
+
+def _dice(seed: int, plane: bool) -> Dice:
+    return Dice(np.random.default_rng([seed, plane]))
+
+
+def fill(folder: Path, seeds: Iterable[int], plane: bool) -> None:
+    """Make those of the scenes that are not there yet."""
     folder.mkdir(parents=True, exist_ok=True)
-    missing = [number for number in range(count) if not (folder / f"{number}.npz").exists()]
+    missing = [number for number in seeds if not (folder / f"{number}.npz").exists()]
     if missing:
         print(f"Simulating {len(missing)} scenes", flush=True)
         with ProcessPoolExecutor(None, get_context("spawn"), threadpool_limits, (1,)) as pool:

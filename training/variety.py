@@ -51,7 +51,7 @@ def random_anatomy(dice: Dice, area: float, plane: bool) -> Anatomy:
         azimuth=None,
         climb=dice.scale(0.02, 0.15) if plane else dice.scale(0.03, 0.3) if dice.chance(0.9) else 0.9,
         radius=dice.scale(0.19, 0.65) if dice.chance(0.3 if is_giant else 0.91) else dice.scale(0.6, 1.4),
-        flattening=dice.between(0.5, 1),
+        flattening=dice.between(0.4, 1),
         bending=dice.scale(0.02, 0.25),
         wobble=dice.scale(0.015, 0.14),
         swelling=dice.between(0.03, 0.18),

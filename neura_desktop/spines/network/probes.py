@@ -13,6 +13,7 @@ from scipy import special
 
 from neura_desktop.kernels.cpu.jit import fast_kernel, inline, kernel
 from neura_desktop.spines.network.interface import Map
+from neura_desktop.spines.network.profiles import PROFILES, profiles
 
 _LOWEST_PEAK, _LOWEST_RIDGE = 0.05, 0.1
 """Values of the head and axis maps from which a summit is examined; far below any threshold."""
@@ -20,7 +21,7 @@ _RIDGE_GAP = 3
 """In pixels, between probes along a ridge."""
 _DEPTHS, _RINGS = np.array([-4, -2, -1, 0, 1, 2, 4]), np.array([0.0, 2.0, 4.0, 6.0, 9.0])
 """In slices and pixels from a probe."""
-SURROUNDINGS = 3 * len(_DEPTHS) * len(_RINGS) + 3 + 4
+SURROUNDINGS = 3 * len(_DEPTHS) * len(_RINGS) + 3 + 4 + PROFILES
 """The length of a probe's description."""
 _CORNERS = np.array(list(itertools.product((0, 1), repeat=3)))
 
@@ -98,7 +99,8 @@ def corners(places: np.ndarray, shape: tuple[int, ...], stride: int) -> tuple[np
 def surroundings(
     probes: np.ndarray, linear: np.ndarray, logits: np.ndarray, conditions: np.ndarray
 ) -> np.ndarray:
-    """(n, `SURROUNDINGS`): the mean brightness and fractions on rings around each probe, and facts about it.
+    """(n, `SURROUNDINGS`): the mean brightness and fractions on rings around each probe, facts about it, and
+    its `profiles`.
 
     `linear` is the first of the `image_channels`.
     """
@@ -107,9 +109,8 @@ def surroundings(
     between_slices = 1 - np.abs(2 * (probes[:, 0] % 1) - 1)
     facts = [2 * probes[:, 3:], between_slices[:, None], np.tile(conditions, (len(probes), 1))]
     sizes = len(_DEPTHS) * len(_RINGS)
-    return np.hstack(
-        [fluorescence.reshape(-1, sizes) - 0.7, fractions.reshape(-1, 2 * sizes) - 0.4, *facts], dtype="f4"
-    )
+    means = [fluorescence.reshape(-1, sizes) - 0.7, fractions.reshape(-1, 2 * sizes) - 0.4]
+    return np.hstack([*means, *facts, profiles(linear, probes[:, :3])], dtype="f4")
 
 
 @fast_kernel

@@ -37,7 +37,9 @@ def estimated(weights: Mapping[str, Array], own: Array, others: Array, pools: Se
     for n, pool in enumerate(pools):
         hidden = hidden + _layer(weights, f"heard.{n}", pool @ _layer(weights, f"told.{n}", others))
     hidden = hidden.clip(min=0)
-    return _layer(weights, "estimates", hidden + _layer(weights, "last", hidden).clip(min=0))
+    for name in ("middle", "last"):
+        hidden = hidden + _layer(weights, name, hidden).clip(min=0)
+    return _layer(weights, "estimates", hidden)
 
 
 def pools(probes: np.ndarray, others: np.ndarray) -> list[sparse.csr_array]:

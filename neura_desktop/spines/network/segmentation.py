@@ -13,8 +13,9 @@ from scipy.spatial import KDTree
 from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.spines.network import readout, weights
 from neura_desktop.spines.network.heads import Heads
-from neura_desktop.spines.network.interface import STRIDE, Estimate, Map
-from neura_desktop.spines.network.probes import corners, find_probes, surroundings
+from neura_desktop.spines.network.interface import Estimate, Map
+from neura_desktop.spines.network.probes import find_probes
+from neura_desktop.spines.network.views import View, mean_logits
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Box
 from neura_desktop.volume.tiling import box_shape
@@ -39,15 +40,12 @@ class Answers:
     probes: np.ndarray
     """As from `find_probes`, in voxels of the working image."""
     descriptions: np.ndarray
+    """(probe, view, feature)."""
 
     @classmethod
-    def of(
-        cls, image: WorkingImage, channels: np.ndarray, conditions: np.ndarray, corner: np.ndarray, part: Box
-    ) -> Answers:
-        """For the `part` of these channels, whose first voxel is at `corner` of the image."""
-        padded = np.pad(channels, [(0, 0), (0, 0), *((0, -side % STRIDE) for side in channels.shape[2:])])
-        logits, levels = weights.predict(image.kind, padded, conditions)
-        logits = np.ascontiguousarray(logits[..., : channels.shape[2], : channels.shape[3]])
+    def of(cls, image: WorkingImage, views: list[View], corner: np.ndarray, part: Box) -> Answers:
+        """For a `part` of the tile, whose first voxel is at `corner` of the image."""
+        logits = mean_logits(views)
         is_kept = (logits[:, *part] > _LEAST[:, None, None, None]).any(axis=0)
         lows, highs = np.array([(side.start, side.stop) for side in part]).T
         z, y, x = voxels = (np.argwhere(is_kept) + lows).T
@@ -57,18 +55,9 @@ class Answers:
         # A head on the seam is kept by both tiles rather than by neither.
         margin = 0.5 + 0.3 * probes[:, 4:]
         probes = probes[((probes[:, :3] >= lows - margin) & (probes[:, :3] < highs - 1 + margin)).all(axis=1)]
-        sampled = []
-        for level, stride in zip(levels, readout.LEVEL_STRIDES, strict=True):
-            (z, y, x), shares = corners(probes[:, :3], level[:, 0].shape, stride)
-            sampled.append(np.einsum("nk,nkc->nc", shares, level[z, :, y, x]))
-        seen = surroundings(probes, channels[0], logits, conditions)
+        descriptions = np.stack([view.described(probes) for view in views], axis=1)
         probes[:, :3] += corner
-        return cls(
-            keys,
-            special.expit(maps),
-            probes,
-            readout.described(weights.readout_weights(image.kind), sampled, seen).astype(np.float32),
-        )
+        return cls(keys, special.expit(maps), probes, descriptions)
 
 
 class Segmentation:
@@ -147,9 +136,11 @@ def _estimated(image: WorkingImage, tiles: Sequence[Answers]) -> tuple[np.ndarra
     in_um = probes * (*image.steps, 1, 1)
     for part in np.array_split(np.arange(len(probes)), len(probes) // _PROBES_AT_ONCE + 1):
         pools = readout.pools(in_um[part], in_um)
-        estimates.append(
-            readout.estimated(weights.readout_weights(image.kind), descriptions[part], descriptions, pools)
-        )
+        by_view = [
+            readout.estimated(weights.readout_weights(image.kind), each[part], each, pools)
+            for each in descriptions.swapaxes(0, 1)
+        ]
+        estimates.append(np.mean(by_view, axis=0))
     return probes, np.vstack(estimates, dtype=np.float32)
 
 

@@ -9,20 +9,17 @@ from threading import BoundedSemaphore
 
 import numpy as np
 from scipy import ndimage
+from threadpoolctl import threadpool_limits
 
 from neura_desktop.kernels.cpu.jit import core_count, in_slabs
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.analysis import Settings
-from neura_desktop.spines.network.interface import (
-    CELL,
-    GreyLevels,
-    conditions,
-    image_channels,
-)
+from neura_desktop.spines.network.interface import CELL, GreyLevels
 from neura_desktop.spines.network.readout import FLATTENING, WIDEST_POOL
 from neura_desktop.spines.network.segmentation import Answers, Segmentation
 from neura_desktop.spines.network.survey import Survey, is_dark_on_bright
 from neura_desktop.spines.network.tiles import BLOCK, LARGEST_TILE, Tile, plan_tiles, wanted_blocks
+from neura_desktop.spines.network.views import views_of
 from neura_desktop.spines.network.weights import release_memory
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Box, Volume
@@ -79,7 +76,7 @@ class Segmenter:
         self._contrast = np.subtract(cells, self.levels.background, out=cells)
         self._wanted = wanted_blocks(self._contrast, self.levels, self.image.steps)
         self._tiles = plan_tiles(self._wanted, volume.is_plane)
-        self._conditions = conditions(tuple(self.image.steps), volume.is_plane, resolution)
+        self._resolution = resolution
         self._answers: dict[str, Answers] = {}
 
     def everywhere(self, also_at: np.ndarray, progress: Progress = SILENT) -> Segmentation:
@@ -136,7 +133,9 @@ class Segmenter:
                     progress.check()
                     self._answers[repr(tile)] = self._answer(tile)
 
-        in_slabs(run, len(missing), slabs=len(missing), progress=progress)
+        if missing:
+            with threadpool_limits(1, "blas"):  # its idle threads would spin, and slow the other tiles down
+                in_slabs(run, len(missing), slabs=len(missing), progress=progress)
         if len(missing) > core_count():
             release_memory()
         return Segmentation(self.image, *([self._answers[repr(t)] for t in some] for some in (tiles, extra)))
@@ -152,8 +151,8 @@ class Segmenter:
             normalised += (gain - 1) * ndimage.gaussian_filter(
                 added, _BRIGHTENED_SMOOTHING / self.image.steps
             )
-        channels = image_channels(normalised, self.is_saturated(signal))
-        return Answers.of(self.image, channels, self._conditions, corner, within(core, box))
+        views = views_of(self.image, normalised, self.is_saturated(signal), self._resolution)
+        return Answers.of(self.image, views, corner, within(core, box))
 
 
 _recent: dict[tuple, Segmenter] = {}

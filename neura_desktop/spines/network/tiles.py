@@ -39,6 +39,8 @@ _TILE_COST = 50
 """Of starting one, in blocks."""
 _HALO = (1, 2, 2)
 """In blocks of `BLOCK` voxels: what the network sees beyond the part of a tile that is kept."""
+_PLANE_HALO = (0, 5, 5)
+"""Wider, since a plane is also looked at with larger pixels."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,10 @@ def plan_tiles(wanted: np.ndarray, is_plane: bool) -> list[Tile]:
 
     whole = tuple(slice(0, side) for side in wanted.shape)
     _, cores = _cheapest_cover(wanted, whole, LARGEST_TILE // math.prod(stride))
-    return [Tile(in_voxels(core), in_voxels(_with_halo(wanted, core))) for core in cores]
+    halos = [
+        grow(core, _PLANE_HALO, wanted.shape) if is_plane else _with_halo(wanted, core) for core in cores
+    ]
+    return [Tile(in_voxels(core), in_voxels(halo)) for core, halo in zip(cores, halos, strict=True)]
 
 
 def _cheapest_cover(wanted: np.ndarray, box: Box, largest: int) -> tuple[int, list[Box]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +12,10 @@ from scipy import sparse
 from neura_desktop.kernels.cpu.jit import in_slabs
 from neura_desktop.kernels.cpu.recording import mend_hot_pixels
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.spines.network.interface import CELL, Kind, cell_means
+from neura_desktop.spines.network.interface import CELL, COARSEST_PIXEL, Kind, cell_means
 from neura_desktop.volume import Box, Volume, Voxels
 
-_PIXELS, _STEPS = (0.06, 0.07, 0.15), (0.16, 0.2, math.inf)
+_PIXELS, _STEPS = (0.06, 0.07, COARSEST_PIXEL), (0.16, 0.2, math.inf)
 """In µm: the finest side that is used as it is, the side that finer ones become, and the coarsest."""
 _MOST_ENLARGEMENT = 3
 """Interpolating coarse voxels further adds time and no detail."""
@@ -76,11 +77,7 @@ class WorkingImage:
         image = np.asarray(self.original[tuple(source for source, _ in parts)]).astype(np.float32)
         mend_hot_pixels(image, self.hot_step)
         for axis, (_, weights) in enumerate(parts):
-            if weights is not None:
-                lines = np.moveaxis(image, axis, 0)
-                image = np.moveaxis(
-                    (weights @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]), 0, axis
-                )
+            image = _weighted(image, axis, weights)
         return image
 
     def cells(self, progress: Progress = SILENT) -> np.ndarray:
@@ -99,6 +96,21 @@ class WorkingImage:
 
         in_slabs(fill, depth, slabs=depth, progress=progress)
         return cells
+
+
+def resized(images: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """(..., y, x) with this many rows and columns over the same field."""
+    for axis, side in zip((-2, -1), shape, strict=True):
+        size = images.shape[axis]
+        images = _weighted(images, axis, _weights(slice(0, side), size / side, size)[1])
+    return images
+
+
+def _weighted(image: np.ndarray, axis: int, weights: sparse.csr_array | None) -> np.ndarray:
+    if weights is None:
+        return image
+    lines = np.moveaxis(image, axis, 0)
+    return np.moveaxis((weights @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]), 0, axis)
 
 
 def _working_side(side: float, finest: float, preferred: float, coarsest: float) -> float:

@@ -1,0 +1,75 @@
+"""The network's looks at one tile, whose answers are averaged.
+
+A plane costs little, so it is also looked at transposed and with larger pixels. The errors of the looks are
+partly independent, and a large, noisy head that falls apart in one is whole in another.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from neura_desktop.spines.network import readout, weights
+from neura_desktop.spines.network.interface import COARSEST_PIXEL, STRIDE, Kind, conditions, image_channels
+from neura_desktop.spines.network.probes import corners, surroundings
+from neura_desktop.spines.network.working_image import WorkingImage, resized
+
+_PLANE_VIEWS, _MOST_SHRINKING = 3, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Its arrays lie as the network saw them."""
+
+    kind: Kind
+    tile_shape: tuple[int, ...]
+    is_transposed: bool
+    linear: np.ndarray
+    conditions: np.ndarray
+    logits: np.ndarray
+    levels: list[np.ndarray]
+
+    def logits_in_tile(self) -> np.ndarray:
+        return resized(self.logits.swapaxes(2, 3) if self.is_transposed else self.logits, self.tile_shape[1:])
+
+    def described(self, probes: np.ndarray) -> np.ndarray:
+        """`probes` are as from `find_probes`, in voxels of the tile."""
+        axes, probes = [2, 1] if self.is_transposed else [1, 2], probes.copy()
+        probes[:, 1:3] = (probes[:, axes] + 0.5) * self.linear.shape[1:] / np.take(
+            self.tile_shape, axes
+        ) - 0.5
+        sampled = []
+        for level, stride in zip(self.levels, readout.LEVEL_STRIDES, strict=True):
+            (z, y, x), shares = corners(probes[:, :3], level[:, 0].shape, stride)
+            sampled.append(np.einsum("nk,nkc->nc", shares, level[z, :, y, x]))
+        seen = surroundings(probes, self.linear, self.logits, self.conditions)
+        return readout.described(weights.readout_weights(self.kind), sampled, seen).astype(np.float32)
+
+
+def views_of(
+    image: WorkingImage, normalised: np.ndarray, saturated: np.ndarray, resolution: float | None
+) -> list[View]:
+    """For a tile (z, y, x) of the image. `resolution` is the lateral FWHM in µm, if it is known."""
+    step, pixel, _ = image.steps
+    most, views = np.clip(COARSEST_PIXEL / pixel, 1, _MOST_SHRINKING), []
+    for number, shrinking in enumerate(np.geomspace(1, most, _PLANE_VIEWS if image.is_plane else 1)):
+        shape = [max(round(side / shrinking), 1) for side in normalised.shape[1:]]
+        channels = image_channels(resized(normalised, shape), resized(saturated, shape))
+        is_transposed = number % 2 == 1
+        channels = np.ascontiguousarray(channels.swapaxes(2, 3) if is_transposed else channels)
+        given = conditions((step, *[pixel * shrinking] * 2), image.is_plane, resolution)
+        padded = np.pad(channels, [(0, 0), (0, 0), *((0, -side % STRIDE) for side in channels.shape[2:])])
+        logits, levels = weights.predict(image.kind, padded, given)
+        logits = np.ascontiguousarray(logits[..., : channels.shape[2], : channels.shape[3]])
+        views.append(View(image.kind, normalised.shape, is_transposed, channels[0], given, logits, levels))
+    return views
+
+
+def mean_logits(views: list[View]) -> np.ndarray:
+    """(`Map`, z, y, x) in the tile."""
+    if len(views) == 1:
+        return views[0].logits_in_tile()
+    maps = np.mean([special.expit(view.logits_in_tile()) for view in views], axis=0)
+    return np.ascontiguousarray(special.logit(maps.clip(1e-7, 1 - 1e-6)))
