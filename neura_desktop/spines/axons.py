@@ -24,6 +24,8 @@ _SCRAP_SHARE, _SCRAP_INTENSITY = 0.85, 0.4
 `_SCRAP_SPINES`. Most are specks."""
 _SCRAP_RATIO, _SCRAP_SPINES = 4, 4
 """A tree so many times shorter than the longest, with fewer spines than this, is a scrap."""
+_MOST_OF_FIELD = 0.6
+"""Of its longer side. A tree that spans this is no speck, even if a black frame keeps it from the border."""
 _STEEP = 0.9
 """The sine of a fibre's angle to the image plane."""
 _BARE, _BRANCHING, _FAINTEST = 0.5, 0.15, 0.07
@@ -76,21 +78,24 @@ def _judged(
     """The nodes of dendrites, and of all branches that are brighter than `spared`."""
     maps = segmentation.maps[segmentation.rows(segmentation.image.nearest_voxels(fibres.points))]
     spines = _spines_at_nodes(fibres, heads, intensities)
-    lengths, roots, main = fibres.edge_lengths, fibres.root_of, main_intensity(intensities) or 1.0
+    lengths, roots, runs = fibres.edge_lengths, fibres.root_of, list(branch_rows(fibres))
+    medians = [float(np.median(intensities[rows])) for rows in runs]
+    # Bright spines over a short shaft must not make that faint beside itself.
+    main = min(main_intensity(intensities), max([0.0, *medians])) or 1.0
     tree_lengths = np.bincount(roots, lengths)[roots]
     scrap_length = min(_SURE_LENGTH, tree_lengths.max() / _SCRAP_RATIO)
-    is_whole = tree_lengths >= _SURE_LENGTH
+    is_whole = tree_lengths >= min(_SURE_LENGTH, _MOST_OF_FIELD * segmentation.image.far_corner[:2].max())
     is_whole |= np.bincount(roots, _is_at_border(fibres.points, segmentation))[roots] > 0
     is_main = intensities > _BARE * main
     least_density = max(_SPINY_DENSITY, _SPINY_SHARE * spines[is_main].sum() / max(lengths[is_main].sum(), 1))
     branches = []
-    for rows in branch_rows(fibres):
+    for rows, median in zip(runs, medians, strict=True):
         length, ridges = lengths[rows[1:]].sum(), maps[rows].sum(axis=0)
         share = max(
             ridges[Map.DENDRITE_AXIS] / max(ridges[Map.FIBRE_AXIS], 1e-6), ridges[Map.SHAFT] / len(rows)
         )
         is_spiny = spines[rows].sum() >= max(2, least_density * length)
-        branch = _Branch(rows, length, share, float(np.median(intensities[rows])) / main, is_spiny)
+        branch = _Branch(rows, length, share, median / main, is_spiny)
         if is_spiny:
             branch.is_kept = share > _LEAST_SHARE and branch.intensity > _FAINTEST
         else:

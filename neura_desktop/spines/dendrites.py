@@ -83,14 +83,16 @@ def _ridges(segmentation: Segmentation, segmenter: Segmenter, progress: Progress
     # Where fibres cross and so form a loop, it must break in the faintest of them.
     intensities = segmenter.intensities_at(image.to_points(voxels))
     brightness = np.clip(intensities / (main_intensity(intensities) or 1), 0.03, 1)
-    graph = _voxel_graph(segmentation, rows, voxels, 1 / heights**2 / brightness)
+    clarities = heights**2 * brightness
+    graph = _voxel_graph(segmentation, rows, voxels, 1 / clarities)
     _, pieces = csgraph.connected_components(graph, directed=False)
     starts = walks.best_of_each(pieces, heights)
     for _ in range(2):  # the furthest voxel from any other is an end
-        costs, previous, _ = csgraph.dijkstra(graph, False, starts, True, min_only=True)
-        starts = walks.best_of_each(pieces, costs * (heights > _RIDGE))
+        _, previous, _ = csgraph.dijkstra(graph, False, starts, True, min_only=True)
+        reaches = _clear_lengths(voxels * _graph_steps(segmentation), clarities, previous)
+        starts = walks.best_of_each(pieces, reaches * (heights > _RIDGE))
         progress.check()
-    on_path = _on_paths(segmentation, voxels, np.where(heights > _RIDGE, costs, -1), previous, progress)
+    on_path = _on_paths(segmentation, voxels, np.where(heights > _RIDGE, reaches, -1), previous, progress)
     nodes = np.flatnonzero(on_path)
     if not len(nodes):
         return Skeleton.empty()
@@ -99,24 +101,35 @@ def _ridges(segmentation: Segmentation, segmenter: Segmenter, progress: Progress
     return Skeleton.build(points, parents, _sizes(segmentation, points)[:, 0])
 
 
+def _clear_lengths(points: np.ndarray, clarities: np.ndarray, previous: np.ndarray) -> np.ndarray:
+    """Of the way to each voxel, with faint stretches counting for less.
+
+    By its cost, a shaft's fainter ghost would reach further than the shaft, and be traced in its place.
+    """
+    rows, count = np.flatnonzero(previous >= 0), len(previous)
+    steps = np.linalg.norm(points[rows] - points[previous[rows]], axis=1) * clarities[rows]
+    ways = sparse.csr_array((steps, (previous[rows], rows.astype(previous.dtype))), (count, count))
+    return csgraph.dijkstra(ways, indices=np.flatnonzero(previous < 0), min_only=True)
+
+
 def _on_paths(
     segmentation: Segmentation,
     voxels: np.ndarray,
-    costs: np.ndarray,
+    lengths: np.ndarray,
     previous: np.ndarray,
     progress: Progress,
 ) -> np.ndarray:
-    """Which voxels lie on the ways back from the costliest ends. One with a cost below 0 is no end.
+    """Which voxels lie on the ways back from the furthest ends. One with a length below 0 is no end.
 
     An aberrated focus draws a fibre out along z, so a way within the blur of another is only its ghost.
     """
-    image, ends = segmentation.image, np.flatnonzero(costs >= 0)
+    image, ends = segmentation.image, np.flatnonzero(lengths >= 0)
     points = image.to_points(voxels)
     radius, axial, lateral = np.median(_sizes(segmentation, points[ends[::_SAMPLED_EVERY]]), axis=0)
     wide, deep = radius + _GHOST_REACH * (lateral, axial)
     flattened = KDTree(points * (1, 1, wide / deep))
     on_path, passed, in_psf = np.zeros((3, len(voxels)), bool)
-    for end in ends[np.argsort(-costs[ends], kind="stable")].tolist():
+    for end in ends[np.argsort(-lengths[ends], kind="stable")].tolist():
         if passed[end] or in_psf[end]:
             continue
         path = [end]
@@ -140,6 +153,11 @@ def _sizes(segmentation: Segmentation, points: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(sizes), _USUAL_SIZES, sizes)
 
 
+def _graph_steps(segmentation: Segmentation) -> np.ndarray:
+    """A step between slices is cheap, so that a path follows the ridge up and down."""
+    return np.minimum(segmentation.image.steps, 3 * segmentation.image.steps[2])
+
+
 def _voxel_graph(
     segmentation: Segmentation, rows: np.ndarray, voxels: np.ndarray, costs: np.ndarray
 ) -> sparse.csr_array:
@@ -149,9 +167,7 @@ def _voxel_graph(
     for offset in NEIGHBOURHOOD[: len(NEIGHBOURHOOD) // 2]:
         others = numbers[segmentation.rows(voxels + offset)]
         here = np.flatnonzero(others >= 0).astype(np.int32)
-        length = np.linalg.norm(
-            offset * np.minimum(segmentation.image.steps, 3 * segmentation.image.steps[2])
-        )
+        length = np.linalg.norm(offset * _graph_steps(segmentation))
         edges.append((length * (costs[here] + costs[others[here]]), here, others[here]))
     weights, here, there = map(np.concatenate, zip(*edges, strict=True))
     return sparse.csr_array((weights, (here, there)), (len(rows), len(rows)))

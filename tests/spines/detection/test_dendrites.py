@@ -126,3 +126,9 @@ def test_an_image_without_a_dendrite_gives_nothing(kind, method):
     found = detect(Volume(EMPTY[kind](), (0.5, 0.12, 0.12)), method=method)
     assert len(found.dendrites) == 0
     assert found.heads.shape == (0, 3)
+
+
+def test_a_bare_dendrite_in_a_small_field_with_a_black_frame_is_found():
+    inner = picture((8, 8, 0), [([(-1, 4, 0), (9, 4, 0)], 0.45)])
+    found = detect(inner.with_data(np.pad(np.asarray(inner), [(0, 0), (12, 12), (12, 12)])))
+    assert length(found) == pytest.approx(8, rel=0.08)
