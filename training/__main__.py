@@ -14,6 +14,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from neura_desktop.files import atomic_path
 from neura_desktop.spines.network.interface import Kind
 from neura_desktop.spines.network.weights import weights_file
 
@@ -71,7 +72,8 @@ def main() -> None:
         for kind in [Kind(options.what)] if options.what else Kind:
             weights = trained(kind, options)
             for suffix in (".onnx", ".npz"):
-                shutil.copyfile(weights.with_suffix(suffix), weights_file(kind).with_suffix(suffix))
+                with atomic_path(weights_file(kind).with_suffix(suffix)) as staged:
+                    shutil.copyfile(weights.with_suffix(suffix), staged)
 
 
 if __name__ == "__main__":
