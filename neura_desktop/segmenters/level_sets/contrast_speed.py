@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from neura_desktop.kernels.cpu.interpolation import trilinear
 from neura_desktop.kernels.cpu.jit import fast_kernel, inline
-from neura_desktop.segmenters.level_sets.band import sample
 
 
 @inline
@@ -71,7 +71,7 @@ def contrast_ratios(
             x = points[n, 2] + (p * px + q * qx + margin * nx) * scale[2]
             dz, dy, dx = nz * scale[0], ny * scale[1], nx * scale[2]
             for k in range(len(raw)):
-                raw[k] += weight * sample(image, z - k * dz, y - k * dy, x - k * dx)
+                raw[k] += weight * trilinear(image, z - k * dz, y - k * dy, x - k * dx)
         low, high = 1e30, -1e30
         for k in range(depth):
             at = k + margin

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from neura_desktop.kernels.cpu.interpolation import trilinear
 from neura_desktop.kernels.cpu.jit import fast_kernel, inline
 
 _BANDS = 5
@@ -60,7 +61,7 @@ def _falls(linear: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarr
                 if way < 2:
                     value = _spot(linear, z + step * (2 * way - 1), y, x)
                 else:
-                    value = _between(linear, z, y + step * dy, x + step * dx)
+                    value = trilinear(linear, z, y + step * dy, x + step * dx)
                 following = min(share, value / peak)
                 for band in range(_BANDS):
                     # The mean over the band of how far into this step the light stays above each level.
@@ -87,23 +88,8 @@ def _ramp_area(level: float) -> float:
 def _spot(linear: np.ndarray, z: float, y: float, x: float) -> float:
     """A mean over about two by two pixels, against the noise."""
     return (
-        _between(linear, z, y - 0.5, x - 0.5)
-        + _between(linear, z, y - 0.5, x + 0.5)
-        + _between(linear, z, y + 0.5, x - 0.5)
-        + _between(linear, z, y + 0.5, x + 0.5)
+        trilinear(linear, z, y - 0.5, x - 0.5)
+        + trilinear(linear, z, y - 0.5, x + 0.5)
+        + trilinear(linear, z, y + 0.5, x - 0.5)
+        + trilinear(linear, z, y + 0.5, x + 0.5)
     ) / 4
-
-
-@inline
-def _between(linear: np.ndarray, z: float, y: float, x: float) -> float:
-    """Beyond the image its edges carry on."""
-    depth, height, width = linear.shape
-    z, y, x = min(max(z, 0), depth - 1), min(max(y, 0), height - 1), min(max(x, 0), width - 1)
-    k, j, i = int(z), int(y), int(x)
-    k1, j1, i1 = min(k + 1, depth - 1), min(j + 1, height - 1), min(i + 1, width - 1)
-    u, v, w = z - k, y - j, x - i
-    near = (1 - v) * ((1 - w) * linear[k, j, i] + w * linear[k, j, i1])
-    near += v * ((1 - w) * linear[k, j1, i] + w * linear[k, j1, i1])
-    far = (1 - v) * ((1 - w) * linear[k1, j, i] + w * linear[k1, j, i1])
-    far += v * ((1 - w) * linear[k1, j1, i] + w * linear[k1, j1, i1])
-    return (1 - u) * near + u * far
