@@ -2,4 +2,5 @@
 
 import torch
 
-FAST_TYPE = torch.bfloat16 if torch.ops.mkldnn._is_mkldnn_bf16_supported() else torch.float32
+_HAS_BFLOAT16 = any(torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16", "bf16"))
+FAST_TYPE = torch.bfloat16 if _HAS_BFLOAT16 else torch.float32
