@@ -107,19 +107,33 @@ def _judged(
             branch.is_kept &= share > _SCRAP_SHARE and branch.intensity > _SCRAP_INTENSITY
         branches.append(branch)
 
-    kept, doubtful = np.zeros(len(fibres), bool), [branch for branch in branches if not branch.is_kept]
+    _keep_attached(fibres, branches, scrap_length)
+    kept = np.zeros(len(fibres), bool)
     for branch in branches:
-        kept[branch.rows] |= branch.is_kept
-    crosses = _crossing_ends(fibres, doubtful)
-    for branch, crossing in sorted(zip(doubtful, crosses, strict=True), key=lambda pair: pair[0].length):
-        touching = kept[branch.rows[[0, -1]]]
-        is_link = touching.all() and branch.length < _LONGEST_LINK and branch.intensity > _BRANCHING
-        least_share = _SCRAP_SHARE if branch.length < scrap_length else _SURE_SHARE
-        looks_right = branch.share > least_share and branch.intensity > _BRANCHING
-        branch.is_kept = is_link or (looks_right and touching.any() and not crossing.any())
-    for branch in doubtful:
         kept[branch.rows] |= branch.is_kept or branch.intensity > spared
     return kept
+
+
+def _keep_attached(fibres: Skeleton, branches: list[_Branch], scrap_length: float) -> None:
+    """Keep the doubtful branches that link two dendrites, and the likely ones that leave a dendrite."""
+    doubtful = [branch for branch in branches if not branch.is_kept]
+    meeting = _kept_ends(branches, len(fibres))
+    for branch in doubtful:
+        is_link = meeting[branch.rows[[0, -1]]].all() and branch.length < _LONGEST_LINK
+        branch.is_kept = is_link and branch.intensity > _BRANCHING
+    meeting = _kept_ends(branches, len(fibres))
+    for branch, goes_on in zip(doubtful, _crossing_ends(fibres, doubtful), strict=True):
+        at_ends = meeting[branch.rows[[0, -1]]]
+        least_share = _SCRAP_SHARE if branch.length < scrap_length else _SURE_SHARE
+        looks_right = branch.share > least_share and branch.intensity > _BRANCHING
+        # Where a dendrite ends, two branches in line are its fork and not a fibre that crosses it.
+        branch.is_kept |= looks_right and at_ends.any() and not (goes_on & (at_ends != 1)).any()
+
+
+def _kept_ends(branches: list[_Branch], node_count: int) -> np.ndarray:
+    """How many of the kept branches end at each node."""
+    ends = [end for branch in branches if branch.is_kept for end in branch.rows[[0, -1]]]
+    return np.bincount(np.array(ends, int), minlength=node_count)
 
 
 def _spines_at_nodes(fibres: Skeleton, heads: np.ndarray, intensities: np.ndarray) -> np.ndarray:

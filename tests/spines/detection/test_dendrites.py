@@ -86,6 +86,19 @@ def test_a_faint_dendrite_counts_because_it_bears_spines():
     assert len(found.heads) == len(heads)
 
 
+@pytest.mark.parametrize(("trunk_end", "true_length"), [(20, 50), (35, 34)], ids=["fork", "crossing"])
+def test_two_dim_arms_in_line_count_only_where_the_dendrite_ends(trunk_end, true_length):
+    trunk, arms = ([(-1, 15, 0), (trunk_end, 15, 0)], 0.5), ([(20, -1, 0), (20, 31, 0)], 0.5, 0.35)
+    assert length(detect(picture((34, 30, 0), [trunk, arms]))) == pytest.approx(true_length, rel=0.05)
+
+
+def test_the_ghost_that_an_aberrated_focus_throws_is_no_second_dendrite():
+    shaft, ghost = (([(-1, 5, z), (31, 5, z)], 0.45, brightness) for z, brightness in ((4, 1), (7, 0.4)))
+    found = detect(picture((30, 10, 12), [shaft, ghost], steps=(1, 0.12, 0.12), blur=(1.1, 0.25)))
+    assert length(found) == pytest.approx(30, rel=0.05)
+    assert np.median(found.dendrites.points[:, 2]) == pytest.approx(4, abs=0.7)
+
+
 def test_a_cell_body_is_no_dendrite():
     volume = picture((34, 18, 0), [([(8, 9, 0), (35, 9, 0)], 0.6)], [((8, 9, 0), 6)])
     assert length(detect(volume)) == pytest.approx(20, abs=1.0)
