@@ -17,7 +17,7 @@ from neura_desktop.spines.analysis import Settings
 from neura_desktop.spines.network.interface import CELL, GreyLevels
 from neura_desktop.spines.network.readout import FLATTENING, WIDEST_POOL
 from neura_desktop.spines.network.segmentation import Answers, Segmentation
-from neura_desktop.spines.network.survey import Survey, is_dark_on_bright
+from neura_desktop.spines.network.survey import Survey, is_dark_on_bright, is_upside_down
 from neura_desktop.spines.network.tiles import BLOCK, LARGEST_TILE, Tile, plan_tiles, wanted_blocks
 from neura_desktop.spines.network.views import views_of
 from neura_desktop.spines.network.weights import release_memory
@@ -71,6 +71,7 @@ class Segmenter:
         self.is_dark = is_dark_on_bright(cells, self.image.steps) if dark is None else dark
         if self.is_dark:
             np.negative(cells, out=cells)
+        self._is_upside_down = is_upside_down(cells)
         self.levels = GreyLevels.of(cells)
         self._tiles_at_once = int(np.clip(1 + room.spare // _TILE_BYTES, 1, core_count()))
         self._contrast = np.subtract(cells, self.levels.background, out=cells)
@@ -151,7 +152,9 @@ class Segmenter:
             normalised += (gain - 1) * ndimage.gaussian_filter(
                 added, _BRIGHTENED_SMOOTHING / self.image.steps
             )
-        views = views_of(self.image, normalised, self.is_saturated(signal), self._resolution)
+        views = views_of(
+            self.image, normalised, self.is_saturated(signal), self._resolution, self._is_upside_down
+        )
         return Answers.of(self.image, views, corner, within(core, box))
 
 

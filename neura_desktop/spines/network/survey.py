@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -94,6 +95,15 @@ def is_dark_on_bright(cells: np.ndarray, steps: np.ndarray) -> bool:
     stride = max(round(_BACKGROUND_WIDTH / 7 / (CELL * steps[2])), 1)
     sample = cells[:: -(-len(cells) // _SAMPLED_SLICES), ::stride, ::stride]
     return recording.is_dark_on_bright(sample, 0.5, 1.15)
+
+
+def is_upside_down(cells: np.ndarray) -> bool:
+    """Whether light mostly rises gently from slice to slice and falls steeply, rather than the reverse.
+
+    Spherical aberration makes a focus lopsided. The network is shown every stack the same way up by this,
+    so that it does not matter from which side the slices were recorded or saved.
+    """
+    return bool(sum(np.sum((after - before).astype(float) ** 3) for before, after in pairwise(cells)) < 0)
 
 
 def planes_are_alike(volume: Volume) -> bool:

@@ -26,13 +26,14 @@ class View:
     kind: Kind
     tile_shape: tuple[int, ...]
     is_transposed: bool
+    is_upside_down: bool
     linear: np.ndarray
     conditions: np.ndarray
     logits: np.ndarray
     levels: list[np.ndarray]
 
     def logits_in_tile(self) -> np.ndarray:
-        return resized(self.logits.swapaxes(2, 3) if self.is_transposed else self.logits, self.tile_shape[1:])
+        return resized(_turned(self.logits, self.is_transposed, self.is_upside_down), self.tile_shape[1:])
 
     def described(self, probes: np.ndarray) -> np.ndarray:
         """`probes` are as from `find_probes`, in voxels of the tile."""
@@ -40,6 +41,8 @@ class View:
         probes[:, 1:3] = (probes[:, axes] + 0.5) * self.linear.shape[1:] / np.take(
             self.tile_shape, axes
         ) - 0.5
+        if self.is_upside_down:
+            probes[:, 0] = self.tile_shape[0] - 1 - probes[:, 0]
         sampled = []
         for level, stride in zip(self.levels, readout.LEVEL_STRIDES, strict=True):
             (z, y, x), shares = corners(probes[:, :3], level[:, 0].shape, stride)
@@ -49,7 +52,11 @@ class View:
 
 
 def views_of(
-    image: WorkingImage, normalised: np.ndarray, saturated: np.ndarray, resolution: float | None
+    image: WorkingImage,
+    normalised: np.ndarray,
+    saturated: np.ndarray,
+    resolution: float | None,
+    is_upside_down: bool,
 ) -> list[View]:
     """For a tile (z, y, x) of the image. `resolution` is the lateral FWHM in µm, if it is known."""
     step, pixel, _ = image.steps
@@ -58,18 +65,24 @@ def views_of(
         shape = [max(round(side / shrinking), 1) for side in normalised.shape[1:]]
         channels = image_channels(resized(normalised, shape), resized(saturated, shape))
         is_transposed = number % 2 == 1
-        channels = np.ascontiguousarray(channels.swapaxes(2, 3) if is_transposed else channels)
+        channels = np.ascontiguousarray(_turned(channels, is_transposed, is_upside_down))
         given = conditions((step, *[pixel * shrinking] * 2), image.is_plane, resolution)
         padded = np.pad(channels, [(0, 0), (0, 0), *((0, -side % STRIDE) for side in channels.shape[2:])])
         logits, levels = weights.predict(image.kind, padded, given)
         logits = np.ascontiguousarray(logits[..., : channels.shape[2], : channels.shape[3]])
-        views.append(View(image.kind, normalised.shape, is_transposed, channels[0], given, logits, levels))
+        turns = is_transposed, is_upside_down
+        views.append(View(image.kind, normalised.shape, *turns, channels[0], given, logits, levels))
     return views
+
+
+def _turned(layers: np.ndarray, is_transposed: bool, is_upside_down: bool) -> np.ndarray:
+    """(layer, z, y, x). Turning them a second time turns them back."""
+    return layers[:, :: -1 if is_upside_down else 1].swapaxes(3, 2 if is_transposed else 3)
 
 
 def mean_logits(views: list[View]) -> np.ndarray:
     """(`Map`, z, y, x) in the tile."""
     if len(views) == 1:
-        return views[0].logits_in_tile()
+        return np.ascontiguousarray(views[0].logits_in_tile())
     maps = np.mean([special.expit(view.logits_in_tile()) for view in views], axis=0)
     return np.ascontiguousarray(special.logit(maps.clip(1e-7, 1 - 1e-6)))

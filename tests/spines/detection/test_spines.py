@@ -132,6 +132,15 @@ def test_a_mirror_image_has_the_mirrored_spines(volume):
     assert [s.volume for s in other] == pytest.approx([s.volume for s in one], rel=0.01)
 
 
+def test_the_order_of_the_slices_does_not_matter(volume):
+    image = np.asarray(volume)
+    one, other = (detect(Volume(data, STEPS)).analysis.spines for data in (image, image[::-1]))
+    one, other = (sorted(spines, key=lambda s: s.head) for spines in (one, other))
+    depth = (len(image) - 1) * STEPS[0]
+    assert [depth - s.head[2] for s in other] == pytest.approx([s.head[2] for s in one], abs=0.01)
+    assert [s.volume for s in other] == pytest.approx([s.volume for s in one], rel=0.01)
+
+
 def test_tiles_near_the_dendrite_find_what_the_whole_image_does(monkeypatch):
     heads = [(x + shift, y + 9, z + 2) for x, y, z in SIDEWAYS for shift in (0, 18)]
     image = np.asarray(spiny(heads, field=(40, 28, 10)))
