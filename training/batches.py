@@ -28,7 +28,7 @@ _SHARES: dict[Kind | None, dict[str, float]] = {
     Kind.PLANE: {"plane": 1},
 }
 _REAL_SHARES = {"fine": 0, "medium": 0.12, "coarse": 0.38, "plane": 0.16}
-_GONG_SHARE, _TWIN_SHARE = 0.05, 0.35
+_GONG_SHARE, _TWIN_SHARE = 0.05, 0.45
 _STACK_VOXELS, _PLANE_PIXELS = 160_000, 100_000
 
 

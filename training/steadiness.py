@@ -18,8 +18,8 @@ MARGIN = 4
 _EDGE = 8
 """Pixels this near a patch's edge may rightly differ."""
 _IMAGES, _POINTS = ("channels", "targets", "weights"), ("heads", "shaft_points")
-_CONFIDENCE_WEIGHT, _HEAT_WEIGHT = 4.0, 1.5
-_SIZE_WEIGHTS = {Estimate.VOLUME: 3.0, Estimate.LENGTH: 1.5, Estimate.HEAD_DIAMETER: 1.0}
+_CONFIDENCE_WEIGHT, _HEAT_WEIGHT = 10.0, 2.5
+_SIZE_WEIGHTS = {Estimate.VOLUME: 4.0, Estimate.LENGTH: 1.5, Estimate.HEAD_DIAMETER: 1.0}
 
 
 def twins(example: Example, dice: Dice) -> list[Example]:
