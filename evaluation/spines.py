@@ -63,6 +63,7 @@ def em_case(path):
     low, volumes, high = measured("volume_low_um3"), true["volume_um3"][theirs], measured("volume_high_um3")
     shaft = truth["shaft_volume_um3"]
     return figures | {
+        "a twofold volume shows as": 2 ** np.polyfit(np.log(volumes), np.log(measured("volume_um3")), 1)[0],
         "spine in interval": np.mean((low <= volumes) & (volumes <= high)),
         "shaft volume": totals["dendrite_volume_um3"] / shaft - 1,
         "shaft length": totals["dendrite_length_um"] / truth["shaft_length_um"] - 1,

@@ -23,6 +23,8 @@ FWHM_PER_SIGMA = 2.3548
 """Of a Gaussian."""
 LONGEST_SPINE, WIDEST_HEAD = 6.0, 1.5
 """In µm. A spine beyond either is flagged."""
+LIGHT_WEIGHT = 0.4
+"""With fine z steps, that of a spine's fluorescence volume in a geometric mean with the network's."""
 FARTHEST = 10.0
 """In µm: no spine reaches further from its shaft."""
 

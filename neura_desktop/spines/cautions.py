@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from neura_desktop.remedies import Remedy
-from neura_desktop.spines.analysis import FWHM_PER_SIGMA, LONGEST_SPINE, WIDEST_HEAD, SpineAnalysis
+from neura_desktop.spines.analysis import (
+    FWHM_PER_SIGMA,
+    LIGHT_WEIGHT,
+    LONGEST_SPINE,
+    WIDEST_HEAD,
+    SpineAnalysis,
+)
+from neura_desktop.spines.network.interface import Kind
 from neura_desktop.spines.quality import quality
 from neura_desktop.spines.segments import segments_of
 from neura_desktop.spines.visibility import Hidden, at_top_or_bottom
@@ -262,11 +269,10 @@ def _about_the_spines(analysis: SpineAnalysis) -> Iterator[Caution]:
         for spine in spines
         if spine.fluorescence_volume and spine.volume
     ]
-    if (
-        analysis.reading.weights
-        and len(ratios) >= 3
-        and not 1 / _MISMATCH < (ratio := np.median(ratios)) < _MISMATCH
-    ):
+    weights = analysis.reading.weights or ""
+    # Where the volumes follow the light in part, only the rest of a mismatch shows.
+    most = _MISMATCH ** (1 - LIGHT_WEIGHT * weights.startswith(Kind.FINE))
+    if weights and len(ratios) >= 3 and not 1 / most < (ratio := np.median(ratios)) < most:
         yield Caution(
             abs(np.log(ratio)),
             f"For their size the spines are {ratio:.1f} times as bright as the shaft. The label may not "

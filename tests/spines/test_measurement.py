@@ -12,6 +12,7 @@ from neura_desktop.spines import cautions, shapes, tables
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Mark, Settings
 from neura_desktop.spines.given_dendrites import subdivided
 from neura_desktop.spines.measurement import measure
+from neura_desktop.spines.measurement.fluorescence import Fluorescence
 from neura_desktop.spines.pipeline import analyse
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample
 from neura_desktop.spines.simulation.comparison import Comparison
@@ -120,6 +121,21 @@ def test_a_halo_around_the_shaft_is_not_taken_for_the_spines():
 
 def said(analysis, words):
     return any(words in text for texts in cautions.ranked(analysis) for text in texts)
+
+
+@pytest.mark.parametrize(
+    ("light", "explained", "is_saturated", "best"),
+    [
+        (0.15, 0.9, False, 0.1 * 1.5**0.4),
+        (0.15, 0.9, True, 0.1),
+        (0.15, 0.3, False, 0.1),
+        (0.249, 0.9, False, 0.1),
+        (0.01, 0.9, False, 0.1),
+        (None, 1.0, False, 0.1),
+    ],
+)
+def test_the_light_has_a_say_in_a_volume_only_where_it_is_credible(light, explained, is_saturated, best):
+    assert Fluorescence(light, explained, is_saturated).joined_with(0.1) == pytest.approx(best, rel=0.005)
 
 
 def test_a_label_that_gathers_in_spines_is_noticed():

@@ -6,11 +6,12 @@ matches the image is found. If the dye fills all alike, the spine is then as bri
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from neura_desktop.spines.analysis import FWHM_PER_SIGMA
+from neura_desktop.spines.analysis import FWHM_PER_SIGMA, LIGHT_WEIGHT
 from neura_desktop.spines.network.interface import Map
 from neura_desktop.spines.network.segmentation import Segmentation
 from neura_desktop.spines.network.segmenter import Segmenter
@@ -19,6 +20,8 @@ _HALO_WIDTH = 2.5
 """Of the second Gaussian, which stands for the skirts of the PSF and for haze, over that of the first."""
 _SHAFT_MARGIN = 0.9
 """In µm: how much of the shaft either side of the spine is taken in."""
+_MOST_DISAGREEMENT, _LEAST_EXPLAINED = 2.5, 0.4
+"""A spine is flagged if its two volumes differ by this factor, or its shape explains less."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,25 @@ class Fluorescence:
     explained: float
     """The share of the image's variance around the spine that the blurred shapes account for."""
     is_saturated: bool
+
+    def disagrees(self, volume: float) -> bool:
+        return self._agreement(volume) <= 0
+
+    def joined_with(self, volume: float) -> float:
+        """The best estimate from this and the network's `volume`.
+
+        The network draws small and large spines toward the usual size. The light does not, but is noisier.
+        """
+        if self.volume is None or self.is_saturated:
+            return volume
+        return volume * (self.volume / volume) ** (LIGHT_WEIGHT * min(max(2 * self._agreement(volume), 0), 1))
+
+    def _agreement(self, volume: float) -> float:
+        """At most 1. It falls gradually to 0 where the spine is flagged, so that no volume jumps there."""
+        if self.volume is None:
+            return 0
+        likeness = 1 - abs(math.log(self.volume / volume)) / math.log(_MOST_DISAGREEMENT)
+        return min(likeness, self.explained / _LEAST_EXPLAINED - 1)
 
 
 def fit_fluorescence(

@@ -24,7 +24,7 @@ from neura_desktop.spines.measurement.fluorescence import Fluorescence, fit_fluo
 from neura_desktop.spines.measurement.intensities import intensities_of
 from neura_desktop.spines.measurement.necks import Neck, ShaftLocator, find_neck
 from neura_desktop.spines.measurement.territories import Share, Territories
-from neura_desktop.spines.network.interface import Estimate
+from neura_desktop.spines.network.interface import Estimate, Kind
 from neura_desktop.spines.network.segmenter import Segmenter
 from neura_desktop.volume import Volume
 
@@ -36,8 +36,6 @@ _HEAD_SHARE = 0.8
 """Of a typical spine's volume."""
 _UNSURE_ERROR = 0.6
 """Mean absolute error of the volume's logarithm. It is also assumed where the network saw no head."""
-_MOST_DISAGREEMENT, _LEAST_EXPLAINED = 2.5, 0.4
-"""A spine is flagged if its two volumes differ by this factor, or its shape explains less."""
 _SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
 
 
@@ -72,7 +70,7 @@ class SpineGauge:
         shares, is_plane = self.shares[mark.id], self.volume.is_plane
         necks = [find_neck(share, self.segmentation, self.locator) for share in shares]
         main, neck = max(zip(shares, necks, strict=True), key=lambda pair: polylines.length_of(pair[1].line))
-        size = sum(share.volume for share in shares)
+        size = shape_size = sum(share.volume for share in shares)
         is_seen = size > _SMALLEST_VOLUME * (self.segmentation.image.steps[0] / 0.1 if is_plane else 1)
         head_diameter = self._head_diameter(main) if is_seen else None
         course = _course(mark, main, neck, head_diameter or TYPICAL_HEAD)
@@ -84,11 +82,13 @@ class SpineGauge:
             voxels, fractions = (
                 np.concatenate([getattr(s, name) for s in shares]) for name in ("voxels", "fractions")
             )
-            body = Body.of(voxels, fractions, size, self.segmentation.image, self.volume)
             ends = np.vstack([foot, course, *(share.point for share in shares)])
             fluorescence = fit_fluorescence(
                 voxels, fractions, ends, self._fwhm(row), self.segmentation, self.segmenter
             )
+            if self.segmentation.image.kind == Kind.FINE and not self.analysis.shafts.saturated[row]:
+                size = fluorescence.joined_with(shape_size)
+            body = Body.of(voxels, fractions, size, self.segmentation.image, self.volume)
         has_volume = is_seen and not is_plane
         error = max(_volume_error(share) for share in shares)
         x, y, z = course[-1] - course[0]
@@ -106,7 +106,9 @@ class SpineGauge:
             "neck_not_seen": is_seen and neck.seen_share < 0.5,
             "neck_below_resolution": neck.seen_share >= 0.5
             and (neck_diameter or np.inf) < self._fwhm(row)[1],
-            "unlike_its_light": has_volume and not self.segmenter.is_dark and _disagrees(fluorescence, size),
+            "unlike_its_light": has_volume
+            and not self.segmenter.is_dark
+            and fluorescence.disagrees(shape_size),
             "retouched": self._is_retouched(
                 np.vstack([body.voxels, np.rint(self.volume.to_indices(course))])
             ),
@@ -231,10 +233,3 @@ def _neck_diameters(
 
 def _volume_error(share: Share) -> float:
     return _UNSURE_ERROR if share.estimates is None else float(np.exp(share.estimates[Estimate.VOLUME_ERROR]))
-
-
-def _disagrees(fluorescence: Fluorescence, volume: float) -> bool:
-    ratio = (fluorescence.volume or 0) / volume
-    return (
-        fluorescence.explained < _LEAST_EXPLAINED or not 1 / _MOST_DISAGREEMENT < ratio < _MOST_DISAGREEMENT
-    )
