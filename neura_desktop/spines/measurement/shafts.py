@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.skeleton.refine import neighbours_along
+from neura_desktop.skeleton.refine import neighbours_along, running_median
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Optics, Settings, Shafts
-from neura_desktop.spines.network.interface import Estimate, Map
+from neura_desktop.spines.network.interface import Estimate, Kind, Map
+from neura_desktop.spines.network.readout import FLATTENING
 from neura_desktop.spines.network.segmentation import Segmentation
 from neura_desktop.spines.network.segmenter import Segmenter
 
 _LEAST_RIDGE = 0.1
 """Below this value of the axis map a node lies in a gap, and has no radius of its own."""
+_SKIRT, _FILL_NODES, _MOST_FILL = 0.5, 6, 2.0
+"""A shaft's fractions are summed this many µm beyond its surface, and compared with its cross-section over
+this many nodes either way. They may differ by this factor at most."""
 _PATCH = 96
 """Side in pixels of the squares in which the noise beside the shafts is read."""
 _TYPICAL_FWHM = (1.0, 0.3)
@@ -32,9 +37,30 @@ def measure_shafts(dendrites: Skeleton, segmentation: Segmentation, segmenter: S
     radii = np.where(is_seen, radii, np.median(radii[is_seen]) if is_seen.any() else dendrites.radii)
     before, after = neighbours_along(dendrites)
     radii = np.sqrt((radii[before] ** 2 + 2 * radii**2 + radii[after] ** 2) / 4)
+    if segmentation.image.kind == Kind.COARSE and is_seen.any():
+        radii *= np.where(is_seen, _fill(dendrites, radii, segmentation), 1) ** 0.25
     saturated, contrast = _recording_at(voxels, segmenter)
     fwhm = estimates[:, [Estimate.AXIAL_FWHM, Estimate.LATERAL_FWHM]]
     return Shafts(dendrites.replace(radii=radii), saturated, np.where(is_seen, errors, 1.0), fwhm, contrast)
+
+
+def _fill(dendrites: Skeleton, radii: np.ndarray, segmentation: Segmentation) -> np.ndarray:
+    """The summed shaft fraction around each node, over the volume that its radius gives.
+
+    Between thick slices a shaft's height is hardly seen, and the two go wrong in different ways. So its
+    cross-section is their geometric mean.
+    """
+    image, fractions = segmentation.image, segmentation.maps[:, Map.SHAFT]
+    rows, flattening = np.flatnonzero(fractions > 0.02), FLATTENING[::-1]
+    points = image.to_points(segmentation.voxels(rows)) * flattening
+    distances, nodes = KDTree(dendrites.points * flattening).query(points)
+    sums = np.bincount(nodes, fractions[rows] * (distances < radii[nodes] + _SKIRT), len(radii))
+    before, after = neighbours_along(dendrites)
+    spans = np.linalg.norm(dendrites.points[after] - dendrites.points[before], axis=1) / 2
+    both = np.stack([sums * image.steps.prod(), np.pi * radii**2 * spans])
+    summed, tubes = both[:, before] + both + both[:, after]
+    fill = running_median(dendrites, summed / np.maximum(tubes, 1e-9), _FILL_NODES)
+    return fill.clip(1 / _MOST_FILL, _MOST_FILL)
 
 
 def optics_of(shafts: Shafts, settings: Settings, ceiling: float | None) -> Optics:
