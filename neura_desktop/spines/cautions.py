@@ -69,7 +69,7 @@ _MEDIAN_SPINE, _SPINE_SPREAD = 0.05, 1.0
 """Volume in µm³ and the spread of its logarithm, roughly as electron microscopy finds them in cortex."""
 
 
-_WEIGHTY_NOTES = ("dropped", "voxel size", "time series")
+_NOTE_EFFECTS = {"time series": 3.0, "dropped": 0.6, "voxel size": 0.6}
 
 
 class Caution(NamedTuple):
@@ -82,7 +82,7 @@ def ranked(analysis: SpineAnalysis, more: Iterable[Caution] = ()) -> tuple[list[
     """The warnings to lead with, and the other notes."""
     found = [*more, *_about_the_reading(analysis), *_about_the_voxels(analysis)]
     found += [
-        Caution(0.6 if any(word in note for word in _WEIGHTY_NOTES) else 0.05, note)
+        Caution(next((effect for words, effect in _NOTE_EFFECTS.items() if words in note), 0.05), note)
         for note in analysis.notes
     ]
     if len(analysis.dendrites):

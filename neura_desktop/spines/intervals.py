@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
-SPINE_FACTOR = 2.25
+SPINE_FACTOR = 2.37
 """Turns the network's expected error of the logarithm into a 90% interval (training/calibration.py)."""
-SHAFT_FACTOR = 1.43
+SHAFT_FACTOR = 1.58
 """Smaller, since part of the error along a shaft averages out."""
 
 

@@ -20,7 +20,7 @@ _FAIR_FROM, _POOR_FROM = 0.1, 0.35
 """Shares of the dendrite length that are blurred or noisy."""
 _NOTABLY_SATURATED = 0.25
 """Of the dendrites' length: from here on a stack is graded fair at best."""
-_HALF_SEEN = (0.089, 0.38)
+_HALF_SEEN = (0.079, 0.35)
 """Factor and exponent on lateral² x axial FWHM, from `python -m training calibrate`."""
 
 

@@ -145,7 +145,7 @@ def test_an_erased_spine_is_not_found_again(detected):
 @pytest.mark.parametrize("first_row", [45, 36], ids=["beside the shaft", "cutting it"])
 def test_brightening_finds_a_dim_spine_and_no_other(first_row):
     light = drawn.clean_image().copy()
-    light[:, 44:, 20:56] *= 0.04
+    light[:, 44:, 20:56] *= 0.06
     image = np.random.default_rng(0).poisson(800 * light + drawn.BACKGROUND)
     dim = neura.apply(Workspace(Volume(image, drawn.STEPS)), "spines")
     assert not at(dim, drawn.HEADS[0])

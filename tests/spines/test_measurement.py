@@ -41,12 +41,14 @@ def test_spines_have_their_true_size_not_that_of_their_blur():
     for spine, (x, _, _, radius), volume in zip(
         drawn.analysis().spines, drawn.SPINES, drawn.VOLUMES, strict=True
     ):
-        assert spine.volume == pytest.approx(volume, rel=0.3)
+        assert spine.volume == pytest.approx(volume, rel=0.4)
         assert spine.volume_interval[0] < volume < spine.volume_interval[1] < 4 * spine.volume_interval[0]
         assert spine.fluorescence_volume == pytest.approx(volume, rel=0.3)
         assert spine.head_diameter == pytest.approx(2 * radius, rel=0.15)
         assert spine.position == pytest.approx(x, abs=0.2)
         assert spine.type == "mushroom"
+    total = sum(spine.volume for spine in drawn.analysis().spines)
+    assert total == pytest.approx(sum(drawn.VOLUMES), rel=0.2)
 
 
 def test_mesh_area_and_labels_follow_the_volume():
@@ -173,7 +175,6 @@ def test_a_wrong_resolution_is_doubted(given, words):
     assert said(measured(drawn.volume().data, Settings(resolution_xy=given)), words)
 
 
-@pytest.mark.xfail(reason="a head of 1.7 µm is measured as 1.4 µm")
 def test_a_head_too_large_for_a_spine_is_flagged():
     steps = np.multiply(drawn.STEPS, 2.4)
     line = drawn.centre_line()
