@@ -19,6 +19,7 @@ _LEAST_RIDGE = 0.1
 _SKIRT, _FILL_NODES, _MOST_FILL = 0.5, 6, 2.0
 """A shaft's fractions are summed this many µm beyond its surface, and compared with its cross-section over
 this many nodes either way. They may differ by this factor at most."""
+_VOXELS_AT_ONCE = 200_000
 _PATCH = 96
 """Side in pixels of the squares in which the noise beside the shafts is read."""
 _TYPICAL_FWHM = (1.0, 0.3)
@@ -52,9 +53,10 @@ def _fill(dendrites: Skeleton, radii: np.ndarray, segmentation: Segmentation) ->
     """
     image, fractions = segmentation.image, segmentation.maps[:, Map.SHAFT]
     rows, flattening = np.flatnonzero(fractions > 0.02), FLATTENING[::-1]
-    points = image.to_points(segmentation.voxels(rows)) * flattening
-    distances, nodes = KDTree(dendrites.points * flattening).query(points)
-    sums = np.bincount(nodes, fractions[rows] * (distances < radii[nodes] + _SKIRT), len(radii))
+    axes, sums = KDTree(dendrites.points * flattening), np.zeros(len(radii))
+    for part in np.array_split(rows, len(rows) // _VOXELS_AT_ONCE + 1):
+        distances, nodes = axes.query(image.to_points(segmentation.voxels(part)) * flattening)
+        sums += np.bincount(nodes, fractions[part] * (distances < radii[nodes] + _SKIRT), len(radii))
     before, after = neighbours_along(dendrites)
     spans = np.linalg.norm(dendrites.points[after] - dendrites.points[before], axis=1) / 2
     both = np.stack([sums * image.steps.prod(), np.pi * radii**2 * spans])
