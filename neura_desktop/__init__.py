@@ -4,10 +4,15 @@ The names below are the public Python interface. They load on first use, so that
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.version import __version__
+
+# ONNX Runtime reads this once, on import; without it, it stores a device id and queues usage events. Every
+# process of Neura's, a worker on another machine included, passes here first, and children inherit it.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 if TYPE_CHECKING:
     from neura_desktop.api import apply, detect_spines, extract_surface, follow_spines, read, trace, write
