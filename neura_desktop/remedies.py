@@ -5,6 +5,7 @@ A message holds the command line's words, since it may be stored with a result. 
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from enum import Enum
 
 _VOXEL_SIZE_DIALOG, _IMAGE_DIALOG = "under Image > Voxel size", "under Image > Another channel"
@@ -30,6 +31,10 @@ class Remedy(Enum):
 
     def __str__(self) -> str:
         return self.value[0]
+
+    def in_the_window(self, at_hand: Iterable[Remedy] = ()) -> str:
+        """`at_hand` are the remedies whose fields stand above the text, in its own dialog."""
+        return "above" if any(other.value[1] == self.value[1] for other in at_hand) else self.value[1]
 
 
 def for_the_window(text: str, *at_hand: Remedy) -> str:
