@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import Notice, file_name
 from neura_desktop.remedies import Remedy
 
 STAGING_PREFIX = ".neura-partial-"
@@ -40,7 +41,13 @@ def refuse_to_replace(inputs: Iterable[str | Path], output: str | Path) -> None:
     for source in map(Path, inputs):
         if source.exists() and any(map(output.samefile, (source, *source.resolve().parents))):
             raise NeuraError(
-                f"Writing {output} would replace an input. Choose another name{Remedy.OR_OVERWRITE}."
+                Notice(
+                    "replaces_an_input",
+                    "Writing {file} would replace an input.",
+                    "Choose another name{how}.",
+                    file=file_name(output),
+                    how=Remedy.OR_OVERWRITE,
+                )
             )
 
 

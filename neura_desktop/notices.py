@@ -7,6 +7,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, NamedTuple, TypeAlias
 
 from neura_desktop.remedies import Remedy
@@ -18,7 +19,8 @@ PLAIN_TEXT = "plain_text"
 """The code of what came as text alone, as from releases up to 1.1.0."""
 
 # Wordings are read from files too, so they are filled in here and not by str.format, which can do too much.
-_FIELD = re.compile(r"\{(\w+)(?::(,|g|\.\d[fg%]))?\}")
+_FIELD = re.compile(r"\{(\w+)(?::(,|g|\.\d\d?[fg%]))?\}")
+_MOST_NAMED, _WORST = 3, 100.0
 _WITHHELD = "A note is left out here, as it may name a file or a channel."
 
 
@@ -60,7 +62,7 @@ class Notice(str):
         kept = {name: _as_value(value) for name, value in values.items()}
         notice = super().__new__(cls, _filled(problem, remedy, kept, _Reader()))
         notice.code, notice.problem, notice.remedy = code, problem, remedy
-        notice.severity, notice.values = float(severity), kept
+        notice.severity, notice.values = min(_WORST, float(severity)), kept
         return notice
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -97,7 +99,9 @@ class SharedNotice(NamedTuple):
         """Led by the stacks' names, or by "All stacks" if they are all of `stack_count`."""
         count = len(self.stacks)
         everyone = own_words(f"All {count} stacks") if count == stack_count and count > 2 else None
-        who = everyone or Name(listed(self.stacks, 3), f"{count} stacks" if count > 1 else "one stack")
+        who = everyone or Name(
+            listed(self.stacks, _MOST_NAMED), f"{count} stacks" if count > 1 else "one stack"
+        )
         return about(who, self.notice)
 
 
@@ -106,8 +110,8 @@ def own_words(text: str) -> Name:
     return Name(text, text)
 
 
-def file_name(name: str) -> Name:
-    return Name(name, "the file")
+def file_name(name: str | PurePath) -> Name:
+    return Name(str(name), "the file")
 
 
 def as_notice(text: str, severity: float = SLIGHT) -> Notice:
@@ -131,8 +135,8 @@ def has_code(text: str, *codes: str) -> bool:
     return isinstance(text, Notice) and text.code in codes
 
 
-def without(notices: Iterable[Notice], *codes: str) -> list[Notice]:
-    return [notice for notice in notices if not has_code(notice, *codes)]
+def without(notices: Iterable[str], *codes: str) -> list[Notice]:
+    return [notice for notice in map(as_notice, notices) if notice.code not in codes]
 
 
 def worst_first(notices: Iterable[str]) -> list[Notice]:
@@ -259,7 +263,8 @@ def _merged_value(values: Sequence[Any]) -> Any:
     if isinstance(first, Remedy) or all(value == first for value in values):
         return first
     if isinstance(first, Name):
-        return own_words(" or ".join(filter(None, dict.fromkeys(value.stand_in for value in values))))
+        words = list(filter(None, dict.fromkeys(value.stand_in for value in values)))
+        return own_words(" or ".join(words if len(words) <= _MOST_NAMED else [*words[:2], "others"]))
     ends = [
         end for value in values for end in ((value.low, value.high) if isinstance(value, Span) else (value,))
     ]

@@ -1,6 +1,6 @@
 """Remedies that the command line and the window offer in different places.
 
-A message holds the command line's words, since it may be stored with a result. The window puts in its own.
+A notice holds one among its values, and each reader gets their own words for it.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ _VOXEL_SIZE_DIALOG, _IMAGE_DIALOG = "under Image > Voxel size", "under Image > A
 
 
 class Remedy(Enum):
-    """The words for the command line, and for the window. A phrase comes before those that it begins with."""
+    """The words for the command line, and for the window."""
 
     VOXEL_SIZE_ANYWHERE = (
         "with --voxel-size X Y Z (in a script: voxel_size X Y Z; in the window: Image > Voxel size)",
@@ -35,12 +35,3 @@ class Remedy(Enum):
     def in_the_window(self, at_hand: Iterable[Remedy] = ()) -> str:
         """`at_hand` are the remedies whose fields stand above the text, in its own dialog."""
         return "above" if any(other.value[1] == self.value[1] for other in at_hand) else self.value[1]
-
-
-def for_the_window(text: str, *at_hand: Remedy) -> str:
-    """`at_hand` are the remedies whose fields stand above the text, in its own dialog."""
-    places = {remedy.value[1] for remedy in at_hand}
-    for remedy in Remedy:
-        command, window = remedy.value
-        text = text.replace(command, "above" if window in places else window)
-    return text

@@ -1,9 +1,13 @@
+import ast
 import copy
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import neura_desktop
 from neura_desktop.errors import NeuraError
 from neura_desktop.notices import (
     GRAVE,
@@ -18,7 +22,9 @@ from neura_desktop.notices import (
     once_each,
     summary_entries,
 )
+from neura_desktop.project.results import ResultReader, ResultWriter
 from neura_desktop.remedies import Remedy
+from neura_desktop.skeleton.graph import Skeleton
 
 
 def channels(file="ko {3}.czi", count=2, name="Cre"):
@@ -86,3 +92,34 @@ def test_without_sound_records_the_plain_strings_serve(records):
 def test_a_stored_wording_can_only_name_values():
     record = hazy(0.5).record() | {"problem": "{share.__class__} {share:999999999}"}
     assert Notice.from_record(record) == record["problem"]
+
+
+def test_a_project_keeps_notices_and_knows_the_plain_notes_of_old_releases():
+    forest = Skeleton.build(np.eye(3), [-1, 0, -1]).replace(
+        notes=(
+            channels(),
+            "The tracing holds 2 separate trees; each is measured from its own root.",
+            "ko.tif has 2 channels; channel 0 (Cre) is used.",
+        )
+    )
+    writer = ResultWriter()
+    stored = writer.encode(forest)
+    numbers = b"".join(array.tobytes() for array in writer.arrays)
+    found = ResultReader(json.loads(json.dumps(writer.objects)), numbers, 2).decode(stored)
+    assert found.notes == forest.notes
+    assert [note.code for note in found.notes] == ["channel", "several_trees", "plain_text"]
+    assert not any("Cre" in for_the_window(note, blind=True) for note in found.notes)
+
+
+def test_every_notice_in_the_source_has_the_values_that_it_names():
+    """Most are made only for rare files, where a mistake would turn a warning into a crash."""
+    checked = 0
+    for path in Path(neura_desktop.__file__).parent.rglob("*.py"):
+        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Notice":
+                wording = [part.value for part in call.args[1:] if isinstance(part, ast.Constant)]
+                values = {keyword.arg: 1 for keyword in call.keywords}
+                if wording and None not in values:
+                    assert not re.search("[{}]", Notice("code", *wording, **values)), (path, call.lineno)
+                    checked += 1
+    assert checked > 100

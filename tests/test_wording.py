@@ -1,6 +1,7 @@
 import pytest
 
-from neura_desktop.remedies import Remedy, for_the_window
+from neura_desktop.notices import Notice, for_the_window
+from neura_desktop.remedies import Remedy
 from neura_desktop.wording import heading, shown
 
 
@@ -25,4 +26,4 @@ def test_numbers_keep_three_digits_and_a_tiny_one_is_not_zero():
 
 @pytest.mark.parametrize("remedy", Remedy)
 def test_the_window_has_its_own_words_for_each_remedy(remedy):
-    assert for_the_window(f"Mend it {remedy}.") == f"Mend it {remedy.value[1]}."
+    assert for_the_window(Notice("fault", "Mend it {how}.", how=remedy)) == f"Mend it {remedy.value[1]}."

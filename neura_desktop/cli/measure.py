@@ -28,7 +28,7 @@ def measure(
     kind = dispatch.kind_to_read(file)
     if kind == "skeleton":
         figures = _tracing(file, unit, voxel_size).summary()
-        lines = [f"{name}: {_shown(value)}" for name, value in figures.items()]
+        lines = [f"{name}: {_shown(value)}" for name, value in figures.items() if name != "notices"]
     elif unit or voxel_size:
         raise NeuraError(
             f"--unit and --voxel-size are for tracings, and {file.name} is none. Leave them out."

@@ -16,6 +16,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import access_error
 from neura_desktop.io import dispatch
 from neura_desktop.io.meshes import TETRAHEDRAL_SUFFIXES
+from neura_desktop.notices import Notice, own_words
 from neura_desktop.operators.base import Operator, TiledOperator
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
@@ -64,8 +65,13 @@ def execute(step: Step, workspace: Workspace, context: RunContext) -> Workspace:
                 return _apply(copy.copy(step.operator), workspace, context)
     except MemoryError:
         raise NeuraError(
-            f"The computer ran out of memory ({step.title}). Close other programs{Remedy.LESS_MEMORY} or "
-            "crop the image."
+            Notice(
+                "out_of_memory",
+                "The computer ran out of memory ({step}).",
+                "Close other programs{how} or crop the image.",
+                step=step.title,
+                how=Remedy.LESS_MEMORY,
+            )
         ) from None
     except OSError as error:
         raise access_error(error) from error
@@ -95,8 +101,15 @@ def _apply(operator: Operator, workspace: Workspace, context: RunContext) -> Wor
     needed = operator.memory_needed(workspace)
     if needed > context.memory:
         raise NeuraError(
-            f"{operator.name} needs about {format_bytes(needed)} of memory at once, and the budget is "
-            f"{format_bytes(context.memory)}. Crop or scale down the image{Remedy.OR_MORE_MEMORY}."
+            Notice(
+                "over_budget",
+                "{operator} needs about {needed} of memory at once, and the budget is {budget}.",
+                "Crop or scale down the image{how}.",
+                operator=own_words(operator.name),
+                needed=own_words(format_bytes(needed)),
+                budget=own_words(format_bytes(context.memory)),
+                how=Remedy.OR_MORE_MEMORY,
+            )
         )
     with announcing_compilation(context.progress):
         return operator.run(workspace, context)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from neura_desktop.control.settings import Settings
 from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.notices import Name, about, notice_of
 from neura_desktop.progress import Level, Progress
 
 PROCESS_BYTES = 600 * 10**6
@@ -28,7 +29,7 @@ class Task:
         except Cancelled:
             raise
         except Exception as error:  # whatever one file does, the night's work on the others must not be lost
-            return str(error) if isinstance(error, NeuraError) else f"Unexpected {error!r}."
+            return notice_of(error) if isinstance(error, NeuraError) else f"Unexpected {error!r}."
         return None
 
 
@@ -64,14 +65,14 @@ class TaskList:
         self._progress.advance(sum(self._fractions) / len(self.tasks), doing)
 
     def say(self, number: int, level: Level, text: str) -> None:
-        self._progress.say(level, f"{self.tasks[number].title}: {text}")
+        self._progress.say(level, about(self.tasks[number].title, text))
 
     def end(self, number: int, failure: str | None) -> None:
         self._fractions[number] = 1
         del self._granted[number]
         if failure is not None:
             self.failures[number] = failure
-            self._progress.warn(f"{self.tasks[number].title} failed: {failure}")
+            self._progress.warn(about(Name(f"{self.tasks[number].title} failed", "A stack failed"), failure))
 
     def check(self) -> None:
         self._progress.check()

@@ -25,7 +25,6 @@ from neura_desktop.io import dispatch, images, meshes, tracings
 from neura_desktop.io.images.planes import GUESSED_Z
 from neura_desktop.progress import Progress
 from neura_desktop.project.layout import SUFFIX
-from neura_desktop.remedies import for_the_window
 
 _SCRIPT_SUFFIX = ".nsc"
 _KINDS = [
@@ -162,7 +161,7 @@ class Opening:
         workspace = controller.workspace
         for result in (workspace.volume, workspace.skeleton):
             for note in result.notes if result else ():
-                self._session.said.emit("warning", for_the_window(note))
+                self._session.said.emit("warning", note)
 
     def _join_mesh(self, path: Path) -> None:
         def read(progress: Progress) -> None:

@@ -20,11 +20,11 @@ from neura_desktop.gui.models.overlays import Overlays
 from neura_desktop.gui.models.view import Layout, ViewState
 from neura_desktop.gui.survey import Survey
 from neura_desktop.gui.worker import Worker
+from neura_desktop.notices import for_the_window
 from neura_desktop.operators import registry
 from neura_desktop.operators.spine_corrections import Judgement
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
-from neura_desktop.remedies import for_the_window
 
 
 class _Messages(Event):
@@ -58,7 +58,7 @@ class Session(QObject):
         self._workers: list[Worker] = []
         self.jobs = self.new_worker()
         """Everything that changes the workspace runs here, in order."""
-        self.jobs.said.connect(lambda level, text: self.said.emit(level, for_the_window(text)))
+        self.jobs.said.connect(self.said.emit)
         self.jobs.started.connect(lambda: self.said.emit("step", self.jobs.title))
         self._survey = Survey(self.view, self.new_worker(), self.new_worker())
         self._overlays = Overlays(self.workspace, self.view)
@@ -76,7 +76,8 @@ class Session(QObject):
         return self._mask is not None
 
     def masked(self, text: str) -> str:
-        """For any text that may name a file."""
+        """For any text that may name a file. A notice gets the window's words."""
+        text = for_the_window(text, blind=self.is_blind)
         return self._mask(text) if self._mask else text
 
     def hide_names(self, mask: Callable[[str], str] | None) -> None:

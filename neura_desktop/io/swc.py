@@ -12,6 +12,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import write_text
 from neura_desktop.io import swc_header
 from neura_desktop.io.text import read_text
+from neura_desktop.notices import SERIOUS, Notice, own_words
 from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton
 from neura_desktop.skeleton.measures.cautions import shape_cautions
 from neura_desktop.skeleton.somata import with_plain_somata
@@ -84,7 +85,13 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
     loops = _open_cycles(parents, ids) + _pairs(_whole_numbers(comments["loop"]), ids)
     has_radius = table[:, _RADIUS] >= 0
     if not has_radius.all():
-        notes.append(f"{np.sum(~has_radius)} nodes have no radius; they add no surface or volume.")
+        notes.append(
+            Notice(
+                "nodes_without_radius",
+                "{count} nodes have no radius; they add no surface or volume.",
+                count=np.sum(~has_radius),
+            )
+        )
     marks = {mark: np.isin(ids, _whole_numbers(comments[mark])) for mark in _MARKS}
     skeleton = Skeleton.build(
         table[:, _X : _Z + 1] * scale,
@@ -98,14 +105,20 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
         loops=loops,
     )
     if scale != 1 and stated:
-        notes.append(f"The header gives the unit as {scale:g} µm, so the tracing was converted.")
+        notes.append(
+            Notice(
+                "unit_converted",
+                "The header gives the unit as {scale:g} µm, so the tracing was converted.",
+                scale=scale,
+            )
+        )
     if not comments["unit"]:
         skeleton = with_plain_somata(skeleton)
         notes += [*skeleton.notes, *(swc_header.scale_notes(text) + _doubts(skeleton)) * is_assumed]
     return skeleton.replace(notes=(*notes, *shape_cautions(skeleton)))
 
 
-def _doubts(skeleton: Skeleton) -> list[str]:
+def _doubts(skeleton: Skeleton) -> list[Notice]:
     if len(skeleton) < 2:
         return []
     radii, extent = skeleton.radii[skeleton.types != SOMA], float(np.ptp(skeleton.points, axis=0).max())
@@ -115,7 +128,15 @@ def _doubts(skeleton: Skeleton) -> list[str]:
         found = f"it would be {extent:.3g} µm across"
     else:
         return []
-    return [f"The file states no unit and is read as µm, but then {found}. Give its unit or its voxel size."]
+    return [
+        Notice(
+            "unlikely_unit",
+            "The file states no unit and is read as µm, but then {found}.",
+            "Give its unit or its voxel size.",
+            severity=SERIOUS,
+            found=own_words(found),
+        )
+    ]
 
 
 def _our_comments(text: str) -> dict[str, list[str]]:
@@ -223,7 +244,7 @@ def _check_values(table: np.ndarray, line_numbers: np.ndarray) -> None:
 
 def _parent_rows(
     ids: np.ndarray, parent_ids: np.ndarray, line_numbers: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Notice]]:
     order = np.argsort(ids, kind="stable")
     repeated = np.flatnonzero(np.diff(ids[order]) == 0)
     if len(repeated):
@@ -238,8 +259,13 @@ def _parent_rows(
     notes = []
     if len(orphans):
         notes.append(
-            f"Nodes whose parent is missing or is the node itself start a tree of their own "
-            f"({len(orphans)}, the first on line {line_numbers[orphans[0]]})."
+            Notice(
+                "parents_missing",
+                "Nodes whose parent is missing or is the node itself start a tree of their own ({count}, the "
+                "first on line {line}).",
+                count=len(orphans),
+                line=line_numbers[orphans[0]],
+            )
         )
     return np.where(joined, rows, NO_PARENT), notes
 

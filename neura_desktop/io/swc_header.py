@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from neura_desktop.io.images.units import micrometres_per
+from neura_desktop.notices import SERIOUS, Notice, own_words
 
 _COMMENT = re.compile(r"^[ \t]*#(.*)", re.MULTILINE)
 _STATEMENT = re.compile(
@@ -27,12 +28,17 @@ def unit_in(text: str) -> tuple[str, float] | None:
     return None
 
 
-def scale_notes(text: str) -> list[str]:
+def scale_notes(text: str) -> list[Notice]:
     """Programs disagree on whether it has been applied."""
     scales = (match.groups() for comment in _COMMENT.findall(text) if (match := _SCALE.match(comment)))
     return [
-        f"The header gives a SCALE of {' '.join(scale)}, which is not applied. If the coordinates count "
-        "voxels of that size, give it as the voxel size."
+        Notice(
+            "scale_not_applied",
+            "The header gives a SCALE of {scale}, which is not applied.",
+            "If the coordinates count voxels of that size, give it as the voxel size.",
+            severity=SERIOUS,
+            scale=own_words(" ".join(scale)),
+        )
         for scale in scales
         if not all(re.fullmatch(r"1(\.0*)?", factor) for factor in scale)
     ][:1]

@@ -14,6 +14,7 @@ from typing import Any
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import ImageInfo, inspect_image, read_image
 from neura_desktop.io.images.reading import read_timing
+from neura_desktop.notices import FACT, Notice, file_name
 from neura_desktop.remedies import Remedy
 from neura_desktop.tracking.series import OUT_OF_ORDER, Series
 from neura_desktop.tracking.timelapse import Moment
@@ -46,9 +47,15 @@ def open_series(first: Volume, later: Sequence[str], minutes: Sequence[float] | 
         notes.append(OUT_OF_ORDER)
     if minutes is None and is_rising and len(known) == len(moments):
         minutes = [time / 60 for time in known]
-        notes.append("The times are those in the files.")
+        notes.append(Notice("times_from_files", "The times are those in the files.", severity=FACT))
     elif minutes is None:
-        notes.append("The files give no times, so time points are only counted. Give --times or --interval.")
+        notes.append(
+            Notice(
+                "no_times",
+                "The files give no times, so time points are only counted.",
+                "Give --times or --interval.",
+            )
+        )
     timed = [
         replace(moment, minutes=time)
         for moment, time in zip(moments, _times(minutes, len(moments)), strict=True)
@@ -95,10 +102,18 @@ def _require_count(count: int, first: Volume, source: Source) -> None:
             "frames first, or split it."
         )
     if count < 2:
-        planes = f" If its {first.shape[0]} planes are time points, say so {Remedy.PLANES_ARE_TIME}."
+        remedy = "Name the later stacks too."
+        if not first.is_plane:
+            remedy += " If its {planes} planes are time points, say so {how}."
         raise NeuraError(
-            f"{Path(source.path).name} has no later time point. Name the later stacks too."
-            + planes * (not first.is_plane)
+            Notice(
+                "one_time_point",
+                "{file} has no later time point.",
+                remedy,
+                file=file_name(Path(source.path).name),
+                planes=first.shape[0],
+                how=Remedy.PLANES_ARE_TIME,
+            )
         )
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.remedies import Remedy
 from neura_desktop.units import CUBIC_MICROMETRES_IN_ML, MICROMETRES_IN, SYMBOLS
 
@@ -79,8 +80,16 @@ def with_unit(mesh: Mesh, name: str) -> Mesh:
 def unit_remark(mesh: Mesh | TetrahedralMesh) -> str | None:
     """What the user must know about sizes that are not metric."""
     return {
-        "voxels": "The voxel size is unknown, so sizes are in voxel widths. For real sizes, give the image "
-        f"its voxel size {Remedy.VOXEL_SIDES}, and extract the surface again.",
-        "unknown": "This mesh does not say what its unit is, so sizes are in the units of its coordinates. "
-        "If you know the unit, state it with the operator mesh_unit.",
+        "voxels": Notice(
+            "mesh_in_voxels",
+            "The voxel size is unknown, so sizes are in voxel widths.",
+            "For real sizes, give the image its voxel size {how}, and extract the surface again.",
+            severity=SERIOUS,
+            how=Remedy.VOXEL_SIDES,
+        ),
+        "unknown": Notice(
+            "mesh_without_unit",
+            "This mesh does not say what its unit is, so sizes are in the units of its coordinates.",
+            "If you know the unit, state it with the operator mesh_unit.",
+        ),
     }.get(mesh.unit)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import about, notice_of, own_words
 from neura_desktop.operators.parameters import Parameter
 from neura_desktop.operators.workspace import Slot, Workspace
 from neura_desktop.progress import Progress
@@ -92,7 +93,7 @@ class Operator:
                 self.values[name] = parameter.check(values.get(name, parameter.default))
             self.validate()
         except NeuraError as error:
-            raise NeuraError(f"{self.name}: {error}") from None
+            raise NeuraError(about(own_words(self.name), notice_of(error))) from None
 
     @classmethod
     def parameters(cls) -> list[Parameter]:

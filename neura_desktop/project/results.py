@@ -15,7 +15,9 @@ import numpy as np
 from neura_desktop.mesh.patches import Patches
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
+from neura_desktop.notices import Notice
 from neura_desktop.project.migrations import from_version_1
+from neura_desktop.project.plain_notes import restored_notice
 from neura_desktop.skeleton.doubts import Doubt
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines import analysis
@@ -63,6 +65,8 @@ class ResultWriter:
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
             return {"float": repr(value)}
+        if isinstance(value, Notice):
+            return {"notice": value.record()}
         if value is None or isinstance(value, bool | int | float | str):
             return value
         if isinstance(value, tuple | list):
@@ -109,6 +113,8 @@ class ResultReader:
             return stored
         if "float" in stored:
             return float(stored["float"])
+        if "notice" in stored:
+            return Notice.from_record(stored["notice"])
         if "map" in stored:
             return {key: self.decode(item) for key, item in stored["map"].items()}
         return self._objects[stored["object"]]
@@ -122,6 +128,8 @@ class ResultReader:
         decoded = {key: self.decode(item) for key, item in stored["fields"].items()}
         if self._version == 1:
             decoded = from_version_1(stored["class"], decoded)
+        if "notes" in decoded:
+            decoded["notes"] = tuple(map(restored_notice, decoded["notes"]))
         return STORED_CLASSES[stored["class"]](**decoded)
 
 

@@ -10,6 +10,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_files, write_text
 from neura_desktop.io.swc import write_swc
 from neura_desktop.io.tables import write_table
+from neura_desktop.notices import notices_in, summary_entries
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.reports.dendrogram import dendrogram_figure
 from neura_desktop.reports.figures import save_for_print
@@ -68,7 +69,7 @@ def _totals(skeleton: Skeleton, volume: Volume | None, sholl: Table) -> dict[str
     spacing = volume.spacing if volume and volume.spacing else (None, None, None)
     return {
         **totals,
-        "warnings": [*(volume.notes if volume else ()), *totals["warnings"]],
+        **summary_entries(warnings=[*(volume.notes if volume else ()), *notices_in(totals)]),
         "sholl_max_crossings": crossings,
         f"sholl_max_radius_{skeleton.unit}": radius,
         "doubtful_places": len(open_doubts(skeleton)),

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from neura_desktop.notices import Notice, own_words
 from neura_desktop.reports import figures
 from neura_desktop.reports.html import storable
 from neura_desktop.spines import shapes, tables
 from neura_desktop.spines.analysis import Spine, SpineAnalysis
-from neura_desktop.spines.cautions import SPINE_FLAGS, Caution
+from neura_desktop.spines.cautions import SPINE_FLAGS
 from neura_desktop.spines.classes import CLASS_COLOURS, CLASSES
 from neura_desktop.spines.segments import segments_of
 from neura_desktop.table import Cell, Table
@@ -72,17 +73,23 @@ class SpineViews:
         self.segments = tables.segment_table(analysis)
         cautions = []
         if filters:
-            text = (
-                f"The grey values were changed by {', '.join(filters)}. Volumes and diameters rest on "
-                "brightness, and are truest from the unfiltered image."
+            notice = Notice(
+                "filtered",
+                "The grey values were changed by {filters}. Volumes and diameters rest on brightness, and "
+                "are truest from the unfiltered image.",
+                severity=0.75,
+                filters=own_words(", ".join(filters)),
             )
-            cautions.append(Caution(0.75, text))
+            cautions.append(notice)
         if later_filters:
-            text = (
-                f"The image was changed by {', '.join(later_filters)} after its spines were measured. The "
-                "pictures show it as it is now, and the numbers as it was."
+            notice = Notice(
+                "filtered_later",
+                "The image was changed by {filters} after its spines were measured. The pictures show it as "
+                "it is now, and the numbers as it was.",
+                severity=0.65,
+                filters=own_words(", ".join(later_filters)),
             )
-            cautions.append(Caution(0.65, text))
+            cautions.append(notice)
         self.summary: dict[str, Any] = tables.summary(analysis, cautions)
         self.summary["source"] = vars(self.volume.source) if self.volume.source else None
         self.summary["filters"] = list(filters)

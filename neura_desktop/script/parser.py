@@ -14,6 +14,7 @@ from typing import Any
 from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, Write
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.text import read_text
+from neura_desktop.notices import about, notice_of
 from neura_desktop.operators import registry
 from neura_desktop.operators.base import Operator, suggestion
 from neura_desktop.operators.parameters import Choice, Flag, Int, Ints, Parameter, Triple
@@ -83,7 +84,7 @@ def at_line(name: str, number: int) -> Iterator[None]:
     try:
         yield
     except NeuraError as error:
-        raise NeuraError(f"{name}, line {number}: {error}") from error
+        raise NeuraError(about(f"{name}, line {number}", notice_of(error))) from error
 
 
 class _Parser:

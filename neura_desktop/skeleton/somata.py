@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from neura_desktop.notices import Notice
 from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton, follow_to_end
 
 _FEWEST_POINTS, _THIN, _ROUND, _CLOSED = 6, 0.25, 0.25, 0.5
@@ -32,12 +33,20 @@ def with_plain_somata(skeleton: Skeleton) -> Skeleton:
             *points[head], radii[head] = ball_of(skeleton.points[rows])
             merged[rows] = head
             notes.add(
-                "The soma is drawn as an outline. It is read as a ball, and the outline counts as no length."
+                Notice(
+                    "soma_outline",
+                    "The soma is drawn as an outline. It is read as a ball, and the outline counts as no "
+                    "length.",
+                )
             )
         elif lengths[rows[1:]].sum() > max(_LONGEST_SOMA * radii[rows].max(), tree_lengths[head] / 2):
             types[rows] = 0
             notes.add(
-                "Whole fibres are marked as soma (type 1). They are measured as fibres of no stated type."
+                Notice(
+                    "fibres_marked_as_soma",
+                    "Whole fibres are marked as soma (type 1). They are measured as fibres of no stated "
+                    "type.",
+                )
             )
     if not notes:
         return skeleton

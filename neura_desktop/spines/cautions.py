@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from neura_desktop.notices import Notice, own_words, worst_first
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.analysis import (
     FWHM_PER_SIGMA,
@@ -50,9 +50,11 @@ _FLAG_TITLES = {
     "unlike_its_light": "volume in doubt",
 }
 
-NO_DENDRITE = (
-    "No dendrite was found, so there are no spines to report. Check the channel and the voxel size, "
-    "or trace the dendrite yourself and detect with use_skeleton."
+NO_DENDRITE = Notice(
+    "no_dendrite",
+    "No dendrite was found, so there are no spines to report.",
+    "Check the channel and the voxel size, or trace the dendrite yourself and detect with use_skeleton.",
+    severity=9,
 )
 MOST_WARNINGS = 3
 """More would not be read. The rest become notes."""
@@ -69,29 +71,16 @@ _MEDIAN_SPINE, _SPINE_SPREAD = 0.05, 1.0
 """Volume in µm³ and the spread of its logarithm, roughly as electron microscopy finds them in cortex."""
 
 
-_NOTE_EFFECTS = {"time series": 3.0, "dropped": 0.6, "voxel size": 0.6}
-
-
-class Caution(NamedTuple):
-    effect: float
-    """Roughly the share by which it may change a headline number; above 1 if it may void them."""
-    text: str
-
-
-def ranked(analysis: SpineAnalysis, more: Iterable[Caution] = ()) -> tuple[list[str], list[str]]:
+def ranked(analysis: SpineAnalysis, more: Iterable[Notice] = ()) -> tuple[list[Notice], list[Notice]]:
     """The warnings to lead with, and the other notes."""
-    found = [*more, *_about_the_reading(analysis), *_about_the_voxels(analysis)]
-    found += [
-        Caution(next((effect for words, effect in _NOTE_EFFECTS.items() if words in note), 0.05), note)
-        for note in analysis.notes
-    ]
+    found = [*more, *_about_the_reading(analysis), *_about_the_voxels(analysis), *analysis.notes]
     if len(analysis.dendrites):
         found += [*_about_the_quality(analysis), *_about_the_shafts(analysis), *_about_the_spines(analysis)]
     else:
-        found.append(Caution(9, NO_DENDRITE))
-    found.sort(key=lambda caution: -caution.effect)
-    count = sum(caution.effect >= _SLIGHTEST_EFFECT for caution in found[:MOST_WARNINGS])
-    return [caution.text for caution in found[:count]], [caution.text for caution in found[count:]]
+        found.append(NO_DENDRITE)
+    in_order = worst_first(found)
+    count = sum(notice.severity >= _SLIGHTEST_EFFECT for notice in in_order[:MOST_WARNINGS])
+    return in_order[:count], in_order[count:]
 
 
 def flag_counts(analysis: SpineAnalysis) -> dict[str, int]:
@@ -110,107 +99,138 @@ def supports_classes(analysis: SpineAnalysis) -> bool:
     return psf_width <= 0.75 * analysis.settings.rules.mushroom_head
 
 
-def _about_the_reading(analysis: SpineAnalysis) -> Iterator[Caution]:
+def _about_the_reading(analysis: SpineAnalysis) -> Iterator[Notice]:
     reading = analysis.reading
     if not reading.weights and len(analysis.dendrites):
-        yield Caution(
-            5,
+        yield Notice(
+            "results_of_release_1",
             "These results are from Neura 1.0.0, and their volumes come from its old method, which is far "
-            "off on real spines and dendrites. Detect the spines again; your corrections are kept.",
+            "off on real spines and dendrites.",
+            "Detect the spines again; your corrections are kept.",
+            severity=5,
         )
     elif analysis.settings.method == "default":
-        yield Caution(
-            0.45,
+        yield Notice(
+            "old_detector",
             "The spines were found by the old detector of Neura 1.0.0 (method default), which misses many "
-            "small ones. Use it only to replay old scripts; for new work choose the method network.",
+            "small ones.",
+            "Use it only to replay old scripts; for new work choose the method network.",
+            severity=0.45,
         )
     if reading.channel is not None:
-        yield Caution(
-            0.7,
-            f"Channel {reading.channel} was analysed, as it fills the dendrites best. Choose another "
-            f"{Remedy.CHANNEL}.",
+        yield Notice(
+            "filling_channel",
+            "Channel {channel} was analysed, as it fills the dendrites best.",
+            "Choose another {how}.",
+            severity=0.7,
+            channel=reading.channel,
+            how=Remedy.CHANNEL,
         )
     if reading.is_dark:
-        yield Caution(
-            0.8,
+        yield Notice(
+            "dark_dendrites",
             "The dendrites were taken to be dark on a bright background, as in a Golgi stain. Specks of "
             "stain pass for spines, and sizes are less certain than with a fluorescent dye.",
+            severity=0.8,
         )
     if reading.is_mask:
-        yield Caution(
-            1,
-            "The image has only two grey values, like a mask. Volumes and diameters rest on brightness, so "
-            "analyse the original image instead.",
+        yield Notice(
+            "image_is_mask",
+            "The image has only two grey values, like a mask.",
+            "Volumes and diameters rest on brightness, so analyse the original image instead.",
+            severity=1,
         )
     if reading.lacks_faint_light:
-        yield Caution(
-            0.4,
+        yield Notice(
+            "faint_light_missing",
             "The background is black and the faint light around the dendrite is missing, as after a "
             "threshold or too low a detector offset. Faint spines are lost with it, and sizes are less "
             "certain.",
+            severity=0.4,
         )
     if reading.axon_length > 3:
         share = reading.axon_length / (reading.axon_length + analysis.dendrites.edge_lengths.sum())
-        yield Caution(
-            0.4 * share,
-            f"{reading.axon_length:.0f} µm of thin or faint fibres without spines were taken for axons and "
-            "left out. If a dendrite is among them, trace it and detect with use_skeleton.",
+        yield Notice(
+            "axons_left_out",
+            "{length:.0f} µm of thin or faint fibres without spines were taken for axons and left out.",
+            "If a dendrite is among them, trace it and detect with use_skeleton.",
+            severity=0.4 * share,
+            length=reading.axon_length,
         )
 
 
-def _about_the_voxels(analysis: SpineAnalysis) -> Iterator[Caution]:
+def _about_the_voxels(analysis: SpineAnalysis) -> Iterator[Notice]:
     step, *pixel = analysis.steps
     if analysis.is_plane:
-        yield Caution(
-            0.5,
+        yield Notice(
+            "single_plane",
             "This is a single plane: spines above and below the shaft and the smallest ones go unseen, "
             "lengths are those in the plane, and no volume or area is given.",
+            severity=0.5,
         )
     if max(pixel) > _COARSEST_PIXEL:
-        yield Caution(
-            3 * max(pixel),
-            f"Pixels of {max(pixel):.3g} µm are too coarse for spines: small ones are missed and sizes "
-            f"are unreliable. Image at {_COARSEST_PIXEL:g} µm or finer.",
+        yield Notice(
+            "coarse_pixels",
+            "Pixels of {size:.3g} µm are too coarse for spines: small ones are missed and sizes are "
+            "unreliable.",
+            "Image at {coarsest:g} µm or finer.",
+            severity=3 * max(pixel),
+            size=max(pixel),
+            coarsest=_COARSEST_PIXEL,
         )
     if not analysis.is_plane and step > 1.001 * _COARSEST_STEP:
-        yield Caution(
-            0.35 * step,
-            f"A z step of {step:.3g} µm is too coarse for spines: they can fall between slices, and volumes "
-            f"are unreliable. Image at {_COARSEST_STEP:g} µm or finer.",
+        yield Notice(
+            "coarse_z_step",
+            "A z step of {step:.3g} µm is too coarse for spines: they can fall between slices, and volumes "
+            "are unreliable.",
+            "Image at {coarsest:g} µm or finer.",
+            severity=0.35 * step,
+            step=step,
+            coarsest=_COARSEST_STEP,
         )
 
 
-def _about_the_quality(analysis: SpineAnalysis) -> Iterator[Caution]:
+def _about_the_quality(analysis: SpineAnalysis) -> Iterator[Notice]:
     if (found := quality(analysis)) is None:
         return
     resolution = FWHM_PER_SIGMA * analysis.optics.lateral
     if found.blurred_share > _NOTABLE_SHARE:
-        yield Caution(
-            1.5 * found.blurred_share,
-            f"{found.blurred_share:.0%} of the dendrite length is hazy or out of focus. Spines and whole "
-            "faint branches are missed there, so the density is too low: do not compare it with that of "
-            "sharper images.",
+        yield Notice(
+            "hazy",
+            "{share:.0%} of the dendrite length is hazy or out of focus. Spines and whole faint branches are "
+            "missed there, so the density is too low: do not compare it with that of sharper images.",
+            severity=1.5 * found.blurred_share,
+            share=found.blurred_share,
         )
     if found.noisy_share > _NOTABLE_SHARE:
-        yield Caution(
-            1.2 * found.noisy_share,
-            f"{found.noisy_share:.0%} of the dendrite length hardly stands out from the noise. Spines are "
-            "missed there, so the density is too low. Check that it is a dendrite.",
+        yield Notice(
+            "noisy",
+            "{share:.0%} of the dendrite length hardly stands out from the noise. Spines are missed there, "
+            "so the density is too low.",
+            "Check that it is a dendrite.",
+            severity=1.2 * found.noisy_share,
+            share=found.noisy_share,
         )
     if found.smallest_seen is not None:
         missed = 1 / (1 + (_MEDIAN_SPINE / found.smallest_seen) ** (1.7 / _SPINE_SPREAD))
-        yield Caution(
-            max(missed, _SLIGHTEST_EFFECT),
-            f"Small spines go unseen at this resolution ({resolution:.2f} µm): most of those under "
-            f"{found.smallest_seen:.1g} µm³, and some that hide above or below the shaft. The true density "
-            "is higher and the true mean size smaller, so compare only images taken alike.",
+        yield Notice(
+            "small_spines_unseen",
+            "Small spines go unseen at this resolution ({resolution:.2f} µm): most of those under "
+            "{volume:.1g} µm³, and some that hide above or below the shaft. The true density is higher and "
+            "the true mean size smaller, so compare only images taken alike.",
+            severity=max(missed, _SLIGHTEST_EFFECT),
+            resolution=resolution,
+            volume=found.smallest_seen,
         )
     if found.saturated_share:
-        yield Caution(
-            0.5 * found.saturated_share,
-            f"{max(found.saturated_share, 0.01):.0%} of the shaft length is saturated at "
-            f"{analysis.optics.ceiling:g}, so diameters and volumes there are less certain. Lower the gain "
-            "or the laser power.",
+        yield Notice(
+            "saturated",
+            "{share:.0%} of the shaft length is saturated at {ceiling:g}, so diameters and volumes there are "
+            "less certain.",
+            "Lower the gain or the laser power.",
+            severity=0.5 * found.saturated_share,
+            share=max(found.saturated_share, 0.01),
+            ceiling=analysis.optics.ceiling,
         )
     assert analysis.shafts.fwhm is not None
     given, seen = analysis.settings.resolution_xy, analysis.shafts.fwhm[:, 1]
@@ -219,50 +239,65 @@ def _about_the_quality(analysis: SpineAnalysis) -> Iterator[Caution]:
         and np.isfinite(seen).any()
         and not 1 / _MISMATCH < (ratio := np.nanmedian(seen) / given) < _MISMATCH
     ):
-        yield Caution(
-            1,
-            f"The image looks {'softer' if ratio > 1 else 'sharper'} than a resolution_xy of {given:g} µm, "
-            "so diameters and volumes may be wrong. Check that value, or leave it out.",
+        yield Notice(
+            "unlike_given_resolution",
+            "The image looks {look} than a resolution_xy of {given:g} µm, so diameters and volumes may be "
+            "wrong.",
+            "Check that value, or leave it out.",
+            severity=1,
+            look=own_words("softer" if ratio > 1 else "sharper"),
+            given=given,
         )
 
 
-def _about_the_shafts(analysis: SpineAnalysis) -> Iterator[Caution]:
+def _about_the_shafts(analysis: SpineAnalysis) -> Iterator[Notice]:
     skeleton = analysis.dendrites
     edges = np.abs(skeleton.points - skeleton.points[skeleton.parents_or_self])
     if (
         steep := np.mean(edges[:, 2] > _STEEPEST_SLOPE * np.hypot(edges[:, 0], edges[:, 1]))
     ) > _NOTABLE_SHARE:
-        yield Caution(
-            0.5 * steep, f"{steep:.0%} of the shaft length runs nearly along z, where spines hide each other."
+        yield Notice(
+            "steep_shaft",
+            "{share:.0%} of the shaft length runs nearly along z, where spines hide each other.",
+            severity=0.5 * steep,
+            share=steep,
         )
     segments = segments_of(analysis)
     lengths = skeleton.edge_lengths * segments.covered
     if hidden := float(lengths @ (segments.hidden > 0)):
         causes = " or ".join(Hidden(n).words for n in np.unique(segments.hidden[lengths > 0]) if n)
-        yield Caution(
-            2 if hidden > 0.999 * lengths.sum() else 0.5 * hidden / lengths.sum(),
-            f"Spines cannot be seen on {hidden:.1f} of {lengths.sum():.1f} µm of dendrite, which lie "
-            f"{causes}. These stretches and their spines are left out of the density.",
+        yield Notice(
+            "hidden_stretches",
+            "Spines cannot be seen on {hidden:.1f} of {length:.1f} µm of dendrite, which lie {causes}. These "
+            "stretches and their spines are left out of the density.",
+            severity=2 if hidden > 0.999 * lengths.sum() else 0.5 * hidden / lengths.sum(),
+            hidden=hidden,
+            length=lengths.sum(),
+            causes=own_words(causes),
         )
     at_border = lengths @ (at_top_or_bottom(analysis) & (segments.hidden == 0)) / max(lengths.sum(), 1e-9)
     if at_border > _NOTABLE_SHARE:
-        yield Caution(
-            0.5 * at_border,
-            f"{at_border:.0%} of the shaft length runs at the top or bottom of the stack. Spines beyond it "
-            "are missed, and depths and volumes there are uncertain.",
+        yield Notice(
+            "shaft_at_border",
+            "{share:.0%} of the shaft length runs at the top or bottom of the stack. Spines beyond it are "
+            "missed, and depths and volumes there are uncertain.",
+            severity=0.5 * at_border,
+            share=at_border,
         )
 
 
-def _about_the_spines(analysis: SpineAnalysis) -> Iterator[Caution]:
+def _about_the_spines(analysis: SpineAnalysis) -> Iterator[Notice]:
     spines = analysis.spines
     if not spines:
-        yield Caution(2, "No spine was found on the dendrites.")
+        yield Notice("no_spine", "No spine was found on the dendrites.", severity=2)
         return
     if not supports_classes(analysis):
-        yield Caution(
-            0.3,
+        yield Notice(
+            "classes_unsupported",
             "The resolution cannot support spine classes: necks, and the difference between thin and "
-            "mushroom heads, are finer than the blur. Report volumes and lengths instead.",
+            "mushroom heads, are finer than the blur.",
+            "Report volumes and lengths instead.",
+            severity=0.3,
         )
     ratios = [
         spine.fluorescence_volume / spine.volume
@@ -273,15 +308,20 @@ def _about_the_spines(analysis: SpineAnalysis) -> Iterator[Caution]:
     # Where the volumes follow the light in part, only the rest of a mismatch shows.
     most = _MISMATCH ** (1 - LIGHT_WEIGHT * weights.startswith(Kind.FINE))
     if weights and len(ratios) >= 3 and not 1 / most < (ratio := np.median(ratios)) < most:
-        yield Caution(
-            abs(np.log(ratio)),
-            f"For their size the spines are {ratio:.1f} times as bright as the shaft. The label may not "
-            "fill both alike, or the grey values may not be linear. Take volumes as relative measures.",
+        yield Notice(
+            "label_uneven",
+            "For their size the spines are {ratio:.1f} times as bright as the shaft. The label may not fill "
+            "both alike, or the grey values may not be linear.",
+            "Take volumes as relative measures.",
+            severity=abs(np.log(ratio)),
+            ratio=ratio,
         )
     if (doubted := np.mean(["unlike_its_light" in spine.flags for spine in spines])) > 3 * _NOTABLE_SHARE:
-        yield Caution(
-            float(doubted),
-            f"For {doubted:.0%} of the spines the shapes found do not explain the image's brightness, so "
-            "the image may be unlike those that the network learned from. Review them before you use their "
-            "volumes.",
+        yield Notice(
+            "unlike_their_light",
+            "For {share:.0%} of the spines the shapes found do not explain the image's brightness, so the "
+            "image may be unlike those that the network learned from.",
+            "Review them before you use their volumes.",
+            severity=float(doubted),
+            share=doubted,
         )

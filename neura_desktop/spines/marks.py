@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
+from neura_desktop.notices import SERIOUS, Notice, own_words
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.analysis import FARTHEST, Mark, SpineAnalysis, as_point
 from neura_desktop.spines.detection import Detection
@@ -73,14 +74,19 @@ def orphaned(previous: SpineAnalysis, dendrites: Skeleton) -> set[int]:
     return {spine.id for spine, gap in zip(previous.spines, gaps, strict=True) if gap > _SAME_SHAFT}
 
 
-def within_reach(marks: list[Mark], dendrites: Skeleton, orphans: set[int]) -> tuple[list[Mark], list[str]]:
+def within_reach(
+    marks: list[Mark], dendrites: Skeleton, orphans: set[int]
+) -> tuple[list[Mark], list[Notice]]:
     """A reviewed spine goes if its dendrite has gone, or it would be counted on another."""
     nodes = cKDTree(dendrites.points)
     lost = [m.id for m in marks if m.reviewed and (m.id in orphans or nodes.query(m.head)[0] > FARTHEST)]
-    note = (
-        f"The reviewed spines {', '.join(map(str, lost))} were dropped, as their dendrite is no longer there."
+    note = Notice(
+        "reviewed_spines_dropped",
+        "The reviewed spines {ids} were dropped, as their dendrite is no longer there.",
+        severity=SERIOUS,
+        ids=own_words(", ".join(map(str, lost))),
     )
-    return [mark for mark in marks if mark.id not in lost], [note] * bool(lost)
+    return [mark for mark in marks if mark.id not in lost], [note] if lost else []
 
 
 def _along_the_dendrites(found: Detection) -> list[int]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import SERIOUS, Notice, without
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.remedies import Remedy
 from neura_desktop.skeleton.graph import Skeleton
@@ -42,7 +43,11 @@ def analyse(
     if previous and not previous.fits(volume):
         if previous.is_corrected or previous.segments:
             progress.warn(
-                "The image has another size or voxel size now, so the earlier corrections do not apply."
+                Notice(
+                    "corrections_do_not_apply",
+                    "The image has another size or voxel size now, so the earlier corrections do not apply.",
+                    severity=SERIOUS,
+                )
             )
         previous = None
     if dendrites is not None:
@@ -51,11 +56,12 @@ def analyse(
     channel, notes = None, volume.notes
     if volume.channel_is_open and settings.method == "network":
         channel = filling_channel(volume, settings, progress.part(0, 0.4, "Choosing the channel"), room)
-        notes = tuple(note for note in notes if str(Remedy.CHANNEL) not in note)
+        notes = tuple(without(notes, "channel_not_chosen"))
         progress = progress.part(0.4, 1)
     image = volume if channel is None else volume.in_channel(channel)
     segmenter_of(image, settings, progress.part(0, 0.05, "Reading the grey levels"), room)
-    notes += (LIKE_A_SERIES,) * planes_are_alike(image)
+    if planes_are_alike(image):
+        notes += (LIKE_A_SERIES,)
     retouches = previous.retouches if previous else ()
     method = _by_network if settings.method == "network" else _as_release_1
     analysis = method(image, settings, dendrites, previous, retouches, progress.part(0.05, 1))
@@ -150,7 +156,16 @@ def require_fine_voxels(volume: Volume) -> None:
     depth, *pixel = volume.steps
     if max(pixel) > COARSEST_PIXEL or (depth > COARSEST_Z_STEP and not volume.is_plane):
         raise NeuraError(
-            f"No spine can be seen with voxels of {pixel[1]:g} x {pixel[0]:g} x {depth:g} µm (the limits are "
-            f"{COARSEST_PIXEL:g} µm in the plane and {COARSEST_Z_STEP:g} µm along z). If that size is wrong, "
-            f"give the right one in µm {Remedy.VOXEL_SIDES}."
+            Notice(
+                "voxels_too_coarse",
+                "No spine can be seen with voxels of {x:g} x {y:g} x {z:g} µm (the limits are "
+                "{coarsest_pixel:g} µm in the plane and {coarsest_step:g} µm along z).",
+                "If that size is wrong, give the right one in µm {how}.",
+                x=pixel[1],
+                y=pixel[0],
+                z=depth,
+                coarsest_pixel=COARSEST_PIXEL,
+                coarsest_step=COARSEST_Z_STEP,
+                how=Remedy.VOXEL_SIDES,
+            )
         )

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.skeleton.stretches import Cable, Place, Stretch
 from neura_desktop.spines.analysis import Point, Segment, SpineAnalysis, as_point
 from neura_desktop.spines.segments import DEPTH_WEIGHT, segments_of, stretch_of
@@ -98,11 +99,16 @@ def carried_over(previous: SpineAnalysis, analysis: SpineAnalysis) -> SpineAnaly
             kept.append(segment)
         else:
             lost.append(segment.name)
-    note = f"These segments were dropped, as their dendrite no longer runs there: {', '.join(lost)}."
+    note = Notice(
+        "segments_dropped",
+        "These segments were dropped, as their dendrite no longer runs there: {names}.",
+        severity=SERIOUS,
+        names=", ".join(lost),
+    )
     return analysis.replace(
         segments=tuple(kept),
         next_segment_id=previous.next_segment_id,
-        notes=(*analysis.notes, *[note] * bool(lost)),
+        notes=(*analysis.notes, note) if lost else analysis.notes,
     )
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
+from neura_desktop.notices import Notice, summary_entries
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Spine, SpineAnalysis
-from neura_desktop.spines.cautions import Caution, flag_counts, ranked, supports_classes
+from neura_desktop.spines.cautions import flag_counts, ranked, supports_classes
 from neura_desktop.spines.classes import CLASSES
 from neura_desktop.spines.columns import SEGMENT_COLUMNS, SHAFT_COLUMNS, Shaft, SpineRow, spine_columns
 from neura_desktop.spines.quality import quality
@@ -52,7 +53,7 @@ def segment_table(analysis: SpineAnalysis) -> Table:
     )
 
 
-def summary(analysis: SpineAnalysis, cautions: Iterable[Caution] = ()) -> dict[str, Any]:
+def summary(analysis: SpineAnalysis, cautions: Iterable[Notice] = ()) -> dict[str, Any]:
     """Totals of the whole image, and under "segments" those that a study uses.
 
     `cautions` are those that the analysis itself cannot know of.
@@ -81,8 +82,7 @@ def summary(analysis: SpineAnalysis, cautions: Iterable[Caution] = ()) -> dict[s
         "hidden_length_um": totals["hidden_length_um"],
         "segments": {"chosen": segments.are_chosen, "count": len(segments.placed)}
         | record_of(SHAFT_COLUMNS, Shaft(analysis, edges, segments.covered, counted)),
-        "warnings": warnings,
-        "notes": notes,
+        **summary_entries(warnings=warnings, notes=notes),
         "spine_flags": flag_counts(analysis),
         "dendrite_volume_low_um3": totals["volume_low_um3"],
         "dendrite_volume_high_um3": totals["volume_high_um3"],

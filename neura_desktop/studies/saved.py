@@ -14,6 +14,7 @@ from typing import Any
 from neura_desktop.control.settings import Settings
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.text import parse_number, read_text
+from neura_desktop.notices import Notice
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.columns import RELEASE_1_SPINE_COLUMNS
 from neura_desktop.spines.tables import SEGMENT_NAMES
@@ -89,8 +90,14 @@ def holds_edits(summary: Mapping[str, Any]) -> bool:
 def require_uncorrected(folder: Path, settings: Settings) -> None:
     if holds_edits(read_json(folder / "summary.json")) and not settings.overwrite:
         raise NeuraError(
-            f"{folder} holds results with manual corrections or segments, which a new analysis would "
-            f"replace. Choose another folder{Remedy.OR_OVERWRITE}."
+            Notice(
+                "replaces_corrections",
+                "{folder} holds results with manual corrections or segments, which a new analysis would "
+                "replace.",
+                "Choose another folder{how}.",
+                folder=folder,
+                how=Remedy.OR_OVERWRITE,
+            )
         )
 
 

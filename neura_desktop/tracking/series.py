@@ -6,10 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from neura_desktop.notices import GRAVE, Notice
 from neura_desktop.tracking.timelapse import Moment
 from neura_desktop.volume import Volume
 
-OUT_OF_ORDER = "By the dates in the files they were recorded in another order. Check the order given."
+OUT_OF_ORDER = Notice(
+    "out_of_order",
+    "By the dates in the files they were recorded in another order.",
+    "Check the order given.",
+    severity=GRAVE,
+)
 
 
 @dataclass(frozen=True)

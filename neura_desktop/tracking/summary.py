@@ -7,6 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from neura_desktop.notices import (
+    SERIOUS,
+    Notice,
+    about,
+    has_code,
+    notices_in,
+    own_words,
+    summary_entries,
+    without,
+)
 from neura_desktop.spines.tables import summary as first_summary
 from neura_desktop.table import rounded
 from neura_desktop.tracking.series import OUT_OF_ORDER
@@ -85,54 +95,89 @@ def summary(history: SpineHistory) -> dict[str, Any]:
         "changes_to_review": sum(not change.is_reviewed for change in found),
         "corrected": first["corrected"] or timelapse.is_corrected,
         "edits": {name: len(getattr(edits, name)) for name in ("added", "deleted", "changed")} | steps,
-        "warnings": _warnings(history),
-        "notes": [
-            *(note for note in timelapse.notes if note != OUT_OF_ORDER),
-            *(f"First time point: {text}" for text in first["warnings"]),
-        ],
+        **summary_entries(
+            warnings=_warnings(history),
+            notes=[
+                *without(timelapse.notes, OUT_OF_ORDER.code),
+                *(about(own_words("First time point"), notice) for notice in notices_in(first)),
+            ],
+        ),
     } | {name: first[name] for name in _FROM_THE_FIRST}
 
 
-def _warnings(history: SpineHistory) -> list[str]:
+def _warnings(history: SpineHistory) -> list[Notice]:
     timelapse, whole = history.timelapse, history.whole
     times, length, found = timelapse.times, float(whole.edge_lengths.sum()), []
-    found += [note for note in timelapse.notes if note == OUT_OF_ORDER]
+    if any(has_code(note, OUT_OF_ORDER.code) for note in timelapse.notes):
+        found.append(OUT_OF_ORDER)
     if unaligned := [index for index, time in enumerate(times) if time.nodes is None]:
         found.append(
-            f"The dendrites were not found at {_named(unaligned)}. No spine is known there, and the "
-            "intervals pass over it."
+            Notice(
+                "unaligned",
+                "The dendrites were not found at {times}. No spine is known there, and the intervals pass "
+                "over it.",
+                severity=SERIOUS,
+                times=own_words(_named(unaligned)),
+            )
         )
     if doubtful := [index for index, time in enumerate(times) if time.is_in_doubt]:
         found.append(
-            f"Too few spines match at {_named(doubtful)} to be sure that it is the same dendrite, and "
-            "rightly aligned. Check the film strips."
+            Notice(
+                "alignment_in_doubt",
+                "Too few spines match at {times} to be sure that it is the same dendrite, and rightly "
+                "aligned.",
+                "Check the film strips.",
+                severity=SERIOUS,
+                times=own_words(_named(doubtful)),
+            )
         )
     poor = {index: 1 - whole.clear_length(index) / length for index in timelapse.aligned if length}
     if poor := {index: share for index, share in poor.items() if share > _NOTABLE_SHARE}:
         found.append(
-            f"At {_named(list(poor))}, up to {max(poor.values()):.0%} of the dendrite is too dim or blurred "
-            "to tell whether a spine is there. Those spines are “not known”, and left out of the rates."
+            Notice(
+                "unclear_dendrite",
+                "At {times}, up to {share:.0%} of the dendrite is too dim or blurred to tell whether a spine "
+                "is there. Those spines are “not known”, and left out of the rates.",
+                times=own_words(_named(list(poor))),
+                share=max(poor.values()),
+            )
         )
     if history.length_out_of_view > _NOTABLE_SHARE * (length + history.length_out_of_view):
         found.append(
-            f"{history.length_out_of_view:.0f} µm of the first image’s dendrite are left out, as they do "
-            "not lie well within every image."
+            Notice(
+                "out_of_view",
+                "{length:.0f} µm of the first image’s dendrite are left out, as they do not lie well within "
+                "every image.",
+                length=history.length_out_of_view,
+            )
         )
     if (saturated := max(time.saturated_share for time in times)) > _NOTABLE_SHARE:
         found.append(
-            f"Up to {saturated:.0%} of the shaft is saturated. There it cannot correct for bleaching and "
-            "laser power, so do not rely on changes of volume and intensity. Gains and losses are less "
-            "affected."
+            Notice(
+                "saturated_over_time",
+                "Up to {share:.0%} of the shaft is saturated. There it cannot correct for bleaching and "
+                "laser power, so do not rely on changes of volume and intensity. Gains and losses are less "
+                "affected.",
+                share=saturated,
+            )
         )
     sides = np.array([time.steps[int(history.first.is_plane) :] for time in times])
     if (np.ptp(sides, axis=0) > _OTHER_VOXELS * sides.min(axis=0)).any():
         found.append(
-            "The images differ in voxel size. Each is measured in its own, but small spines may seem lost in "
-            "the coarser ones."
+            Notice(
+                "unlike_voxels_over_time",
+                "The images differ in voxel size. Each is measured in its own, but small spines may seem "
+                "lost in the coarser ones.",
+                severity=SERIOUS,
+            )
         )
     if whole.count(0) < _FEW_SPINES:
         found.append(
-            f"There are only {whole.count(0)} spines at first, so one gain or loss moves the rates a lot."
+            Notice(
+                "few_spines",
+                "There are only {count} spines at first, so one gain or loss moves the rates a lot.",
+                count=whole.count(0),
+            )
         )
     return found
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import Name, Notice, about, notice_of
 from neura_desktop.progress import Progress
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, SpineAnalysis
@@ -72,8 +73,12 @@ def survey(series: Series, first: SpineAnalysis, room: Room | None, progress: Pr
         del image, segmenter, segmentation  # or they would outlive the reading of the next
     if sum(each.look is not None for each in found) < 2:
         raise NeuraError(
-            "No later time point shows the dendrites of the first. Check that the file is a time series of "
-            f"one place, or start from a better time point {Remedy.TIME}."
+            Notice(
+                "no_later_match",
+                "No later time point shows the dendrites of the first.",
+                "Check that the file is a time series of one place, or start from a better time point {how}.",
+                how=Remedy.TIME,
+            )
         )
     return found
 
@@ -88,7 +93,7 @@ def _require_alike(image: Volume, first: SpineAnalysis, name: str) -> None:
     try:
         require_fine_voxels(image)
     except NeuraError as error:
-        raise NeuraError(f"In {name}: {error}") from None
+        raise NeuraError(about(Name(f"In {name}", "In a later image"), notice_of(error))) from None
     if image.is_plane != first.is_plane:
         kinds = ("a stack", "a single plane")
         raise NeuraError(

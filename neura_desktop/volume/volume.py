@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import Notice, own_words
 from neura_desktop.remedies import Remedy
 
 Index3 = tuple[int, int, int]
@@ -166,8 +167,14 @@ class Volume:
         if not self.calibrated:
             missing = "z step" if self.spacing and all(self.spacing[1:]) else "voxel size"
             raise NeuraError(
-                f"The {missing} of this image is unknown, and {purpose} needs it. Give it in µm "
-                f"{Remedy.VOXEL_SIZE_ANYWHERE}."
+                Notice(
+                    "uncalibrated",
+                    "The {missing} of this image is unknown, and {purpose} needs it.",
+                    "Give it in µm {how}.",
+                    missing=own_words(missing),
+                    purpose=own_words(purpose),
+                    how=Remedy.VOXEL_SIZE_ANYWHERE,
+                )
             )
 
     def to_points(self, indices: ArrayLike) -> np.ndarray:

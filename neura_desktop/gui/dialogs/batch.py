@@ -17,10 +17,11 @@ from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import Fold, label, say, tooltip
 from neura_desktop.gui.widgets.fields import PathField
 from neura_desktop.gui.widgets.form import OperatorForm
+from neura_desktop.notices import for_the_window
 from neura_desktop.operators import registry
 from neura_desktop.operators.parameters import InputFile, OutputFolder
 from neura_desktop.progress import Progress
-from neura_desktop.remedies import Remedy, for_the_window
+from neura_desktop.remedies import Remedy
 from neura_desktop.wording import counted
 
 _INTRODUCTION = "Detects and measures the spines of every stack in a folder, and compares them."
@@ -171,7 +172,9 @@ class BatchDialog(FormDialog):
         say(self.state, self._session.masked(doing))
 
     def _said(self, _level: str, text: str) -> None:
-        self.log.appendPlainText(self._session.masked(for_the_window(text, Remedy.VOXEL_SIZE)))
+        self.log.appendPlainText(
+            self._session.masked(for_the_window(text, Remedy.VOXEL_SIZE, blind=self._session.is_blind))
+        )
 
     def _finished(self, result: Any) -> None:
         failures = f"; {len(result.failed)} could not be, as the list below says" * bool(result.failed)

@@ -16,7 +16,8 @@ from neura_desktop.gui.widgets.basic import label, row, say
 from neura_desktop.gui.widgets.thumbnail import Thumbnail
 from neura_desktop.gui.worker import Worker
 from neura_desktop.io.images import ImageInfo
-from neura_desktop.remedies import Remedy, for_the_window
+from neura_desktop.notices import for_the_window
+from neura_desktop.remedies import Remedy
 from neura_desktop.volume.volume import Source
 from neura_desktop.wording import counted
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.remedies import for_the_window
+from neura_desktop.notices import for_the_window, notice_of
 
 
 def error_text(error: Exception) -> str:
     if isinstance(error, NeuraError):
-        return for_the_window(str(error))
+        return for_the_window(notice_of(error))
     if isinstance(error, MemoryError):
         return "There is not enough memory for this. Crop the image or close other programs, and try again."
     return (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from neura_desktop.gui.models.grid import Grid
 from neura_desktop.mesh.surface import Mesh
-from neura_desktop.remedies import for_the_window
+from neura_desktop.notices import Notice, notices_in, own_words
 from neura_desktop.skeleton.graph import FIBRE_TYPES, Skeleton
 from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.table import Table, rounded
@@ -32,7 +32,7 @@ class Summary:
 
     @classmethod
     def of(cls, figures: dict[str, str], cautions: Iterable[str], notes: Iterable[str] = ()) -> Summary:
-        return cls(figures, tuple(map(for_the_window, cautions)), tuple(map(for_the_window, notes)))
+        return cls(figures, tuple(cautions), tuple(notes))
 
     def masked(self, mask: Callable[[str], str]) -> Summary:
         return Summary(self.figures, tuple(map(mask, self.cautions)), tuple(map(mask, self.notes)))
@@ -53,7 +53,7 @@ def spine_summary(analysis: SpineAnalysis) -> Summary:
     }
     if totals["image_quality"]:
         figures["image quality"] = totals["image_quality"]
-    return Summary.of(figures, totals["warnings"], totals["notes"])
+    return Summary.of(figures, notices_in(totals), notices_in(totals, "notes"))
 
 
 def spine_rows(analysis: SpineAnalysis) -> Table:
@@ -114,14 +114,14 @@ def track_results(timelapse: Timelapse, first: SpineAnalysis) -> tuple[Summary, 
         for track in history.whole.tracks
     )
     table = Table(("track_id", "fate", "certainty", "relative_volume", "reviewed"), rows)
-    return Summary.of(figures, totals["warnings"], totals["notes"]), table
+    return Summary.of(figures, notices_in(totals), notices_in(totals, "notes")), table
 
 
 def tracing_summary(skeleton: Skeleton) -> Summary:
     from neura_desktop.skeleton.measures.morphometry import summary
 
     totals, unit = summary(skeleton), Grid(unit=skeleton.unit).shown_unit[0]
-    cautions = list(totals["warnings"])
+    cautions = notices_in(totals)
     figures = {
         "total length": _with_unit(totals[f"total_length_{skeleton.unit}"], unit),
         _name(totals["branch_points"], "branch point"): str(totals["branch_points"]),
@@ -132,7 +132,13 @@ def tracing_summary(skeleton: Skeleton) -> Summary:
         if length := totals[f"{kind}_length_{skeleton.unit}"]:
             figures[kind] = _with_unit(length, unit)
     if left_out := totals[f"uncertain_length_{skeleton.unit}"]:
-        cautions.append(f"The length leaves out {_with_unit(left_out, unit)} of uncertain ends.")
+        cautions.append(
+            Notice(
+                "uncertain_ends",
+                "The length leaves out {length} of uncertain ends.",
+                length=own_words(_with_unit(left_out, unit)),
+            )
+        )
     return Summary.of(figures, cautions)
 
 

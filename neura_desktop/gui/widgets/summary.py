@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QPlainTextEdit
 
 from neura_desktop.gui.models.summaries import Summary
 from neura_desktop.gui.widgets.basic import Fold, column, fill, label, restyle
+from neura_desktop.notices import for_the_window
 from neura_desktop.wording import counted
 
 _CAUTION_LINES = 8
@@ -49,7 +50,7 @@ class SummaryCard(QFrame):
             name.setText(name_text)
             value.setText(value_text)
         notes = ["Further notes:", *summary.notes] if summary.notes else []
-        self.cautions.setPlainText("\n\n".join([*summary.cautions, *notes]))
+        self.cautions.setPlainText("\n\n".join(map(for_the_window, [*summary.cautions, *notes])))
         self._fold.set_title(f"{counted(len(summary.cautions), 'caution')} about these figures")
         self._fold.setVisible(bool(summary.cautions))
 

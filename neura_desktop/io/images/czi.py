@@ -18,6 +18,7 @@ from neura_desktop.io.images.access import by_parts, require_unchanged, stamp
 from neura_desktop.io.images.image import COLOURS, Image, Reader, Request, Shape, missing_plane
 from neura_desktop.io.images.timing import Timing, date
 from neura_desktop.io.images.units import lengths
+from neura_desktop.notices import SERIOUS, Notice
 
 _SCENE_AXES = {"S": "position", "B": "block", "V": "view", "R": "rotation", "I": "illumination", "H": "phase"}
 _TYPES = {
@@ -105,11 +106,21 @@ def open_image(request: Request) -> Image:
     if samples > 1:
         image.channel_names = COLOURS[:samples] * len(channels)
     if is_mosaic:
-        image.notes.append("The tiles of this mosaic are laid at their recorded places, without stitching.")
+        image.notes.append(
+            Notice(
+                "mosaic_not_stitched",
+                "The tiles of this mosaic are laid at their recorded places, without stitching.",
+            )
+        )
     if has_sparse_lines:
         image.notes.append(
-            "This is unprocessed Fast Airyscan data, whose lines are repeated to give the stated voxel size. "
-            "Run Airyscan Processing in ZEN before you measure."
+            Notice(
+                "raw_airyscan",
+                "This is unprocessed Fast Airyscan data, whose lines are repeated to give the stated voxel "
+                "size.",
+                "Run Airyscan Processing in ZEN before you measure.",
+                severity=SERIOUS,
+            )
         )
     return image
 

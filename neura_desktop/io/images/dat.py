@@ -11,6 +11,7 @@ import numpy as np
 from neura_desktop.io.images.image import Image, Request, damaged
 from neura_desktop.io.images.raw import byte_image, write_bytes
 from neura_desktop.io.images.units import proportions
+from neura_desktop.notices import Notice
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 
@@ -36,7 +37,10 @@ def open_image(request: Request) -> Image:
                 image.aspect = proportions(sides[::-1])
             if image.aspect is None:
                 image.notes.append(
-                    "The header gives no usable voxel proportions, so the voxels count as cubes."
+                    Notice(
+                        "no_voxel_proportions",
+                        "The header gives no usable voxel proportions, so the voxels count as cubes.",
+                    )
                 )
             return image
     x, y, z = min((reading[:3] for reading in readings), key=lambda sizes: abs(math.prod(sizes)))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.planes import GUESSED_Z
+from neura_desktop.notices import Notice
 
 # A minus counts only where it cannot be a hyphen, as in z_-1.5.
 _NUMBER = re.compile(r"((?:(?<![^_= ])-)?[0-9]+(?:\.[0-9]+)?)")
@@ -25,7 +26,7 @@ _AXIS_OF_WORD = {
 class Arrangement:
     files: dict[tuple[int, int, int], Path]
     """By time point, channel and slice."""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
 
 
 def name_order(path: Path) -> list[str | float]:
@@ -54,7 +55,14 @@ def arrange(files: list[Path]) -> Arrangement:
     in_order = {(0, 0, z): path for z, path in enumerate(files)}
     if len({tuple(name[::2]) for name in names}) > 1:
         return Arrangement(
-            in_order, ["The files are not numbered, so they are stacked in alphabetical order.", GUESSED_Z]
+            in_order,
+            [
+                Notice(
+                    "alphabetical_order",
+                    "The files are not numbered, so they are stacked in alphabetical order.",
+                ),
+                GUESSED_Z,
+            ],
         )
     numbers, is_guessed = _numbers_by_axis(files, names)
     ranks = [{value: rank for rank, value in enumerate(sorted(set(numbers[axis])))} for axis in "TCZ"]
@@ -70,8 +78,13 @@ def arrange(files: list[Path]) -> Arrangement:
     if steps and max(steps)[0] > _SKIPPING_STEP * min(steps)[0]:
         _, before, after = max(steps)
         arranged.notes.append(
-            f"The slice numbers jump from {before:.12g} to {after:.12g}. If files are missing, distances "
-            "along z will be too short."
+            Notice(
+                "slice_numbers_jump",
+                "The slice numbers jump from {before:.12g} to {after:.12g}. If files are missing, distances "
+                "along z will be too short.",
+                before=before,
+                after=after,
+            )
         )
     return arranged
 

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.io.images.timing import Timing
+from neura_desktop.notices import Notice
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Spacing
 
@@ -57,7 +58,7 @@ class ImageInfo:
     scenes: int
     scene_names: tuple[str, ...]
     channel_names: tuple[str, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Image:
     scene: int = 0
     scene_names: Sequence[str] = ("",)
     channel_names: Sequence[str] = ()
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     files: Sequence[Path] = ()
     """The files it is read from, besides the one that was named."""
     timing: Callable[[], Timing] = Timing

@@ -12,6 +12,7 @@ from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.image import Image, Reader, Request, damaged
 from neura_desktop.io.images.packed import unpack
 from neura_desktop.io.images.text_header import header_lines
+from neura_desktop.notices import Notice
 
 _TYPES = {
     "CHAR": "i1", "UCHAR": "u1", "SHORT": "i2", "USHORT": "u2", "INT": "i4", "UINT": "u4", "LONG": "i4",
@@ -45,8 +46,11 @@ def open_image(request: Request) -> Image:
     # A final line end or two after the stream is no contradiction.
     if 0 < int(header.get("compresseddatasize", 0)) < path.stat().st_size - max(start, skip) - 2:
         image.notes.append(
-            "The header understates the size of the compressed voxels. Neura reads them all; "
-            "programs that trust the header show the last slices empty."
+            Notice(
+                "size_understated",
+                "The header understates the size of the compressed voxels. Neura reads them all; programs "
+                "that trust the header show the last slices empty.",
+            )
         )
     return image
 

@@ -15,6 +15,7 @@ from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.image import Image, Reader, Request
 from neura_desktop.io.images.packed import unpack
 from neura_desktop.io.images.writing import slabs, write_stream
+from neura_desktop.notices import SERIOUS, Notice, own_words
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
 
@@ -74,8 +75,14 @@ def _calibrate(image: Image, file: Any, header_path: Path) -> None:
         placed_sides = orientation.sides_of(affine)
         if not np.allclose(sides, placed_sides, rtol=_SIDE_TOLERANCE, atol=0):
             image.notes.append(
-                f"The header gives two voxel sizes, {orientation.spelled(sides)} and, in its orientation "
-                f"matrix, {orientation.spelled(placed_sides)}. The second is used; check it."
+                Notice(
+                    "two_voxel_sizes",
+                    "The header gives two voxel sizes, {stated} and, in its orientation matrix, {placed}. "
+                    "The second is used; check it.",
+                    severity=SERIOUS,
+                    stated=own_words(orientation.spelled(sides)),
+                    placed=own_words(orientation.spelled(placed_sides)),
+                )
             )
             sides = placed_sides
     orientation.place(image, sides.tolist(), unit, affine)

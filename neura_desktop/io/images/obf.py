@@ -14,6 +14,7 @@ from neura_desktop.io.images.access import Axes
 from neura_desktop.io.images.image import Image, Reader, Request, damaged, require_bytes
 from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import length
+from neura_desktop.notices import Notice, file_name, own_words
 from neura_desktop.remedies import Remedy
 
 logging.getLogger("obffile").addHandler(logging.NullHandler())
@@ -28,8 +29,15 @@ def open_image(request: Request) -> Image:
     letters = [_letter(name) if size > 1 else "C" for name, size in stack.sizes.items()]
     if None in letters or not {"X", "Y"} <= set(letters):
         raise NeuraError(
-            f"The stack {stack.name} in {request.path} has the axes {', '.join(stack.dims)}, and is no image "
-            f"from above. Choose another {Remedy.SCENE}, or export it as OME-TIFF."
+            Notice(
+                "not_from_above",
+                "The stack {stack} in {file} has the axes {axes}, and is no image from above.",
+                "Choose another {how}, or export it as OME-TIFF.",
+                stack=stack.name,
+                file=file_name(request.path),
+                axes=own_words(", ".join(stack.dims)),
+                how=Remedy.SCENE,
+            )
         )
     # The library keeps the order in which the scanner moved, slowest axis first.
     axes = Axes("".join(map(str, letters)), stack.shape)

@@ -18,6 +18,7 @@ from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import even_step, length, proportions
 from neura_desktop.io.images.whole import Whole
 from neura_desktop.io.images.writing import slabs
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume, value_range
 
@@ -92,9 +93,13 @@ def _multiscale(folder: Path, group: Any, as_release_1: bool) -> Image:
     z, y, x = (length(scale.get(letter), units.get(letter)) for letter in "ZYX")
     image = Image(axes.shape, array.dtype, lambda: _reader(folder, array, axes), (z, y, x))
     image.timing = lambda: Timing.evenly(scale["T"], units["T"], axes.shape.T)
-    image.notes += ["The file’s voxel size is part of a transformation that Neura does not know."] * (
-        not is_plain
-    )
+    image.notes += [
+        Notice(
+            "unknown_transformation",
+            "The file’s voxel size is part of a transformation that Neura does not know.",
+            severity=SERIOUS,
+        )
+    ] * (not is_plain)
     if x is None:
         image.aspect = proportions([scale.get(letter) for letter in "ZYX"])
     image.channel_names = [

@@ -11,6 +11,7 @@ import numpy as np
 
 from neura_desktop.io.images.image import Image
 from neura_desktop.io.images.units import MICROMETRES_PER_MM, lengths, micrometres_per, proportions
+from neura_desktop.notices import SERIOUS, Notice, own_words
 from neura_desktop.progress import Progress
 from neura_desktop.remedies import Remedy
 from neura_desktop.volume import Volume
@@ -42,12 +43,16 @@ def is_sheared(affine: np.ndarray) -> bool:
     return not np.allclose(directions.T @ directions, np.eye(3), atol=_SQUARE_TOLERANCE)
 
 
-def _shear_notes(affine: np.ndarray) -> list[str]:
+def _shear_notes(affine: np.ndarray) -> list[Notice]:
     if not is_sheared(affine):
         return []
     return [
-        "The axes of this image are not at right angles (gantry tilt?), so lengths and volumes measured in "
-        "it are distorted. Open the original DICOM series, which Neura straightens, or resample it first."
+        Notice(
+            "sheared_axes",
+            "The axes of this image are not at right angles (gantry tilt?), so lengths and volumes measured "
+            "in it are distorted.",
+            "Open the original DICOM series, which Neura straightens, or resample it first.",
+        )
     ]
 
 
@@ -87,15 +92,22 @@ def place(image: Image, sides: Sequence[float], unit: str | None, affine: np.nda
         image.notes += unitless_notes(sides)
 
 
-def unitless_notes(sides: Iterable[float]) -> list[str]:
+def unitless_notes(sides: Iterable[float]) -> list[Notice]:
     """For a header that gives voxel sides (x, y, z) but no unit."""
     sides = list(sides)
     if not all(0 < side < np.inf for side in sides):
         return []
     in_micrometres = " ".join(f"{side * MICROMETRES_PER_MM:.6g}" for side in sides)
     return [
-        f"The file gives a voxel size of {spelled(sides)} but no unit, so only its proportions are used. "
-        f"Give it in µm {Remedy.VOXEL_SIZE}; if the file means mm, that is {in_micrometres}."
+        Notice(
+            "voxel_size_without_unit",
+            "The file gives a voxel size of {sides} but no unit, so only its proportions are used.",
+            "Give it in µm {how}; if the file means mm, that is {in_micrometres}.",
+            severity=SERIOUS,
+            sides=own_words(spelled(sides)),
+            how=Remedy.VOXEL_SIZE,
+            in_micrometres=own_words(in_micrometres),
+        )
     ]
 
 

@@ -9,6 +9,7 @@ from neura_desktop.io.images.access import Axes
 from neura_desktop.io.images.image import Image, Request
 from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import lengths
+from neura_desktop.notices import SERIOUS, Notice
 
 
 def open_image(request: Request) -> Image:
@@ -34,7 +35,12 @@ def open_image(request: Request) -> Image:
         scene_names=list(map(str, file.scenes)),
         channel_names=list(map(str, file.channel_names)),
         notes=[
-            "This file is read by a BioIO plugin, which Neura has not been tested with. Check its voxel size."
+            Notice(
+                "untested_reader",
+                "This file is read by a BioIO plugin, which Neura has not been tested with.",
+                "Check its voxel size.",
+                severity=SERIOUS,
+            )
         ],
         timing=lambda: Timing.evenly(file.time_interval.total_seconds(), "s", axes.shape.T),
     )

@@ -10,12 +10,18 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import by_parts
 from neura_desktop.io.images.image import Image, Reader
 from neura_desktop.io.images.timing import Timing
+from neura_desktop.notices import GRAVE, Notice, without
 from neura_desktop.remedies import Remedy
 
 PLANES_ARE = ("time", "z")
-GUESSED_Z = (
+_ABOUT_THE_Z_STEP = ("no_z_step", "two_z_steps", "z_step_from_positions", "uneven_slices")
+GUESSED_Z = Notice(
+    "guessed_z",
     "The files’ names do not say whether they are slices or time points, and they are taken as the slices of "
-    f"one stack. If they are a time series, say so {Remedy.PLANES_ARE_TIME}."
+    "one stack.",
+    "If they are a time series, say so {how}.",
+    severity=GRAVE,
+    how=Remedy.PLANES_ARE_TIME,
 )
 
 
@@ -23,7 +29,7 @@ def rearrange(image: Image, planes_are: str, path: Path) -> None:
     if planes_are not in PLANES_ARE:
         raise NeuraError(f"The planes are time or z, not {planes_are!r}.")
     shape, load = image.shape, image.load
-    image.notes = [note for note in image.notes if note != GUESSED_Z]
+    image.notes = without(image.notes, GUESSED_Z.code)
     if (shape.Z if planes_are == "time" else shape.T) == 1:
         return
     if min(shape.T, shape.Z) > 1:
@@ -42,4 +48,4 @@ def rearrange(image: Image, planes_are: str, path: Path) -> None:
 
     image.shape, image.load, image.timing = shape._replace(T=shape.Z, Z=shape.T), load_swapped, Timing
     image.spacing, image.aspect, image.affine = (None, *image.spacing[1:]), None, None
-    image.notes = [note for note in image.notes if "z step" not in note]
+    image.notes = without(image.notes, *_ABOUT_THE_Z_STEP)

@@ -14,11 +14,12 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import limits
 from neura_desktop.io.images.doubts import doubt_size
 from neura_desktop.io.images.formats import FORMATS, Format, format_to_read
-from neura_desktop.io.images.image import Image, ImageInfo, Request, check_choice, explained
+from neura_desktop.io.images.image import Image, ImageInfo, Request, Shape, check_choice, explained
 from neura_desktop.io.images.lazy import LazyStack, OpenFile
 from neura_desktop.io.images.planes import rearrange
 from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import proportions
+from neura_desktop.notices import SERIOUS, Name, Notice, file_name, notice_of, own_words
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.remedies import Remedy
 from neura_desktop.volume import Source, Volume, Voxels
@@ -171,7 +172,7 @@ def _voxel_type(path: Path, stored: np.dtype) -> np.dtype:
 
 def _channels(
     file: OpenFile, image: Image, source: Source, progress: Progress
-) -> tuple[dict[int, Voxels], list[str]]:
+) -> tuple[dict[int, Voxels], list[Notice]]:
     """The channels that can be read, in memory as far as they are small, and what to say about them."""
     dtype, count = np.dtype(image.dtype), image.shape.C
     stacks = [LazyStack(file, source.time, channel, image.shape[2:], dtype) for channel in range(count)]
@@ -180,18 +181,39 @@ def _channels(
     if chosen.nbytes > limits.READ_AT_ONCE_BYTES:
         # A file that cannot be decoded is refused now rather than in the middle of the work.
         chosen[-1, -1, -1]
-        unchecked = f"This image is too large to search for undefined voxels first. Any {_MENDING}"
+        unchecked = Notice(
+            "undefined_voxels_not_sought",
+            "This image is too large to search for undefined voxels first. Any {mending}",
+            mending=own_words(_MENDING),
+        )
         return channels, [unchecked] if dtype.kind == "f" else []
     all_small = chosen.nbytes * count <= limits.READ_AT_ONCE_BYTES
     others = [channel for channel in range(count) if all_small and channel != source.channel]
     share = 1 / (1 + len(others))
     channels[source.channel], mended = chosen.load(progress.part(0, share))
-    remarks = [f"{mended:,} voxels are undefined or infinite. {_MENDING}"] if mended else []
+    remarks = (
+        [
+            Notice(
+                "undefined_voxels",
+                "{count:,} voxels are undefined or infinite. {mending}",
+                count=mended,
+                mending=own_words(_MENDING),
+            )
+        ]
+        if mended
+        else []
+    )
     for done, channel in enumerate(others, 1):
         try:
             channels[channel], _ = stacks[channel].load(progress.part(done * share, (done + 1) * share))
         except NeuraError as error:
-            remarks.append(f"The other channels cannot be shown. {error}")
+            remarks.append(
+                Notice(
+                    "other_channels_unreadable",
+                    "The other channels cannot be shown. {cause}",
+                    cause=notice_of(error),
+                )
+            )
             del channels[channel]
             break
     if all_small:
@@ -199,10 +221,23 @@ def _channels(
     return channels, remarks
 
 
-def _choices(path: Path, image: Image, channel: int | None, time: int | None, scene: int | None) -> list[str]:
-    def chosen(what: str, names: Sequence[str], index: int) -> str:
-        used = f"{what} {index} ({names[index]})" if names[index] else f"{what} {index}"
-        return f"{path.name} has {len(names)} {what}s; {used} is used. Choose another {Remedy[what.upper()]}."
+def _choices(
+    path: Path, image: Image, channel: int | None, time: int | None, scene: int | None
+) -> list[Notice]:
+    file = file_name(path.name)
+
+    def chosen(what: str, names: Sequence[str], index: int) -> Notice:
+        return Notice(
+            f"{what}_not_chosen",
+            "{file} has {count} {what}s; {what} {index}{name} is used.",
+            "Choose another {how}.",
+            file=file,
+            count=len(names),
+            what=own_words(what),
+            index=index,
+            name=Name(f" ({names[index]})" if names[index] else "", ""),
+            how=Remedy[what.upper()],
+        )
 
     notes = []
     if scene is None and len(image.scene_names) > 1:
@@ -210,12 +245,29 @@ def _choices(path: Path, image: Image, channel: int | None, time: int | None, sc
     if channel is None and image.shape.C > 1:
         notes.append(chosen("channel", image.channel_names, 0))
     if time is None and image.shape.T > 1:
-        what = "time points" if image.shape.Z > 1 else "time points of one plane each, and is no z-stack"
-        notes.append(
-            f"{path.name} has {image.shape.T} {what}; time point 0 is used. Choose another {Remedy.TIME}."
-            + f" If they are slices, say so {Remedy.PLANES_ARE_Z}." * (image.shape.Z == 1)
-        )
+        notes.append(_first_time_point(file, image.shape))
     return notes
+
+
+def _first_time_point(file: Name, shape: Shape) -> Notice:
+    if shape.Z > 1:
+        return Notice(
+            "time_not_chosen",
+            "{file} has {count} time points; time point 0 is used.",
+            "Choose another {how}.",
+            file=file,
+            count=shape.T,
+            how=Remedy.TIME,
+        )
+    return Notice(
+        "series_of_planes",
+        "{file} has {count} time points of one plane each, and is no z-stack; time point 0 is used.",
+        "Choose another {how}. If they are slices, say so {as_slices}.",
+        file=file,
+        count=shape.T,
+        how=Remedy.TIME,
+        as_slices=Remedy.PLANES_ARE_Z,
+    )
 
 
 def _recalibrated(volume: Volume, voxel_size: Sequence[float]) -> Volume:
@@ -224,4 +276,15 @@ def _recalibrated(volume: Volume, voxel_size: Sequence[float]) -> Volume:
     if all(old is None or new is None or math.isclose(old, new, rel_tol=0.01) for old, new in sides):
         return given
     stated = " x ".join("?" if side is None else f"{side:.4g}" for side in reversed(volume.spacing or ()))
-    return replace(given, notes=(*given.notes, f"The voxel size given replaces the file's {stated} µm."))
+    return replace(
+        given,
+        notes=(
+            *given.notes,
+            Notice(
+                "voxel_size_replaced",
+                "The voxel size given replaces the file's {stated} µm.",
+                severity=SERIOUS,
+                stated=own_words(stated),
+            ),
+        ),
+    )

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neura_desktop.io.images.image import Sides
+from neura_desktop.notices import Notice
 from neura_desktop.units import MICROMETRES_IN
 from neura_desktop.volume import Spacing
 
 MICROMETRES_PER_MM = MICROMETRES_IN["mm"]
-UNEVEN_SLICES = "The slices are not evenly spaced, so the stack has no z step."
+UNEVEN_SLICES = Notice("uneven_slices", "The slices are not evenly spaced, so the stack has no z step.")
 
 _SPELLINGS = {
     "nanometer": "nm",

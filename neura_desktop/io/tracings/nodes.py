@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from neura_desktop.notices import Notice
 from neura_desktop.skeleton.graph import APICAL, AXON, DENDRITE, NO_PARENT, SOMA, Skeleton
 from neura_desktop.skeleton.measures.cautions import shape_cautions
 from neura_desktop.skeleton.somata import ball_of
@@ -27,7 +28,7 @@ class Nodes:
         """Of somata, (n, x y z)."""
         self.left_out: Counter[str] = Counter()
         self.unit = "um"
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
 
     def add(self, point: Sequence[float], radius: float, kind: int, parent: int) -> int:
         """The row to go on from. A branch may begin by repeating its fork."""
@@ -57,7 +58,9 @@ class Nodes:
             unit="voxels" if unit == "voxels" else "um",
         )
         unread = ", ".join(f"{count} {what}" for what, count in self.left_out.items())
-        notes = [f"Only trees and somata are read. Left out: {unread}."] * bool(unread)
+        notes = [
+            Notice("objects_left_out", "Only trees and somata are read. Left out: {objects}.", objects=unread)
+        ] * bool(unread)
         return skeleton.replace(notes=(*self.notes, *notes, *shape_cautions(skeleton)))
 
     def _somata(self) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.tracings import READ_SUFFIXES, read_tracing
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, Choice, InputFile, OutputFile, OutputFolder
 from neura_desktop.operators.workspace import Workspace
@@ -49,8 +50,12 @@ class LoadSwc(Operator):
             placing.require_same_unit(skeleton, volume)
             inside = placing.inside_image(skeleton.points, volume)
             if inside.sum() < _MOSTLY_INSIDE * len(inside):
-                note = (
-                    f"{1 - inside.mean():.0%} of the nodes lie outside the image. Check the tracing's unit."
+                note = Notice(
+                    "tracing_outside",
+                    "{share:.0%} of the nodes lie outside the image.",
+                    "Check the tracing's unit.",
+                    severity=SERIOUS,
+                    share=1 - inside.mean(),
                 )
                 skeleton = skeleton.replace(notes=(*skeleton.notes, note))
         for note in skeleton.notes:

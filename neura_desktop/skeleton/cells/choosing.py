@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from neura_desktop.notices import Notice
 from neura_desktop.skeleton.cells.bodies import is_large
 from neura_desktop.skeleton.fibres.foreground import Foreground
 from neura_desktop.skeleton.fibres.rooting import stem_count
@@ -49,7 +50,7 @@ def somata_among(bodies: Sequence[Soma], forest: Skeleton, pieces: Skeleton, fou
     return somata
 
 
-def chosen_cells(cells: Sequence[Skeleton], wanted: str) -> tuple[list[Skeleton], list[str]]:
+def chosen_cells(cells: Sequence[Skeleton], wanted: str) -> tuple[list[Skeleton], list[Notice]]:
     """The longest first, and a note if there are several. `wanted` is auto, main or all."""
     cells = [c for c in cells if c.edge_lengths[c.parents > 0].sum() > _LEAST_CABLE * c.radii[0]]
     cells.sort(key=lambda cell: -cell.edge_lengths.sum())
@@ -58,10 +59,19 @@ def chosen_cells(cells: Sequence[Skeleton], wanted: str) -> tuple[list[Skeleton]
     lengths = [cell.edge_lengths.sum() for cell in cells]
     if wanted == "main" or (wanted == "auto" and lengths[0] > _MAIN_SHARE * sum(lengths)):
         return cells[:1], [
-            f"Of {len(cells)} cells, only the one with the most fibre was kept. To keep all, set cells to "
-            "all; to pick another, give its soma."
+            Notice(
+                "one_cell_kept",
+                "Of {count} cells, only the one with the most fibre was kept.",
+                "To keep all, set cells to all; to pick another, give its soma.",
+                count=len(cells),
+            )
         ]
     return cells, [
-        f"{len(cells)} cells were traced, and the totals are those of all together; each has its row in "
-        "cells.csv. To keep one, give its soma."
+        Notice(
+            "several_cells",
+            "{count} cells were traced, and the totals are those of all together; each has its row in "
+            "cells.csv.",
+            "To keep one, give its soma.",
+            count=len(cells),
+        )
     ]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import Notice
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import edits, refine
 from neura_desktop.skeleton.cells import shortfalls, sorting, trimming
@@ -198,7 +199,7 @@ def _trees(
     wanted: str,
     fibres: Foreground,
     field: np.ndarray | None,
-) -> tuple[list[Skeleton], list[str]]:
+) -> tuple[list[Skeleton], list[Notice]]:
     """The cells that are kept, and what there is to say about the others."""
     if given is not None:
         nearest = forest.nearest(given.centre)
@@ -259,13 +260,17 @@ def _finished(
 
 def _left_out_notes(
     forest: Skeleton, is_left_out: np.ndarray, tree: Skeleton, found: Foreground
-) -> list[str]:
+) -> list[Notice]:
     rest = forest.subset(is_left_out)
     pieces = np.bincount(rest.root_of, rest.edge_lengths)
     length = pieces[pieces > 12 * found.radius].sum()  # shorter pieces are mostly debris
     if length <= _NOTABLY_LEFT_OUT * tree.edge_lengths.sum():
         return []
     return [
-        f"{length:.0f} µm of fibre does not connect to the cell, or only passes it, and was left out. If it "
-        "belongs to the cell, allow longer gaps (max_gap) or add it with guided tracing."
+        Notice(
+            "fibre_left_out",
+            "{length:.0f} µm of fibre does not connect to the cell, or only passes it, and was left out.",
+            "If it belongs to the cell, allow longer gaps (max_gap) or add it with guided tracing.",
+            length=length,
+        )
     ]

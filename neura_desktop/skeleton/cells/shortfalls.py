@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from neura_desktop.notices import Notice
 from neura_desktop.skeleton import refine
 from neura_desktop.skeleton.fibres.foreground import Foreground
 from neura_desktop.skeleton.graph import SOMA, Skeleton
@@ -46,17 +47,27 @@ def unexplained_share(cells: Skeleton, found: Foreground, others: np.ndarray) ->
     )
 
 
-def length_notes(cells: Skeleton, found: Foreground, unexplained: float) -> list[str]:
+def length_notes(cells: Skeleton, found: Foreground, unexplained: float) -> list[Notice]:
     notes = []
     if unexplained > _NOTABLY_UNEXPLAINED:
         notes.append(
-            f"The tracing leaves {unexplained:.0%} of the cell’s signal unexplained. Where fibres lie too "
-            "close to be told apart, it follows only one, so the length may be much too short."
+            Notice(
+                "signal_unexplained",
+                "The tracing leaves {share:.0%} of the cell’s signal unexplained. Where fibres lie too close "
+                "to be told apart, it follows only one, so the length may be much too short.",
+                severity=unexplained,
+                share=unexplained,
+            )
         )
     is_faint = found.strength[tuple(found.voxel(cells.points).T)] < _FAINT * found.brightness
     if (share := np.average(is_faint, weights=cells.edge_lengths)) > _NOTABLY_FAINT:
         notes.append(
-            f"{share:.0%} of the tracing is much fainter than the cell’s typical fibre, and may be texture "
-            "or another cell. The length may be too long: check it against the image."
+            Notice(
+                "faint_tracing",
+                "{share:.0%} of the tracing is much fainter than the cell’s typical fibre, and may be "
+                "texture or another cell. The length may be too long: check it against the image.",
+                severity=share,
+                share=share,
+            )
         )
     return notes

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.skeleton import edits, walks
 from neura_desktop.skeleton.branches import branch_rows, branches
 from neura_desktop.skeleton.fibres.soma import Soma
@@ -46,14 +47,23 @@ def one_tree(forest: Skeleton, somata: Sequence[Soma], given: bool, max_gap: flo
         tree = edits.rooted_at(tree, stem_end(tree))
     if sum(root_of[row] == root for _, row in homes) > 1:
         notes.append(
-            "The tracing passes through more than one body that looks like a soma, and may join several "
-            "cells. Check it, and pick out one cell with guided tracing."
+            Notice(
+                "several_somata",
+                "The tracing passes through more than one body that looks like a soma, and may join several "
+                "cells.",
+                "Check it, and pick out one cell with guided tracing.",
+                severity=SERIOUS,
+            )
         )
     left_out = np.delete(cable * (cable > 2 * max_gap), root).sum()  # shorter pieces are mostly debris
     if left_out > _NOTABLE_SHARE * cable[root]:
         notes.append(
-            f"{left_out:.0f} µm of fibre does not connect to this tree and was left out. If it belongs "
-            "to the cell, allow longer gaps (max_gap) or add it with guided tracing."
+            Notice(
+                "fibre_not_connected",
+                "{length:.0f} µm of fibre does not connect to this tree and was left out.",
+                "If it belongs to the cell, allow longer gaps (max_gap) or add it with guided tracing.",
+                length=left_out,
+            )
         )
     return tree.replace(notes=tuple(notes))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from neura_desktop.notices import Notice
 from neura_desktop.skeleton import refine
 from neura_desktop.skeleton.graph import Skeleton
 
@@ -21,8 +22,11 @@ def without_spines(tree: Skeleton, longest: float, least_per_um: float, z_share:
     twigs = len(tree.tips) - len(bare.tips)
     if twigs < max(least_per_um * bare.edge_lengths.sum(), _LEAST_SPINES) or not len(bare.edges):
         return tree
-    note = (
-        f"{twigs} twigs shorter than {longest:g} µm were taken for spines and left out. "
-        "To keep them, set min_length."
+    note = Notice(
+        "twigs_taken_for_spines",
+        "{count} twigs shorter than {longest:g} µm were taken for spines and left out.",
+        "To keep them, set min_length.",
+        count=twigs,
+        longest=longest,
     )
     return bare.replace(notes=(*bare.notes, note))

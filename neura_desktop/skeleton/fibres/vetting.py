@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.skeleton import edits, walks
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.fibres.foreground import Foreground
@@ -91,26 +92,37 @@ def is_faint(found: Foreground) -> bool:
     return found.brightness < _FAINT_NOISES * found.noise
 
 
-def image_notes(tree: Skeleton, found: Foreground) -> list[str]:
+def image_notes(tree: Skeleton, found: Foreground) -> list[Notice]:
     """Where the image gives too little to go by."""
     notes = []
     if is_faint(found):
         notes.append(
-            "The fibres hardly stand out from the noise, so parts may be missing and noise may have been "
-            "traced. Check the tracing against the image."
+            Notice(
+                "faint_fibres",
+                "The fibres hardly stand out from the noise, so parts may be missing and noise may have been "
+                "traced.",
+                "Check the tracing against the image.",
+                severity=SERIOUS,
+            )
         )
     values = found.strength[tuple(found.voxel(tree.points).T)]
     flat = _beside(tree, found, np.maximum(tree.radii, found.radius)).min(axis=2).max(axis=0) > _FLAT * values
     share = np.average(flat & (values > 0) & (tree.types[tree.parents] != SOMA), weights=tree.edge_lengths)
     if share > _NOTABLY_FLAT:
         notes.append(
-            f"Along {share:.0%} of the tracing the image is about as bright beside it, so it may follow "
-            "background and no fibre. Check it, and crop the image or raise the threshold."
+            Notice(
+                "follows_background",
+                "Along {share:.0%} of the tracing the image is about as bright beside it, so it may follow "
+                "background and no fibre.",
+                "Check it, and crop the image or raise the threshold.",
+                severity=share,
+                share=share,
+            )
         )
     return notes
 
 
-def border_notes(tree: Skeleton, shape: Sequence[int], steps: Sequence[float]) -> list[str]:
+def border_notes(tree: Skeleton, shape: Sequence[int], steps: Sequence[float]) -> list[Notice]:
     tips = tree.points[tree.tips, ::-1]
     room = np.minimum(tips, (np.array(shape) - 1) * steps - tips)
     reach = np.maximum(np.multiply(steps, _BORDER_VOXELS), tree.radii[tree.tips, None] * (0, 1, 1))
@@ -118,8 +130,13 @@ def border_notes(tree: Skeleton, shape: Sequence[int], steps: Sequence[float]) -
     if not cut:
         return []
     return [
-        f"The tracer ended at the border of the image ({cut} of {len(tips)} tips). If the cell goes on "
-        "beyond it, its lengths are too short; mark such tips as uncertain."
+        Notice(
+            "tips_at_border",
+            "The tracer ended at the border of the image ({cut} of {tips} tips). If the cell goes on beyond "
+            "it, its lengths are too short; mark such tips as uncertain.",
+            cut=cut,
+            tips=len(tips),
+        )
     ]
 
 
@@ -128,43 +145,62 @@ def bridged_share(tree: Skeleton, found: Foreground, level: float) -> float:
     return float(tree.edge_lengths[unseen].sum() / tree.edge_lengths.sum())
 
 
-def bridge_notes(share: float) -> list[str]:
+def bridge_notes(share: float) -> list[Notice]:
     if share <= _NOTABLY_BRIDGED:
         return []
-    return [f"{share:.0%} of the tracing bridges gaps where no fibre is visible. Check the bridges."]
+    return [
+        Notice(
+            "bridged_gaps",
+            "{share:.0%} of the tracing bridges gaps where no fibre is visible.",
+            "Check the bridges.",
+            severity=share,
+            share=share,
+        )
+    ]
 
 
-def saturation_notes(tree: Skeleton, image: np.ndarray, steps: Sequence[float]) -> list[str]:
+def saturation_notes(tree: Skeleton, image: np.ndarray, steps: Sequence[float]) -> list[Notice]:
     voxels = np.clip(np.rint(tree.points[:, ::-1] / steps).astype(int), 0, np.array(image.shape) - 1)
     values = image[tuple(voxels.T)]
     share = (np.sum(values == values.max()) - 1) / len(values)
     if share < _NOTABLY_SATURATED:
         return []
-    return [
-        f"The image is saturated (or a mask) along {share:.0%} of the tracing. Saturation makes radii, "
+    problem = (
+        "The image is saturated (or a mask) along {share:.0%} of the tracing. Saturation makes radii, "
         "surface and volume too large."
-        + " It also hides short twigs, so the length may be too short."
-        * bool(share > _HIDES_TWIGS)
-    ]
+    )
+    if share > _HIDES_TWIGS:
+        problem += " It also hides short twigs, so the length may be too short."
+    return [Notice("tracing_saturated", problem, severity=share, share=share)]
 
 
-def width_notes(tree: Skeleton, steps: Sequence[float]) -> list[str]:
+def width_notes(tree: Skeleton, steps: Sequence[float]) -> list[Notice]:
     width = 2 * float(np.median(tree.radii)) / steps[2]
     if width >= _LEAST_MEASURABLE_PIXELS:
         return []
     return [
-        f"Most fibres are only about {width:.1f} pixels wide, too few to measure. Diameters, surface and "
-        "volume may be much too large, and short twigs missing."
+        Notice(
+            "fibres_too_thin",
+            "Most fibres are only about {width:.1f} pixels wide, too few to measure. Diameters, surface and "
+            "volume may be much too large, and short twigs missing.",
+            width=width,
+        )
     ]
 
 
-def mask_notes(mask: np.ndarray) -> list[str]:
+def mask_notes(mask: np.ndarray) -> list[Notice]:
     """For the thresholded projection of the SpineLab method."""
     if mask.mean() <= _MOST_COVERED:
         return []
     return [
-        f"{mask.mean():.0%} of the projection lies above the threshold, so the tracing may follow background "
-        "or noise. Check it, and raise the threshold or subtract the background (background_sigma)."
+        Notice(
+            "threshold_too_low",
+            "{share:.0%} of the projection lies above the threshold, so the tracing may follow background or "
+            "noise.",
+            "Check it, and raise the threshold or subtract the background (background_sigma).",
+            severity=SERIOUS,
+            share=mask.mean(),
+        )
     ]
 
 

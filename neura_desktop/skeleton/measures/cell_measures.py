@@ -21,7 +21,11 @@ def cells_of(skeleton: Skeleton) -> dict[int, Skeleton]:
 def cell_table(skeleton: Skeleton, sholl_step: float | None = None) -> Table:
     records, unit = [], skeleton.unit
     for number, cell in cells_of(skeleton).items():
-        totals = {name: value for name, value in summary(cell).items() if name not in ("warnings", "nodes")}
+        totals = {
+            name: value
+            for name, value in summary(cell).items()
+            if name not in ("warnings", "notices", "nodes")
+        }
         radii, crossings = sholl_profile(cell, sholl_step)
         records.append(
             {"tree_id": number}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from neura_desktop.geometry import frustum_areas, frustum_volumes
+from neura_desktop.notices import summary_entries
 from neura_desktop.skeleton.branches import branches
 from neura_desktop.skeleton.graph import APICAL, AXON, FIBRE_TYPES, SOMA, Skeleton
 from neura_desktop.skeleton.measures.cautions import cautions
@@ -44,7 +45,7 @@ def summary(skeleton: Skeleton) -> dict[str, Any]:
         "strahler_order": max((branch.strahler for branch in found), default=0),
         f"soma_radius_{unit}": None if soma is None else float(skeleton.radii[soma]),
         **_by_type(skeleton, lengths * counted),
-        "warnings": cautions(skeleton),
+        **summary_entries(warnings=cautions(skeleton)),
     }
 
 

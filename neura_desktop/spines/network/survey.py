@@ -10,13 +10,17 @@ from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.kernels.cpu import recording
+from neura_desktop.notices import GRAVE, Notice
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.network.interface import CELL
 from neura_desktop.volume import Volume
 
-LIKE_A_SERIES = (
-    "The first and last planes look like the middle one, as the frames of a time series do. If that is what "
-    f"they are, these numbers are wrong: say so {Remedy.PLANES_ARE_TIME}."
+LIKE_A_SERIES = Notice(
+    "like_a_series",
+    "The first and last planes look like the middle one, as the frames of a time series do.",
+    "If that is what they are, these numbers are wrong: say so {how}.",
+    severity=GRAVE,
+    how=Remedy.PLANES_ARE_TIME,
 )
 _FEWEST_PLANES, _ALIKE = 5, 0.8
 """So many planes whose ends are this like the middle look like a time series, not a stack."""

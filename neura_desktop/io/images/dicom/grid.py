@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from neura_desktop.io.images import orientation
+from neura_desktop.notices import Notice
 
 # Positions are stored as rounded text, so they wobble a little even in a regular series.
 _GAP_TOLERANCE = 0.02
@@ -56,18 +57,31 @@ class Grid:
         finest = max(gaps.min(), _FINEST_SHARE_OF_USUAL_GAP * np.median(gaps))
         return True, round(self._depths[-1] / finest) + 1
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Notice]:
         notes = []
         if self.uneven:
             notes.append(
-                f"The slices are {self._gaps.min():.4g} to {self._gaps.max():.4g} mm apart (the widest gap "
-                f"follows slice {self._gaps.argmax()}; are files missing?). The {len(self._depths)} slices "
-                f"were interpolated to {self.shape[0]} at an even {self.step_mm:.4g} mm."
+                Notice(
+                    "slices_interpolated",
+                    "The slices are {least:.4g} to {most:.4g} mm apart (the widest gap follows slice "
+                    "{slice}; are files missing?). The {count} slices were interpolated to {even_count} at "
+                    "an even {step:.4g} mm.",
+                    least=self._gaps.min(),
+                    most=self._gaps.max(),
+                    slice=self._gaps.argmax(),
+                    count=len(self._depths),
+                    even_count=self.shape[0],
+                    step=self.step_mm,
+                )
             )
         if self.tilted:
             notes.append(
-                f"The slices are shifted against each other (gantry tilt of {self._tilt:.1f}°). "
-                "They were interpolated onto a right-angled grid."
+                Notice(
+                    "gantry_tilt",
+                    "The slices are shifted against each other (gantry tilt of {degrees:.1f}°). They were "
+                    "interpolated onto a right-angled grid.",
+                    degrees=self._tilt,
+                )
             )
         return notes
 

@@ -15,6 +15,7 @@ from neura_desktop.io.images.dicom.grid import Grid
 from neura_desktop.io.images.formats import FORMATS, files_in, recognise
 from neura_desktop.io.images.image import Image, Request, Shape
 from neura_desktop.io.images.units import lengths, positive
+from neura_desktop.notices import Notice, file_name
 from neura_desktop.volume import cast
 
 _SAME_PLACE_MM = 1e-4
@@ -38,11 +39,15 @@ def open_image(request: Request) -> Image:
     image.display_unit = "mm"
     image.notes += notes
     if frames[0].header.get("PhotometricInterpretation") == "MONOCHROME1":
-        image.notes.append("DICOM viewers show this image inverted; Neura shows high values as bright.")
+        image.notes.append(
+            Notice(
+                "shown_inverted", "DICOM viewers show this image inverted; Neura shows high values as bright."
+            )
+        )
     return image
 
 
-def _gather(request: Request) -> tuple[list[list[Frame]], list[str]]:
+def _gather(request: Request) -> tuple[list[list[Frame]], list[Notice]]:
     path = request.path
     own = [] if path.is_dir() else frames_in(path)
     # A DICOMDIR has no frames, and stands for the folders beside it.
@@ -51,7 +56,14 @@ def _gather(request: Request) -> tuple[list[list[Frame]], list[str]]:
     for done, file in enumerate([] if len(own) > 1 else candidates):
         request.progress.advance(done / len(candidates), "Reading DICOM headers")
         if not file.stat().st_size:
-            notes.append(f"{file.name} is empty. If it was a slice, copy the series again.")
+            notes.append(
+                Notice(
+                    "empty_slice_file",
+                    "{file} is empty.",
+                    "If it was a slice, copy the series again.",
+                    file=file_name(file.name),
+                )
+            )
         elif file != path and recognise(file) is FORMATS["dicom"]:
             frames += frames_in(file)
     return _sorted_into_series(frames), notes
@@ -157,7 +169,12 @@ def _unplaced_image(frames: list[Frame]) -> Image:
         lambda time, channel, z: frames[time + z].read()[..., channel],
     )
     if depth > 1:
-        image.notes.append("The slices have no positions, so they are taken in the order of their numbers.")
+        image.notes.append(
+            Notice(
+                "slices_without_positions",
+                "The slices have no positions, so they are taken in the order of their numbers.",
+            )
+        )
     return image
 
 

@@ -15,6 +15,7 @@ from neura_desktop.io.images.image import Image, Request, Sides
 from neura_desktop.io.images.rigs.planes import image_of
 from neura_desktop.io.images.timing import Timing, seconds
 from neura_desktop.io.images.units import UNEVEN_SLICES, even_step, length
+from neura_desktop.notices import Notice, without
 
 _VERSIONS = ("4", "5")
 _STACKS, _FRAMES = (
@@ -64,7 +65,13 @@ def open_recording(request: Request, path: Path) -> Image:
         [min(frame.time for frame in s if frame.time is not None) for s in stacks], recording.began
     )
     if recording.left_out:
-        image.notes.append(f"Parts of the recording are left out: {', '.join(sorted(recording.left_out))}.")
+        image.notes.append(
+            Notice(
+                "recording_parts_left_out",
+                "Parts of the recording are left out: {parts}.",
+                parts=", ".join(sorted(recording.left_out)),
+            )
+        )
     return image
 
 
@@ -76,10 +83,15 @@ def calibrate(image: Image, tiff: Path, path: Path) -> None:
         is_derived = tiff.parent != path.parent and tiff.name.startswith(path.stem)
         if (is_listed or is_derived) and plane == image.shape[3:]:
             image.spacing = _sides(stack if image.shape.Z > 1 else stack[:1], image.notes)
-            image.notes = [note for note in image.notes if not note.startswith("Prairie View")]
+            image.notes = without(image.notes, "voxel_size_in_xml")
             if is_listed and len(stack) > image.shape.Z:
                 image.notes.append(
-                    f"This is one slice of a stack. To read it whole, open {path.name} or its folder."
+                    Notice(
+                        "part_of_a_stack",
+                        "This is one slice of a stack.",
+                        "To read it whole, open {whole} or its folder.",
+                        whole=path.name,
+                    )
                 )
             return
 
@@ -156,7 +168,7 @@ def _state(owner: Element) -> dict[str, float]:
     return found
 
 
-def _sides(stack: list[_Frame], notes: list[str]) -> Sides:
+def _sides(stack: list[_Frame], notes: list[Notice]) -> Sides:
     state, depths = stack[0].state, [frame.state.get("positionCurrent_ZAxis", 0) for frame in stack]
     step = even_step(depths) if len(set(depths)) > 1 else state.get("micronsPerPixel_ZAxis")
     if step is None and len(set(depths)) > 1:

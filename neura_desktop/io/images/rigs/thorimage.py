@@ -15,6 +15,7 @@ from neura_desktop.io.images.image import Image, Request, Sides, damaged
 from neura_desktop.io.images.rigs.planes import image_of, page_count
 from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import length, positive
+from neura_desktop.notices import Notice
 
 # The channel, then the well, the tile, the slice and the time point.
 _PLANE = re.compile(r"(.+?)_(\d+)_(\d+)_(\d+)_(\d+)\.tiff?", re.IGNORECASE)
@@ -86,7 +87,12 @@ def calibrate(image: Image, tiff: Path, path: Path) -> None:
         image.spacing = (step if experiment.slices == image.shape.Z else None, pixel[0], pixel[1])
         if _PLANE.fullmatch(tiff.name) or experiment.slices != image.shape.Z:
             image.notes.append(
-                f"This is a part of a recording. To read it whole, open {path.name} or its folder."
+                Notice(
+                    "part_of_a_recording",
+                    "This is a part of a recording.",
+                    "To read it whole, open {whole} or its folder.",
+                    whole=path.name,
+                )
             )
 
 
@@ -133,6 +139,10 @@ def _from_channels(request: Request, experiment: _Experiment, files: dict[Path, 
     image.channel_names = [match[1] for match in files.values()]
     if image.shape.T > 1 and image.shape.Z > 1:
         image.notes.append(
-            "Each file’s pages are taken as one stack after the other. Check that this is right."
+            Notice(
+                "guessed_page_order",
+                "Each file’s pages are taken as one stack after the other.",
+                "Check that this is right.",
+            )
         )
     return image

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 from neura_desktop.io.images.image import Image
 from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import even_step, length, lengths, positive, proportions
+from neura_desktop.notices import GRAVE, SERIOUS, Notice, own_words
 from neura_desktop.remedies import Remedy
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
@@ -68,15 +69,24 @@ def _from_imagej(image: Image, file: Any) -> None:
     image.spacing = length(z, header.get("zunit", unit)), length(y, header.get("yunit", unit)), width
     if z is None and image.shape.Z > 1:
         image.notes.append(
-            f"The file gives no z step. ImageJ would assume 1 {unit if unit.isalpha() else 'µm'}; "
-            "Neura does not, so give the voxel size to measure lengths."
+            Notice(
+                "no_z_step",
+                "The file gives no z step. ImageJ would assume 1 {unit}; Neura does not, so give the voxel "
+                "size to measure lengths.",
+                severity=SERIOUS,
+                unit=own_words(unit if unit.isalpha() else "µm"),
+            )
         )
 
 
 def _from_metamorph(image: Image, header: dict[str, Any]) -> None:
     if header.get("XCalibration") == _PRAIRIE_PLACEHOLDER:
         image.notes.append(
-            "Prairie View keeps the voxel size in the XML file of the recording, not in its TIFFs."
+            Notice(
+                "voxel_size_in_xml",
+                "Prairie View keeps the voxel size in the XML file of the recording, not in its TIFFs.",
+                severity=SERIOUS,
+            )
         )
     elif header.get("SpatialCalibration"):
         unit, z = header.get("CalibrationUnits"), length(next(iter(header.get("ZDistance", ())), None), "um")
@@ -100,7 +110,13 @@ def _from_metaseries(image: Image, file: Any) -> None:
         image.spacing = length(even_step(depths), "um"), *image.spacing[1:]
     elif len(depths) > 1:
         image.notes.append(
-            f"All planes are at one depth. If they are a time series, say so {Remedy.PLANES_ARE_TIME}."
+            Notice(
+                "planes_at_one_depth",
+                "All planes are at one depth.",
+                "If they are a time series, say so {how}.",
+                severity=GRAVE,
+                how=Remedy.PLANES_ARE_TIME,
+            )
         )
 
 
@@ -109,7 +125,13 @@ def _from_resolution(image: Image, file: Any) -> None:
     _, y, x = lengths((None, *_pixel_sides(file)), unit)
     if y and x and not is_print_size(x) and (x < _COARSEST_PLAIN_UM or unit in ("mm", "um")):
         image.spacing = None, y, x
-        image.notes.append(f"The pixel size of {x:.4g} µm comes from the TIFF's resolution tag; check it.")
+        image.notes.append(
+            Notice(
+                "size_from_resolution_tag",
+                "The pixel size of {width:.4g} µm comes from the TIFF's resolution tag; check it.",
+                width=x,
+            )
+        )
 
 
 def is_print_size(micrometres: float) -> bool:

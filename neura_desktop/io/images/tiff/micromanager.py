@@ -11,6 +11,7 @@ import tifffile
 from neura_desktop.io.images.image import Image
 from neura_desktop.io.images.timing import Timing, seconds
 from neura_desktop.io.images.units import UNEVEN_SLICES, even_step, length
+from neura_desktop.notices import Notice
 
 _KNOWN_AXES = {"position", "time", "channel", "z", "row", "column"}
 
@@ -25,7 +26,14 @@ def describe(image: Image, file: Any) -> None:
         image.scene_names = labels["position"]
     image.channel_names = labels.get("channel", ())
     if unknown := [axis for axis, values in along.items() if axis not in _KNOWN_AXES and len(values) > 1]:
-        image.notes.append(f"Neura does not know the axis {unknown[0]!r}. Check what it was taken for.")
+        image.notes.append(
+            Notice(
+                "unknown_axis",
+                "Neura does not know the axis '{axis}'.",
+                "Check what it was taken for.",
+                axis=unknown[0],
+            )
+        )
 
     def stated(axis: str, *keys: str) -> list[Any]:
         """At each step along one axis, from the first plane that was recorded there."""

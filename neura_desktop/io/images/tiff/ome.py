@@ -20,6 +20,7 @@ from neura_desktop.io.images.tiff.calibration import is_print_size
 from neura_desktop.io.images.timing import Timing, date, seconds
 from neura_desktop.io.images.units import UNEVEN_SLICES, even_step, length, micrometres_per, proportions
 from neura_desktop.io.text import read_text
+from neura_desktop.notices import SERIOUS, Notice
 
 _MOST_PLANES = 5_000_000
 _OWN_UUID = re.compile(r"<(?:\w+:)?OME\b[^>]*?\bUUID=[\"']([^\"']+)")
@@ -114,7 +115,14 @@ def describe(image: Image, root: Element, all_series: list[Any], series: Any) ->
     units = [pixels.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"]
     z, y, x = map(length, sizes, units)
     if x and is_print_size(x) and x > 20:
-        image.notes.append(f"The voxel size of {x:.4g} µm in the file is a print size, and is not used.")
+        image.notes.append(
+            Notice(
+                "print_size",
+                "The voxel size of {width:.4g} µm in the file is a print size, and is not used.",
+                severity=SERIOUS,
+                width=x,
+            )
+        )
         z = y = x = None
     image.spacing = _z_step(z, pixels, image), y, x
     if set(units) == {"pixel"}:
@@ -139,13 +147,26 @@ def _z_step(stated: float | None, pixels: Element, image: Image) -> float | None
     is_even = even_step(depths) is not None
     if stated is None:
         image.notes.append(
-            f"The z step of {mean_step:.4g} µm is from the planes’ positions." if is_even else UNEVEN_SLICES
+            Notice(
+                "z_step_from_positions",
+                "The z step of {step:.4g} µm is from the planes’ positions.",
+                step=mean_step,
+            )
+            if is_even
+            else UNEVEN_SLICES
         )
         return mean_step if is_even else None
     step = mean_step if stated == 1 and is_even and "PositionZUnit" in planes[0].attrib else stated
     image.notes.append(
-        f"The file’s voxel size gives a z step of {stated:.4g} µm, but its plane positions are "
-        f"{mean_step:.4g} µm apart. Neura uses {step:.4g} µm; check it."
+        Notice(
+            "two_z_steps",
+            "The file’s voxel size gives a z step of {stated:.4g} µm, but its plane positions are "
+            "{apart:.4g} µm apart. Neura uses {used:.4g} µm; check it.",
+            severity=SERIOUS,
+            stated=stated,
+            apart=mean_step,
+            used=step,
+        )
     )
     return step
 

@@ -21,6 +21,7 @@ from neura_desktop.io.images.tiff.pages import Pages, file_of, is_missing, is_pl
 from neura_desktop.io.images.tiff.values import correct_values
 from neura_desktop.io.images.units import length
 from neura_desktop.io.text import read_text
+from neura_desktop.notices import Notice, file_name, own_words
 from neura_desktop.remedies import Remedy
 
 # tifffile's letters: samples, wavelengths and lifetimes are channels; positions, tiles and angles scenes.
@@ -43,7 +44,11 @@ def open_image(request: Request) -> Image:
     else:
         image = _from_plain_pages(request, file)
         if description is not None:
-            image.notes.append("The OME description does not match the file's pages, so it is ignored.")
+            image.notes.append(
+                Notice(
+                    "ome_ignored", "The OME description does not match the file's pages, so it is ignored."
+                )
+            )
     if not request.as_release_1:
         correct_values(image, file)
     calibrate_from_beside(image, request.path)
@@ -55,7 +60,13 @@ def open_image(request: Request) -> Image:
     if first.photometric == tifffile.PHOTOMETRIC.RGB and first.samplesperpixel == image.shape.C:
         image.channel_names = image.channel_names if any(image.channel_names) else COLOURS[: image.shape.C]
     if main and not main.is_file():
-        image.notes.append(f"This file is part of a set described in {main.name}, which is missing.")
+        image.notes.append(
+            Notice(
+                "main_file_missing",
+                "This file is part of a set described in {main}, which is missing.",
+                main=main.name,
+            )
+        )
     image.files = [*filter(None, [main]), *image.files]
     return image
 
@@ -133,12 +144,20 @@ def _from_series(request: Request, file: Any, all_series: list[Any], description
     sizes = zip(series.axes, series.shape, strict=True)
     if sum(axis not in _AXIS_KINDS and size > 1 for axis, size in sizes) > 1:
         image.notes.append(
-            f"The file does not name its axes, of sizes {series.shape}. The longest besides x and y is taken "
-            "as z and the others as channels; check that this is right."
+            Notice(
+                "unnamed_axes",
+                "The file does not name its axes, of sizes {sizes}. The longest besides x and y is taken as "
+                "z and the others as channels; check that this is right.",
+                sizes=own_words(str(series.shape)),
+            )
         )
     if series.kind == "imagej" and len(file.pages) > series.size // series.keyframe.size:
         image.notes.append(
-            f"The file has {len(file.pages)} pages, more than its header lists; the rest are left out."
+            Notice(
+                "extra_pages",
+                "The file has {count} pages, more than its header lists; the rest are left out.",
+                count=len(file.pages),
+            )
         )
     if description is not None and series.kind in ("ome", "mmstack"):
         ome.describe(image, description, all_series, series)
@@ -209,10 +228,20 @@ def _from_scanimage(request: Request, file: Any) -> Image:
     image.timing = lambda: scanimage.timing(pages, frames)
     if early:
         image.notes.append(
-            f"The first {early} pages end a stack that began in a missing file, and are left out."
+            Notice(
+                "leading_pages_left_out",
+                "The first {count} pages end a stack that began in a missing file, and are left out.",
+                count=early,
+            )
         )
     if len(paths) > 1:
-        image.notes.append(f"The recording is split over {len(paths)} files, which are read as one.")
+        image.notes.append(
+            Notice(
+                "split_recording",
+                "The recording is split over {count} files, which are read as one.",
+                count=len(paths),
+            )
+        )
     if not request.as_release_1:
         scanimage_parts.choose_field(request, image, first)
     return image
@@ -229,8 +258,15 @@ def _from_plain_pages(request: Request, file: Any) -> Image:
     if len(alike) > 1 and request.scene is None:
         examples = " but ".join(f"page {group[0].index} is {size}" for size, group in list(alike.items())[:2])
         raise NeuraError(
-            f"The pages of {request.path} do not form one stack: {examples}. Export them at one size, or "
-            f"choose the pages of one size {Remedy.SCENE} (0 to {len(alike) - 1})."
+            Notice(
+                "unlike_pages",
+                "The pages of {file} do not form one stack: {examples}.",
+                "Export them at one size, or choose the pages of one size {how} (0 to {last}).",
+                file=file_name(request.path),
+                examples=own_words(examples),
+                how=Remedy.SCENE,
+                last=len(alike) - 1,
+            )
         )
     scene = request.choose_scene(len(alike))
     chosen = list(alike.values())[scene]

@@ -9,6 +9,7 @@ from typing import Any
 
 from neura_desktop.io.images.timing import Timing, seconds
 from neura_desktop.io.images.units import UNEVEN_SLICES, even_step, positive
+from neura_desktop.notices import Notice
 
 _SETTING = re.compile(r"^(?:state\.acq|scanimage\.SI\d?|SI)\.(\S+?) *= *(.*)$", re.MULTILINE)
 _FRAME_NUMBERS = ("frameNumberAcquisition", "frameNumbers")
@@ -22,7 +23,7 @@ class Frames:
     slices: int
     """Without the frames taken while the focus flies back."""
     z_step: float | None
-    notes: list[str]
+    notes: list[Notice]
     is_cut_short: bool = False
 
 
@@ -97,12 +98,29 @@ def frames_of(first_page: Any, count: int) -> Frames:
     repeats, depth = _repeats_and_depth(settings, slices)
     volumes, notes = frames // (repeats * depth), []
     if is_cut_short := not volumes:
-        notes.append(f"The recording stopped after {frames // repeats} of {slices} slices.")
+        notes.append(
+            Notice(
+                "recording_stopped",
+                "The recording stopped after {recorded} of {planned} slices.",
+                recorded=frames // repeats,
+                planned=slices,
+            )
+        )
         volumes, slices, depth = 1, min(frames // repeats, slices), frames // repeats
     elif frames % (repeats * depth):
-        notes.append("The last volume of the recording is incomplete and is left out.")
+        notes.append(
+            Notice(
+                "last_volume_incomplete", "The last volume of the recording is incomplete and is left out."
+            )
+        )
     if repeats > 1:
-        notes.append(f"Each slice was recorded {repeats} times; the repeats count as time points.")
+        notes.append(
+            Notice(
+                "repeats_as_time",
+                "Each slice was recorded {repeats} times; the repeats count as time points.",
+                repeats=repeats,
+            )
+        )
     return Frames(
         "TZTC",
         (volumes, depth, repeats, channels),
@@ -127,7 +145,7 @@ def _repeats_and_depth(settings: Settings, slices: int) -> tuple[int, int]:
     return max(int(taken // averaged), 1) if math.isfinite(taken) else 1, slices
 
 
-def _z_step(settings: Settings, slices: int, notes: list[str]) -> float | None:
+def _z_step(settings: Settings, slices: int, notes: list[Notice]) -> float | None:
     depths = list(dict.fromkeys(settings.numbers("hStackManager.zs")))
     if len(depths) != slices:
         names = ("hStackManager.actualStackZStepSize", "hStackManager.stackZStepSize", "stackZStepSize")

@@ -12,6 +12,7 @@ import numpy as np
 from neura_desktop.io.images.image import Image, Reader, Request
 from neura_desktop.io.images.tiff.scanimage import Settings
 from neura_desktop.io.images.units import length
+from neura_desktop.notices import SERIOUS, Notice
 
 _NUMBERED = re.compile(r"(.*_\d{5}_)(\d{5})(\.tiff?)", re.IGNORECASE)
 
@@ -50,8 +51,12 @@ def choose_field(request: Request, image: Image, first_page: Any) -> None:
     gap, left = divmod(image.shape.Y - int(heights.sum()), max(len(heights) - 1, 1))
     if not len(heights) or gap < 0 or left:
         image.notes.append(
-            "Each frame holds several fields under each other, which may change from slice to slice. They "
-            "are read as one, so crop to a single field, and check its voxel size."
+            Notice(
+                "several_fields",
+                "Each frame holds several fields under each other, which may change from slice to slice. "
+                "They are read as one, so crop to a single field, and check its voxel size.",
+                severity=SERIOUS,
+            )
         )
         return
     scene = image.scene = request.choose_scene(len(rois))

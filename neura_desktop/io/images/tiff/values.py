@@ -9,6 +9,7 @@ import numpy as np
 import tifffile
 
 from neura_desktop.io.images.image import COLOURS, Image, Reader
+from neura_desktop.notices import Notice
 
 _IMAGEJ_SIGNED = (0, -32768, 1)
 """Its calibration function, a straight line, with that line's offset and slope."""
@@ -26,7 +27,10 @@ def correct_values(image: Image, file: Any) -> None:
         )
     elif header.get("cf") is not None and "c0" in header:
         image.notes.append(
-            "ImageJ shows this image’s values through a calibration curve. Neura reads them as stored."
+            Notice(
+                "calibration_curve",
+                "ImageJ shows this image’s values through a calibration curve. Neura reads them as stored.",
+            )
         )
     if file.pages.first.photometric == tifffile.PHOTOMETRIC.PALETTE and image.shape.C == 1:
         _apply_palette(image, file)
@@ -43,7 +47,9 @@ def _apply_palette(image: Image, file: Any) -> None:
     colours = colours[:1] if (used == used[0]).all() else colours
     _convert(image, np.uint8, len(colours), lambda stored, channel: colours[channel][stored.astype(int)])
     image.channel_names = COLOURS[: len(colours)]
-    image.notes.append("The file holds the numbers of colours in a palette, and is read as those colours.")
+    image.notes.append(
+        Notice("palette", "The file holds the numbers of colours in a palette, and is read as those colours.")
+    )
 
 
 def _roughness(plane: np.ndarray) -> float:

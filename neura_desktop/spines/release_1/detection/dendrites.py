@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from neura_desktop.notices import Notice
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.fibres.bridging import bridge_gaps
 from neura_desktop.skeleton.graph import Skeleton
@@ -50,7 +51,11 @@ def find_dendrites(stack: Stack, bears_spines: SpineTest, progress: Progress = S
         progress.advance(0.6 + 0.4 * number / len(cores))
         if chosen.is_worth_a_look(core) and (shaft := _settled(core, chosen.shafts, stack, lines)):
             chosen.consider(shaft)
-    note = f"{chosen.left_out:.0f} µm of faint fibres were taken for axons and left out."
+    note = Notice(
+        "faint_fibres_left_out",
+        "{length:.0f} µm of faint fibres were taken for axons and left out.",
+        length=chosen.left_out,
+    )
     return _joined(chosen.shafts, stack).replace(notes=(note,) if chosen.left_out else ())
 
 
