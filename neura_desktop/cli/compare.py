@@ -22,7 +22,7 @@ def compare(
     labels: Annotated[
         Path,
         typer.Argument(
-            help="ImageJ ROIs (.zip, .roi), a table of points, another result, or a folder of such."
+            help="ImageJ ROIs, Cell Counter XML, a table of points, another result, or a folder of such."
         ),
     ],
     output: Annotated[
@@ -49,6 +49,10 @@ def compare(
         typer.Option(metavar="COLUMN=A,B", help="Count only the marks and shafts with these values."),
     ] = None,
     as_json: options.Json = False,
+    origin: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(metavar="X Y Z", help="Where the marks have the first voxel, in µm, if not at 0."),
+    ] = None,
 ) -> None:
     """Score found spines against your own marks: recall, precision, and a picture of the disagreements."""
     from neura_desktop.spines.agreement import Tolerance
@@ -58,7 +62,9 @@ def compare(
         raise NeuraError("--band takes the nearer distance first, as in --band 0.6 3.")
     chosen = options.parse_assignments([only] if only else [])
     subset = next(((column, tuple(values.split(","))) for column, values in chosen.items()), None)
-    rules = validation.Rules(Tolerance(tolerance, z_tolerance), unit and unit.value, along, band, subset)
+    rules = validation.Rules(
+        Tolerance(tolerance, z_tolerance), unit and unit.value, along, band, subset, origin
+    )
     with terminal_progress() as progress:
         found = validation.compare(results, labels, output, rules, progress)
     if as_json:

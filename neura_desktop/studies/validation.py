@@ -5,30 +5,34 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_files, protecting, write_text
-from neura_desktop.io.images import read_image
-from neura_desktop.io.marks import SUFFIXES, MarkFile, read_marks
+from neura_desktop.io.images import inspect_image, read_image
+from neura_desktop.io.marks import SUFFIXES, read_marks
+from neura_desktop.io.marks.model import MarkFile
+from neura_desktop.io.marks.readings import Layout
 from neura_desktop.io.sheets import folded, heading_word
 from neura_desktop.io.swc import read_swc
 from neura_desktop.io.tables import write_table
-from neura_desktop.progress import SILENT, Progress
+from neura_desktop.notices import summary_entries
+from neura_desktop.progress import SILENT, Level, Progress
 from neura_desktop.reports.agreement import agreement_figure
 from neura_desktop.reports.figures import save_for_print
 from neura_desktop.skeleton import polylines
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.stretches import Cable
-from neura_desktop.spines.agreement import Agreement, Marks, Tolerance, beside, scores
-from neura_desktop.spines.analysis import LONGEST_SPINE, Segment, as_point
+from neura_desktop.spines.agreement import Agreement, Tolerance, beside, scores
+from neura_desktop.spines.analysis import Segment, as_point
 from neura_desktop.spines.segments import DEPTH_WEIGHT, stretch_of
 from neura_desktop.studies.inputs import stem
+from neura_desktop.studies.mark_placing import Placed, Placer
 from neura_desktop.studies.roster import Roster, study_folder
 from neura_desktop.studies.saved import Saved
 from neura_desktop.table import Cell, Table
@@ -37,8 +41,6 @@ from neura_desktop.volume import Volume
 PICTURE = "agreement.png"
 _IMAGE_COLUMNS = ("image", "file", "filename", "stack")
 _COLUMNS = ("file", "outcome", "spine_id", "mark", "x_um", "y_um", "z_um")
-_DECISIVE = 0.3
-"""By how much the share of marks beside a dendrite must differ between µm and pixels to tell which it is."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Rules:
     """In µm sideways from those points: where a spine would have been marked."""
     only: tuple[str, tuple[str, ...]] | None = None
     """A column of the marks and of `along`, and the values in it that count."""
+    origin: tuple[float, float, float] | None = None
+    """In µm: the marks' coordinates of the first voxel's centre, if those are not 0."""
 
 
 def compare(
@@ -69,7 +73,8 @@ def compare(
         if roster
         else [("", "")]
     )
-    output, rows, each = output or results, [], {}
+    output, rows, each, ways = output or results, [], {}, {}
+    progress, said = _recording(progress)
     with protecting([labels, *filter(None, [rules.along])]):
         for number, (name, folder) in enumerate(stacks):
             progress.advance(number / len(stacks), "Comparing")
@@ -77,11 +82,11 @@ def compare(
             if (file := result.own_marks(labels, len(stacks) > 1)) is None:
                 progress.warn(f"{result.name} has no marks, so it is left out.")
                 continue
-            marks = result.placed(file, rules)
-            agreement = result.agreement(file, marks, rules)
-            each[result.name] = agreement.counts
-            rows += result.rows(marks, agreement)
-            figure = agreement_figure(result.heads, result.ids, marks, agreement, result.image())
+            placed = result.placer(rules).spines(file, rules.tolerance)
+            agreement = result.agreement(file, placed, rules)
+            each[result.name], ways[result.name] = agreement.counts, placed.words or None
+            rows += result.rows(placed, agreement)
+            figure = agreement_figure(result.heads, result.ids, placed.marks, agreement, result.image())
             save_for_print(figure, output / folder / PICTURE, 200)
         if not each:
             raise NeuraError(
@@ -90,12 +95,25 @@ def compare(
         pooled = scores(*np.sum(list(each.values()), axis=0).tolist())
         report = pooled | {
             "tolerance_um": vars(rules.tolerance),
-            "stacks": {n: scores(*c) for n, c in each.items()},
+            "stacks": {n: scores(*c) | {"marks_read": ways[n]} for n, c in each.items()},
+            **summary_entries(warnings=said),
         }
         with atomic_files(output) as staging:
             write_table(Table(_COLUMNS, tuple(rows)), staging / "agreement.csv")
             write_text(staging / "agreement.json", json.dumps(report, indent=2) + "\n")
     return pooled
+
+
+def _recording(progress: Progress) -> tuple[Progress, list[str]]:
+    """A score must not be passed on without its warnings."""
+    warnings: list[str] = []
+
+    def say(level: Level, text: str) -> None:
+        progress.say(level, text)
+        if level == "warning":
+            warnings.append(text)
+
+    return Progress(progress.advance, say), warnings
 
 
 class _Result:
@@ -119,8 +137,8 @@ class _Result:
             names.add(folded(self._folder.name))
             files = [path for path in sorted(labels.iterdir()) if path.suffix.lower() in SUFFIXES]
             own = [path for path in files if folded(path.stem) in names]
-            return read_marks(own[0], self._saved.channels) if own else None
-        file = read_marks(labels, self._saved.channels)
+            return read_marks(own[0]) if own else None
+        file = read_marks(labels)
         column = next((name for name in _IMAGE_COLUMNS if file.marks and name in file.marks[0].cells), None)
         if column is None and among_several:
             raise NeuraError(
@@ -132,22 +150,36 @@ class _Result:
         marks = [mark for mark in file.marks if folded(mark.cells.get(column, "")) in names]
         return replace(file, marks=marks) if marks else None
 
-    def placed(self, file: MarkFile, rules: Rules, least_near: float = 0.5) -> Marks:
-        marks = file.in_um(rules.unit or file.unit or self._likely_unit(file), self._voxel)
-        marks.points[:, 2] += 0 * self._voxel[2]  # a plane has no depth
-        if not file.ends_are_ordered and len(self._dendrites):
-            is_base = self._clearances(marks.points) < self._clearances(marks.bases)
-            is_base &= np.isfinite(marks.bases[:, 0])
-            marks.points[is_base, :2], marks.bases[is_base] = marks.bases[is_base], marks.points[is_base, :2]
-        if len(self._dendrites) and len(marks.points) and self._share_near(marks) < least_near:
-            self._progress.warn(
-                f"Most marks of {self.name} are far from every dendrite. Check that they are of this image, "
-                "and their unit."
-            )
-        return marks
+    def placer(self, rules: Rules) -> Placer:
+        layout = self._layout()
+        return Placer(
+            self.name, layout, self.heads, self._dendrites, self._progress, rules.unit, rules.origin
+        )
 
-    def agreement(self, file: MarkFile, marks: Marks, rules: Rules) -> Agreement:
-        agreement = Agreement.of(self.heads, marks, rules.tolerance).limited_to(True, _is_chosen(file, rules))
+    def _layout(self) -> Layout:
+        """Without the image, the results tell all but how many frames it has."""
+        time, source = self._source.get("time") or 0, self._source
+        try:
+            info = inspect_image(
+                str(source.get("path")), source.get("scene"), planes_are=source.get("planes_are")
+            )
+            frames, channels, corner = info.shape.T, info.shape.C, info.corner
+        except NeuraError:
+            info, channels, corner = None, max(self._saved.channels, 1), (0.0, 0.0, 0.0)
+            frames = 1 << 20 if time else 1
+        with suppress(NeuraError):
+            info = info or inspect_image(self._folder / "spine_labels.tif")
+        if info is None:
+            raise NeuraError(
+                f"Neither {self.name} nor its spine_labels.tif is there, so the size of the image is "
+                "unknown. Put one of them back."
+            )
+        size = info.shape.X, info.shape.Y, 1 if np.isnan(self._voxel[2]) else info.shape.Z
+        return Layout(self._voxel, size, channels, frames, time, corner)
+
+    def agreement(self, file: MarkFile, placed: Placed, rules: Rules) -> Agreement:
+        marks, is_chosen = placed.marks, _is_chosen(file, rules)[placed.rows]
+        agreement = Agreement.of(self.heads, marks, rules.tolerance).limited_to(True, is_chosen)
         if rules.along is not None:
             line, is_chosen = self._marked_shafts(rules.along, rules)
             is_beside, nearest = beside(self.heads, line, rules.band, rules.tolerance)
@@ -161,45 +193,27 @@ class _Result:
             agreement = agreement.limited_to(in_segments, is_counted)
         return agreement
 
-    def rows(self, marks: Marks, agreement: Agreement) -> list[tuple[Cell, ...]]:
+    def rows(self, placed: Placed, agreement: Agreement) -> list[tuple[Cell, ...]]:
         """Marks are counted from 1, in the order of their file."""
+        marks, numbers = placed.marks, (placed.rows + 1).tolist()
         found = [
-            ("matched", self.ids[head], mark + 1, self.heads[head]) for head, mark in agreement.hits.tolist()
+            ("matched", self.ids[head], numbers[mark], self.heads[head])
+            for head, mark in agreement.hits.tolist()
         ]
-        missed = [("missed", None, mark + 1, marks.points[mark]) for mark in agreement.missed.tolist()]
+        missed = [("missed", None, numbers[mark], marks.points[mark]) for mark in agreement.missed.tolist()]
         unmarked = [("unmarked", self.ids[head], None, self.heads[head]) for head in agreement.unmarked]
         return [(self.name, *row[:3], *row[3].round(3).tolist()) for row in (*missed, *unmarked, *found)]
 
     def image(self) -> Volume | None:
-        parts: dict[str, Any] = {name: self._source.get(name) for name in ("channel", "time", "scene")}
+        parts: dict[str, Any] = {
+            name: self._source.get(name) for name in ("channel", "time", "scene", "planes_are")
+        }
         try:
             size = np.nan_to_num(self._voxel, nan=self._voxel[0]).tolist()
             return read_image(str(self._source.get("path", self.name)), voxel_size=size, **parts)
         except NeuraError:
             self._progress.note(f"{self.name} cannot be read from where it was, so the picture lacks it.")
             return None
-
-    def _likely_unit(self, file: MarkFile) -> str:
-        shares = {unit: self._share_near(file.in_um(unit, self._voxel)) for unit in ("um", "pixels")}
-        if file.marks and abs(shares["um"] - shares["pixels"]) < _DECISIVE:
-            raise NeuraError(
-                "The marks do not say whether they are in µm or pixels. Give --unit um or --unit pixels."
-            )
-        unit = max(shares, key=shares.__getitem__)
-        self._progress.note(
-            f"The marks are taken to be in {unit.replace('um', 'µm')}, as they then lie on dendrites."
-        )
-        return unit
-
-    def _share_near(self, marks: Marks) -> float:
-        """A cluster within the width of a spine is what µm look like when they are read as pixels."""
-        if not len(marks.points) or not len(self._dendrites):
-            return 0.0
-        cells = marks.points[self._clearances(marks.points) < LONGEST_SPINE / 2, :2] // 0.5
-        return len(np.unique(cells, axis=0)) / len(marks.points)
-
-    def _clearances(self, points: np.ndarray) -> np.ndarray:
-        return KDTree(self._dendrites.points[:, :2]).query(np.nan_to_num(points[:, :2]))[0]
 
     def _marked_shafts(self, path: Path, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
         if path.suffix.lower() == ".swc":
@@ -209,12 +223,12 @@ class _Result:
             )
             return line, np.ones(len(line), bool)
         file = self.own_marks(path, False)
-        if file is None or not file.marks or not file.ends_are_ordered:
+        if file is None or not file.marks or file.is_drawn:
             raise NeuraError(
                 f"{path} has no points on the shafts of {self.name}. Give a table of them, or an SWC file."
             )
-        # Points along a shaft lie far closer together than spines do.
-        return self.placed(file, rules, least_near=0.02).points, _is_chosen(file, rules)
+        placed = self.placer(rules).shafts(file)
+        return placed.marks.points, _is_chosen(file, rules)[placed.rows]
 
     def _on_segments(self, points: np.ndarray) -> np.ndarray:
         cable, table = Cable(self._dendrites), self._saved.segments

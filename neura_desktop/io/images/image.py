@@ -59,6 +59,8 @@ class ImageInfo:
     scene_names: tuple[str, ...]
     channel_names: tuple[str, ...]
     notes: tuple[Notice, ...]
+    corner: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """(x, y, z) in µm: where the first voxel begins, in a format whose own program counts from elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ class Image:
     notes: list[Notice] = field(default_factory=list)
     files: Sequence[Path] = ()
     """The files it is read from, besides the one that was named."""
+    corner: tuple[float, float, float] = (0.0, 0.0, 0.0)
     timing: Callable[[], Timing] = Timing
     """Asked only for a time-lapse, as it may mean a look at every frame."""
 

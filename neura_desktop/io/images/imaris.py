@@ -13,7 +13,7 @@ import numpy as np
 from neura_desktop.io.images.access import Cache, cuts
 from neura_desktop.io.images.image import Image, Reader, Request, Shape, damaged
 from neura_desktop.io.images.timing import Timing, date
-from neura_desktop.io.images.units import lengths
+from neura_desktop.io.images.units import lengths, micrometres_per
 from neura_desktop.io.text import decode
 
 _CHUNK_CACHE_BYTES = 32 << 20
@@ -50,7 +50,11 @@ def open_image(request: Request) -> Image:
         dates = [date(_text(file.get("DataSetInfo/TimeInfo"), f"TimePoint{n + 1}")) for n in range(shape.T)]
         return Timing([each.timestamp() if each else None for each in dates], dates[0])
 
-    return Image(shape, first["Data"].dtype, load, spacing, channel_names=names, timing=timing)
+    scale = micrometres_per(_text(header, "Unit") or "um") or 0
+    x, y, z = (scale * float(_text(header, f"ExtMin{axis}") or 0) for axis in "012")
+    return Image(
+        shape, first["Data"].dtype, load, spacing, channel_names=names, corner=(x, y, z), timing=timing
+    )
 
 
 def _readable(data: Any) -> Any:

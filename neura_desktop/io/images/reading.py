@@ -110,6 +110,7 @@ def inspect_image(
         scene_names=tuple(image.scene_names),
         channel_names=tuple(image.channel_names),
         notes=tuple(image.notes),
+        corner=image.corner,
     )
 
 
