@@ -33,6 +33,10 @@ def protecting(inputs: Iterable[str | Path]) -> Iterator[None]:
         _protected.reset(token)
 
 
+def is_protected(path: Path) -> bool:
+    return any(Path(source).exists() and path.samefile(source) for source in _protected.get())
+
+
 def refuse_to_replace(inputs: Iterable[str | Path], output: str | Path) -> None:
     """A folder that is written whole, such as a Zarr store, replaces all that was in it."""
     output = Path(output)

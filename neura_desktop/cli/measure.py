@@ -21,17 +21,20 @@ def measure(
         tuple[float, float, float] | None,
         typer.Option(metavar="X Y Z", help="In µm, for a tracing in voxels."),
     ] = None,
+    time: Annotated[
+        int | None, typer.Option(min=0, help="Of an SNT file with several time points, counted from 0.")
+    ] = None,
 ) -> None:
     """Measure a tracing or a surface."""
     from neura_desktop.io import dispatch, meshes, tracings
 
     kind = dispatch.kind_to_read(file)
     if kind == "skeleton":
-        figures = _tracing(file, unit, voxel_size).summary()
+        figures = _tracing(file, unit, voxel_size, time).summary()
         lines = [f"{name}: {_shown(value)}" for name, value in figures.items() if name != "notices"]
-    elif unit or voxel_size:
+    elif unit or voxel_size or time is not None:
         raise NeuraError(
-            f"--unit and --voxel-size are for tracings, and {file.name} is none. Leave them out."
+            f"--unit, --voxel-size and --time are for tracings, and {file.name} is none. Leave them out."
         )
     elif kind == "mesh":
         from neura_desktop.mesh import measures
@@ -47,14 +50,16 @@ def measure(
     print(json.dumps(figures, indent=2) if as_json else "\n".join(lines))
 
 
-def _tracing(file: Path, unit: str | None, voxel_size: tuple[float, float, float] | None) -> Any:
+def _tracing(
+    file: Path, unit: str | None, voxel_size: tuple[float, float, float] | None, time: int | None
+) -> Any:
     from neura_desktop.io.swc import UNITS
     from neura_desktop.io.tracings import read_tracing
     from neura_desktop.volume.volume import checked_voxel_size
 
     if unit not in (None, *(["voxels"] if voxel_size else UNITS)):
         raise NeuraError(f"Give a --unit of {', '.join(UNITS)}, or else --voxel-size.")
-    skeleton = read_tracing(file, "voxels" if voxel_size else unit)
+    skeleton = read_tracing(file, "voxels" if voxel_size else unit, time)
     if voxel_size is None:
         return skeleton
     sides = checked_voxel_size(voxel_size)

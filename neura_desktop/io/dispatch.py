@@ -43,10 +43,11 @@ def kind_to_write(path: str | Path) -> Kind:
 def read(path: str | Path, kind: Kind, progress: Progress = SILENT, **image_options: Any) -> Any:
     if kind == "volume":
         return images.read_image(path, progress=progress, **image_options)
+    time = image_options.pop("time", None) if kind == "skeleton" else None
     for name, value in image_options.items():
         if value is not None:
             raise NeuraError(f"{Path(path).name} is {KIND_NAMES[kind]}; {name} is for images. Leave it out.")
-    return tracings.read_tracing(path) if kind == "skeleton" else meshes.read_mesh(path)
+    return tracings.read_tracing(path, time=time) if kind == "skeleton" else meshes.read_mesh(path)
 
 
 def write(
@@ -57,6 +58,6 @@ def write(
     elif kind == "mesh":
         meshes.write_mesh(content, path)
     elif kind == "skeleton":
-        tracings.write_tracing(content, path)
+        tracings.write_tracing(content, path, progress)
     else:
         tables.write_table(content, path)

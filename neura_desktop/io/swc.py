@@ -22,6 +22,8 @@ from neura_desktop.version import __version__
 MAX_BYTES = 256 << 20
 UNITS = ("um", "nm", "mm", "voxels")
 
+COMMENT = "#"
+
 _COLUMNS = ("id", "type", "x", "y", "z", "radius", "parent")
 _ID, _TYPE, _X, _Y, _Z, _RADIUS, _PARENT = range(len(_COLUMNS))
 _LARGEST = 2.0**53  # beyond it whole numbers are no longer exact
@@ -54,8 +56,12 @@ def stated_unit(path: str | Path) -> str | None:
 
 
 def write_swc(skeleton: Skeleton, path: str | Path) -> None:
+    write_text(path, "\n".join([f"{COMMENT} Written by Neura {__version__}", *lines_of(skeleton)]) + "\n")
+
+
+def lines_of(skeleton: Skeleton) -> list[str]:
     """Nodes are numbered from 1, parents first. The unit and Neura's marks go into comments."""
-    lines = [f"# Written by Neura {__version__}", f"# neura unit: {skeleton.unit}"]
+    lines = [f"# neura unit: {skeleton.unit}"]
     for mark in _MARKS:
         ids = np.flatnonzero(getattr(skeleton, mark)) + 1
         for start in range(0, len(ids), _IDS_PER_COMMENT):
@@ -66,7 +72,7 @@ def write_swc(skeleton: Skeleton, path: str | Path) -> None:
     columns = (skeleton.types, *skeleton.points.T, skeleton.radii, parents)
     for node, values in enumerate(zip(*(column.tolist() for column in columns), strict=True), start=1):
         lines.append("{} {} {} {} {} {} {}".format(node, *values))
-    write_text(path, "\n".join(lines) + "\n")
+    return lines
 
 
 def _skeleton(text: str, unit: str | None) -> Skeleton:

@@ -8,8 +8,8 @@ from typing import Any
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_files, write_text
-from neura_desktop.io.swc import write_swc
 from neura_desktop.io.tables import write_table
+from neura_desktop.io.tracings.writing import remove_earlier_cells, stage
 from neura_desktop.notices import notices_in, summary_entries
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.reports.dendrogram import dendrogram_figure
@@ -46,7 +46,7 @@ def write_folder(
     totals = _totals(skeleton, volume, sholl)
     cells, doubts = cell_table(skeleton, sholl_step), doubt_table(skeleton)
     with atomic_files(folder) as staging:
-        write_swc(skeleton, staging / "neuron.swc")
+        cell_files = stage(skeleton, staging / "neuron.swc")
         write_table(branches, staging / "branches.csv")
         write_table(cells, staging / "cells.csv")
         write_table(doubts, staging / "doubts.csv")
@@ -61,6 +61,7 @@ def write_folder(
             staging / "report.html", neuron_page(skeleton, volume, totals, cells, branches, sholl, dendrogram)
         )
         progress.check()
+    remove_earlier_cells(Path(folder, "neuron.swc"), cell_files)
 
 
 def _totals(skeleton: Skeleton, volume: Volume | None, sholl: Table) -> dict[str, Any]:

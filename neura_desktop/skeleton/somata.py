@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from neura_desktop.notices import Notice
 from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton, follow_to_end
@@ -12,12 +13,22 @@ _FEWEST_POINTS, _THIN, _ROUND, _CLOSED = 6, 0.25, 0.25, 0.5
 this many half turns."""
 _LONGEST_SOMA = 6.0
 """In its greatest radius."""
+_SAME_SOMA, _THICKEST_SLICE = 1.5, 5.0
+"""How far apart along z two outlines of one soma may be, in radii or else in µm."""
 
 
 def ball_of(outline: np.ndarray) -> np.ndarray:
     """x, y, z and radius: the middle of the points, and their mean distance from it."""
     middle = outline.mean(axis=0)
     return np.append(middle, np.linalg.norm(outline - middle, axis=1).mean())
+
+
+def same_soma(balls: np.ndarray) -> np.ndarray:
+    """A label from 0 for each outline's ball (n, x y z radius). A soma may be outlined in every slice."""
+    offsets, wider = balls[:, None, :3] - balls[:, :3], np.maximum.outer(balls[:, 3], balls[:, 3])
+    is_stacked = np.linalg.norm(offsets[..., :2], axis=2) <= wider
+    is_stacked &= np.abs(offsets[..., 2]) <= np.maximum(_SAME_SOMA * wider, _THICKEST_SLICE)
+    return np.asarray(connected_components(is_stacked, directed=False)[1])
 
 
 def with_plain_somata(skeleton: Skeleton) -> Skeleton:
@@ -50,6 +61,13 @@ def with_plain_somata(skeleton: Skeleton) -> Skeleton:
             )
     if not notes:
         return skeleton
+    outlined = np.intersect1d(merged[merged != np.arange(len(skeleton))], skeleton.roots)
+    balls = np.column_stack([points, radii])[outlined]
+    labels = same_soma(balls)
+    for label in np.unique(labels):
+        first, *others = outlined[labels == label]
+        *points[first], radii[first] = max(balls[labels == label], key=lambda ball: ball[3])
+        merged[np.isin(merged, others)] = first
     joined = np.where(skeleton.parents == NO_PARENT, NO_PARENT, merged[parents])
     mended = skeleton.replace(
         points=points, radii=radii, types=types, parents=joined, notes=(*skeleton.notes, *sorted(notes))

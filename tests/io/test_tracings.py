@@ -3,12 +3,11 @@
 import gzip
 import json
 
-import morphio
 import numpy as np
 import pytest
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.tracings import read_tracing, write_tracing
+from neura_desktop.io.tracings import read_tracing
 from tests.cli.running import neura
 
 # A soma of radius 5, a basal dendrite of 10 that forks into 5 and 13, and an axon of 20.
@@ -82,32 +81,58 @@ def test_a_cut_off_tracing_is_refused(tmp_path, name, text):
         read_tracing(saved(tmp_path / name, text[:-20]))
 
 
-def test_morphio_reads_the_asc_that_neura_writes(tmp_path):
-    write_tracing(read_tracing(saved(tmp_path / "a.swc", CELL)), tmp_path / "b.asc")
-    cell = morphio.Morphology(tmp_path / "b.asc")
-    lengths = [(int(s.type), np.linalg.norm(np.diff(s.points, axis=0), axis=1).sum()) for s in cell.iter()]
-    assert sorted(lengths) == [(2, 20), (3, 5), (3, 10), (3, 13)]
-    assert figures(tmp_path / "b.asc", "neurite_length_um", "soma_radius_um") == pytest.approx([48, 5])
+def ring(radius, x=0, z=0):
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    return [(x + radius * np.cos(a), radius * np.sin(a), z) for a in angles]
 
 
-def test_neuron_loads_the_hoc_that_neura_writes(tmp_path):
-    h = pytest.importorskip("neuron").h
-    write_tracing(read_tracing(saved(tmp_path / "a.swc", CELL)), tmp_path / "b.hoc")
-    h.load_file(str(tmp_path / "b.hoc"))
-    assert sorted(section.L for section in h.basal) == pytest.approx([5, 10, 13])
-    assert (h.axon[0].L, h.soma[0](0.5).area()) == pytest.approx((20, 4 * np.pi * 25))
-    assert len(h.soma[0].wholetree()) == 5
+def contour(name, points, kind="Closed"):
+    return f'("{name}" ({kind}) ' + " ".join("({} {} {} 0)".format(*point) for point in points) + ")\n"
 
 
-def test_hoc_connects_each_section_to_its_parent(tmp_path):
-    write_tracing(read_tracing(saved(tmp_path / "a.swc", CELL)), tmp_path / "b.hoc")
-    lines = (tmp_path / "b.hoc").read_text("utf-8").splitlines()
-    assert sorted(line for line in lines if line.startswith("connect")) == [
-        "connect axon[0](0), soma[0](0.5)",
-        "connect dend[0](0), soma[0](0.5)",
-        "connect dend[1](0), dend[0](1)",
-        "connect dend[2](0), dend[0](1)",
-    ]
+@pytest.mark.parametrize(
+    ("name", "radius"),
+    [("Somatosensory cortex", 640), ("perisomatic", 20), ("Soma layer", 30), ("Soma", 400)],
+)
+def test_a_region_is_no_soma_whatever_its_name(tmp_path, name, radius):
+    points = "".join('<point x="{}" y="{}" z="{}"/>'.format(*point) for point in ring(radius))
+    xml = XML.replace("<contour", f'<contour name="{name}">{points}</contour><contour', 1)
+    for path in saved(tmp_path / "a.asc", contour(name, ring(radius)) + ASC), saved(tmp_path / "a.xml", xml):
+        assert figures(path, "soma_radius_um", "total_length_um") == pytest.approx([5, 58])
+        assert "other contours" in warned(path)
+
+
+def test_a_soma_outlined_in_slice_after_slice_is_one(tmp_path):
+    rings = [ring(8 - abs(z) / 2, z=z) for z in range(-12, 13, 3)] + [ring(6, x=17), ring(7, z=40)]
+    text = "".join(contour("CellBody", each, "CellBody") for each in rings)
+    path = saved(tmp_path / "a.asc", text + "( (Apical) (0 0 13 2) (0 30 13 2) )")
+    assert figures(path, "trees", "soma_radius_um", "total_length_um") == pytest.approx([3, 8, 43])
+    rows = [(1, *point, 0, -1 if n % 12 == 0 else n) for n, point in enumerate(np.vstack(rings[:9]))]
+    rows += [(4, 0, 0, 13, 1, 108), (4, 0, 30, 13, 1, 109)]
+    path = saved(
+        tmp_path / "a.swc", "\n".join(" ".join(map(str, (n, *row))) for n, row in enumerate(rows, 1))
+    )
+    assert figures(path, "trees", "soma_radius_um", "total_length_um") == pytest.approx([1, 8, 43])
+
+
+def test_snt_paths_of_different_time_points_are_not_summed(tmp_path):
+    paths = "".join(
+        f'<path id="{n}" frame="{n}"><point x="0" y="0" z="0"/><point x="{10 * n}" y="0" z="0"/></path>'
+        for n in (1, 2, 3)
+    )
+    path = saved(tmp_path / "a.traces", f'<tracings><samplespacing units="um"/>{paths}</tracings>')
+    assert figures(path, "total_length_um") == [10]
+    assert "3 different time points" in warned(path)
+    assert json.loads(neura("measure", path, "--json", "--time", 2).out)["total_length_um"] == 30
+    assert "only at 0, 1 and 2" in neura("measure", path, "--time", 3).err
+
+
+def test_a_damaged_gzip_is_refused(tmp_path):
+    packed = gzip.compress(TRACES.format("nm").encode())
+    for at in range(2, len(packed), 7):
+        (tmp_path / "a.traces").write_bytes(packed[:at] + b"\xff" * 9 + packed[at + 9 :])
+        with pytest.raises(NeuraError, match="damaged"):
+            read_tracing(tmp_path / "a.traces")
 
 
 @pytest.mark.parametrize(

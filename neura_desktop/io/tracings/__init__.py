@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import importlib
+import zlib
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.files import write_text
 from neura_desktop.io import swc
+from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.graph import Skeleton
 
-_MODULES = {".asc": "asc", ".xml": "mbf_xml", ".traces": "snt", ".hoc": "hoc"}
-READ_SUFFIXES = (".swc", ".eswc", ".asc", ".xml", ".traces")
+_READERS = {".asc": "asc", ".xml": "mbf_xml", ".traces": "snt"}
+READ_SUFFIXES = (".swc", ".eswc", *_READERS)
 WRITE_SUFFIXES = (".swc", ".asc", ".hoc")
 _SNIFFED_BYTES = 4096
 
@@ -28,15 +29,17 @@ def is_tracing(path: Path) -> bool:
     return b"<mbf" in head or b"tracings" in head
 
 
-def read_tracing(path: str | Path, unit: str | None = None) -> Skeleton:
-    """`unit` is one of `swc.UNITS`, and overrules the file."""
+def read_tracing(path: str | Path, unit: str | None = None, time: int | None = None) -> Skeleton:
+    """`unit` is one of `swc.UNITS`, and overrules the file. `time` counts SNT's frames from 0."""
     path = Path(path)
-    if path.suffix.lower() not in _MODULES.keys() & READ_SUFFIXES:
+    if path.suffix.lower() not in _READERS:
+        if time:
+            raise NeuraError(f"{path.name} has no time points. Leave out the time.")
         return swc.read_swc(path, unit)
     try:
-        nodes = importlib.import_module(f"{__name__}.{_MODULES[path.suffix.lower()]}").read(path)
-        return nodes.skeleton(unit)
-    except (ValueError, KeyError, IndexError, TypeError, SyntaxError, EOFError, OSError) as error:
+        nodes = importlib.import_module(f"{__name__}.{_READERS[path.suffix.lower()]}").read(path)
+        return nodes.skeleton(unit, time)
+    except (ValueError, LookupError, TypeError, SyntaxError, EOFError, OSError, zlib.error) as error:
         raise NeuraError(
             f"Cannot read {path.name}: it is damaged, or no tracing ({str(error)[:120]}). Save it again, or "
             "as SWC."
@@ -45,16 +48,11 @@ def read_tracing(path: str | Path, unit: str | None = None) -> Skeleton:
 
 def stated_unit(path: str | Path) -> str | None:
     """`None` if the file leaves it open."""
-    return read_tracing(path).unit if Path(path).suffix.lower() in _MODULES else swc.stated_unit(path)
+    return read_tracing(path).unit if Path(path).suffix.lower() in _READERS else swc.stated_unit(path)
 
 
-def write_tracing(skeleton: Skeleton, path: str | Path) -> None:
-    suffix = Path(path).suffix.lower()
-    if suffix not in _MODULES.keys() & WRITE_SUFFIXES:
-        swc.write_swc(skeleton, path)
-    elif skeleton.unit != "um":
-        raise NeuraError(
-            f"A {suffix} file is in µm, and this tracing is in voxels. Give its voxel size, or write SWC."
-        )
-    else:
-        write_text(path, importlib.import_module(f"{__name__}.{_MODULES[suffix]}").text_of(skeleton))
+def write_tracing(skeleton: Skeleton, path: str | Path, progress: Progress = SILENT) -> None:
+    """With a file for each cell beside it, if there are several. Warns of what the format cannot hold."""
+    from neura_desktop.io.tracings import writing
+
+    writing.write(skeleton, Path(path), progress)

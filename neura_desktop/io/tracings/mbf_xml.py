@@ -10,21 +10,20 @@ import numpy as np
 from neura_desktop.io.swc import MAX_BYTES
 from neura_desktop.io.text import read_text
 from neura_desktop.io.tracings import snt
-from neura_desktop.io.tracings.nodes import SOMA_NAME, TREE_TYPES, Nodes
+from neura_desktop.io.tracings.nodes import TREE_TYPES, Nodes
 from neura_desktop.skeleton.graph import NO_PARENT
 
 
 def read(path: Path) -> Nodes:
-    root, nodes = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip()), Nodes()
+    root, nodes = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip()), Nodes(trees_may_meet=True)
     if root.tag == "tracings":
         return snt.read(path)
     for contour in root.iterfind("{*}contour"):
         points = [[float(point.attrib[axis]) for axis in "xyz"] for point in contour.iterfind("{*}point")]
-        names = [contour.get("name", ""), *(each.get("name", "") for each in contour.iterfind("{*}property"))]
-        if points and any(map(SOMA_NAME.search, names)):
-            nodes.outlines.append(np.array(points))
-        else:
-            nodes.left_out["other contours"] += 1
+        properties = {
+            each.get("name", "").lower().replace(" ", "") for each in contour.iterfind("{*}property")
+        }
+        nodes.add_contour(np.array(points), contour.get("name", ""), "cellbody" in properties)
     waiting = [
         (tree, TREE_TYPES.get(tree.get("type", "").lower(), 0), NO_PARENT)
         for tree in root.iterfind("{*}tree")

@@ -13,6 +13,7 @@ from neura_desktop.io.images.units import micrometres_per
 from neura_desktop.io.swc import MAX_BYTES
 from neura_desktop.io.text import decode, read_text
 from neura_desktop.io.tracings.nodes import Nodes
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.skeleton.graph import NO_PARENT
 
 _GZIP = b"\x1f\x8b"
@@ -31,8 +32,8 @@ def read(path: Path) -> Nodes:
             children.setdefault(each.get("startson") if each.get("startson") in paths else None, []).append(
                 each
             )
-    waiting = [(each, list[int]()) for each in children.pop(None, [])]
-    for each, parent_rows in waiting:  # it grows by the paths that start on these
+    waiting = [(each, list[int](), max(int(each.get("frame", 1)) - 1, 0)) for each in children.pop(None, [])]
+    for each, parent_rows, frame in waiting:  # it grows by the paths that start on these
         # A path that was fitted to the image is kept beside the one that was traced.
         shown = paths.get(each.get("fitted", ""), each) if each.get("usefitted") == "true" else each
         points = np.reshape([_point(point, steps) for point in shown.iter("point")], (-1, 4)) * (factor or 1)
@@ -45,10 +46,21 @@ def read(path: Path) -> Nodes:
             ]
         for *point, radius in points.tolist():
             rows.append(last := nodes.add(point, radius, int(each.get("swctype", 0)), last))
-        waiting += [(child, rows or parent_rows) for child in children.pop(each.get("id"), [])]
+        nodes.frames |= dict.fromkeys(rows, frame)
+        waiting += [(child, rows or parent_rows, frame) for child in children.pop(each.get("id"), [])]
         nodes.left_out += {"joins at the end of a path": int("endson" in each.attrib)}
     if children:
         raise ValueError("some paths start on each other in a circle")
+    if len(channels := {each.get("channel", "1") for each, _, _ in waiting}) > 1:
+        nodes.notes.append(
+            Notice(
+                "paths_of_several_channels",
+                "The paths were traced in {count} channels, and the totals are those of all together.",
+                "If they are different structures, save each channel’s paths by themselves.",
+                severity=SERIOUS,
+                count=len(channels),
+            )
+        )
     return nodes
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.tracings import READ_SUFFIXES, read_tracing
+from neura_desktop.io.tracings import READ_SUFFIXES, read_tracing, write_tracing
 from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.operators.base import Category, Context, Operator
-from neura_desktop.operators.parameters import AutoFloat, Choice, InputFile, OutputFile, OutputFolder
+from neura_desktop.operators.parameters import AutoFloat, AutoInt, Choice, InputFile, OutputFile, OutputFolder
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.skeleton import placing
 from neura_desktop.skeleton.measures.branch_measures import branch_table
@@ -38,10 +38,11 @@ class LoadSwc(Operator):
         ("auto", "um", "nm", "mm", "voxels"),
         help="The file's unit; auto is what it states, or else µm.",
     )
+    time = AutoInt(None, minimum=0, help="Of an SNT file with several time points, counted from 0.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         skeleton, volume = (
-            read_tracing(self.path, None if self.unit == "auto" else self.unit),
+            read_tracing(self.path, None if self.unit == "auto" else self.unit, self.time),
             workspace.volume,
         )
         if volume is not None:
@@ -111,9 +112,7 @@ class SaveSwc(SkeletonOperator):
     path = OutputFile(suffixes=(".swc",), help="The file to write.")
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.io.swc import write_swc
-
-        write_swc(workspace.require_skeleton(), self.path)
+        write_tracing(workspace.require_skeleton(), self.path, context.progress)
         return workspace
 
 
