@@ -13,6 +13,7 @@ from typing import Any
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import ImageInfo, inspect_image, read_image
+from neura_desktop.io.images.file_names import mixture_notes
 from neura_desktop.io.images.reading import read_timing
 from neura_desktop.notices import FACT, Notice, file_name
 from neura_desktop.remedies import Remedy
@@ -41,6 +42,7 @@ def open_series(first: Volume, later: Sequence[str], minutes: Sequence[float] | 
             None if within is None or began is None else began + within[t] for t in range(start, count)
         ]
     _require_count(len(moments), first, source)
+    notes += mixture_notes([Path(path) for path in (source.path, *later)])
     known = [time for time in stated if time is not None]
     is_rising = all(after > before for before, after in pairwise(known))
     if not is_rising and len(set(known)) == len(known):

@@ -6,8 +6,9 @@ import json
 import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -19,6 +20,8 @@ from neura_desktop.control.history import Entry
 from neura_desktop.control.settings import Settings
 from neura_desktop.control.steps import Read
 from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.io.images import inspect_image
+from neura_desktop.io.images.formats import FORMATS
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.project import layout
@@ -31,6 +34,8 @@ from neura_desktop.volume.storage import format_bytes
 _MOST_BYTES = {layout.MANIFEST: 250 * 10**6, layout.NUMBERS: 4 * 10**9}
 # Saving a file again may round its voxel size.
 _SAME_SIDE = 1e-4
+
+_MOST_TRIED = 200
 
 
 class ImageMissing(NeuraError):
@@ -147,6 +152,20 @@ def _entries(archive: zipfile.ZipFile, manifest: dict[str, Any], folder: Path) -
     ]
 
 
+def _as_releases_read(step: Read, version: int) -> Iterator[Read]:
+    """Up to 1.1.0, some stage positions were taken for time points. The same voxels are now in a scene."""
+    yield step
+    if version > 2:
+        return
+    with suppress(NeuraError):
+        info = inspect_image(step.path)
+        if info.scenes > 1 and info.format in (FORMATS["rig"].title, FORMATS["tiff"].title):
+            counts = [inspect_image(step.path, scene).shape.T for scene in range(info.scenes)]
+            parts = ((scene, time) for scene, count in enumerate(counts) for time in range(count))
+            yield from (replace(step, scene=scene, time=time) for scene, time in islice(parts, _MOST_TRIED))
+    yield replace(step, as_release_1=True)
+
+
 def _reopen_image(entry: Entry, image: str | Path | None, version: int, progress: Progress) -> Volume:
     assert isinstance(entry.step, Read)
     if image is not None:
@@ -154,7 +173,7 @@ def _reopen_image(entry: Entry, image: str | Path | None, version: int, progress
     if not os.path.lexists(entry.step.path):
         raise ImageMissing(entry.step.path, f"is no longer at {entry.step.path}")
     failure: NeuraError = ImageMissing(entry.step.path, f"had other voxels than {entry.step.path} has")
-    for step in [entry.step, *[replace(entry.step, as_release_1=True)] * (version == 1)]:
+    for step in _as_releases_read(entry.step, version):
         try:
             volume = Controller(undo_memory=0).run(step, progress).require_volume()
         except NeuraError as error:
@@ -163,8 +182,8 @@ def _reopen_image(entry: Entry, image: str | Path | None, version: int, progress
         if volume.fingerprint() == entry.fingerprint:
             if step.as_release_1:
                 progress.warn(
-                    "Neura 1.0.0 misread this project’s image, in its values or in the order of its planes, "
-                    "and the project keeps it so. Open the image itself, and repeat the analysis."
+                    "An earlier release misread this project’s image, in its values or in the order of its "
+                    "planes, and the project keeps it so. Open the image itself, and repeat the analysis."
                 )
             entry.step = step
             return volume

@@ -23,5 +23,5 @@ def restored_notice(note: str) -> Notice:
         return note
     for words, code in _CODES.items():
         if words in note and "{" not in note:
-            return Notice(code, note)
+            return Notice(code, note, severity=GRAVE if code == "out_of_order" else SLIGHT)
     return as_notice(note, next((worth for words, worth in _SEVERITIES.items() if words in note), SLIGHT))

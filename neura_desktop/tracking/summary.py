@@ -11,15 +11,13 @@ from neura_desktop.notices import (
     SERIOUS,
     Notice,
     about,
-    has_code,
+    as_notice,
     notices_in,
     own_words,
     summary_entries,
-    without,
 )
 from neura_desktop.spines.tables import summary as first_summary
 from neura_desktop.table import rounded
-from neura_desktop.tracking.series import OUT_OF_ORDER
 from neura_desktop.tracking.timelapse import UNDECIDED
 from neura_desktop.tracking.turnover import SpineHistory, ratio, turnover
 
@@ -98,7 +96,7 @@ def summary(history: SpineHistory) -> dict[str, Any]:
         **summary_entries(
             warnings=_warnings(history),
             notes=[
-                *without(timelapse.notes, OUT_OF_ORDER.code),
+                *(note for note in map(as_notice, timelapse.notes) if note.severity < SERIOUS),
                 *(about(own_words("First time point"), notice) for notice in notices_in(first)),
             ],
         ),
@@ -108,8 +106,7 @@ def summary(history: SpineHistory) -> dict[str, Any]:
 def _warnings(history: SpineHistory) -> list[Notice]:
     timelapse, whole = history.timelapse, history.whole
     times, length, found = timelapse.times, float(whole.edge_lengths.sum()), []
-    if any(has_code(note, OUT_OF_ORDER.code) for note in timelapse.notes):
-        found.append(OUT_OF_ORDER)
+    found += [note for note in map(as_notice, timelapse.notes) if note.severity >= SERIOUS]
     if unaligned := [index for index, time in enumerate(times) if time.nodes is None]:
         found.append(
             Notice(

@@ -16,7 +16,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import czi_blocks
 from neura_desktop.io.images.access import by_parts, require_unchanged, stamp
 from neura_desktop.io.images.image import COLOURS, Image, Reader, Request, Shape, missing_plane
-from neura_desktop.io.images.timing import Timing, date
+from neura_desktop.io.images.timing import Timing, date, seconds
 from neura_desktop.io.images.units import lengths
 from neura_desktop.notices import SERIOUS, Notice
 
@@ -40,6 +40,7 @@ class _Block:
     columns: range
     stored_rows: int
     pixel_type: str
+    entry: czi_blocks.Entry
 
     def at(self, axes: str) -> tuple[int, ...]:
         return tuple(self.place.get(axis, 0) for axis in axes)
@@ -102,7 +103,9 @@ def open_image(request: Request) -> Image:
         return by_parts(read_part)
 
     image = Image(shape, dtype, load, scene=scene, scene_names=_scene_names(list(scenes)))
-    _describe(image, file.raw_metadata)
+    root = ElementTree.fromstring(file.raw_metadata or "<none/>")
+    _describe(image, root)
+    image.timing = lambda: _timing(request.path, root, blocks, times)
     if samples > 1:
         image.channel_names = COLOURS[:samples] * len(channels)
     if is_mosaic:
@@ -136,7 +139,7 @@ def _blocks_by_scene(entries: list[czi_blocks.Entry]) -> dict[tuple[int, ...], l
         (rows, stored_rows), (columns, stored_columns) = axes["Y"], axes["X"]
         if stored_columns == len(columns) and 0 < stored_rows <= len(rows):  # Others are reduced copies.
             place = {axis: span.start for axis, (span, _) in axes.items() if axis not in ("X", "Y", "M")}
-            block = _Block(place, rows, columns, stored_rows, _TYPE_NAMES.get(code, f"of type {code}"))
+            block = _Block(place, rows, columns, stored_rows, _TYPE_NAMES.get(code, f"of type {code}"), entry)
             scenes[block.at("".join(_SCENE_AXES))].append(block)
     return dict(sorted(scenes.items()))
 
@@ -148,14 +151,33 @@ def _scene_names(scenes: list[tuple[int, ...]]) -> list[str]:
     return [", ".join(f"{word} {key[at]}" for at, word in varying) for key in scenes]
 
 
-def _describe(image: Image, xml: str | None) -> None:
-    root = ElementTree.fromstring(xml or "<none/>")
+def _describe(image: Image, root: ElementTree.Element) -> None:
     distances = {
         item.get("Id"): item.findtext("Value") for item in root.iterfind("Metadata/Scaling/Items/Distance")
     }
     image.spacing = lengths([distances.get(axis) for axis in "ZYX"], "m")
     channels = root.iterfind("Metadata/Information/Image/Dimensions/Channels/Channel")
     image.channel_names = [channel.get("Name", "") for channel in channels]
-    began = date(root.findtext("Metadata/Information/Image/AcquisitionDateAndTime"))
-    step = root.findtext("Metadata/Information/Image/Dimensions/T/Positions/Interval/Increment")
-    image.timing = lambda: Timing.evenly(step, "s", image.shape.T, began)
+
+
+def _timing(path: Path, root: ElementTree.Element, blocks: list[_Block], times: list[int]) -> Timing:
+    """The listed times, the interval, or else when each time point's first plane was taken."""
+    firsts = {block.at("T")[0]: block for block in sorted(blocks, key=lambda b: b.at("ZC"), reverse=True)}
+    about = "Metadata/Information/Image"
+    began = date(root.findtext(f"{about}/AcquisitionDateAndTime")) or date(
+        root.findtext(f"{about}/Dimensions/T/StartTime")
+    )
+    taken = [date(text) for text in czi_blocks.acquisition_times(path, [firsts[t].entry for t in times])]
+    began = began or taken[0]
+    listed = root.findtext(f"{about}/Dimensions/T/Positions/List/Offsets", "").split()
+    # A subset may keep the list of the whole recording, with or without its numbers of time points.
+    listed = (
+        listed if len(listed) == len(times) else [listed[t] for t in times if 0 < times[0] <= t < len(listed)]
+    )
+    step = root.findtext(f"{about}/Dimensions/T/Positions/Interval/Increment")
+    found = (
+        Timing([seconds(offset, "s") for offset in listed], began),
+        Timing.evenly(step, "s", len(times), began),
+        Timing([each and each.timestamp() for each in taken], began),
+    )
+    return next((each for each in found if each.since_first(len(times))), found[-1])

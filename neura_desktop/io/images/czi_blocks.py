@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import struct
 import tempfile
@@ -75,7 +76,7 @@ def with_old_compressions_undone(request: Request, entries: list[Entry]) -> Path
             request.progress.advance(done / len(packed), f"Unpacking {request.path.name}")
             start = entry.position + _SEGMENT.size
             metadata, _, size = _BLOCK.unpack(_read(file, start, _BLOCK.size, copy))
-            head = max(_BLOCK_HEAD, _BLOCK.size + _ENTRY.size + len(entry.dimensions))
+            head = _head_bytes(entry)
             data = _read(file, start + head + metadata, size, copy)
             if entry.compression == _LZW:
                 plain = bytes(imagecodecs.lzw_decode(data))
@@ -89,6 +90,21 @@ def with_old_compressions_undone(request: Request, entries: list[Entry]) -> Path
             file.seek(entry.at)
             file.write(described)
     return copy
+
+
+def acquisition_times(path: Path, entries: list[Entry]) -> Iterator[str]:
+    """From each block's own metadata; empty where it gives none."""
+    with path.open("rb") as file:
+        for entry in entries:
+            start = entry.position + _SEGMENT.size
+            size, _, _ = _BLOCK.unpack(_read(file, start, _BLOCK.size, path))
+            text = _read(file, start + _head_bytes(entry), size, path)
+            found = re.search(rb"<AcquisitionTime>([^<]*)", text)
+            yield found[1].decode("latin-1") if found else ""
+
+
+def _head_bytes(entry: Entry) -> int:
+    return max(_BLOCK_HEAD, _BLOCK.size + _ENTRY.size + len(entry.dimensions))
 
 
 def _entries(file: BinaryIO, path: Path) -> Iterator[Entry]:

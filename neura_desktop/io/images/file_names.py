@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.planes import GUESSED_Z
-from neura_desktop.notices import Notice
+from neura_desktop.notices import GRAVE, SERIOUS, Name, Notice, own_words
 
 # A minus counts only where it cannot be a hyphen, as in z_-1.5.
 _NUMBER = re.compile(r"((?:(?<![^_= ])-)?[0-9]+(?:\.[0-9]+)?)")
@@ -20,6 +21,15 @@ _AXIS_OF_WORD = {
     **dict.fromkeys(("t", "tp", "time", "timepoint", "day", "hour", "min", "session"), "T"),
     **dict.fromkeys(("z", "slice", "plane"), "Z"),
 }
+
+
+_DYES = "e?[gcyr]fp|dapi|tdtomato|tdtom|mcherry|dsred|green|red"
+# MetaMorph's w1GFP, or w1 before a position or a time; another w may count weeks.
+_WAVELENGTH = r"w\d[a-z][^_]*|w\d+(?=_[st]\d)"
+_COLOUR = re.compile(
+    rf"(?<![a-z])(?:{_WAVELENGTH}|(?:c|ch|chan|channel)[-_ ]?\d+|(?:chan[a-d]|{_DYES})(?![a-z]))"
+)
+_POSITION = re.compile(r"(?<![a-z])(?:s|xy|pos|position|stage|site)[-_ ]?\d+")
 
 
 @dataclass
@@ -39,14 +49,81 @@ def text_order(text: str) -> list[str | float]:
     return [float(part) if at % 2 else part for at, part in enumerate(parts)]
 
 
-def families(files: list[Path]) -> dict[str, list[Path]]:
+def families(files: list[Path], by_position: bool = True) -> dict[str, list[Path]]:
     """Files whose names differ only in their numbers, by a name such as cell_#.tif; the largest first."""
     found: dict[str, list[Path]] = {}
     for path in sorted(files, key=name_order):
         found.setdefault(_NUMBER.sub("#", path.stem.lower()) + path.suffix.lower(), []).append(path)
     if len(found) == len(files) and len({path.suffix.lower() for path in files}) == 1:
         return {"": sorted(files, key=name_order)}
+    found = dict(chain.from_iterable(map(_by_position, found.items()))) if by_position else found
     return dict(sorted(found.items(), key=lambda family: -len(family[1])))
+
+
+def _by_position(family: tuple[str, list[Path]]) -> list[tuple[str, list[Path]]]:
+    """An s may also count slices, but not beside a number for those, or MetaMorph's w for the wavelength."""
+    name, files = family
+    words = {_LAST_WORD.findall(part)[0] for part in name.split("#")[:-1]}
+    is_slice = "s" in words and not words & {"w", "z", "slice", "plane"}
+    parts = [files] if is_slice else _parted(files, _POSITION)
+    if len(parts) == 1:
+        return [family]
+    return [(f"{name} {' '.join(_POSITION.findall(part[0].stem.lower()))}", part) for part in parts]
+
+
+def series_among(files: Sequence[Path]) -> tuple[list[list[Path]], list[Notice]]:
+    """A folder's stacks, in order, as one series for each stage position, of the first wavelength.
+
+    They are parted only where the names form a grid, as cell_w1GFP_s2_t3.tif does with its fellows.
+    """
+    notices = []
+    first, *others = _parted(files, _COLOUR)
+    if others:
+        notices.append(
+            Notice(
+                "one_wavelength_followed",
+                "By their names the files are of {count} wavelengths, and only those like {first} are "
+                "followed.",
+                "To follow another, name its files.",
+                severity=SERIOUS,
+                count=len(others) + 1,
+                first=Name(first[0].name, "the first"),
+            )
+        )
+    return _parted(first, _POSITION), notices
+
+
+def mixture_notes(files: Sequence[Path]) -> list[Notice]:
+    """For files that were named as the time points of one series."""
+
+    def differ_in(part: re.Pattern[str]) -> bool:
+        words = {word for file in files for word in part.findall(file.stem.lower())}
+        is_clear = not any(re.match(r"[cs][^a-z]", word) for word in words)  # a lone s may count sessions
+        return len(_parted(files, part)) > 1 or (is_clear and len(words) > 1 == len(_rests(files, part)))
+
+    if not (is_mixed := differ_in(_COLOUR)) and not differ_in(_POSITION):
+        return []
+    return [
+        Notice(
+            "mixed_series",
+            "By their names the files are of different {what}, but they are all taken as time points.",
+            "Name only those of one.",
+            severity=GRAVE,
+            what=own_words("wavelengths" if is_mixed else "stage positions"),
+        )
+    ]
+
+
+def _rests(files: Sequence[Path], part: re.Pattern[str]) -> set[tuple[Path, str]]:
+    return {(file.parent, part.sub("#", file.stem.lower())) for file in files}
+
+
+def _parted(files: Sequence[Path], part: re.Pattern[str]) -> list[list[Path]]:
+    """By that part of their names, if the rest of the names runs through the same values again."""
+    groups: dict[tuple[str, ...], list[Path]] = {}
+    for file in files:
+        groups.setdefault(tuple(part.findall(file.stem.lower())), []).append(file)
+    return list(groups.values()) if 1 < len(_rests(files, part)) < len(files) else [list(files)]
 
 
 def arrange(files: list[Path]) -> Arrangement:

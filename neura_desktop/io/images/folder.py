@@ -34,7 +34,7 @@ def open_image(request: Request) -> Image:
         raise NeuraError(
             f"{request.path} holds no slices. Open one of its files, such as {next(iter(kinds)).name}."
         )
-    groups = families(slices)
+    groups = families(slices, by_position=not request.as_release_1)
     first_path = next(iter(groups.values()))[0]
     with ExitStack() as resources:
         files = _open_file(Request(first_path, resources, as_release_1=request.as_release_1)).files

@@ -97,6 +97,8 @@ _MOST_FILES = 200_000
 
 def format_to_read(path: Path, name: str | None = None) -> Format:
     """The named format, or else the one that the file's first bytes or its suffix show."""
+    if not name and path.name.lower().endswith((".ids.gz", ".ids.z")):
+        return FORMATS["ics"]
     format = _named(name) if name else recognise(path)
     if format is None and importlib.util.find_spec("bioio"):
         return FORMATS["bioio"]

@@ -14,7 +14,13 @@ from neura_desktop.notices import GRAVE, Notice, without
 from neura_desktop.remedies import Remedy
 
 PLANES_ARE = ("time", "z")
-_ABOUT_THE_Z_STEP = ("no_z_step", "two_z_steps", "z_step_from_positions", "uneven_slices")
+_ABOUT_THE_Z_STEP = (
+    "no_z_step",
+    "two_z_steps",
+    "z_step_from_positions",
+    "uneven_slices",
+    "planes_at_one_depth",
+)
 GUESSED_Z = Notice(
     "guessed_z",
     "The files’ names do not say whether they are slices or time points, and they are taken as the slices of "
@@ -46,6 +52,8 @@ def rearrange(image: Image, planes_are: str, path: Path) -> None:
 
         return by_parts(read_part)
 
-    image.shape, image.load, image.timing = shape._replace(T=shape.Z, Z=shape.T), load_swapped, Timing
+    stated = image.checked_timing()
+    image.timing = (lambda: stated) if len(stated.seconds) == shape.Z > 1 else Timing
+    image.shape, image.load = shape._replace(T=shape.Z, Z=shape.T), load_swapped
     image.spacing, image.aspect, image.affine = (None, *image.spacing[1:]), None, None
     image.notes = without(image.notes, *_ABOUT_THE_Z_STEP)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.image import Image, RawShapeNeeded, Request
+from neura_desktop.io.images.rigs import thorimage
 from neura_desktop.io.images.writing import slabs
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Index3, Volume
@@ -16,6 +18,14 @@ from neura_desktop.volume import Index3, Volume
 
 def open_image(request: Request) -> Image:
     path = request.path
+    is_whole = request.raw_shape is not None and math.prod(request.raw_shape) == path.stat().st_size
+    if thorimage.is_stream(path) and not is_whole:
+        if (path.parent / thorimage.DESCRIPTION).is_file():
+            return thorimage.open_stream(request)
+        raise RawShapeNeeded(
+            f"{path.name} is named as ThorImage names its recordings, but the {thorimage.DESCRIPTION} that "
+            "describes it is not beside it. Put it back."
+        )
     if request.raw_shape is None:
         headers = [header for suffix in (".mhd", ".nhdr") if (header := path.with_suffix(suffix)).exists()]
         raise RawShapeNeeded(

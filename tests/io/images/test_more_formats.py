@@ -57,6 +57,26 @@ def test_an_unknown_ics_axis_is_refused(tmp_path):
         read_image(huygens(tmp_path / "a.ics", order="x y z phase"))
 
 
+def test_ics_as_knime_writes_it(tmp_path):
+    voxels = noise((5, 6, 7), np.uint16)
+    (tmp_path / "a.ids").write_bytes(voxels.astype(">u2").tobytes())
+    volume = read_image(huygens(tmp_path / "a.ics", order="x y u", sizes="7 6 5 0 0"))
+    np.testing.assert_array_equal(volume, voxels)
+    assert "axis u" in volume.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "data", "words"),
+    [("7 6 5 2", "a.ids.Z", r"does not read \.ids\.Z"), ("7 6 5", "a.ids", "do not match its sizes")],
+)
+def test_a_refused_ics_file_gets_the_true_cause(tmp_path, sizes, data, words):
+    (tmp_path / data).write_bytes(bytes(9))
+    huygens(tmp_path / "a.ics", sizes=sizes)
+    for name in ("a.ics", data):
+        with pytest.raises(NeuraError, match=words):
+            read_image(tmp_path / name)
+
+
 def abberior(path, voxels, labels, steps):
     """One stack of format 1. Labels and steps are for the fastest axis first."""
     sizes, rest = voxels.shape[::-1], [0] * (15 - voxels.ndim)

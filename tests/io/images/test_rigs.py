@@ -72,6 +72,17 @@ def test_prairie_cycles_at_other_places_are_scenes(tmp_path):
     np.testing.assert_array_equal(read_image(path, scene=1, channel=0), VOXELS[1, 0])
 
 
+def test_a_small_move_of_the_stage_is_taken_for_drift_and_said(tmp_path):
+    info = inspect_image(prairie(tmp_path, second_at=9))
+    assert (info.shape.T, [note.code for note in info.notes]) == (2, ["stage_moved"])
+
+
+def test_a_thorimage_stream_without_its_description_says_what_is_missing(tmp_path):
+    (tmp_path / "Image_0001_0001.raw").write_bytes(bytes(8))
+    with pytest.raises(NeuraError, match=r"Experiment\.xml"):
+        inspect_image(tmp_path / "Image_0001_0001.raw")
+
+
 def test_one_prairie_slice_has_the_pixel_size_and_says_what_it_is(tmp_path):
     prairie(tmp_path)
     volume = read_image(tmp_path / "cell_Cycle0_Ch1_1.tif")

@@ -9,9 +9,12 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import stamp
 from neura_desktop.io.images.image import Image, Request, Sides
+from neura_desktop.io.images.positions import drift_notes, places
 from neura_desktop.io.images.rigs.planes import image_of
 from neura_desktop.io.images.timing import Timing, seconds
 from neura_desktop.io.images.units import UNEVEN_SLICES, even_step, length
@@ -22,8 +25,6 @@ _STACKS, _FRAMES = (
     ("ZSeries", "AtlasVolume"),
     ("Single", "Timed Element", "Image Element", "BrightnessOverTime"),
 )
-_SAME_POSITION = 20.0
-"""In µm. Within it the stage has only followed the specimen's drift."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ def open_recording(request: Request, path: Path) -> Image:
     image.timing = lambda: Timing(
         [min(frame.time for frame in s if frame.time is not None) for s in stacks], recording.began
     )
+    image.notes += drift_notes(np.array([_middle(stack) for stack in stacks]))
     if recording.left_out:
         image.notes.append(
             Notice(
@@ -104,44 +106,54 @@ def _recording(path: Path, _stamp: tuple[int, int]) -> _Recording:
             f"{path} is from Prairie View {version}, whose layout Neura does not know. Move the TIFF files "
             "away from it, and give their voxel size."
         )
-    scenes, left_out, shared = list[list[list[_Frame]]](), set(), _state(root)
+    stacks, tiles, left_out, shared = list[list[_Frame]](), list[list[_Frame]](), set(), _state(root)
     for sequence in root.iterfind("Sequence"):
         kind, own = sequence.get("type", ""), shared | _state(sequence)
         frames = [frame for each in sequence.iterfind("Frame") if (frame := _frame(each, own)).files]
         if frames and any(word in kind for word in _STACKS):
-            _add(scenes, frames, may_drift=kind != "AtlasVolume")
+            (tiles if kind == "AtlasVolume" else stacks).append(frames)
         elif frames and any(word in kind for word in _FRAMES):
-            for frame in frames:
-                _add(scenes, [frame], may_drift=True)
+            stacks += [[frame] for frame in frames]
         elif frames:
             left_out.add(kind)
     try:
         began = datetime.strptime(root.get("date", ""), "%m/%d/%Y %I:%M:%S %p").replace(tzinfo=UTC)
     except ValueError:
         began = None
-    return _Recording(scenes, began, left_out)
+    return _Recording(_scenes(stacks, tiles), began, left_out)
 
 
-def _add(scenes: list[list[list[_Frame]]], stack: list[_Frame], may_drift: bool) -> None:
-    """As the next time point of the scene that it shows again, or else as a new scene."""
+def _scenes(stacks: list[list[_Frame]], tiles: list[list[_Frame]]) -> list[list[list[_Frame]]]:
+    """Stacks of one kind at one place are its time points. Tiles never drift, however much they overlap."""
+    kinds: dict[tuple[object, ...], list[list[_Frame]]] = {}
+    for stack in stacks:
+        scan = (stack[0].state.get(key) for key in ("micronsPerPixel_XAxis", "linesPerFrame"))
+        kinds.setdefault((*scan, len(stack) > 1), []).append(stack)
+    scenes: dict[tuple[object, ...], list[list[_Frame]]] = {}
+    for kind, alike in kinds.items():
+        numbers = places(np.array([_middle(stack) for stack in alike]), abs(_rise(alike[0])))
+        for number, stack in zip(numbers.tolist(), alike, strict=True):
+            scenes.setdefault((kind, number), []).append(stack)
+    for tile in tiles:
+        scenes.setdefault(tuple(_middle(tile)), []).append(tile)
+    order = {id(stack): number for number, stack in enumerate([*stacks, *tiles])}
+    # With bidirectional z, every other stack is recorded backwards.
+    return [
+        [stack[::-1] if _rise(stack) * _rise(scene[0]) < 0 else stack for stack in scene]
+        for scene in sorted(scenes.values(), key=lambda scene: order[id(scene[0])])
+    ]
 
-    def rise(frames: list[_Frame]) -> float:
-        return frames[-1].state.get("positionCurrent_ZAxis", 0) - frames[0].state.get(
-            "positionCurrent_ZAxis", 0
-        )
 
-    for scene in scenes:
-        here, there = stack[0].state, scene[-1][0].state
-        moved = max(
-            abs(here.get(f"positionCurrent_{a}Axis", 0) - there.get(f"positionCurrent_{a}Axis", 0))
-            for a in "XY"
-        )
-        is_alike = all(here.get(key) == there.get(key) for key in ("micronsPerPixel_XAxis", "linesPerFrame"))
-        if is_alike and moved <= _SAME_POSITION * may_drift and (len(stack) > 1) == (len(scene[0]) > 1):
-            # With bidirectional z, every other stack is recorded backwards.
-            scene.append(stack[::-1] if rise(stack) * rise(scene[0]) < 0 else stack)
-            return
-    scenes.append([stack])
+def _position(frame: _Frame) -> np.ndarray:
+    return np.array([frame.state.get(f"positionCurrent_{axis}Axis", 0.0) for axis in "XYZ"])
+
+
+def _middle(stack: list[_Frame]) -> np.ndarray:
+    return (_position(stack[0]) + _position(stack[-1])) / 2
+
+
+def _rise(stack: list[_Frame]) -> float:
+    return float(_position(stack[-1])[2] - _position(stack[0])[2])
 
 
 def _frame(frame: Element, state: dict[str, float]) -> _Frame:

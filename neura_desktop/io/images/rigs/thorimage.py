@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from xml.etree import ElementTree
@@ -11,11 +12,13 @@ from xml.etree import ElementTree
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.formats import files_in
-from neura_desktop.io.images.image import Image, Request, Sides, damaged
+from neura_desktop.io.images.image import Image, Request, Sides
 from neura_desktop.io.images.rigs.planes import image_of, page_count
 from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import length, positive
-from neura_desktop.notices import Notice
+from neura_desktop.notices import GRAVE, Notice
+
+DESCRIPTION = "Experiment.xml"
 
 # The channel, then the well, the tile, the slice and the time point.
 _PLANE = re.compile(r"(.+?)_(\d+)_(\d+)_(\d+)_(\d+)\.tiff?", re.IGNORECASE)
@@ -63,8 +66,9 @@ class _Experiment:
         return Timing.evenly(frames / (self.number("LSM", "frameRate") or math.inf), "s", count, began)
 
 
-def open_recording(request: Request, path: Path) -> Image:
-    experiment, files = _Experiment(path), files_in(path.parent)
+def open_recording(request: Request, path: Path, only_streams: bool = False) -> Image:
+    experiment = _Experiment(path)
+    files = [file for file in files_in(path.parent) if is_stream(file) or not only_streams]
     for pattern, open_kind in ((_PLANE, _from_planes), (_STREAM, _from_stream), (_CHANNEL, _from_channels)):
         if found := {file: match for file in files if (match := pattern.fullmatch(file.name))}:
             image = open_kind(request, experiment, found)
@@ -77,6 +81,19 @@ def open_recording(request: Request, path: Path) -> Image:
     if image.shape[3:] == experiment.plane:
         image.spacing = experiment.sides()
     image.timing = lambda: experiment.timing(image.shape.T)
+    return image
+
+
+def is_stream(path: Path) -> bool:
+    return bool(_STREAM.fullmatch(path.name))
+
+
+def open_stream(request: Request) -> Image:
+    """From the raw file itself, which is the scene unless another is asked for."""
+    streams, path = [file for file in files_in(request.path.parent) if is_stream(file)], request.path
+    scene = streams.index(path) if request.scene is None else request.scene
+    image = open_recording(replace(request, scene=scene), path.parent / DESCRIPTION, only_streams=True)
+    image.files = [path.parent / DESCRIPTION, *image.files]
     return image
 
 
@@ -117,7 +134,11 @@ def _from_stream(request: Request, experiment: _Experiment, files: dict[Path, re
     path, volume = list(files)[scene], (experiment.slices + experiment.flyback, len(experiment.channels) or 1)
     count, left = divmod(path.stat().st_size, 2 * math.prod(volume + experiment.plane) or 1)
     if left or not count:
-        raise damaged(path, "it is no whole number of the frames that Experiment.xml describes")
+        raise NeuraError(
+            f"{path} is no whole number of the frames that {DESCRIPTION} describes. It is incomplete, or of "
+            "a kind that Neura does not read, such as a camera’s or one with several scan areas. Copy it "
+            "again, or export it from ThorImage as TIFF."
+        )
     axes = Axes("TZCYX", (count, *volume, *experiment.plane))
     image = Image(
         axes.shape._replace(Z=experiment.slices),
@@ -126,6 +147,18 @@ def _from_stream(request: Request, experiment: _Experiment, files: dict[Path, re
     )
     image.scene, image.scene_names, image.files = scene, [file.stem for file in files], list(files)
     image.channel_names = experiment.channels
+    if 0 < (planned := experiment.number("Streaming", "frames")) < count:
+        image.notes.append(
+            Notice(
+                "more_frames_than_planned",
+                "The recording holds {count} frames, but its description only {planned:g}. Some may be other "
+                "channels or planes.",
+                "Check them, or export it from ThorImage as TIFF.",
+                severity=GRAVE,
+                count=count,
+                planned=planned,
+            )
+        )
     return image
 
 

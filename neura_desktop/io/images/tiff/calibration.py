@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from typing import Any
-from xml.etree import ElementTree
 
 from neura_desktop.io.images.image import Image
+from neura_desktop.io.images.tiff.metamorph import calibrate_metaseries
 from neura_desktop.io.images.timing import Timing
-from neura_desktop.io.images.units import even_step, length, lengths, positive, proportions
-from neura_desktop.notices import GRAVE, SERIOUS, Notice, own_words
-from neura_desktop.remedies import Remedy
+from neura_desktop.io.images.units import length, lengths, positive, proportions
+from neura_desktop.notices import SERIOUS, Notice, own_words
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 _MICROMETRES_PER_INCH = 25400
@@ -39,7 +38,7 @@ def calibrate(image: Image, file: Any) -> None:
     elif file.is_stk:
         _from_metamorph(image, file.stk_metadata or {})
     elif file.is_metaseries:
-        _from_metaseries(image, file)
+        calibrate_metaseries(image, file)
     else:
         _from_resolution(image, file)
 
@@ -91,33 +90,6 @@ def _from_metamorph(image: Image, header: dict[str, Any]) -> None:
     elif header.get("SpatialCalibration"):
         unit, z = header.get("CalibrationUnits"), length(next(iter(header.get("ZDistance", ())), None), "um")
         image.spacing = z, length(header.get("YCalibration"), unit), length(header.get("XCalibration"), unit)
-
-
-def _from_metaseries(image: Image, file: Any) -> None:
-    planes = [
-        {
-            prop.get("id"): prop.get("value")
-            for prop in ElementTree.fromstring(page.aspage().description).iter()
-        }
-        for page in file.pages
-    ]
-    depths, first = [float(plane.get("z-position") or 0) for plane in planes], planes[0]
-    unit = first.get("spatial-calibration-units") if first.get("spatial-calibration-state") == "on" else None
-    image.spacing = lengths(
-        [None, first.get("spatial-calibration-y"), first.get("spatial-calibration-x")], unit
-    )
-    if len(set(depths)) > 1:
-        image.spacing = length(even_step(depths), "um"), *image.spacing[1:]
-    elif len(depths) > 1:
-        image.notes.append(
-            Notice(
-                "planes_at_one_depth",
-                "All planes are at one depth.",
-                "If they are a time series, say so {how}.",
-                severity=GRAVE,
-                how=Remedy.PLANES_ARE_TIME,
-            )
-        )
 
 
 def _from_resolution(image: Image, file: Any) -> None:

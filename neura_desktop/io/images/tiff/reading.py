@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -13,7 +14,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io.images.access import Axes, MappedArray
 from neura_desktop.io.images.doubts import doubt_size
 from neura_desktop.io.images.image import COLOURS, Image, Reader, Request, damaged
-from neura_desktop.io.images.tiff import micromanager, ome, scanimage, scanimage_parts
+from neura_desktop.io.images.tiff import metamorph, micromanager, ome, scanimage, scanimage_parts
 from neura_desktop.io.images.tiff.calibration import calibrate
 from neura_desktop.io.images.tiff.chain import find_break
 from neura_desktop.io.images.tiff.complaints import decoding_strictly
@@ -37,18 +38,11 @@ def open_image(request: Request) -> Image:
     )
 
     file, description, main = _open(request)
-    if _is_scanimage(file):
-        image = _from_scanimage(request, file)
-    elif all_series := _described_series(request.path, file):
-        image = _from_series(request, file, all_series, description)
+    is_metamorph = (file.is_stk or file.is_metaseries) and description is None and not file.is_imagej
+    if is_metamorph and not request.as_release_1:
+        image = metamorph.sorted_by_place_and_colour(request, file, partial(_sorted, file, None))
     else:
-        image = _from_plain_pages(request, file)
-        if description is not None:
-            image.notes.append(
-                Notice(
-                    "ome_ignored", "The OME description does not match the file's pages, so it is ignored."
-                )
-            )
+        image = _sorted(file, description, request)
     if not request.as_release_1:
         correct_values(image, file)
     calibrate_from_beside(image, request.path)
@@ -68,6 +62,19 @@ def open_image(request: Request) -> Image:
             )
         )
     image.files = [*filter(None, [main]), *image.files]
+    return image
+
+
+def _sorted(file: Any, description: Element | None, request: Request) -> Image:
+    if _is_scanimage(file):
+        return _from_scanimage(request, file)
+    if all_series := _described_series(request.path, file):
+        return _from_series(request, file, all_series, description)
+    image = _from_plain_pages(request, file)
+    if description is not None:
+        image.notes.append(
+            Notice("ome_ignored", "The OME description does not match the file's pages, so it is ignored.")
+        )
     return image
 
 
