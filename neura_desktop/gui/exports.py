@@ -57,9 +57,7 @@ class Exports:
         self._write("table", "Export the table", "_measurements.csv")
 
     def spine_file(self) -> None:
-        if self._session.may_show_names() and (
-            path := self._choose("Export the spines", "_spines.csv", _SPINE_FILES)
-        ):
+        if path := self._choose("Export the spines", "_spines.csv", _SPINE_FILES):
             self._session.apply("save_spines", {"path": path})
 
     def spine_report(self) -> None:
@@ -72,9 +70,7 @@ class Exports:
         self._report("trace_report", "_neuron", sholl_step=sholl_step)
 
     def history(self) -> None:
-        if self._session.may_show_names() and (
-            path := self._choose("Save the history as a script", ".nsc", SCRIPTS)
-        ):
+        if path := self._choose("Save the history as a script", ".nsc", SCRIPTS):
             self._save(path, lambda: write_text(path, self._session.controller.script()))
 
     def figure(self, panels: Callable[[int], list[Panel]], ending: str = "_view") -> None:
@@ -90,7 +86,7 @@ class Exports:
     def print_report(self) -> None:
         if self._session.workspace.value.spines is None:
             self.print_dendrogram()
-        elif self._session.may_show_names():
+        else:
             print_pages(self._window, self._session, spine_pages)
 
     def print_dendrogram(self) -> None:
@@ -105,17 +101,14 @@ class Exports:
 
     def _save(self, path: Path, write: Callable[[], object]) -> None:
         def work(progress: Progress) -> None:
-            with protecting(
-                source for step in self._session.controller.done_steps for source in input_paths(step)
-            ):
+            entries, _ = self._session.snapshot()
+            with protecting(source for entry in entries for source in input_paths(entry.step)):
                 write()
             progress.note(f"Saved {path}.")
 
         self._session.run(f"Save {path.name}", work)
 
     def _report(self, operator: str, ending: str, **values: object) -> None:
-        if not self._session.may_show_names():
-            return
         name = self._session.document.stem + ending
         parent = choosers.folder(self._window, f"Choose where to put the folder {name}")
         if parent is None or self._goes_into_a_study(parent, operator):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-
 from PySide6.QtCore import QTimer
 
 from neura_desktop.control.controller import Controller
@@ -34,15 +32,14 @@ class SafetyCopy:
 
     def _follow_document(self) -> None:
         # No step runs at this moment, so the copy is consistent; the autosave then holds up no edit.
-        history = self._session.controller.history
-        self._history = [copy.copy(entry) for entry in history.entries], history.position
+        self._history = self._session.snapshot()
         if not self._timer.isActive():
             self._timer.start()
 
     def _write_autosave(self) -> None:
         (entries, position), project = self._history, self._document.path
         modified, recovered = self._document.modified and not self._document.saves_itself, self.recovered
-        self._history, self.recovered = ([], 0), None
+        self._history, self.recovered, title = ([], 0), None, self._document.name
 
         def write(_progress: Progress) -> None:
             if not modified:
@@ -50,7 +47,7 @@ class SafetyCopy:
                 return
             with Controller() as snapshot:
                 snapshot.restore(entries, position)
-                self.autosave.save(snapshot, project)
+                self.autosave.save(snapshot, project, title)
             if recovered:
                 recovered.discard()
 

@@ -129,9 +129,7 @@ class Saving:
 
     def _save_to(self, path: Path, then: Callable[[], object] | None) -> None:
         def write(progress: Progress) -> None:
-            from neura_desktop.project.saving import save_project
-
-            save_project(self._session.controller, path, progress)
+            self._session.save_project(path, progress)
             progress.note(f"Saved {path}.")
 
         def written(_: None) -> None:

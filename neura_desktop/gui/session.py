@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject
 
 from neura_desktop.control.controller import Controller
+from neura_desktop.control.history import Entry
 from neura_desktop.errors import Cancelled, NeuraError
+from neura_desktop.gui.models.blinding import BlindController, NameFilter
 from neura_desktop.gui.models.document import Document
 from neura_desktop.gui.models.editing import Values
 from neura_desktop.gui.models.events import Event, Value
@@ -22,19 +25,22 @@ from neura_desktop.gui.survey import Survey
 from neura_desktop.gui.worker import Worker
 from neura_desktop.notices import for_the_window
 from neura_desktop.operators import registry
-from neura_desktop.operators.spine_corrections import Judgement
+from neura_desktop.operators.timelapse import series_in
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 
+if TYPE_CHECKING:
+    from neura_desktop.tracking.series import Series
+
 
 class _Messages(Event):
-    def __init__(self, masked: Callable[[str], str]) -> None:
+    def __init__(self, filtered: Callable[[str], str]) -> None:
         super().__init__()
-        self._masked = masked
+        self._filtered = filtered
 
     def emit(self, *arguments: Any) -> None:
         level, text = arguments
-        super().emit(level, self._masked(text))
+        super().emit(level, for_the_window(self._filtered(text)))
 
 
 class Session(QObject):
@@ -44,12 +50,12 @@ class Session(QObject):
         self.view = ViewState()
         self.workspace: Value[Workspace] = Value(self.controller.workspace)
         """What the widgets show. It follows the controller whenever a job ends."""
-        self.said = _Messages(self.masked)
+        self.said = _Messages(self._filtered)
         """With a level ("step", "note", "warning", "error" or "detail") and a text."""
         self.opened = Event()
         self.blinded = Event()
-        """Names are hidden from now on, or shown again."""
-        self._mask: Callable[[str], str] | None = None
+        """Names are hidden from now on, or shown again. What was said before must go."""
+        self._name_filter: NameFilter | None = None
         self.may_drop_undone: Callable[[], bool] = lambda: True
         """Asked before a new step, after which the undone ones cannot be redone."""
         self._edited: Workspace | None = None
@@ -73,29 +79,41 @@ class Session(QObject):
 
     @property
     def is_blind(self) -> bool:
-        return self._mask is not None
+        return self._name_filter is not None
 
-    def masked(self, text: str) -> str:
-        """For any text that may name a file. A notice gets the window's words."""
-        text = for_the_window(text, blind=self.is_blind)
-        return self._mask(text) if self._mask else text
+    def hide_names(self, names: Iterable[str | Path] | None) -> None:
+        """From now on no message has these names, and work with a title is adopted under that alias.
 
-    def hide_names(self, mask: Callable[[str], str] | None) -> None:
-        was_blind, self._mask = self.is_blind, mask
-        self.document.is_anonymous = self.is_blind
+        With `None`, the open work gets its names back.
+        """
+        was_blind, self._name_filter = self.is_blind, None if names is None else NameFilter(names)
+        if not self.is_blind and isinstance(self.controller, BlindController):
+            self.document.continue_with(self.controller.named)
+            self._follow_controller()
         if was_blind != self.is_blind:
             self.blinded.emit()
 
-    def may_show_names(self) -> bool:
-        """Asked before anything that would. If not, the user has been told."""
-        if self.is_blind:
-            self.said.emit(
-                "warning", "That would show the file’s name. End the blind review first (Study > Blind)."
-            )
-        return not self.is_blind
+    def holds(self, controller: Controller | None) -> bool:
+        return self._named is controller
+
+    def snapshot(self) -> tuple[list[Entry], int]:
+        """The history and its position, for storing and not for showing. Ask while no step runs."""
+        history = self._named.history
+        return [copy.copy(entry) for entry in history.entries], history.position
+
+    def save_project(self, path: Path, progress: Progress) -> None:
+        """It refers to the real image even while blind, or it could not be opened again."""
+        from neura_desktop.project.saving import save_project
+
+        save_project(self._named, path, progress)
+
+    def series(self, workspace: Workspace) -> Series:
+        """The images that the tracks were followed through."""
+        controller = self.controller
+        return controller.series() if isinstance(controller, BlindController) else series_in(workspace)
 
     def new_worker(self) -> Worker:
-        self._workers.append(Worker(self, self.report))
+        self._workers.append(Worker(self, self.report, self._filtered))
         return self._workers[-1]
 
     def close(self) -> None:
@@ -204,6 +222,8 @@ class Session(QObject):
         """Drop the present work for that of another controller."""
         self.jobs.discard()  # they were meant for the work that is dropped
         self.view.reset()
+        if self.is_blind and title:
+            controller = BlindController(controller, title)
         self.document.adopt(controller, project_path, saved=saved, title=title)
         self._follow_controller()
         self.view.fit()
@@ -214,8 +234,15 @@ class Session(QObject):
             self.view.layout.set(Layout.SPLIT)
         self.opened.emit()
 
+    @property
+    def _named(self) -> Controller:
+        return self.controller.named if isinstance(self.controller, BlindController) else self.controller
+
+    def _filtered(self, text: str) -> str:
+        return self._name_filter(text) if self._name_filter else text
+
     def _circumstances(self, name: str) -> dict[str, Any]:
-        return {"blind": self.is_blind} if issubclass(registry.find(name), Judgement) else {}
+        return {"blind": self.is_blind} if hasattr(registry.find(name), "blind") else {}
 
     def _follow_controller(self) -> None:
         workspace = self.controller.workspace

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +18,6 @@ from neura_desktop.control.settings import Settings
 from neura_desktop.errors import NeuraError
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs.questions import CANCEL, ask, confirm
-from neura_desktop.gui.models.blinding import in_review_order, name_mask
 from neura_desktop.gui.models.events import Event
 from neura_desktop.gui.saving import Saving
 from neura_desktop.gui.session import Session
@@ -140,7 +140,7 @@ class Study:
             self._session.report(NeuraError("This study is open in another window. Close it there first."))
             return
         if shuffle:
-            self._session.hide_names(name_mask(roster))
+            self._session.hide_names(_names_in(roster))
 
         def load(progress: Progress) -> tuple[Roster, Stack, Controller]:
             from neura_desktop.studies.review import open_for_review
@@ -203,3 +203,18 @@ def _is_held(lock: QLockFile) -> bool:
 
 def _new_shuffle() -> int:
     return secrets.randbelow(1 << 31) + 1
+
+
+def in_review_order(roster: Roster) -> list[Stack]:
+    """Shuffled while the review is blind. Stacks that are added later do not reorder the others."""
+    if not roster.shuffle:
+        return list(roster.stacks)
+    return sorted(
+        roster.stacks, key=lambda s: hashlib.sha256(f"{roster.shuffle} {s.name!a}".encode()).digest()
+    )
+
+
+def _names_in(roster: Roster) -> Iterator[str | Path]:
+    for stack in roster.stacks:
+        yield from (stack.name, stack.path, str(stack.path.parent), str(roster.folder / stack.folder_name))
+        yield from map(Path, stack.later)

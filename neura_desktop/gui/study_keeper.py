@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -108,11 +107,11 @@ class StudyKeeper:
         changes = self._document.changes
         if self.roster is None or self.stack is None or list(map(id, changes)) == list(map(id, self._stored)):
             return
-        if self._session.controller is not self._controller:
+        if self._controller is None or not self._session.holds(self._controller):
             self.close()
             return
         is_fresh, self._stored = not (self._stored or self.trouble), changes
-        workspace = self._session.workspace.value
+        workspace = self._controller.workspace
         if is_fresh:
             self._saver.submit(partial(_survey, self.roster), partial(self._surveyed, self.roster))
         elif not (
@@ -130,8 +129,7 @@ class StudyKeeper:
 
     def _save(self, roster: Roster, stack: Stack) -> None:
         # No step runs at this moment, so the copy is consistent.
-        history = self._session.controller.history
-        entries, position = [copy.copy(entry) for entry in history.entries], history.position
+        entries, position = self._session.snapshot()
         self._edition += 1
         edition = self._latest[stack] = self._edition
         self.tables_lag, self.trouble, self._may_lag = True, "", False

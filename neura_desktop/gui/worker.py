@@ -11,7 +11,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Qt, Signal
 
-from neura_desktop.errors import Cancelled
+from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.gui.models.events import Event
 from neura_desktop.progress import Level, Progress
 
@@ -29,19 +29,21 @@ class _Job:
 class Worker(QObject):
     """Runs jobs one after another on a thread that lives only while there is work.
 
-    Every callback and event arrives on the GUI thread.
+    Every callback and event arrives on the GUI thread, and all that a job says has passed `filtered`.
     """
 
     _posted = Signal(object)
 
-    def __init__(self, parent: QObject, on_error: Callable[[Exception], object]) -> None:
+    def __init__(
+        self, parent: QObject, on_error: Callable[[Exception], object], filtered: Callable[[str], str]
+    ) -> None:
         super().__init__(parent)
         self.advanced = Event()
         """With the fraction done and what is being done."""
         self.said = Event()
         """With the level and the text of a note or warning."""
         self.started, self.ended = Event(), Event()
-        self._on_error = on_error
+        self._on_error, self._filtered = on_error, filtered
         self._jobs: deque[_Job] = deque()
         self._thread: threading.Thread | None = None
         self._closed = False
@@ -58,7 +60,7 @@ class Worker(QObject):
 
     @property
     def title(self) -> str:
-        return self._jobs[0].title if self._jobs else ""
+        return self._filtered(self._jobs[0].title) if self._jobs else ""
 
     def submit(
         self,
@@ -112,10 +114,10 @@ class Worker(QObject):
 
     def _run(self, job: _Job) -> None:
         def advanced(fraction: float, doing: str) -> None:
-            self._posted.emit(partial(self.advanced.emit, fraction, doing))
+            self._posted.emit(lambda: self.advanced.emit(fraction, self._filtered(doing)))
 
         def said(level: Level, text: str) -> None:
-            self._posted.emit(partial(self.said.emit, level, text))
+            self._posted.emit(lambda: self.said.emit(level, self._filtered(text)))
 
         try:
             progress = Progress(advanced, said, job.stop)
@@ -142,6 +144,8 @@ class Worker(QObject):
             self._start_next()
 
     def _report(self, job: _Job, result: Any, error: Exception | None) -> None:
+        if isinstance(error, NeuraError):
+            error.args = tuple(self._filtered(text) for text in error.args if isinstance(text, str))
         if error is None:
             if job.done:
                 job.done(result)

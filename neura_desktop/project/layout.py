@@ -4,7 +4,7 @@ from neura_desktop.project.results import STORED_CLASSES
 
 SUFFIX = ".neura"
 FORMAT = "neura-project"
-VERSION = 2
+VERSION = 3
 
 MANIFEST = "project.json"
 NUMBERS = "arrays.bin"

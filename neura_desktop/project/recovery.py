@@ -45,13 +45,13 @@ class Autosave:
     def __init__(self, folder: Path | None = None) -> None:
         self.path = Path(folder or default_folder()) / f"{uuid.uuid4().hex}{SUFFIX}"
 
-    def save(self, controller: Controller, project: str | Path | None = None) -> None:
+    def save(self, controller: Controller, project: str | Path | None = None, title: str = "") -> None:
         opened = [step.path for step in controller.done_steps if isinstance(step, Read)]
         owner = {
             "process": os.getpid(),
             "started": psutil.Process().create_time(),
             "project": str(project) if project else None,
-            "title": Path(project or (opened[-1] if opened else "Untitled")).name,
+            "title": title or Path(project or (opened[-1] if opened else "Untitled")).name,
         }
         write_text(self.path.with_suffix(".json"), json.dumps(owner))
         save_project(controller, self.path, with_voxels=False)

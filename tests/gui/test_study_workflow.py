@@ -3,9 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QDesktopServices
-from PySide6.QtWidgets import QAbstractItemView, QWidget
+from PySide6.QtGui import QDesktopServices
 
 from neura_desktop import Volume, write
 from neura_desktop.gui.dialogs.batch import BatchDialog
@@ -13,7 +11,7 @@ from neura_desktop.gui.window import MainWindow
 from neura_desktop.studies.batch import run_study
 from tests.cli.running import neura
 from tests.cli.test_spines import rows
-from tests.gui.user import click, fill_in, hold_up
+from tests.gui.user import click, fill_in, hold_up, texts_in
 from tests.spines import drawn
 
 SECRETS = re.compile(r"wildtype|knockout|mouse|cell\d")
@@ -36,17 +34,6 @@ def write_images(folder, names):
         write(Volume(image.astype(np.uint16), drawn.STEPS), folder / "images" / name)
     members = (f"{name},{name.partition('/')[0]},mouse{n}" for n, name in reversed(list(enumerate(names))))
     (folder / "groups.csv").write_text("\n".join(["file,group,animal", *members]))
-
-
-def texts_in(window):
-    """All that can be read, in closed docks and menus and in tooltips too."""
-    for part in (window, *window.findChildren(QWidget), *window.findChildren(QAction)):
-        for getter in ("text", "toolTip", "windowTitle", "toPlainText"):
-            yield str(getattr(type(part), getter, id)(part))
-        if isinstance(part, QAbstractItemView) and (model := part.model()):
-            columns = len(getattr(getattr(model, "table", None), "columns", "1"))
-            for index in (model.index(r, c) for r in range(model.rowCount()) for c in range(columns)):
-                yield from (str(index.data(role)) for role in (Qt.DisplayRole, Qt.ToolTipRole))
 
 
 def secrets_in(window):
@@ -98,8 +85,6 @@ def test_a_blind_study_from_the_folder_to_the_comparison_and_its_replay(user, tm
         user.press("R")
         user.press(*["2"] + ["K"] * (len(window.spines.review.queue) - 1))
         assert window.stacks.table.table.column("to_review")[number - 1] == "done"
-        user.press("Ctrl+E")
-        assert "End the blind review" in user.warnings.pop()
         assert secrets_in(window) == []
         user.press("Ctrl+PgDown")
     assert sorted(widths) == list(range(135, 141))

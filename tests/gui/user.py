@@ -7,9 +7,17 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
-from PySide6.QtGui import QImage, QKeySequence, QWheelEvent
+from PySide6.QtGui import QAction, QImage, QKeySequence, QWheelEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit, QScrollArea
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QAbstractItemView,
+    QApplication,
+    QFileDialog,
+    QLineEdit,
+    QScrollArea,
+    QWidget,
+)
 
 from neura_desktop.gui.models.planes import Plane
 
@@ -213,3 +221,14 @@ def picture_of(widget):
     """RGB, with one pixel for each of the widget's own."""
     image = widget.grab().toImage().scaled(widget.size()).convertToFormat(QImage.Format.Format_RGBX8888)
     return np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
+
+
+def texts_in(window):
+    """All that can be read, in closed docks and menus and in tooltips too."""
+    for part in (window, *window.findChildren(QWidget), *window.findChildren(QAction)):
+        for getter in ("text", "toolTip", "windowTitle", "toPlainText"):
+            yield str(getattr(type(part), getter, id)(part))
+        if isinstance(part, QAbstractItemView) and (model := part.model()):
+            columns = len(getattr(getattr(model, "table", None), "columns", "1"))
+            for index in (model.index(r, c) for r in range(model.rowCount()) for c in range(columns)):
+                yield from (str(index.data(role)) for role in (Qt.DisplayRole, Qt.ToolTipRole))

@@ -169,12 +169,10 @@ class BatchDialog(FormDialog):
 
     def _advanced(self, fraction: float, doing: str) -> None:
         self.bar.setValue(round(fraction * _BAR_STEPS))
-        say(self.state, self._session.masked(doing))
+        say(self.state, doing)
 
     def _said(self, _level: str, text: str) -> None:
-        self.log.appendPlainText(
-            self._session.masked(for_the_window(text, Remedy.VOXEL_SIZE, blind=self._session.is_blind))
-        )
+        self.log.appendPlainText(for_the_window(text, Remedy.VOXEL_SIZE))
 
     def _finished(self, result: Any) -> None:
         failures = f"; {len(result.failed)} could not be, as the list below says" * bool(result.failed)

@@ -75,7 +75,7 @@ def fill_spines(window: Frame, menus: Menus, menu: QMenu) -> None:
 def fill_time(window: Frame, menus: Menus, menu: QMenu) -> None:
     panel, review, times = window.time, window.track_review, window.viewer.times
     add, here = partial(menus.add, menu, when=menus.has("tracks")), partial(_in_panel, window, panel)
-    add("&Follow spines over time…", here(panel.follow.click), "Ctrl+Shift+T", when=menus.has("volume"))
+    add("&Follow spines over time…", here(panel.follow.click), "Ctrl+Shift+T", when=panel.follow.isEnabled)
     add("&Review gains and losses", here(panel.toggle_review), "R")
     add("&Add a spine to follow", here(panel.add.click), "A")
     add("&Earlier time point", here(partial(times.step, -1)), "Shift+Left")

@@ -81,7 +81,7 @@ def _list_recent(window: Frame, menu: QMenu) -> None:
 def _name_undo_and_redo(menus: Menus, session: Session) -> None:
     document = session.document
     for name, steps in (("Undo", document.changes[1:][-1:]), ("Redo", document.undone[:1])):
-        action, text = menus.actions[name], session.masked(": ".join([name, *map(step_line, steps)]))
+        action, text = menus.actions[name], ": ".join([name, *map(step_line, steps)])
         action.setText("&" + text.replace("&", "&&"))
         action.setIconText(name)
         action.setToolTip(tooltip(text))

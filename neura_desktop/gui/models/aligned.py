@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,9 +12,9 @@ from neura_desktop.gui.models.channels import Look, overlaid
 from neura_desktop.gui.models.marks import SELECTION_COLOUR, Dots, Labels, Lines, Mark
 from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.models.view import SLAB_UM
-from neura_desktop.operators.timelapse import series_in
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.tracking.fates import FATE_COLOURS
+from neura_desktop.tracking.series import Series
 from neura_desktop.tracking.timelapse import Status, Timelapse
 from neura_desktop.volume import Volume
 
@@ -36,7 +36,8 @@ class Field:
 class Frames:
     """The latest few images of a series. For one thread."""
 
-    def __init__(self) -> None:
+    def __init__(self, series_of: Callable[[Workspace], Series]) -> None:
+        self._series_of = series_of
         self._images: OrderedDict[str, Volume] = OrderedDict()
         self._projections: dict[tuple[str, int], Volume] = {}
 
@@ -100,7 +101,7 @@ class Frames:
                 self._projections = {
                     pair: each for pair, each in self._projections.items() if pair[0] != gone
                 }
-            self._images[key] = read_again(series_in(workspace), timelapse, index)
+            self._images[key] = read_again(self._series_of(workspace), timelapse, index)
         self._images.move_to_end(key)
         return self._images[key]
 

@@ -12,13 +12,13 @@ from neura_desktop.volume import Volume
 _MOST_WORDS = 9
 
 
-def image_facts(volume: Volume, *, is_blind: bool = False) -> str:
+def image_facts(volume: Volume) -> str:
     grid = Grid(volume)
     (unit, per_unit), axes = grid.shown_unit, 2 if volume.is_plane else 3
     sides = " × ".join(f"{side:.3g}" for side in grid.pitch[:axes] / per_unit)
     size = f"Voxel {sides} {unit}" if volume.calibrated else "Voxel size unknown"
     lines = [f"{' × '.join(map(str, grid.counts[:axes]))}, {volume.dtype}", size]
-    if (source := volume.source) and not is_blind:
+    if source := volume.source:
         chosen = {"channel": source.channel, "time point": source.time, "scene": source.scene}
         parts = [f"{name} {n}" for name, n in chosen.items() if n or (name == "channel" and volume.channels)]
         lines.append(", ".join(parts).capitalize())

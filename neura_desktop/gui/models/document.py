@@ -24,7 +24,7 @@ class Document:
         self.changed = Event()
         self.title = ""
         """What a study calls it."""
-        self.saves_itself = self.is_anonymous = False
+        self.saves_itself = False
         self._saved: list[Step] | None = []
         self._saved_undone: tuple[Step, ...] = ()
 
@@ -76,7 +76,7 @@ class Document:
         """What the names of exported files start with. Each part of an image's file has its own."""
         volume, analysis = self.controller.workspace.volume, self.controller.workspace.spines
         source = (analysis.image_in(volume) if analysis else volume).source if volume else None
-        if self.is_anonymous or self.source is None:
+        if self.source is None:
             return self.name
         stem = Path(self.source.name.removesuffix(".gz")).stem.removesuffix(".ome")
         if source is None or self.path:
@@ -97,6 +97,11 @@ class Document:
         self.controller, self.path, self.title, self.saves_itself = controller, path, title, False
         self._saved = _changes(controller.done_steps) if saved else None
         self._saved_undone = controller.undone_steps
+
+    def continue_with(self, controller: Controller) -> None:
+        """The same work, in steps that name their files otherwise."""
+        self._saved = None if self.modified else _changes(controller.done_steps)
+        self.controller, self._saved_undone = controller, controller.undone_steps
 
     def retitle(self, title: str) -> None:
         self.title = title

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from neura_desktop.gui.models.grid import Grid
@@ -33,9 +33,6 @@ class Summary:
     @classmethod
     def of(cls, figures: dict[str, str], cautions: Iterable[str], notes: Iterable[str] = ()) -> Summary:
         return cls(figures, tuple(cautions), tuple(notes))
-
-    def masked(self, mask: Callable[[str], str]) -> Summary:
-        return Summary(self.figures, tuple(map(mask, self.cautions)), tuple(map(mask, self.notes)))
 
 
 def spine_summary(analysis: SpineAnalysis) -> Summary:

@@ -12,7 +12,6 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QSlider, QWidge
 from neura_desktop.gui.models.captions import image_facts
 from neura_desktop.gui.models.channels import Channel
 from neura_desktop.gui.models.colours import COLOUR_MAPS, SATURATION
-from neura_desktop.gui.models.events import on_any
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.view import ViewState
 from neura_desktop.gui.session import Session
@@ -134,7 +133,7 @@ class DisplayPanel(QWidget):
         self._channel_rows = column()
         parts = self.facts, self.contrast, look, self._channel_rows, label("Show", "heading"), boxes
         fill(self, column(*parts, None))
-        on_any(self._refresh, session.workspace, session.blinded)
+        session.workspace.connect(self._refresh)
         view.channels.connect(self._list_channels)
 
     def _list_channels(self) -> None:
@@ -147,10 +146,7 @@ class DisplayPanel(QWidget):
 
     def _refresh(self) -> None:
         workspace = self._session.workspace.value
-        say(
-            self.facts,
-            image_facts(workspace.volume, is_blind=self._session.is_blind) if workspace.volume else "",
-        )
+        say(self.facts, image_facts(workspace.volume) if workspace.volume else "")
         self.contrast.setVisible(workspace.volume is not None)
         for widget in (self.colours, self.gamma):
             widget.setEnabled(workspace.volume is not None)

@@ -18,7 +18,7 @@ _UNDONE = QColor("#858d9a")
 class HistoryPanel(QWidget):
     def __init__(self, session: Session, exports: Exports) -> None:
         super().__init__()
-        self._document, self._masked = session.document, session.masked
+        self._document = session.document
         self._shown: list[tuple[Step, bool]] = []
         self.list = QListWidget()
         self.list.setUniformItemSizes(True)
@@ -31,11 +31,6 @@ class HistoryPanel(QWidget):
         )
         fill(self, column(self.list, self.save))
         self._document.changed.connect(self._refresh)
-        session.blinded.connect(self._start_afresh)
-
-    def _start_afresh(self) -> None:
-        self._shown = []
-        self._refresh()
 
     def _refresh(self) -> None:
         done, undone = self._document.done_steps, self._document.undone
@@ -45,8 +40,8 @@ class HistoryPanel(QWidget):
         while self.list.count() > same:
             self.list.takeItem(same)
         for step, in_effect in wanted[same:]:
-            item = QListWidgetItem(self._masked(step_line(step)), self.list)
-            item.setToolTip(tooltip(self._masked(step_details(step))))
+            item = QListWidgetItem(step_line(step), self.list)
+            item.setToolTip(tooltip(step_details(step)))
             if not in_effect:
                 item.setForeground(_UNDONE)
         self._shown = wanted

@@ -95,7 +95,7 @@ class ScriptPanel(QWidget):
             self.open(path)
 
     def _take_history(self) -> None:
-        if self._session.may_show_names() and self.may_drop():
+        if self.may_drop():
             self.editor.setPlainText(self._session.controller.script())
             self._path = None
 

@@ -119,7 +119,6 @@ class SpinePanel(QWidget):
         self._session.workspace.connect(self._refresh)
         self._session.document.changed.connect(self._show_outdated)
         self._session.opened.connect(self.review.stop)
-        self._session.blinded.connect(lambda: self._tabulate(self._analysis) if self._analysis else None)
         self._view.selected_spines.connect(lambda: self.table.select_keys(self._view.selected_spines.value))
         self.review.changed.connect(lambda: self.start_review.setChecked(self.review.active))
         self.review.finished.connect(self._view.fit)
@@ -203,6 +202,6 @@ class SpinePanel(QWidget):
         say(self.outdated, outdated_note(self._session.workspace.value, self._session.document.done_steps))
 
     def _show(self, results: tuple[Summary, Table]) -> None:
-        self.summary.show_summary(results[0].masked(self._session.masked))
+        self.summary.show_summary(results[0])
         self.table.show_table(results[1])
         self.table.select_keys(self._view.selected_spines.value)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
@@ -64,15 +66,13 @@ class TimePanel(QWidget):
         review.changed.connect(lambda: self.start_review.setChecked(review.active))
         review.is_adding.connect(lambda: self.add.setChecked(review.is_adding.value))
         session.workspace.connect(self._refresh)
-        session.blinded.connect(self._refresh)
         self._refresh()
 
     def choose_series(self) -> None:
         tracks = self._session.workspace.value.tracks
         lost = "Your corrections of the tracks would not carry over."
-        if self._session.may_show_names() and (
-            not (tracks and tracks.is_corrected)
-            or confirm(self, lost, "Follow the spines anew?", "Follow anew")
+        if not (tracks and tracks.is_corrected) or confirm(
+            self, lost, "Follow the spines anew?", "Follow anew"
         ):
             with_voxel_size(self, self._session, self._ask)
 
@@ -94,7 +94,8 @@ class TimePanel(QWidget):
     def _refresh(self) -> None:
         workspace = self._session.workspace.value
         timelapse, first = workspace.tracks, workspace.spines
-        self.follow.setEnabled(workspace.volume is not None and workspace.volume.source is not None)
+        source = workspace.volume and workspace.volume.source
+        self.follow.setEnabled(bool(source and os.path.lexists(source.path)))
         self._introduction.setVisible(timelapse is None)
         self._results.setVisible(timelapse is not None)
         if timelapse is None or first is None:
@@ -105,6 +106,6 @@ class TimePanel(QWidget):
             self._tabulator.replace(lambda _: track_results(timelapse, first), self._show)
 
     def _show(self, results: tuple[Summary, Table]) -> None:
-        self.summary.show_summary(results[0].masked(self._session.masked))
+        self.summary.show_summary(results[0])
         self.table.show_table(results[1])
         self.table.select_keys(self._view.selected_tracks.value)

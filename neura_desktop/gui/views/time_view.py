@@ -63,7 +63,7 @@ class TimeView(QWidget):
     def __init__(self, session: Session, review: TrackReview) -> None:
         super().__init__()
         self._session, self._view, self._review = session, session.view, review
-        self._worker, self._frames = session.new_worker(), Frames()
+        self._worker, self._frames = session.new_worker(), Frames(session.series)
         self._aim: tuple[np.ndarray, float] | None = None
         """The middle x, y and the narrower side of a pane in µm; `None` shows the whole field."""
         self.panes, self.strip = [Pane(session), Pane(session)], FilmStrip(session, review)

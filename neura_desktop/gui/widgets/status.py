@@ -17,7 +17,7 @@ _BAR_STEPS = 1000
 class StatusBar(QStatusBar):
     def __init__(self, session: Session) -> None:
         super().__init__(sizeGripEnabled=False)
-        self._jobs, self._masked = session.jobs, session.masked
+        self._jobs = session.jobs
         self.readout, self.message = ElidedLabel(), ElidedLabel(Qt.AlignmentFlag.AlignRight)
         self.bar = QProgressBar(textVisible=False, maximum=_BAR_STEPS)
         self.bar.setFixedWidth(160)
@@ -53,12 +53,12 @@ class StatusBar(QStatusBar):
         self._note = ""
         self.bar.setValue(0)
         self.cancel.setEnabled(True)
-        self.message.setText(self._masked(f"{self._jobs.title}…"))
+        self.message.setText(f"{self._jobs.title}…")
         self._slow.start()
 
     def _advanced(self, fraction: float, doing: str) -> None:
         self.bar.setValue(round(fraction * _BAR_STEPS))
-        self.message.setText(self._masked(f"{doing or self._jobs.title}…"))
+        self.message.setText(f"{doing or self._jobs.title}…")
 
     def _ended(self) -> None:
         self._slow.stop()

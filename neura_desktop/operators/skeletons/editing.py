@@ -30,18 +30,29 @@ from neura_desktop.skeleton.places import are_in_place, nearest_ids, without_gap
 from neura_desktop.skeleton.refine import prune
 
 
-class Edit(Operator):
+class ManualStep(Operator):
+    """A change of the tracing by the user, which the methods paragraph counts."""
+
     category = Category.SKELETON
-    needs: ClassVar[tuple[Slot, ...]] = ("skeleton",)
     produces = "skeleton"
+
+    blind = Flag(False, advanced=True, help="The window sets this while it hides names and groups.")
+
+    def counted(self, skeleton: Skeleton) -> Skeleton:
+        steps = "blind_steps" if self.blind else "open_steps"
+        tally = {"edited": True, steps: skeleton.provenance.get(steps, 0) + 1}
+        return skeleton.replace(provenance=skeleton.provenance | tally)
+
+
+class Edit(ManualStep):
+    needs: ClassVar[tuple[Slot, ...]] = ("skeleton",)
 
     def edit(self, skeleton: Skeleton) -> Skeleton:
         raise NotImplementedError
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         skeleton = workspace.skeleton or Skeleton.empty(workspace.volume.unit if workspace.volume else "um")
-        skeleton = self.edit(without_shape_notes(skeleton))
-        return workspace.with_skeleton(skeleton.replace(provenance={**skeleton.provenance, "edited": True}))
+        return workspace.with_skeleton(self.counted(self.edit(without_shape_notes(skeleton))))
 
 
 class NodeEdit(Edit):

@@ -6,6 +6,7 @@ import numpy as np
 
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, AutoInt, AutoPoint, Choice, Float, Int, Points
+from neura_desktop.operators.skeletons.editing import ManualStep
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.measures.cautions import cautions
@@ -143,7 +144,7 @@ class MedialAxis(ProjectionOperator):
         return workspace.replace(volume=Volume(axis, volume.spacing, volume.aspect, volume.display_unit))
 
 
-class TraceTo(Operator):
+class TraceTo(ManualStep):
     """Extend the tracing along the brightest path to a point.
 
     Click the soma and then each tip to pick one cell out of several. If there is no tracing yet, the first
@@ -153,8 +154,6 @@ class TraceTo(Operator):
     name = "trace_to"
     index = 132
     title = "Trace to point"
-    category = Category.SKELETON
-    produces = "skeleton"
 
     points = Points(unit="µm", help="The points to reach, one after the other.")
     start = AutoInt(minimum=0, help="The node to go from to the first point; otherwise whichever is best.")
@@ -170,7 +169,7 @@ class TraceTo(Operator):
         for number, point in enumerate(self.points):
             context.progress.advance(number / len(self.points))
             skeleton = trace_to(skeleton, volume, point, None if number else self.start, context.progress)
-        return workspace.with_skeleton(skeleton.replace(provenance={**skeleton.provenance, "edited": True}))
+        return workspace.with_skeleton(self.counted(skeleton))
 
 
 class FitRadii(Operator):
