@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:
@@ -19,3 +20,19 @@ def frustum_volumes(lengths: np.ndarray, near: np.ndarray, far: np.ndarray) -> n
 def frustum_areas(lengths: np.ndarray, near: np.ndarray, far: np.ndarray) -> np.ndarray:
     """Of their sides."""
     return np.pi * (near + far) * np.hypot(lengths, near - far)
+
+
+def point_along(line: np.ndarray, distance: float) -> np.ndarray:
+    """On a polyline (n, axes), so far from its start; beyond an end, that end."""
+    along = np.append(0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum())
+    return np.array([np.interp(distance, along, column) for column in line.T])
+
+
+def nearest_along(line: np.ndarray, point: ArrayLike, weights: ArrayLike = 1.0) -> float:
+    """How far from its start a polyline comes nearest to a point, with the axes weighted in that nearness."""
+    spans = np.diff(line, axis=0)
+    weighted, offsets = spans * weights, (point - line[:-1]) * weights
+    shares = np.clip((offsets * weighted).sum(axis=1) / np.maximum((weighted**2).sum(axis=1), 1e-24), 0, 1)
+    row = int(np.linalg.norm(offsets - shares[:, None] * weighted, axis=1).argmin())
+    lengths = np.linalg.norm(spans, axis=1)
+    return float(lengths[:row].sum() + shares[row] * lengths[row])

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from neura_desktop.spines.analysis import SpineAnalysis
     from neura_desktop.volume import Volume
 
+_MOST_POINTS = 5000
+
 
 def _ids() -> Ints:
     return Ints(minimum=1, help="The spine_id of each spine.")
@@ -208,7 +210,10 @@ class MergeSpines(CorrectionById):
 
 
 class MoveSpineBase(CorrectionById):
-    """Say where a spine leaves its shaft. Its length then starts exactly there."""
+    """Say where a spine leaves its shaft. Its length then starts exactly there.
+
+    What lies behind that place no longer counts in its volume, unless you have drawn its outline.
+    """
 
     name = "move_spine_base"
     index = 180
@@ -237,6 +242,78 @@ class MoveSpineTip(CorrectionById):
         from neura_desktop.spines.corrections import move_tip
 
         return move_tip(analysis, volume, self.id, self.point)
+
+
+class MoveSpineNeck(CorrectionById):
+    """Say where a spine's neck ends and its head begins.
+
+    The neck's length, the head's diameter and the class follow. A point at the base says that it has no neck.
+    """
+
+    name = "move_spine_neck"
+    index = 174
+    title = "Move end of spine neck"
+
+    id = _id()
+    point = Point(unit="µm", help="Where the head begins.")
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import move_neck_end
+
+        return move_neck_end(analysis, volume, self.id, self.point)
+
+
+class OutlineSpine(CorrectionById):
+    """Draw a spine's outline as it is seen from above, or add to it, or cut something off.
+
+    Its volume, area, diameters, length and class follow, and its neighbours lose what it takes in. The
+    outline is that of the spine itself, which is narrower than its glow in the image.
+    """
+
+    name = "outline_spine"
+    index = 173
+    title = "Outline spine"
+
+    id = _id()
+    points = Points(unit="µm", help="A line, which is closed by itself. Only x and y count.")
+    mode = Choice(
+        "replace",
+        ("replace", "add", "cut"),
+        help="The line is the new outline; what it encloses is added; or what it encloses or severs goes.",
+    )
+
+    def validate(self) -> None:
+        super().validate()
+        if not (2 if self.mode == "cut" else 3) <= len(self.points) <= _MOST_POINTS:
+            raise NeuraError(f"give from 3 to {_MOST_POINTS:,} points; for a straight cut, two will do.")
+
+    def decide(self, workspace: Workspace, context: Context) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import outline_doubts
+
+        analysis = super().decide(workspace, context)
+        for doubt in outline_doubts(analysis, self.id):
+            context.progress.warn(doubt)
+        return analysis
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import redraw
+
+        return redraw(analysis, volume, self.id, self.points, self.mode)
+
+
+class ResetSpineShape(CorrectionById):
+    """Take back the outline, base, neck and tip that you gave these spines, however long ago."""
+
+    name = "reset_spine_shape"
+    index = 230
+    title = "Reset spine shape"
+
+    ids = _ids()
+
+    def correct(self, analysis: SpineAnalysis, volume: Volume) -> SpineAnalysis:
+        from neura_desktop.spines.corrections import as_found
+
+        return as_found(analysis, volume, self.ids)
 
 
 class ClassifySpines(CorrectionById):

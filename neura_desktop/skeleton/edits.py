@@ -75,6 +75,8 @@ def insert_node(skeleton: Skeleton, node: int, point: ArrayLike) -> Skeleton:
     radius = skeleton.radii[row if skeleton.types[parent] == SOMA else [row, parent]].mean()
     grown = add_path(skeleton, point, radius, int(skeleton.ids[parent]))
     grown = _with(grown, -1, types=skeleton.types[row], dendrite=skeleton.dendrite[[row, parent]].all())
+    if skeleton.has_chosen_radius[[row, parent]].all():
+        grown = set_radius(grown, [skeleton.next_id], radius)
     return grown.with_parents(_changed(grown.parents, row, len(skeleton)))
 
 
@@ -88,7 +90,10 @@ def move_node(skeleton: Skeleton, node: int, point: ArrayLike) -> Skeleton:
 
 
 def set_radius(skeleton: Skeleton, nodes: Sequence[int], radius: float) -> Skeleton:
-    return _with(skeleton, skeleton.rows(nodes), radii=radius)
+    """A radius of 0 is unknown, so it leaves the node to be measured again."""
+    changed = _with(skeleton, skeleton.rows(nodes), radii=radius)
+    chosen = {*skeleton.chosen_radii, *nodes} if radius else set(skeleton.chosen_radii).difference(nodes)
+    return changed.replace(chosen_radii=tuple(sorted(map(int, chosen))))
 
 
 def delete_nodes(skeleton: Skeleton, nodes: Sequence[int], reconnect: bool = False) -> Skeleton:

@@ -51,6 +51,8 @@ class Skeleton:
     loops: tuple[tuple[int, int], ...] = ()
     """Edges (two ids) of a file that closed a cycle. They count towards the total length alone."""
     doubts: tuple[Doubt, ...] = ()
+    chosen_radii: tuple[int, ...] = ()
+    """The ids of the nodes whose radius the user set."""
 
     def __post_init__(self) -> None:
         count = len(self.parents)
@@ -183,6 +185,10 @@ class Skeleton:
         return follow_to_end(self.parents_or_self)
 
     @property
+    def has_chosen_radius(self) -> np.ndarray:
+        return np.isin(self.ids, self.chosen_radii)
+
+    @property
     def next_id(self) -> int:
         return int(self.ids.max(initial=0)) + 1
 
@@ -218,13 +224,17 @@ class Skeleton:
     def renumbered(self) -> Skeleton:
         """With the ids 1, 2, ... that its SWC file has."""
         loops = tuple((first + 1, second + 1) for first, second in self.loop_rows.tolist())
-        return self.replace(ids=np.arange(1, len(self) + 1), loops=loops)
+        chosen = tuple((np.flatnonzero(self.has_chosen_radius) + 1).tolist())
+        return self.replace(ids=np.arange(1, len(self) + 1), loops=loops, chosen_radii=chosen)
 
     def _take(self, rows: np.ndarray, parents: np.ndarray) -> Skeleton:
         columns = {name: getattr(self, name)[rows] for name in _NODE_FIELDS}
-        kept = set(columns["ids"].tolist()) if self.loops else set()
+        kept = set(columns["ids"].tolist()) if self.loops or self.chosen_radii else set()
         loops = tuple(loop for loop in self.loops if kept.issuperset(loop))
-        return self.replace(parents=_parents_among(parents, rows), loops=loops, **columns)
+        chosen = tuple(node for node in self.chosen_radii if node in kept)
+        return self.replace(
+            parents=_parents_among(parents, rows), loops=loops, chosen_radii=chosen, **columns
+        )
 
 
 def follow_to_end(links: np.ndarray) -> np.ndarray:

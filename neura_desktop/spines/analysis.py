@@ -10,6 +10,7 @@ import numpy as np
 
 from neura_desktop import notebook
 from neura_desktop.errors import NeuraError, choose
+from neura_desktop.geometry import nearest_along, point_along
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.classes import ClassRules
@@ -27,6 +28,8 @@ LIGHT_WEIGHT = 0.4
 """With fine z steps, that of a spine's fluorescence volume in a geometric mean with the network's."""
 FARTHEST = 10.0
 """In µm: no spine reaches further from its shaft."""
+THICK_SLICES = (1, 1, 0.3)
+"""Weights of x, y and z in a distance from a clicked point, whose depth is the least sure."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +46,10 @@ class Mark:
     chosen_tip: Point | None = None
     chosen_type: str | None = None
     chosen_in_length_analysis: bool | None = None
+    chosen_neck_end: Point | None = None
+    """Where the head begins."""
+    chosen_outline: np.ndarray | None = None
+    """(n, x y): the closed silhouette from above."""
     reviewed: bool = False
     """Kept or corrected by the user, so that a second detection leaves it alone."""
 
@@ -106,6 +113,16 @@ class Spine(Mark):
     @property
     def tip(self) -> Point:
         return as_point(self.course[-1])
+
+    @property
+    def neck_length(self) -> float | None:
+        """Along the course, from the base to where the head begins."""
+        return neck_length_of(self.course, self.head_diameter, self.chosen_neck_end)
+
+    @property
+    def neck_end(self) -> Point:
+        along = self.length / 2 if self.neck_length is None else self.neck_length
+        return as_point(point_along(self.course, along))
 
     @property
     def type(self) -> str | None:
@@ -258,6 +275,8 @@ class SpineAnalysis:
     fitted_dendrites: Skeleton | None = None
     fitted_axial: float | None = None
     """These two are as release 1.0.0 fitted them. Its detectors' next ids depend on them."""
+    given_tracing: Skeleton | None = None
+    """The user's own, if the dendrites were measured along it."""
     segments: tuple[Segment, ...] = ()
     """Those that the user chose. `segments.segments_of` says where they run."""
     next_segment_id: int = 1
@@ -296,7 +315,7 @@ class SpineAnalysis:
     @property
     def tracing(self) -> Skeleton:
         """The dendrites as they are handed to the user for editing."""
-        return self.fitted_dendrites or self.dendrites
+        return self.given_tracing or self.fitted_dendrites or self.dendrites
 
     @property
     def is_plane(self) -> bool:
@@ -366,6 +385,13 @@ class SpineAnalysis:
             spines=tuple(by_id[key] for key in sorted(by_id)),
             next_id=max(self.next_id, max(by_id, default=0) + 1),
         )
+
+
+def neck_length_of(course: np.ndarray, head_diameter: float | None, chosen_end: Point | None) -> float | None:
+    if chosen_end is not None:
+        return nearest_along(course, chosen_end, THICK_SLICES)
+    length = float(np.linalg.norm(np.diff(course, axis=0), axis=1).sum())
+    return None if head_diameter is None else max(length - head_diameter, 0.0)
 
 
 def as_point(values: Iterable[float]) -> Point:

@@ -37,6 +37,7 @@ SPINE_FLAGS = {
     "neck_not_seen": "its neck is too faint to follow, so its length is that of the likeliest way",
     "neck_below_resolution": "its neck is finer than the blur, so the diameter rests on brightness",
     "unlike_its_light": "its shape does not account for its brightness, so its volume is in doubt",
+    "outlined": "its outline was drawn by hand, and its size follows that",
     "retouched": "it lies in a region that was brightened or erased",
 }
 _FLAG_TITLES = {

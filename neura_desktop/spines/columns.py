@@ -162,6 +162,11 @@ _LATER_OF_A_SPINE: list[Column[SpineRow]] = [
         lambda row: row.segments.in_density(row.spine),
     ),
 ]
+_NECK_LENGTH: Column[SpineRow] = Column(
+    "neck_length_um",
+    "From the base to where the head begins: the length less the head's diameter, unless you moved that",
+    lambda row: row.spine.neck_length,
+)
 RELEASE_1_SPINE_COLUMNS = tuple(column.name for column in _OF_A_SPINE)
 
 
@@ -196,7 +201,7 @@ def spine_columns(channels: int) -> list[Column[SpineRow]]:
 
     each = [in_channel(n) for n in range(channels)]
     means, others = [columns[0] for columns in each], [column for columns in each for column in columns[1:]]
-    return [*_OF_A_SPINE, *means, *_LATER_OF_A_SPINE, *others]
+    return [*_OF_A_SPINE, *means, *_LATER_OF_A_SPINE, *others, _NECK_LENGTH]
 
 
 SHAFT_COLUMNS: list[Column[Shaft]] = [

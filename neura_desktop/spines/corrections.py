@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import nearest_along, point_along
 from neura_desktop.spines.analysis import (
     FARTHEST,
+    FWHM_PER_SIGMA,
     LONGEST_SPINE,
+    THICK_SLICES,
     Mark,
     Point,
     Retouch,
@@ -17,8 +20,10 @@ from neura_desktop.spines.analysis import (
     SpineAnalysis,
     as_point,
 )
-from neura_desktop.spines.measurement import measure_again, territories_around
+from neura_desktop.spines.measurement import measure_again, silhouettes, territories_around
 from neura_desktop.spines.measurement.necks import ShaftLocator
+from neura_desktop.spines.measurement.reshaping import is_claimed
+from neura_desktop.spines.shapes import outline
 from neura_desktop.volume import Volume
 
 _CLICK_REACH = 0.5
@@ -29,6 +34,12 @@ _CLOSEST_HEADS = 0.15
 """In µm: a point nearer to a head always is."""
 _FARTHEST_PARTS = 4.0
 """In µm: heads further apart cannot be one spine."""
+_FARTHEST_NECK = 1.5
+"""In µm beside the present centre line."""
+_SMALLEST_OUTLINE = 0.005
+"""In µm²: half that of the smallest heads."""
+_MOST_OVER_LIGHT = 2.0
+"""An outline whose volume exceeds the fluorescence volume by this factor probably follows the blur."""
 _FEWEST_VOXELS = 20
 """A spine with fewer is split by its surface, as its voxels give no direction."""
 
@@ -73,7 +84,13 @@ def split(analysis: SpineAnalysis, volume: Volume, number: int, heads: Sequence[
     ids = [number, *range(analysis.next_id, analysis.next_id + len(heads) - 1)]
     analysis = analysis.without([number])
     heads = _on_free_peaks(analysis, volume, heads)
-    marks = [Mark(id=new, head=head, reviewed=True) for new, head in zip(ids, heads, strict=True)]
+    outlines: Sequence[np.ndarray | None] = [None] * len(heads)
+    if spine.chosen_outline is not None:
+        outlines = silhouettes.shared_out(spine.chosen_outline, np.array(heads)[:, :2])
+    marks = [
+        Mark(id=new, head=head, chosen_outline=part, reviewed=True)
+        for new, head, part in zip(ids, heads, outlines, strict=True)
+    ]
     return _measured(analysis, volume, marks)
 
 
@@ -87,6 +104,8 @@ def merge(analysis: SpineAnalysis, volume: Volume, ids: Sequence[int]) -> SpineA
     first, *others = (head for part in parts for head in part.heads)
     _require_near(parts[0], others)
     mark = Mark(id=min(ids), head=first, merged_heads=tuple(others), reviewed=True)
+    if any(part.chosen_outline is not None for part in parts):
+        mark = mark.as_mark(chosen_outline=silhouettes.united([outline(part, analysis) for part in parts]))
     return measure_again(analysis.without(ids), volume, [mark])
 
 
@@ -103,10 +122,91 @@ def move_tip(analysis: SpineAnalysis, volume: Volume, number: int, point: Point)
     mark = spine.as_mark(chosen_tip=as_point(tip), reviewed=True)
     if _apart(analysis, mark.head, as_point(tip)) > (spine.head_diameter or 0) / 2 + 2 * _HEAD_RADIUS:
         mark = mark.as_mark(
-            head=_on_free_peaks(analysis.without([number]), volume, [_head_behind(analysis, tip)])[0]
+            head=_on_free_peaks(analysis.without([number]), volume, [_head_behind(analysis, tip)])[0],
+            chosen_neck_end=None,
         )
+        if mark.chosen_outline is not None and not silhouettes.contains(mark.chosen_outline, [mark.head])[0]:
+            raise NeuraError(
+                f"That tip lies beyond the outline that was drawn for spine {number}. Extend that instead."
+            )
         analysis = analysis.replace(rejected=(*analysis.rejected, spine.head))
     return measure_again(analysis, volume, [mark])
+
+
+def move_neck_end(analysis: SpineAnalysis, volume: Volume, number: int, point: Point) -> SpineAnalysis:
+    """The head is then what lies beyond the point. At the base, it leaves no neck."""
+    spine, end = analysis.spine(number), _checked(analysis, volume, point)
+    along = nearest_along(spine.course, end, THICK_SLICES)
+    beside = np.linalg.norm((point_along(spine.course, along) - end) * THICK_SLICES)
+    if beside > _FARTHEST_NECK or along > spine.length - _CLOSEST_HEADS / 2:
+        raise NeuraError(
+            f"That point does not lie between the base and the tip of spine {number}. Choose one that does."
+        )
+    chosen = spine.base if along < _CLOSEST_HEADS / 2 else as_point(end)
+    return measure_again(analysis, volume, [spine.as_mark(chosen_neck_end=chosen, reviewed=True)])
+
+
+def redraw(
+    analysis: SpineAnalysis, volume: Volume, number: int, points: Sequence[Point], mode: str
+) -> SpineAnalysis:
+    """The points, seen from above, "replace" the outline, "add" what they enclose to it, or "cut" it."""
+    spine, stroke = analysis.spine(number), np.array(points, float)[:, :2]
+    _require_near(spine, points, FARTHEST)
+    heads, shown = np.array(spine.heads)[:, :2], outline(spine, analysis)
+    drawn: np.ndarray | None
+    if mode == "cut":
+        drawn = silhouettes.cut(shown, stroke, heads)
+    else:
+        drawn = silhouettes.united([stroke, shown] if mode == "add" else [stroke])
+    if drawn is None or not silhouettes.contains(drawn, heads, _CLOSEST_HEADS).all():
+        raise NeuraError(
+            f"That would leave a head of spine {number} outside its outline. Draw round it, or split or "
+            "delete the spine."
+        )
+    if silhouettes.area_of(drawn) < _SMALLEST_OUTLINE:
+        raise NeuraError("That outline encloses next to nothing. Draw a loop round the spine.")
+    mark = spine.as_mark(chosen_outline=drawn, chosen_tip=None, reviewed=True)
+    return measure_again(analysis, volume, [*_beside(analysis, spine, np.vstack([shown, drawn])), mark])
+
+
+def outline_doubts(analysis: SpineAnalysis, number: int) -> Iterator[str]:
+    spine = analysis.spine(number)
+    if (excess := (spine.volume or 0) / (spine.fluorescence_volume or np.inf)) > _MOST_OVER_LIGHT:
+        yield (
+            f"Spine {number} now has {excess:.1f} times the volume that its fluorescence accounts for. A "
+            "spine is narrower than its glow, so draw well inside that."
+        )
+    for other in analysis.spines:
+        if (
+            other is not spine
+            and is_claimed(spine, np.array(other.heads), FWHM_PER_SIGMA * analysis.optics.axial).any()
+        ):
+            yield (
+                f"The outline takes in the head of spine {other.id}, which is still counted. Merge the two, "
+                "or delete it."
+            )
+
+
+def as_found(analysis: SpineAnalysis, volume: Volume, ids: Sequence[int]) -> SpineAnalysis:
+    """With the outline, the base, the neck and the tip that the network gives them."""
+    spines, marks = [analysis.spine(number) for number in ids], {}
+    for spine in spines:
+        if spine.chosen_outline is not None:
+            marks |= {mark.id: mark for mark in _beside(analysis, spine, spine.chosen_outline)}
+    unchosen = dict.fromkeys(("chosen_outline", "chosen_base", "chosen_neck_end", "chosen_tip"))
+    marks |= {spine.id: spine.as_mark(reviewed=True, **unchosen) for spine in spines}
+    return measure_again(analysis, volume, list(marks.values()))
+
+
+def _beside(analysis: SpineAnalysis, spine: Spine, points: np.ndarray) -> list[Mark]:
+    """The other spines that an outline through these points (n, x y) may take from."""
+    low, high = points.min(axis=0) - _CLICK_REACH, points.max(axis=0) + _CLICK_REACH
+
+    def reaches(other: Spine) -> bool:
+        parts = np.vstack([other.course, other.heads, other.surface.vertices])[:, :2]
+        return bool((parts.max(axis=0) > low).all() and (parts.min(axis=0) < high).all())
+
+    return [other.as_mark() for other in analysis.spines if other is not spine and reaches(other)]
 
 
 def retouch(analysis: SpineAnalysis, volume: Volume, region: Sequence[int], factor: float) -> SpineAnalysis:

@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.skeleton import walks
-from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.skeleton.graph import APICAL, AXON, SOMA, Skeleton
 from neura_desktop.skeleton.refine import resample
+from neura_desktop.spines.analysis import THICK_SLICES
 from neura_desktop.spines.dendrites import NODE_STEP, centred
 from neura_desktop.spines.network.segmentation import Segmentation
 from neura_desktop.volume import Volume
@@ -51,8 +52,9 @@ def subdivided(skeleton: Skeleton) -> Skeleton:
     return Skeleton.build(table[:, :3], parents, table[:, 3]).renumbered()
 
 
-def on_the_shafts(skeleton: Skeleton, segmentation: Segmentation, measured: Skeleton | None) -> Skeleton:
+def on_the_shafts(tracing: Skeleton, segmentation: Segmentation, measured: Skeleton | None) -> Skeleton:
     """Moved onto the middle of the shafts. Nodes that were `measured` before stay exactly where they are."""
+    skeleton = subdivided(tracing)
     is_known = np.zeros(len(skeleton), bool)
     if measured is not None and len(measured):
         is_known = KDTree(measured.points).query(skeleton.points)[0] < 1e-6
@@ -60,7 +62,37 @@ def on_the_shafts(skeleton: Skeleton, segmentation: Segmentation, measured: Skel
         skeleton = resample(skeleton, NODE_STEP)
         is_known = np.zeros(len(skeleton), bool)
     moved = moved_onto_shafts(skeleton, segmentation)
-    return skeleton.replace(points=np.where(is_known[:, None], skeleton.points, moved.points))
+    points = np.where(is_known[:, None], skeleton.points, moved.points)
+    return _as_in_the_tracing(skeleton, tracing).replace(points=points)
+
+
+def _as_in_the_tracing(dendrites: Skeleton, tracing: Skeleton) -> Skeleton:
+    """With the labels of the tracing that they were made from, and the radii that the user set in it."""
+    nodes = KDTree(dendrites.points * THICK_SLICES)
+
+    def along_the_edges(values: np.ndarray) -> Skeleton:
+        return subdivided(tracing.replace(radii=values.astype(float)))
+
+    dense = along_the_edges(tracing.radii)
+    rows = KDTree(dense.points * THICK_SLICES).query(dendrites.points * THICK_SLICES)[1]
+    is_apical = along_the_edges(tracing.types == APICAL).radii[rows] > 0
+    is_chosen = along_the_edges(tracing.has_chosen_radius & (tracing.types != SOMA)).radii > 1 - 1e-9
+    chosen = np.flatnonzero(is_chosen)
+    rows[nodes.query(dense.points[chosen] * THICK_SLICES)[1]] = (
+        chosen  # so that no single node is passed over
+    )
+    return dendrites.replace(
+        types=np.where(is_apical, APICAL, dendrites.types),
+        radii=np.where(is_chosen[rows], dense.radii[rows], dendrites.radii),
+        chosen_radii=tuple(dendrites.ids[is_chosen[rows]].tolist()),
+    )
+
+
+def has_own_details(tracing: Skeleton) -> bool:
+    """Whether it says more than where the dendrites run."""
+    return bool(
+        tracing.chosen_radii or tracing.uncertain.any() or np.isin(tracing.types, (SOMA, AXON, APICAL)).any()
+    )
 
 
 def moved_onto_shafts(skeleton: Skeleton, segmentation: Segmentation) -> Skeleton:

@@ -15,7 +15,7 @@ from neura_desktop.spines.analysis import Mark, Retouch, Settings, SpineAnalysis
 from neura_desktop.spines.channels import filling_channel
 from neura_desktop.spines.dendrites import find_dendrites
 from neura_desktop.spines.detection import Detection
-from neura_desktop.spines.given_dendrites import checked, on_the_shafts, subdivided
+from neura_desktop.spines.given_dendrites import checked, has_own_details, on_the_shafts, subdivided
 from neura_desktop.spines.marks import lost_by_brightening, marks_of, orphaned, within_reach
 from neura_desktop.spines.measurement import measure, require_measurable
 from neura_desktop.spines.measurement.territories import Territories
@@ -50,7 +50,14 @@ def analyse(
                 )
             )
         previous = None
+    # Scripts go on to name the nodes that the methods of release 1.0.0 leave, so those replace the tracing.
+    tracing = dendrites if settings.method == "network" else None
     if dendrites is not None:
+        if tracing is None and has_own_details(dendrites):
+            progress.warn(
+                "This method replaces the tracing by plain dendrites, without its soma, labels and radii. To "
+                "keep them, undo this and choose the method network."
+            )
         dendrites = checked(dendrites, volume)
         require_measurable(dendrites)
     channel, notes = None, volume.notes
@@ -69,6 +76,7 @@ def analyse(
         notes=(*analysis.notes, *notes),
         fingerprint=analysis.fingerprint if channel is None else volume.fingerprint(),
         reading=replace(analysis.reading, channel=channel),
+        given_tracing=tracing,
     )
     if previous is None:
         return analysis
@@ -91,9 +99,8 @@ def _by_network(
     progress: Progress,
 ) -> SpineAnalysis:
     segmenter = segmenter_of(volume, settings)
-    given = given and subdivided(given)
     pointed_at = [spine.heads for spine in (previous.spines if previous else ()) if spine.reviewed]
-    also_at = np.vstack([np.empty((0, 3)), *pointed_at, *([given.points] if given else [])])
+    also_at = np.vstack([np.empty((0, 3)), *pointed_at, *([subdivided(given).points] if given else [])])
     segmentation = segmenter.everywhere(also_at, progress.part(0, 0.65, "Finding dendrites and spines"))
     territories = Territories(segmentation, retouches)
     if given is None:

@@ -33,4 +33,11 @@ def with_step(edits: Edits, old: set[int], new: set[int], changed: set[int], bli
 
 
 def _outcome(spine: Spine) -> tuple:
-    return spine.type, spine.in_length_analysis, spine.length, spine.volume
+    return (
+        spine.type,
+        spine.in_length_analysis,
+        spine.length,
+        spine.volume,
+        spine.head_diameter,
+        spine.neck_length,
+    )

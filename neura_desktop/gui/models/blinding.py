@@ -30,6 +30,7 @@ from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Source, Volume
 
 if TYPE_CHECKING:
+    from neura_desktop.spines.analysis import SpineAnalysis
     from neura_desktop.tracking.series import Series
     from neura_desktop.tracking.timelapse import Moment, Timelapse
 
@@ -118,7 +119,7 @@ class BlindController(Controller):
         aliasing: dict[str, Any] = {
             "volume": self._volume,
             "skeleton": _without_names,
-            "spines": _without_names,
+            "spines": _analysis_without_names,
             "tracks": self._tracks,
         }
         contents = {}
@@ -128,7 +129,7 @@ class BlindController(Controller):
             elif content is not None:
                 contents[slot] = aliased(content)
         if workspace.spines and workspace.skeleton is workspace.spines.tracing:
-            contents["skeleton"] = workspace.skeleton  # the detection's own, which was read from no file
+            contents["skeleton"] = contents["spines"].tracing
         return workspace.replace(**contents)
 
     def _volume(self, volume: Volume) -> Volume:
@@ -182,6 +183,12 @@ def _without_names(result: Any) -> Any:
     if not result.notes:
         return result
     return replace(result, notes=tuple(_anonymous(as_notice(note)) for note in result.notes))
+
+
+def _analysis_without_names(analysis: SpineAnalysis) -> SpineAnalysis:
+    if analysis.given_tracing and analysis.given_tracing.notes:
+        analysis = analysis.replace(given_tracing=_without_names(analysis.given_tracing))
+    return _without_names(analysis)
 
 
 def _anonymous(notice: Notice) -> Notice:

@@ -122,7 +122,8 @@ class AddNode(NodeEdit):
         if radius is None and self.parent is not None:
             row = skeleton.row(self.parent)
             radius = None if skeleton.types[row] == SOMA else float(skeleton.radii[row])
-        return edits.add_path(skeleton, self.point, radius or 0.0, self.parent)
+        grown = edits.add_path(skeleton, self.point, radius or 0.0, self.parent)
+        return edits.set_radius(grown, [skeleton.next_id], self.radius) if self.radius else grown
 
 
 class InsertNode(NodeEdit):
@@ -267,7 +268,10 @@ class MarkUncertain(NodeEdit):
 
 
 class SetRadius(NodeEdit):
-    """Give a selection of nodes a radius."""
+    """Give a selection of nodes a radius.
+
+    Detecting spines along the tracing keeps it, also for the shaft's volume. A radius of 0 takes that back.
+    """
 
     name = "set_radius"
     index = 151

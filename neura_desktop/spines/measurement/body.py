@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neura_desktop.mesh.geometry import signed_volume
-from neura_desktop.mesh.surface import Mesh
+from neura_desktop.mesh.surface import Mesh, joined
+from neura_desktop.spines.measurement.silhouettes import area_of, contains, united
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Volume
 
@@ -15,6 +17,8 @@ _CELLS_ACROSS = 7
 """Of the grid for the surface, across a ball with the spine's volume."""
 _FINEST_CELL = 0.045
 """In µm."""
+_SMALLEST_PIECE = 0.05
+"""Of the largest one's area: a smaller piece is left out of the outline."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +77,17 @@ class Body:
         if not image.is_plane:
             centre = vertices.mean(axis=0)
             vertices = centre + (vertices - centre) * (size / abs(signed_volume(surface))) ** (1 / 3)
-        outline = _longest_contour(fine.max(axis=0), level) * cell + origin[:2]
+        outline = _outline(fine.max(axis=0), level, cell) + origin[:2]
         return cls(surface.with_geometry(vertices), outline, (own + first).astype(np.int32))
+
+    def with_all_of(self, parts: Sequence[Body]) -> Body:
+        """The parts' outlines, and their surfaces too if its own misses one of them."""
+        outlines = [part.outline for part in parts if part.outline is not None]
+        middles = np.array([outline.mean(axis=0) for outline in outlines])
+        if self.outline is not None and contains(self.outline, middles).all():
+            return replace(self, outline=united(outlines))
+        voxels = np.unique(np.vstack([part.voxels for part in parts]), axis=0)
+        return Body(joined([part.surface for part in parts]), united(outlines), voxels)
 
 
 def _interpolated(field: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
@@ -107,7 +120,11 @@ def _surface(values: np.ndarray, level: float, cell: float) -> Mesh:
     return Mesh((vertices[:, ::-1] - 1.0) * cell, triangles, "um")
 
 
-def _longest_contour(shadow: np.ndarray, level: float) -> np.ndarray:
+def _outline(shadow: np.ndarray, level: float, cell: float) -> np.ndarray:
+    """Separate pieces, such as the heads of a merged spine, are tied together."""
     from skimage.measure import find_contours
 
-    return max(find_contours(np.pad(shadow, 1), level, fully_connected="high"), key=len)[:, ::-1] - 1
+    contours = find_contours(np.pad(shadow, 1), level, fully_connected="high")
+    least = _SMALLEST_PIECE * max(map(area_of, contours))
+    pieces = [(contour[:, ::-1] - 1) * cell for contour in contours if area_of(contour) >= least]
+    return pieces[0] if len(pieces) == 1 else united(pieces)

@@ -42,6 +42,7 @@ def measure_shafts(dendrites: Skeleton, segmentation: Segmentation, segmenter: S
         radii *= np.where(is_seen, _fill(dendrites, radii, segmentation), 1) ** 0.25
     saturated, contrast = _recording_at(voxels, segmenter)
     fwhm = estimates[:, [Estimate.AXIAL_FWHM, Estimate.LATERAL_FWHM]]
+    radii = np.where(dendrites.has_chosen_radius, dendrites.radii, radii)
     return Shafts(dendrites.replace(radii=radii), saturated, np.where(is_seen, errors, 1.0), fwhm, contrast)
 
 

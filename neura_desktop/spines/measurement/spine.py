@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from neura_desktop.mesh.geometry import area
 from neura_desktop.progress import SILENT, Progress
@@ -17,12 +18,21 @@ from neura_desktop.spines.analysis import (
     Mark,
     Spine,
     SpineAnalysis,
+    neck_length_of,
 )
 from neura_desktop.spines.intervals import volume_interval
 from neura_desktop.spines.measurement.body import Body
 from neura_desktop.spines.measurement.fluorescence import Fluorescence, fit_fluorescence
 from neura_desktop.spines.measurement.intensities import intensities_of
 from neura_desktop.spines.measurement.necks import Neck, ShaftLocator, find_neck
+from neura_desktop.spines.measurement.reshaping import (
+    Form,
+    from_chosen_base,
+    outside_outlines,
+    seen_within,
+    with_neck_end,
+    within_outline,
+)
 from neura_desktop.spines.measurement.territories import Share, Territories
 from neura_desktop.spines.network.interface import Estimate, Kind
 from neura_desktop.spines.network.segmenter import Segmenter
@@ -36,6 +46,7 @@ _HEAD_SHARE = 0.8
 """Of a typical spine's volume."""
 _UNSURE_ERROR = 0.6
 """Mean absolute error of the volume's logarithm. It is also assumed where the network saw no head."""
+_NO_FLUORESCENCE = Fluorescence(None, 1.0, False)
 _SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
 
 
@@ -55,6 +66,8 @@ class SpineGauge:
             ShaftLocator(analysis.dendrites),
             distances_from_root(analysis.dendrites),
         )
+        self.outlined = [mark for mark in everyone if mark.chosen_outline is not None]
+        self.axial_fwhm = FWHM_PER_SIGMA * analysis.optics.axial
         self.dendrite_ids = analysis.shafts.dendrite_ids
         copy = segmenter.image.original
         self.channels = [copy if each is volume.data else each for each in volume.channels or (volume.data,)]
@@ -66,29 +79,95 @@ class SpineGauge:
             spines.append(self._spine(mark))
         return spines
 
+    def _shares(self, mark: Mark) -> list[Share]:
+        if not self.outlined or mark.chosen_outline is not None:
+            return self.shares[mark.id]
+        image = self.segmentation.image
+        return [
+            outside_outlines(share, self.outlined, self.axial_fwhm, image) for share in self.shares[mark.id]
+        ]
+
     def _spine(self, mark: Mark) -> Spine:
-        shares, is_plane = self.shares[mark.id], self.volume.is_plane
+        shares, is_plane = self._shares(mark), self.volume.is_plane
         necks = [find_neck(share, self.segmentation, self.locator) for share in shares]
         main, neck = max(zip(shares, necks, strict=True), key=lambda pair: polylines.length_of(pair[1].line))
         size = shape_size = sum(share.volume for share in shares)
         is_seen = size > _SMALLEST_VOLUME * (self.segmentation.image.steps[0] / 0.1 if is_plane else 1)
         head_diameter = self._head_diameter(main) if is_seen else None
         course = _course(mark, main, neck, head_diameter or TYPICAL_HEAD)
-        length, (row, foot) = polylines.length_of(course), self.locator.on_axis(course[0])
-        neck_diameter, widest_neck = _neck_diameters(main, length, head_diameter)
-
-        body, fluorescence = Body.unseen(main.point, self.volume), Fluorescence(None, 1.0, False)
+        voxels, fractions = (
+            np.concatenate([getattr(s, name) for s in shares]) for name in ("voxels", "fractions")
+        )
+        body, fluorescence = Body.unseen(main.point, self.volume), _NO_FLUORESCENCE
         if is_seen:
-            voxels, fractions = (
-                np.concatenate([getattr(s, name) for s in shares]) for name in ("voxels", "fractions")
-            )
-            ends = np.vstack([foot, course, *(share.point for share in shares)])
-            fluorescence = fit_fluorescence(
-                voxels, fractions, ends, self._fwhm(row), self.segmentation, self.segmenter
-            )
+            row, heads = self.locator.on_axis(course[0])[0], [share.point for share in shares]
+            fluorescence = self._fluorescence(voxels, fractions, course, heads)
             if self.segmentation.image.kind == Kind.FINE and not self.analysis.shafts.saturated[row]:
                 size = fluorescence.joined_with(shape_size)
             body = Body.of(voxels, fractions, size, self.segmentation.image, self.volume)
+            if len(shares) > 1:
+                body = self._with_every_head(body, shares, size)
+        found = Form(course, main.point, head_diameter, size, voxels, fractions, body)
+        form = self._as_chosen(mark, found, main, neck)
+        if form.body is not found.body:
+            lit = form.voxels, form.fractions
+            if mark.chosen_outline is not None:
+                lit = seen_within(mark, self.axial_fwhm, self.segmentation)
+            fluorescence, shape_size = self._fluorescence(*lit, form.course, mark.heads), form.size
+        return self._described(
+            mark, form, shares, main, neck, fluorescence, fluorescence.disagrees(shape_size or 1)
+        )
+
+    def _with_every_head(self, whole: Body, shares: Sequence[Share], size: float) -> Body:
+        """In the likeliest region of a merged spine, a faint head would be missing beside a bright one."""
+        image, total = self.segmentation.image, sum(share.volume for share in shares)
+        seen = [share for share in shares if share.volume > _SMALLEST_VOLUME] or shares
+        parts = [
+            Body.of(s.voxels, s.fractions, size * s.volume / total, image, self.volume)
+            for s in seen
+            if s.volume
+        ]
+        return whole.with_all_of(parts)
+
+    def _as_chosen(self, mark: Mark, form: Form, main: Share, neck: Neck) -> Form:
+        image = self.segmentation.image
+        if mark.chosen_outline is not None:
+            form = within_outline(form, mark.chosen_outline, mark.chosen_tip is not None, image, self.volume)
+        elif mark.chosen_base is not None and self.analysis.settings.method == "network":
+            # The other methods give every spine a base of their own, which says nothing about its volume.
+            found = _course(mark.as_mark(chosen_base=None), main, neck, form.head_diameter or TYPICAL_HEAD)
+            neck_length = polylines.length_of(found) - (form.head_diameter or 0)
+            width = _neck_diameters(main, neck_length, form.head_diameter)[0]
+            form = from_chosen_base(form, found[0], width, image, self.volume)
+        if mark.chosen_neck_end is not None:
+            form = with_neck_end(form, np.array(mark.chosen_neck_end), image)
+        return form
+
+    def _fluorescence(
+        self, voxels: np.ndarray, fractions: np.ndarray, course: np.ndarray, heads: ArrayLike
+    ) -> Fluorescence:
+        if not fractions.any():
+            return _NO_FLUORESCENCE
+        row, foot = self.locator.on_axis(course[0])
+        ends = np.vstack([foot, course, heads])
+        return fit_fluorescence(voxels, fractions, ends, self._fwhm(row), self.segmentation, self.segmenter)
+
+    def _described(
+        self,
+        mark: Mark,
+        form: Form,
+        shares: Sequence[Share],
+        main: Share,
+        neck: Neck,
+        fluorescence: Fluorescence,
+        is_unlike_its_light: bool,
+    ) -> Spine:
+        course, head_diameter, size, body = form.course, form.head_diameter, form.size, form.body
+        length, (row, foot) = polylines.length_of(course), self.locator.on_axis(course[0])
+        neck_length = neck_length_of(course, head_diameter, mark.chosen_neck_end) or 0
+        neck_diameter, widest_neck = _neck_diameters(main, neck_length, head_diameter, form.drawn_neck)
+        is_neck_seen = neck.seen_share >= 0.5 or form.drawn_neck is not None
+        is_seen, is_plane = head_diameter is not None, self.volume.is_plane
         has_volume = is_seen and not is_plane
         error = max(_volume_error(share) for share in shares)
         x, y, z = course[-1] - course[0]
@@ -103,12 +182,12 @@ class SpineGauge:
             or self.locator.clearance(course[-1]) < _SHORTEST_SPINE / 2,
             "far_from_shaft": length > LONGEST_SPINE,
             "oversized": (head_diameter or 0) > WIDEST_HEAD,
-            "neck_not_seen": is_seen and neck.seen_share < 0.5,
-            "neck_below_resolution": neck.seen_share >= 0.5
+            "neck_not_seen": is_seen and not is_neck_seen,
+            "neck_below_resolution": is_neck_seen
+            and form.drawn_neck is None
             and (neck_diameter or np.inf) < self._fwhm(row)[1],
-            "unlike_its_light": has_volume
-            and not self.segmenter.is_dark
-            and fluorescence.disagrees(shape_size),
+            "unlike_its_light": has_volume and not self.segmenter.is_dark and is_unlike_its_light,
+            "outlined": mark.chosen_outline is not None,
             "retouched": self._is_retouched(
                 np.vstack([body.voxels, np.rint(self.volume.to_indices(course))])
             ),
@@ -125,7 +204,7 @@ class SpineGauge:
             fluorescence_volume=fluorescence.volume,
             area=area(body.surface) if has_volume else None,
             head_diameter=head_diameter,
-            neck_diameter=neck_diameter if neck.seen_share >= 0.5 else None,
+            neck_diameter=neck_diameter if is_neck_seen else None,
             measured_type=rules.classify(length, head_diameter, widest_neck) if head_diameter else None,
             position=self._position(row, foot),
             elevation=elevation,
@@ -220,11 +299,13 @@ def _lengthened_at_start(line: np.ndarray, change: float, heading: np.ndarray) -
 
 
 def _neck_diameters(
-    share: Share, length: float, head_diameter: float | None
+    share: Share, neck_length: float, head_diameter: float | None, drawn: float | None = None
 ) -> tuple[float | None, float | None]:
     """The likeliest, and the widest that is plausible; `None` if the head sits on the shaft."""
-    if head_diameter is None or length - head_diameter < _SHORTEST_NECK:
+    if head_diameter is None or neck_length < _SHORTEST_NECK:
         return None, None
+    if drawn is not None:
+        return min(drawn, head_diameter), drawn
     if share.estimates is None:
         return None, head_diameter / 2
     neck, error = np.exp(share.estimates[[Estimate.NECK_DIAMETER, Estimate.NECK_ERROR]]).tolist()
