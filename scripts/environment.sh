@@ -3,14 +3,19 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 environment=$root/.venv
 
+# Zeiss's library has no wheel for Python 3.14, which is therefore used only if PYTHON names it.
 find_python() {
-    for candidate in ${PYTHON:-python3 python3.13 python3.12 python3.11 python3.14 python}; do
-        if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+    if [ -n "${PYTHON:-}" ] && "$PYTHON" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+        echo "$PYTHON"
+        return
+    fi
+    for candidate in ${PYTHON:-python3 python3.13 python3.12 python3.11 python}; do
+        if "$candidate" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null; then
             echo "$candidate"
             return
         fi
     done
-    echo "Neura needs Python 3.11 or later. Install it, or set PYTHON to its path." >&2
+    echo "Neura needs Python 3.11, 3.12 or 3.13. Install one, or set PYTHON to its path." >&2
     return 1
 }
 
@@ -29,7 +34,7 @@ prepare_environment() {
             return 1
         fi
     fi
-    local install=("$environment/bin/python" -m pip install --quiet --disable-pip-version-check
+    local install=("$environment/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary
         --editable "$root${extras:+[$extras]}")
     if ! "${install[@]}" --constraint "$root/constraints.txt" >&2; then
         echo "The tested versions are not available for this system; trying the newest that are." >&2

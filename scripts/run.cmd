@@ -6,11 +6,11 @@ set "environment=%root%\.venv"
 fc /b "%root%\pyproject.toml" "%environment%\installed.toml" >nul 2>nul && goto run
 
 echo Setting up %environment%. This takes a few minutes, once. 1>&2
-set "python=py -3"
-%python% -c "" >nul 2>nul || set "python=python"
+set "python=python"
+for %%v in (3.11 3.12 3.13) do py -%%v -c "" >nul 2>nul && set "python=py -%%v"
 %python% -c "import sys; sys.exit(sys.version_info < (3, 11))" >nul 2>nul || goto no_python
 if not exist "%environment%\Scripts\python.exe" %python% -m venv "%environment%" || exit /b 1
-set install="%environment%\Scripts\python.exe" -m pip install --quiet --disable-pip-version-check --editable "%root%"
+set install="%environment%\Scripts\python.exe" -m pip install --quiet --disable-pip-version-check --prefer-binary --editable "%root%"
 %install% --constraint "%root%\constraints.txt" || %install% || exit /b 1
 copy /y "%root%\pyproject.toml" "%environment%\installed.toml" >nul
 
@@ -19,5 +19,5 @@ copy /y "%root%\pyproject.toml" "%environment%\installed.toml" >nul
 exit /b %errorlevel%
 
 :no_python
-echo Neura needs Python 3.11 or later. Install it from python.org, and start this again. 1>&2
+echo Neura needs Python 3.11, 3.12 or 3.13. Install one from python.org, and start this again. 1>&2
 exit /b 1

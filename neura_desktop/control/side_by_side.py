@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import queue
 import signal
+import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -20,6 +21,8 @@ from neura_desktop.errors import Cancelled
 from neura_desktop.progress import Progress
 
 _POLL_SECONDS, _GRACE_SECONDS = 0.1, 5
+_MOST_ON_WINDOWS = 61
+"""A wait there takes at most 63 handles. This is the cap of Python's own pool."""
 _DIED = "Its process ended without a result, as when the memory runs out. Lower --memory, and run it again."
 
 
@@ -29,7 +32,7 @@ def side_by_side(tasks: Sequence[Task], settings: Settings, progress: Progress) 
 
     work = TaskList(tasks, settings, progress)
     smallest = min((task.memory for task in tasks), default=0) + PROCESS_BYTES
-    count = min(core_count(), len(tasks), settings.memory // smallest)
+    count = process_count(core_count(), len(tasks), settings.memory // smallest)
     if settings.cluster and tasks:
         from neura_desktop.control.cluster import Cluster
 
@@ -43,6 +46,11 @@ def side_by_side(tasks: Sequence[Task], settings: Settings, progress: Progress) 
             own = Progress(lambda done, _, n=number: work.advance(n, done), partial(work.say, number))  # type: ignore[misc]
             work.end(number, tasks[number].attempt(granted, own))
     return work.failures
+
+
+def process_count(cores: int, tasks: int, room: int) -> int:
+    count = min(cores, tasks, room)
+    return min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
 
 
 class _Process:
