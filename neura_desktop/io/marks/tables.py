@@ -33,6 +33,7 @@ _SLICES = ("zpos", "zposition", "zslice", "slice", "slicenumber", "sliceno", "po
 _FRAMES = ("tpos", "tposition", "frame", "timeindex", "timepoint", "time", "t")
 _CHANNELS = ("ch", "cpos", "channel")
 _SUMMARIES = {"mean", "average", "median", "sd", "std", "stdev", "sem", "min", "max", "sum", "total", "count"}
+_AREAS = ("polygon", "rectangle", "ellipse")
 _EXTRA_HEADINGS = 3
 """TrackMate repeats its headings in three more rows."""
 
@@ -78,7 +79,7 @@ def _position_columns(words: Sequence[str]) -> Iterator[_Columns]:
     def present(*names: str) -> str:
         return next((name for name in names if name in words), "")
 
-    if len(axes := [word for word in words if re.fullmatch(r"axis\d", word)]) > 1:
+    if len(axes := sorted(word for word in words if re.fullmatch(r"axis\d", word))) > 1:
         yield _Columns(axes[-1], axes[-2], unit="pixels", leading=tuple(axes[:-2]))
     if {"x", "y", "zpos", "cpos"} <= set(words):  # Cell Counter, whose other x and y repeat these
         yield _Columns("x", "y", unit="pixels")
@@ -159,7 +160,20 @@ def _entries(
             raise _unreadable(path, line)
         elif _is_spine(cells, columns):
             entries.append((line, cells))
+    if _end_in_a_summary([cells for _, cells in entries], columns):
+        return entries[:-4], unit, summaries + 4
     return entries, unit, summaries
+
+
+def _end_in_a_summary(rows: Sequence[dict[str, str]], columns: _Columns) -> bool:
+    """ImageJ's mean, SD, minimum and maximum, after their labels were lost."""
+    points = np.array(
+        [[parse_number(row.get(name, "")) for name in (columns.x, columns.y)] for row in rows], float
+    )
+    if len(marks := points[:-4]) < 2:
+        return False
+    summary = marks.mean(axis=0), marks.std(axis=0, ddof=1), marks.min(axis=0), marks.max(axis=0)
+    return np.allclose(points[-4:], summary, rtol=0.03, atol=0.01)
 
 
 def _is_spine(cells: dict[str, str], columns: _Columns) -> bool:
@@ -202,7 +216,7 @@ def _shapes(vertices: Sequence[Mark]) -> list[Mark]:
     marks = []
     for _, group in groupby(vertices, lambda mark: mark.cells.get("index")):
         first, *rest = corners = list(group)
-        if rest and first.cells.get("shapetype", "line") in ("line", "path"):
+        if rest and heading_word(first.cells.get("shapetype", "")) not in _AREAS:
             marks.append(replace(rest[-1], other_end=first))
         else:
             area = area_mark(np.array([(corner.x, corner.y) for corner in corners]))
