@@ -16,6 +16,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 if TYPE_CHECKING:
     from neura_desktop.api import apply, detect_spines, extract_surface, follow_spines, read, trace, write
+    from neura_desktop.api.studies import Study, open_study, run_study
     from neura_desktop.mesh.surface import Mesh
     from neura_desktop.operators.workspace import Workspace
     from neura_desktop.skeleton.graph import Skeleton
@@ -25,8 +26,9 @@ if TYPE_CHECKING:
     from neura_desktop.volume import Volume
 
 __all__ = [
-    "Mesh", "NeuraError", "Skeleton", "SpineAnalysis", "SpineHistory", "Table", "Volume", "Workspace",
-    "__version__", "apply", "detect_spines", "extract_surface", "follow_spines", "read", "trace", "write",
+    "Mesh", "NeuraError", "Skeleton", "SpineAnalysis", "SpineHistory", "Study", "Table", "Volume",
+    "Workspace", "__version__", "apply", "detect_spines", "extract_surface", "follow_spines", "open_study",
+    "read", "run_study", "trace", "write",
 ]  # fmt: skip
 
 _CLASS_HOMES = {
@@ -34,6 +36,7 @@ _CLASS_HOMES = {
     "Skeleton": "skeleton.graph",
     "SpineAnalysis": "spines.analysis",
     "SpineHistory": "tracking.turnover",
+    "Study": "api.studies",
     "Table": "table",
     "Volume": "volume",
     "Workspace": "operators.workspace",

@@ -10,6 +10,14 @@ class NeuraError(Exception):
     """Something the user can put right. The message names the cause and the remedy."""
 
 
+class AlreadyThere(NeuraError):
+    """What was to be added by hand has been found, and has this id."""
+
+    def __init__(self, message: str, id: int = 0) -> None:
+        super().__init__(message)
+        self.id = id
+
+
 class Cancelled(Exception):
     """The user stopped the work; nothing was changed."""
 

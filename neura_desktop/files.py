@@ -14,6 +14,7 @@ from pathlib import Path
 from neura_desktop.errors import NeuraError
 from neura_desktop.notices import Notice, file_name
 from neura_desktop.remedies import Remedy
+from neura_desktop.study_lock import replacing
 
 STAGING_PREFIX = ".neura-partial-"
 _protected: ContextVar[tuple[str | Path, ...]] = ContextVar("protected", default=())
@@ -136,10 +137,12 @@ def _move_entries(staging: Path, folder: Path) -> None:
         if target.exists() and target.is_dir() != entry.is_dir():
             kind = "folder" if target.is_dir() else "file"
             raise NeuraError(f"A {kind} named {target} is in the way. Choose another name.")
-    if len(entries) == 1 and entries[0].is_file():
-        entries[0].replace(folder / entries[0].name)
-    else:
-        _exchange([entry.name for entry in entries], staging, folder)
+    names = [entry.name for entry in entries]
+    with replacing(folder, names):
+        if len(entries) == 1 and entries[0].is_file():
+            entries[0].replace(folder / names[0])
+        else:
+            _exchange(names, staging, folder)
 
 
 def _exchange(names: list[str], staging: Path, folder: Path) -> None:

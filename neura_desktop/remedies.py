@@ -25,6 +25,8 @@ class Remedy(Enum):
     SCENE = "with --scene", _IMAGE_DIALOG
     PLANES_ARE_TIME = "with --planes-are time", _IMAGE_DIALOG
     PLANES_ARE_Z = "with --planes-are z", _IMAGE_DIALOG
+    LOCATE = "with neura update DIR --locate PLACE", "under Study > Locate the images"
+    MEASURE_ANEW = "with --measure-anew", "under Study > Measure anew"
     OR_OVERWRITE = ", or allow it with --overwrite", ""
     OR_MORE_MEMORY = ", or raise --memory", ""
     LESS_MEMORY = ", lower --memory,", ""

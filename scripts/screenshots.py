@@ -16,6 +16,7 @@ from PySide6.QtWidgets import QApplication
 from scipy.ndimage import gaussian_filter
 
 import neura_desktop as neura
+from neura_desktop import run_study
 from neura_desktop.gui.app import make_application
 from neura_desktop.gui.dialogs.batch import BatchDialog
 from neura_desktop.gui.models.overlays import placed_segments
@@ -24,7 +25,6 @@ from neura_desktop.gui.theme import apply_theme
 from neura_desktop.gui.window import MainWindow
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample, simulate
 from neura_desktop.spines.simulation.series import Visit, simulate_series
-from neura_desktop.studies.batch import run_study
 from neura_desktop.studies.roster import Roster
 
 SIZE = (1366, 740)
@@ -105,7 +105,7 @@ def show_tutorial(window, folder):
     yield "tutorial-start", dialog
     dialog.close()
     run_study([folder / "stacks"], folder / "study", groups=folder / "groups.csv")
-    Roster.read(folder / "study").with_shuffle(1)
+    Roster.read(folder / "study").changed(shuffle=1)
     window.files.open(folder / "study")
     review = window.spines.review
     for number in range(6):

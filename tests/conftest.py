@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -27,6 +28,27 @@ def public_data():
     if not folder.is_dir():
         pytest.skip(f"no public data in {folder}; set NEURA_DATA to its folder")
     return folder.resolve()
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """Drawing reports takes most of the time of a tiny study."""
+    from neura_desktop.reports import neuron_files, spine_files, study, timelapse_files
+
+    def nothing(*_):
+        return ""
+
+    def empty_file(_, path):
+        path.write_text("")
+
+    monkeypatch.setattr(study, "write_report", nothing)
+    for name in ("report.html", "report.pdf", "spines.xlsx"):
+        monkeypatch.setitem(spine_files._WRITERS, name, empty_file)
+    for name in ("timelapse_page", "curves_figure", "write_workbook"):
+        monkeypatch.setattr(timelapse_files, name, nothing)
+    monkeypatch.setattr(timelapse_files, "figures", SimpleNamespace(save_for_print=empty_file))
+    for name in ("neuron_page", "dendrogram_figure", "save_for_print"):
+        monkeypatch.setattr(neuron_files, name, nothing)
 
 
 @pytest.hookimpl(tryfirst=True)

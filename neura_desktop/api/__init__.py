@@ -3,5 +3,16 @@
 from neura_desktop.api.files import read, write
 from neura_desktop.api.methods import detect_spines, extract_surface, follow_spines, trace
 from neura_desktop.api.running import apply
+from neura_desktop.api.studies import open_study, run_study
 
-__all__ = ["apply", "detect_spines", "extract_surface", "follow_spines", "read", "trace", "write"]
+__all__ = [
+    "apply",
+    "detect_spines",
+    "extract_surface",
+    "follow_spines",
+    "open_study",
+    "read",
+    "run_study",
+    "trace",
+    "write",
+]

@@ -25,12 +25,11 @@ def demo(
     from neura_desktop.io.tables import write_table
     from neura_desktop.spines.simulation import Sample
     from neura_desktop.spines.simulation.comparison import Comparison
-    from neura_desktop.studies.batch import analyse_stack
-    from neura_desktop.studies.inputs import Reading
-    from neura_desktop.studies.saved import require_uncorrected
+    from neura_desktop.studies.kinds import SPINES
+    from neura_desktop.studies.measuring import measure_alone, require_uncorrected
 
     settings = options.make_settings(device, memory, cluster)
-    require_uncorrected(output, settings)
+    require_uncorrected(SPINES, output, settings)
     with terminal_progress() as progress:
         progress.advance(0, "Generating a dendrite")
         truth = Sample.of(seed=seed)
@@ -38,9 +37,10 @@ def demo(
             write_image(truth.volume, staging / "demo_stack.tif")
             write_table(truth.spine_table(), staging / "true_spines.csv")
             write_table(truth.dendrite_table(), staging / "true_dendrites.csv")
-        analysis = analyse_stack(
-            output / "demo_stack.tif", output, {}, Reading(), settings, progress.part(0.1, 1)
-        )
+        stack = output / "demo_stack.tif"
+        analysis = measure_alone(
+            SPINES, [stack], output, {}, settings, progress.part(0.1, 1)
+        ).require_spines()
     print_table(Comparison.of(truth, analysis).table())
     print()
     print_analysis(analysis, output)

@@ -33,6 +33,12 @@ AllScenes = Annotated[
     ),
 ]
 Channel = Annotated[int | None, typer.Option(min=0, help="Channel, from 0.", rich_help_panel=_READING)]
+NamedChannel = Annotated[
+    str | None,
+    typer.Option(
+        "--channel", metavar="NUMBER|NAME", help="Channel, from 0 or by its name.", rich_help_panel=_READING
+    ),
+]
 Time = Annotated[int | None, typer.Option(min=0, help="Time point, from 0.", rich_help_panel=_READING)]
 Scene = Annotated[int | None, typer.Option(min=0, help="Scene or series, from 0.", rich_help_panel=_READING)]
 RawShape = Annotated[
@@ -62,6 +68,15 @@ Cluster = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Allow an output to replace an input.")]
 OverwriteResults = Annotated[
     bool, typer.Option("--overwrite", help="Allow the results to replace an input, or corrected results.")
+]
+MeasureAnew = Annotated[
+    bool,
+    typer.Option(
+        "--measure-anew", help="Measure a study's corrected stacks again too, with their corrections."
+    ),
+]
+Forget = Annotated[
+    bool, typer.Option("--forget", help="Drop the options and the sheet that the study remembers.")
 ]
 SpineParameters = Annotated[
     list[str] | None,

@@ -22,9 +22,9 @@ def run(
 ) -> None:
     """Run a script."""
     from neura_desktop.script.interpreter import check_script, run_script
-    from neura_desktop.script.parser import load_script
+    from neura_desktop.studies.review import script_at
 
-    parsed = load_script(script, options.parse_assignments(variables))
+    parsed = script_at(script, options.parse_assignments(variables))
     with options.make_controller(device, memory, cluster, overwrite) as controller:
         if check:
             check_script(parsed, controller)

@@ -7,14 +7,14 @@ from typing import Annotated
 
 import typer
 
-from neura_desktop.cli import options
-from neura_desktop.cli.spines import print_study
-from neura_desktop.cli.terminal import tell, terminal_progress
+from neura_desktop.cli import options, studies
+from neura_desktop.cli.terminal import tell
 from neura_desktop.cli.wildcards import expanded
 from neura_desktop.errors import NeuraError
 
 
 def timelapse(
+    context: typer.Context,
     stacks: Annotated[
         list[Path],
         typer.Argument(
@@ -43,7 +43,7 @@ def timelapse(
     assignments: options.SpineParameters = None,
     voxel_size: options.VoxelSize = None,
     default_voxel_size: options.DefaultVoxelSize = None,
-    channel: options.Channel = None,
+    channel: options.NamedChannel = None,
     time: options.Time = None,
     scene: options.Scene = None,
     planes_are: options.PlanesAre = None,
@@ -52,30 +52,28 @@ def timelapse(
     memory: options.Memory = None,
     cluster: options.Cluster = None,
     overwrite: options.OverwriteResults = False,
+    measure_anew: options.MeasureAnew = False,
+    forget: options.Forget = False,
 ) -> None:
     """Follow the same spines over time: gains, losses, survival and growth."""
-    from neura_desktop.operators import registry
-    from neura_desktop.studies.inputs import Reading
-    from neura_desktop.studies.series import analyse_series, run_series_study
+    from neura_desktop.studies.kinds import SERIES
 
-    stacks = expanded(stacks)
-    named = [f"sensitivity={sensitivity}"] * (sensitivity is not None)
-    parameters = registry.find("spines")(**options.parse_assignments([*named, *(assignments or [])])).values
-    if (times or interval) and time_unit == "auto":
+    stacks, chosen = (
+        expanded(stacks),
+        studies.given(context, "sensitivity", "times", "interval", "time_unit", "baseline"),
+    )
+    is_study = studies.is_for_a_study(output)
+    if (times or interval) and time_unit == "auto" and not is_study:
         raise NeuraError("Say which unit the times are in, with --time-unit s, min, h or days.")
-    following = {"times": times or (), "interval": interval, "time_unit": time_unit, "baseline": baseline}
-    following = registry.find("timelapse")(**following).values
-    reading = Reading(voxel_size, channel, time, scene, raw_shape, planes_are)
-    settings = options.make_settings(device, memory, cluster, overwrite)
-    options.require_folder(output)
-    common = (stacks, output, parameters, following, reading, default_voxel_size, settings)
-    if each or groups:
-        with terminal_progress() as progress:
-            result = run_series_study(*common, groups, progress)
-        print_study(result, "series")
+    if each or groups or is_study:
+        if len(stacks) > 1 and not (each or groups):
+            raise NeuraError(
+                f"{output} holds a study. Add --each if every file or folder is a series of it, or "
+                "choose another folder."
+            )
+        studies.run_as_study(context, SERIES, stacks, output, chosen, keep_others=not (each or groups))
         return
-    with terminal_progress() as progress:
-        totals = analyse_series(*common, progress)
+    totals = SERIES.summary(studies.run_alone(context, SERIES, stacks, output, chosen))
     for text in totals["warnings"]:
         tell(f"Warning: {text}")
     turnover = "" if totals["turnover"] is None else f" (turnover {totals['turnover']:.1%} per interval)"

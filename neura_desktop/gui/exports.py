@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from neura_desktop.gui.dialogs.questions import ask, confirm
 from neura_desktop.gui.figure import Panel, save_figure
 from neura_desktop.gui.printing import dendrogram_pages, print_pages, spine_pages
 from neura_desktop.gui.session import Session
+from neura_desktop.gui.study_keeper import StudyKeeper
 from neura_desktop.io import dispatch
 from neura_desktop.progress import Progress
 
@@ -41,8 +43,8 @@ _SPINE_FILES = [
 
 
 class Exports:
-    def __init__(self, window: QWidget, session: Session) -> None:
-        self._window, self._session = window, session
+    def __init__(self, window: QWidget, session: Session, keeper: StudyKeeper) -> None:
+        self._window, self._session, self._keeper = window, session, keeper
 
     def image(self) -> None:
         self._write("volume", "Export the image", "_processed.tif")
@@ -128,17 +130,23 @@ class Exports:
         """The report on a study's stack replaces that stack's results, or it would not count."""
         from neura_desktop.studies.review import update_tables
         from neura_desktop.studies.roster import Roster, study_folder
+        from neura_desktop.studies.running import opened
 
         session, study = self._session, study_folder(chosen) or study_folder(chosen.parent)
-        source = session.workspace.value.require_volume().source
-        stack = study and source and (roster := Roster.read(study)).stack_of(source)
-        if not stack or roster.workflow.report != operator:
+        if study and self._keeper.roster and study.samefile(self._keeper.roster.folder):
+            self._keeper.bring_up_to_date(lambda: session.said.emit("note", "The study has these results."))
+            return True
+        volume = session.workspace.value.volume
+        stack = study and volume and volume.source and (roster := Roster.read(study)).stack_of(volume.source)
+        if not stack or roster.kind.report_operator != operator:
             return False
 
         def work(progress: Progress) -> None:
-            roster.folder_of(stack).save(session.controller)
-            roster.without_failure(stack)
-            update_tables(roster.folder, progress)
+            with opened(roster.folder) as now:
+                own = now.folder_of(now.named(stack.name))
+                own.require_image(progress)
+                own.replace_results(session.controller, progress.part(0, 0.5))
+                update_tables(now.with_stack(replace(own.stack, failure="")), progress.part(0.5, 1))
 
         statement = f"That folder is a study, and {stack.name} is one of its stacks."
         if confirm(self._window, statement, "Replace its results there by these?", "Replace"):

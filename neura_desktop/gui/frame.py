@@ -64,7 +64,7 @@ class Frame(QMainWindow):
         self.saving = Saving(self, session)
         self.study, self.ruler = Study(self, session, self.saving), Ruler(session.view)
         self.files = Opening(self, session, self.saving, self.study)
-        self.exports = Exports(self, session)
+        self.exports = Exports(self, session, self.study.keeper)
         self.docks: dict[str, QDockWidget] = {}
         self._closing_confirmed = False
         self._build_middle()

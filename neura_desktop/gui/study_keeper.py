@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -18,11 +19,20 @@ from neura_desktop.gui.session import Session
 from neura_desktop.progress import Progress
 
 if TYPE_CHECKING:
-    from neura_desktop.studies.inputs import Stack
     from neura_desktop.studies.roster import Roster
+    from neura_desktop.studies.stack import Stack
 
 _QUIET_MS = 15_000
 """Writing the reports takes seconds, so it waits for a pause in the work, or for the next stack."""
+
+
+@dataclass
+class StudyState:
+    summaries: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By the stacks' names, with the latest corrections."""
+    excluded: set[str] = field(default_factory=set)
+    are_alike: bool = True
+    """Whether all were measured in one way, and as the study asks."""
 
 
 class StudyKeeper:
@@ -30,8 +40,7 @@ class StudyKeeper:
         self.changed = Event()
         self.roster: Roster | None = None
         self.stack: Stack | None = None
-        self.summaries: dict[str, dict[str, Any]] = {}
-        """By the stacks' names, with the latest corrections."""
+        self.state = StudyState()
         self.tables_lag = False
         self.trouble = ""
         """Why the work is not in the study."""
@@ -58,8 +67,11 @@ class StudyKeeper:
 
     def take_up(self, roster: Roster, stack: Stack, controller: Controller) -> None:
         """Just before the window adopts `controller`."""
-        if self.roster is None or self.roster.folder != roster.folder:
-            self.summaries = {}
+        if self.roster is None or (self.roster.folder, self.roster.options) != (
+            roster.folder,
+            roster.options,
+        ):
+            self.state = StudyState()
         self.roster, self.stack, self._controller = roster, stack, controller
         self._stored, self.trouble, self._may_lag = [], "", False
 
@@ -69,6 +81,23 @@ class StudyKeeper:
         self.roster = self.stack = self._controller = None
         self.trouble, self.tables_lag = "", False
         self.changed.emit()
+
+    def exclude(self, reason: str | None, is_blind: bool) -> None:
+        """The stack on show; with `None` it is taken in again."""
+        from neura_desktop.studies.review import exclude
+
+        roster, stack = self.roster, self.stack
+        if roster is None or stack is None:
+            return
+
+        def done(_: object) -> None:
+            (self.state.excluded.add if reason else self.state.excluded.discard)(stack.name)
+            self._quiet.start()
+            self.changed.emit()
+
+        self._edition += 1
+        self.tables_lag, self._may_lag = True, False
+        self._saver.submit(lambda _: exclude(roster, stack, reason, blind=is_blind), done)
 
     def when_saved(self, then: Callable[[], object]) -> None:
         """After the edits that are on their way, and after their saving."""
@@ -110,18 +139,13 @@ class StudyKeeper:
         if self._controller is None or not self._session.holds(self._controller):
             self.close()
             return
+        from neura_desktop.studies.review import why_not_its_result
+
         is_fresh, self._stored = not (self._stored or self.trouble), changes
-        workspace = self._controller.workspace
         if is_fresh:
             self._saver.submit(partial(_survey, self.roster), partial(self._surveyed, self.roster))
-        elif not (
-            workspace.volume and workspace.volume.source and self.stack.is_from(workspace.volume.source)
-        ):
-            self.trouble = "Another image has been read, so this is not saved into the study."
-        elif workspace.spines is None:
-            self.trouble = "Without spines, this is not saved into the study. Detect them, or undo."
-        elif self.roster.following and workspace.tracks is None:
-            self.trouble = "Without tracks, this is not saved into the study. Follow the spines, or undo."
+        elif why := why_not_its_result(self.roster.folder_of(self.stack), self._controller):
+            self.trouble = why
         else:
             self._save(self.roster, self.stack)
         self._document.saves_itself = not self.trouble
@@ -135,20 +159,18 @@ class StudyKeeper:
         self.tables_lag, self.trouble, self._may_lag = True, "", False
 
         def write(_progress: Progress) -> dict[str, Any] | None:
-            from neura_desktop.studies.review import summary_of
-
             if edition != self._latest[stack]:
                 return None
             with Controller() as snapshot:
                 snapshot.restore(entries, position)
                 roster.folder_of(stack).save(snapshot)
-                return summary_of(snapshot.workspace, roster)
+                return roster.kind.summary(snapshot.workspace)
 
         def written(summary: dict[str, Any] | None) -> None:
             if summary:
-                self.summaries[stack.name] = summary
+                self.state.summaries[stack.name] = summary
                 self._quiet.start()
-            if edition == self._edition and stack == self.stack and not self.trouble:
+            if edition == self._latest[stack] and stack == self.stack and not self.trouble:
                 self._document.mark_saved(self._document.path)
             self.changed.emit()
 
@@ -160,9 +182,10 @@ class StudyKeeper:
         self._session.report(error)
         self.changed.emit()
 
-    def _surveyed(self, roster: Roster, found: tuple[dict[str, dict[str, Any]], bool]) -> None:
+    def _surveyed(self, roster: Roster, found: tuple[StudyState, bool]) -> None:
         if self.roster and self.roster.folder == roster.folder:
-            self.summaries = found[0] | self.summaries
+            unwritten = self.state.summaries if self.tables_lag else {}
+            self.state = replace(found[0], summaries=found[0].summaries | unwritten)
             self.tables_lag |= found[1]
             self._export()
             self.changed.emit()
@@ -178,23 +201,29 @@ class StudyKeeper:
             done = partial(self._exported, roster, self._edition, lambda: None)
             self._exporter.replace(partial(_update, roster), done, failed, let_finish=True)
 
-    def _exported(
-        self, roster: Roster, edition: int, then: Callable[[], object], summaries: dict[str, dict[str, Any]]
-    ) -> None:
+    def _exported(self, roster: Roster, edition: int, then: Callable[[], object], state: StudyState) -> None:
         if self.roster and self.roster.folder == roster.folder and edition == self._edition:
-            self.summaries, self.tables_lag = summaries, False
+            self.state, self.tables_lag = state, False
             self.changed.emit()
         then()
 
 
-def _survey(roster: Roster, _progress: Progress) -> tuple[dict[str, dict[str, Any]], bool]:
-    from neura_desktop.studies.review import summaries, tables_lag
+def _survey(roster: Roster, _progress: Progress) -> tuple[StudyState, bool]:
+    from neura_desktop.studies.review import tables_lag
 
-    return summaries(roster), tables_lag(roster)
+    return _state(roster), tables_lag(roster)
 
 
-def _update(roster: Roster, progress: Progress) -> dict[str, dict[str, Any]]:
-    from neura_desktop.studies.review import summaries, update_tables
+def _update(roster: Roster, progress: Progress) -> StudyState:
+    from neura_desktop.studies.review import update_tables
 
-    update_tables(roster.folder, progress)
-    return summaries(roster)
+    update_tables(roster, progress)
+    return _state(roster)
+
+
+def _state(roster: Roster) -> StudyState:
+    from neura_desktop.studies.review import are_measured_alike
+
+    summaries = {own.stack.name: own.summary for own in roster.folders}
+    excluded = {own.stack.name for own in roster.folders if own.record.excluded}
+    return StudyState(summaries, excluded, are_measured_alike(roster))

@@ -53,7 +53,9 @@ class Decision(Judgement):
         from neura_desktop.spines.tally import tallied
 
         decided = self.decide(workspace, context)
-        return workspace.replace(spines=tallied(workspace.require_spines(), decided, self.named, self.blind))
+        return workspace.replace(
+            spines=tallied(workspace.require_spines(), decided, self.named, self.blind, self.name)
+        )
 
     def decide(self, workspace: Workspace, context: Context) -> SpineAnalysis:
         raise NotImplementedError

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from neura_desktop.reports import figures
-from neura_desktop.reports.html import data_uri, storable
+from neura_desktop.reports.html import storable
 from neura_desktop.table import Cell, Table
 from neura_desktop.wording import heading, shown
 
@@ -44,22 +43,11 @@ def draw_legend(
 def draw_groups(
     figure: Figure, animals: Table, means: Table, measures: Sequence[str], **margins: float
 ) -> None:
-    spacing = {"wspace": 0.45, "hspace": 0.55} | margins
+    spacing = {"wspace": 0.45, "hspace": 0.65} | margins
     panels = figure.subplots(math.ceil(len(measures) / _PANELS), _PANELS, gridspec_kw=spacing)
     for axes, measure in zip(np.ravel(panels), measures, strict=True):
         groups = [row for row in means.records() if row["measure"] == measure]
         _draw_measure(axes, animals.records(), measure, groups)
-
-
-def saved_figures(tables: Mapping[str, Table], folder: Path, **others: Figure) -> dict[str, str]:
-    """Saves groups.svg, of every measure that is compared, and the `others`. Returns data URIs by name."""
-    figure, means, drawn = figures.new_figure(11, 5.4), tables["group_means"], {}
-    measures = list(dict.fromkeys(map(str, means.column("measure"))))
-    draw_groups(figure, tables["animals"], means, measures, left=0.06, right=0.99, top=0.94, bottom=0.12)
-    for stem, each in {"groups": figure, **others}.items():
-        figures.save_for_print(each, folder / f"{stem}.svg")
-        drawn[stem] = data_uri((folder / f"{stem}.svg").read_bytes(), "image/svg+xml")
-    return drawn
 
 
 def _draw_measure(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,7 @@ def write_folder(
     cells, doubts = cell_table(skeleton, sholl_step), doubt_table(skeleton)
     with atomic_files(folder) as staging:
         cell_files = stage(skeleton, staging / "neuron.swc")
+        totals["tracing_digest"] = tracing_digest(staging / "neuron.swc")
         write_table(branches, staging / "branches.csv")
         write_table(cells, staging / "cells.csv")
         write_table(doubts, staging / "doubts.csv")
@@ -62,6 +64,11 @@ def write_folder(
         )
         progress.check()
     remove_earlier_cells(Path(folder, "neuron.swc"), cell_files)
+
+
+def tracing_digest(path: Path) -> str:
+    """By which a later run sees that another program has edited the tracing, and leaves it be."""
+    return hashlib.sha256(b" ".join(path.read_bytes().split())).hexdigest()[:16]
 
 
 def _totals(skeleton: Skeleton, volume: Volume | None, sholl: Table) -> dict[str, Any]:

@@ -5,7 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from neura_desktop.spines.analysis import LONGEST_SPINE
+from neura_desktop.spines.analysis import LIGHT_WEIGHT, LONGEST_SPINE
+from neura_desktop.spines.network.interface import Kind
+from neura_desktop.wording import counted, listed
+
+
+def study_methods(stacks: Sequence[Mapping[str, Any]]) -> str:
+    """From the summaries of stacks that were measured alike."""
+    shared = {**stacks[0], "resolution_um": None}
+    if any(stack["voxel_size_um"] != shared["voxel_size_um"] for stack in stacks):
+        shared["voxel_size_um"] = None
+    return methods(shared, stacks)
 
 
 def methods(summary: Mapping[str, Any], stacks: Sequence[Mapping[str, Any]] = ()) -> str:
@@ -15,7 +25,7 @@ def methods(summary: Mapping[str, Any], stacks: Sequence[Mapping[str, Any]] = ()
     voxel, resolution = summary.get("voxel_size_um"), summary.get("resolution_um") or {}
     plane = voxel is not None and voxel["z"] is None
     sides = " × ".join(f"{side:.4g}" for side in (voxel or {}).values() if side)
-    weights = summary.get("weights")
+    weights = ", ".join(dict.fromkeys(stack["weights"] for stack in stacks if stack.get("weights")))
     how = {
         "network": "a U-Net trained on simulated and labelled images",
         "spinelab": f"the SpineLab method (Jungblut 2012; {_cleaning(chosen)})",
@@ -29,8 +39,9 @@ def methods(summary: Mapping[str, Any], stacks: Sequence[Mapping[str, Any]] = ()
         f"{chosen['sensitivity']:g}"
         + (f", in {'2D with pixels' if plane else '3D with voxels'} of {sides} µm." if voxel else "."),
         _corrections(stacks),
-        _segments(stacks),
         blinding(stacks),
+        _segments(stacks),
+        _count(stacks),
         f"The network ({weights}) estimated which fraction of each voxel is shaft and which is spine"
         f" ({_blur(chosen['resolution_xy'], resolution.get('xy'))})."
         if weights
@@ -40,6 +51,7 @@ def methods(summary: Mapping[str, Any], stacks: Sequence[Mapping[str, Any]] = ()
         + f"not clear of the shaft or over {LONGEST_SPINE:g} µm long were counted but left out of the length "
         "analysis.",
         "" if plane or not weights else "Volumes are estimates of those without the microscope’s blur.",
+        _blending(stacks),
         f"After Rodriguez et al. (2008), spines with a head more than {chosen['neck_ratio']:g} times as "
         f"wide as the neck were classed as mushroom if the head was at least {chosen['mushroom_head']:g} µm "
         "wide and otherwise as thin; the others as filopodia if longer than "
@@ -55,11 +67,36 @@ def _corrections(stacks: Sequence[Mapping[str, Any]]) -> str:
         return "No manual corrections were made."
     if any(each.get("added") is None for each in edits):
         return "The result was corrected by hand."
-    added, deleted, changed = (sum(each[kind] for each in edits) for kind in ("added", "deleted", "changed"))
+    added, deleted, changed, merged, split_off = (
+        sum(each.get(kind) or 0 for each in edits)
+        for kind in ("added", "deleted", "changed", "merged", "split_off")
+    )
+    is_told_apart = all("merged" in each for each in edits)  # release 1.1.0 did not
+    counts = [
+        f"{counted(added, 'spine')} added{'' if is_told_apart else ' or split off'}",
+        f"{deleted} deleted{'' if is_told_apart else ' or merged into others'}",
+        f"{merged} merged into {'another' if merged == 1 else 'others'}" if merged else "",
+        f"{split_off} split off" if split_off else "",
+        f"{changed} changed",
+    ]
+    where = _in_some(len(edits), stacks)
+    return f"The result was reviewed by hand{where}, with {listed([*filter(None, counts)])}."
+
+
+def _count(stacks: Sequence[Mapping[str, Any]]) -> str:
+    """The number that the tables of a study have."""
+    count = sum((stack.get("segments") or stack)["spine_count"] for stack in stacks)
+    return f"In all, {counted(count, 'spine')} {'was' if count == 1 else 'were'} counted."
+
+
+def _blending(stacks: Sequence[Mapping[str, Any]]) -> str:
+    fine = sum(str(stack.get("weights")).startswith(Kind.FINE) for stack in stacks)
+    if not fine:
+        return ""
     return (
-        f"The result was reviewed by hand{_in_some(len(edits), stacks)}: {added} "
-        f"{'spine was' if added == 1 else 'spines were'} added, {deleted} deleted and {changed} changed, "
-        f"which left {sum(stack['spine_count'] for stack in stacks)}."
+        f"As the z steps were fine{_in_some(fine, stacks)}, each volume is a geometric mean of the network’s "
+        "and the one from the spine’s fluorescence relative to the shaft’s, which has a weight of up to "
+        f"{LIGHT_WEIGHT:g}, and none where the image is saturated."
     )
 
 
@@ -85,12 +122,12 @@ def blinding(stacks: Sequence[Mapping[str, Any]]) -> str:
     edits = [stack.get("edits") or (unrecorded if stack["corrected"] else {}) for stack in stacks]
     blind, unblind = (sum(each.get(kind, 0) for each in edits) for kind in unrecorded)
     if not blind:
-        return "This was not done in blind mode." if unblind else "No blind review was made."
+        return "The manual steps were not made blind." if unblind else "No blind review was made."
     how = "blind to the files’ names and groups, and in shuffled order"
     return (
         f"Of the {blind + unblind} manual steps, {blind} were made {how}."
         if unblind
-        else f"This was done {how}."
+        else f"All manual steps were made {how}."
     )
 
 

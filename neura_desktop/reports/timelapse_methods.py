@@ -20,12 +20,17 @@ def methods(summaries: Sequence[Mapping[str, Any]]) -> str:
     baseline = (
         f"their mean over the first {first['baseline']} time points" if first["baseline"] > 1 else "the first"
     )
+    weights = ", ".join(dict.fromkeys(each["weights"] for each in summaries))
+    chosen = sum(each["segments"]["chosen"] for each in summaries)
+    what = {0: "dendrite", len(summaries): "chosen segments"}.get(
+        chosen, f"dendrite, and in {chosen} series only chosen segments,"
+    )
     sentences = [
         f"Spines were followed with Neura {first['version']}. Dendrites and spine heads were found in every "
-        f"image by a U-Net ({first['weights']}) at a sensitivity of {first['parameters']['sensitivity']:g}.",
+        f"image by a U-Net ({weights}) at a sensitivity of {first['parameters']['sensitivity']:g}.",
         "Each image was registered to the first by a rotation, a shift and a smooth deformation, and "
         "measured in its own voxels.",
-        f"Only {'chosen segments' if first['segments']['chosen'] else 'dendrite'} within all the images "
+        f"Only {what} within all the images "
         f"counted ({total('dendrite_length_um'):.1f} µm, {total('track_count')} spines).",
         "The presence of each spine was decided from all time points together, by a hidden Markov model on "
         "the network’s confidence and the fluorescence at its place.",

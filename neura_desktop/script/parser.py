@@ -11,8 +11,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from neura_desktop.control.log import LINE_BREAKS, SCRIPT_FOLDER
 from neura_desktop.control.steps import Apply, Read, SetVoxelSize, Step, Write
 from neura_desktop.errors import NeuraError
+from neura_desktop.files import absolute
 from neura_desktop.io.text import read_text
 from neura_desktop.notices import about, notice_of
 from neura_desktop.operators import registry
@@ -20,6 +22,7 @@ from neura_desktop.operators.base import Operator, suggestion
 from neura_desktop.operators.parameters import Choice, Flag, Int, Ints, Parameter, Triple
 from neura_desktop.script.binding import Binding
 from neura_desktop.script.words import Variables, Word, rejoined, split_words
+from neura_desktop.study_lock import is_study
 
 MOST_BYTES = 16_000_000
 
@@ -59,15 +62,24 @@ class Script:
 
 
 def load_script(path: str | Path, variables: Mapping[str, str] | None = None) -> Script:
-    return parse_script(read_text(path, most_bytes=MOST_BYTES), str(path), variables)
+    text = read_text(path, most_bytes=MOST_BYTES)
+    return parse_script(text, str(path), variables, home=Path(absolute(path)).parent)
 
 
 def parse_script(
-    text: str, name: str = "script", variables: Mapping[str, str] | None = None, folder: Path | None = None
+    text: str,
+    name: str = "script",
+    variables: Mapping[str, str] | None = None,
+    folder: Path | None = None,
+    home: Path | None = None,
 ) -> Script:
-    """Relative paths start at `folder`, by default the working folder."""
-    values = Variables(variables or {})
-    parser = _Parser(values, folder or Path.cwd())
+    """Relative paths start at `folder`, by default the working folder. It lies there, or in `home`."""
+    folder = folder or Path.cwd()
+    home = home or folder
+    values = Variables(variables or {}, {SCRIPT_FOLDER: str(home), **LINE_BREAKS})
+    if Path(name).name == "replay.nsc" and is_study(home.parent):
+        values.set_default("OUTPUT", str(home))  # releases up to 1.1.0 named the folder that it was made in
+    parser = _Parser(values, folder, home)
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
         with at_line(name, number):
             parser.take(number, split_words(line, values))
@@ -88,11 +100,11 @@ def at_line(name: str, number: int) -> Iterator[None]:
 
 
 class _Parser:
-    def __init__(self, variables: Variables, folder: Path) -> None:
+    def __init__(self, variables: Variables, folder: Path, home: Path) -> None:
         self.steps: list[tuple[int, Step]] = []
         self.unapplied_line: int | None = None
         self._variables = variables
-        self._folder = folder
+        self._folder, self._home = folder, home
         self._binding: Binding | None = None
         self._line = 0
         self._commands: dict[str, Callable[[list[Word]], Step | None]] = {
@@ -193,6 +205,8 @@ class _Parser:
     def _resolve(self, text: str) -> str:
         if "\0" in text:
             raise NeuraError("A file name cannot hold a null character. Type it again.")
+        if text.startswith(f"{self._home}/../"):
+            return os.path.normpath(text)
         if os.sep == "/" and not os.path.lexists(self._folder / text):
             if re.match(r"[A-Za-z]:[\\/]", text):
                 raise NeuraError(f"{text} is on a Windows drive. Give the path that it has on this computer.")

@@ -32,7 +32,9 @@ class Word:
 class Variables:
     """Names are matched in any letter case. Values are never cut into words or expanded again."""
 
-    def __init__(self, given: Mapping[str, str]) -> None:
+    def __init__(self, given: Mapping[str, str], built_in: Mapping[str, str] | None = None) -> None:
+        """Those that are `built_in` give way to any other of their name."""
+        self._built_in = built_in or {}
         self._given = {name.upper(): name for name in given}
         self._values = {name.upper(): value for name, value in given.items()}
         self._used: set[str] = set()
@@ -53,6 +55,8 @@ class Variables:
         if name is None:
             return "$"
         if name.upper() not in self._values:
+            if name.upper() in self._built_in:
+                return self._built_in[name.upper()]
             raise NeuraError(
                 f"${name} has no value. Add {name}=... to the command line or a line `default {name} ...` "
                 "above, or write $$ for a dollar sign."

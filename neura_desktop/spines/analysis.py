@@ -250,6 +250,10 @@ class Edits:
     """Decisions made without and with the names of file and group in view."""
     is_complete: bool = True
     """False if it lacks corrections that release 1.0.0 made."""
+    merged: tuple[int, ...] = ()
+    """Those of `deleted` that became part of another spine."""
+    split_off: tuple[int, ...] = ()
+    """Those of `added` that were part of another spine."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from neura_desktop.errors import NeuraError
+from neura_desktop.errors import AlreadyThere, NeuraError
 from neura_desktop.geometry import nearest_along, point_along
 from neura_desktop.spines.analysis import (
     FARTHEST,
@@ -57,7 +57,9 @@ def add(analysis: SpineAnalysis, volume: Volume, tip: Point) -> SpineAnalysis:
     for spine in analysis.spines:
         reach = max(_CLOSEST_HEADS, min((spine.head_diameter or 0) / 2, _HEAD_RADIUS))
         if any(_apart(analysis, head, other) < reach for other in spine.heads):
-            raise NeuraError(f"Spine {spine.id} is already there. Move its tip, or split it, instead.")
+            raise AlreadyThere(
+                f"Spine {spine.id} is already there. Move its tip, or split it, instead.", spine.id
+            )
     return place(analysis, volume, head)
 
 

@@ -111,9 +111,11 @@ def _edit_counts(analysis: SpineAnalysis) -> dict[str, Cell]:
     """The spines cannot be counted if release 1.0.0 made some of the corrections."""
     edits, present = analysis.edits, {spine.id for spine in analysis.spines}
     counts = {
-        "added": len(present.intersection(edits.added)),
-        "deleted": len(edits.deleted),
+        "added": len(present.intersection(edits.added).difference(edits.split_off)),
+        "deleted": len(edits.deleted) - len(edits.merged),
         "changed": len(present.intersection(edits.changed)),
+        "merged": len(edits.merged),
+        "split_off": len(present.intersection(edits.split_off)),
     }
     known: dict[str, Cell] = {name: count if edits.is_complete else None for name, count in counts.items()}
     return known | {"blind_steps": edits.blind_steps, "open_steps": edits.open_steps}

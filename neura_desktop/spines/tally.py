@@ -8,11 +8,18 @@ from dataclasses import replace
 from neura_desktop.spines.analysis import Edits, Spine, SpineAnalysis
 
 
-def tallied(before: SpineAnalysis, after: SpineAnalysis, named: Iterable[int], blind: bool) -> SpineAnalysis:
-    """`after` with one more decision counted, which was about the `named` spines."""
+def tallied(
+    before: SpineAnalysis, after: SpineAnalysis, named: Iterable[int], blind: bool, operator: str = ""
+) -> SpineAnalysis:
+    """`after` with one more decision counted, which `operator` made about the `named` spines."""
     old, new = ({spine.id: spine for spine in each.spines} for each in (before, after))
     changed = {n for n in named if n in old and n in new and _outcome(old[n]) != _outcome(new[n])}
-    return after.replace(edits=with_step(before.edits, set(old), set(new), changed, blind))
+    edits = with_step(before.edits, set(old), set(new), changed, blind)
+    if operator == "merge_spines":
+        edits = replace(edits, merged=(*edits.merged, *(n for n in edits.deleted if n in old)))
+    if operator == "split_spine":
+        edits = replace(edits, split_off=(*edits.split_off, *sorted(new.keys() - old.keys())))
+    return after.replace(edits=edits)
 
 
 def with_step(edits: Edits, old: set[int], new: set[int], changed: set[int], blind: bool) -> Edits:

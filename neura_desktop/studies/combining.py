@@ -2,90 +2,58 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.files import atomic_files, write_text
+from neura_desktop.files import atomic_files, protecting, write_text
 from neura_desktop.io.tables import write_table, write_workbook
-from neura_desktop.reports.study import StudyViews, study_page, write_study_figures, write_study_pdf
-from neura_desktop.spines.columns import spine_columns
-from neura_desktop.spines.tables import DENDRITE_NAMES, SEGMENT_NAMES
-from neura_desktop.studies import remarks, statistics
-from neura_desktop.studies.image_quality import group_quality_table, quality_record, quality_warnings
-from neura_desktop.studies.inputs import Stack
+from neura_desktop.notices import Notice, SharedNotice, notice_of, notices_in, summary_entries
+from neura_desktop.studies import earlier_releases
+from neura_desktop.studies.belonging import kept_results
+from neura_desktop.studies.kinds.kind import Results, Row, mean_of
+from neura_desktop.studies.methods import methods
+from neura_desktop.studies.record import RECORD, REPLAY, replay_digest
+from neura_desktop.studies.remarks import alike, remarks, unreviewed
 from neura_desktop.studies.roster import Roster
 from neura_desktop.studies.saved import Saved, read_json
-from neura_desktop.table import Cell, Table
+from neura_desktop.table import Cell, Table, rounded
 from neura_desktop.version import __version__
 
-_GROUP_TABLES = (
-    "animals",
-    "group_means",
-    "comparisons",
-    "group_quality",
-    "label_animals",
-    "label_comparisons",
-)
-STUDY_TABLES = ("stacks", "dendrites", "segments", "spines", *_GROUP_TABLES)
-_GROUP_FIGURES = ("groups.svg", "distributions.svg")
-UNFINISHED = "It has not been analysed yet."
+SUMMARY = "study.json"
 
 
-def combine(roster: Roster) -> tuple[dict[str, str], list[str]]:
-    """Write the study's own files. Returns why stacks are missing, by their names, and the warnings."""
-    results, failures = _results(roster)
-    tables = _of_all_stacks(roster, results, failures)
-    warnings = [f"{name} failed: {why}" for name, why in failures.items()]
-    if roster.members:
-        tables |= _of_the_groups(tables, list(roster.members.values()))
-        warnings += quality_warnings(tables["group_quality"])
-        warnings += remarks.about_the_groups(tables["animals"], roster.members)
-    warnings += [*roster.warnings, *remarks.about_stray_exports(roster), *remarks.about_the_stacks(results)]
-    paragraph = remarks.study_methods(results, bool(roster.members))
-    views = StudyViews(roster.folder.name, tables, warnings, paragraph)
-    of_groups = (*_GROUP_FIGURES, *(f"{name}.csv" for name in _GROUP_TABLES))
-    with study_files(roster, tables, failures, warnings, paragraph, of_groups) as staging:
-        write_text(staging / "report.html", study_page(views))
-        write_study_pdf(views, staging / "report.pdf")
-        if views.has_animals:
-            write_study_figures(views, *(staging / name for name in _GROUP_FIGURES))
-    return failures, warnings
+def combine(roster: Roster) -> tuple[dict[str, str], list[Notice]]:
+    """Write the study's own files, unless they are as they would be.
 
-
-@contextmanager
-def study_files(
-    roster: Roster,
-    tables: Mapping[str, Table],
-    failures: Mapping[str, str],
-    warnings: Sequence[str],
-    methods: str,
-    of_groups: Sequence[str],
-) -> Iterator[Path]:
-    """Writes the tables and study.json, along with whatever is put into the folder that it yields.
-
-    Earlier files `of_groups` that are not written again are removed, as they would no longer agree.
+    Returns why stacks are missing from them, by their names, and the notices.
     """
-    summary = {"stacks": len(roster.stacks), "failed": failures, "groups": bool(roster.members)}
-    summary |= {"warnings": warnings, "methods": methods, "version": __version__}
-    notes = Table(
-        ("kind", "text"), (("methods", methods), *(("warning", text) for text in warnings)), "Notes"
-    )
-    had_groups = read_json(roster.folder / "study.json").get("groups")
-    with atomic_files(roster.folder) as staging:
-        for name, table in tables.items():
-            write_table(table, staging / f"{name}.csv")
-        # The tracks of a whole study can be more rows than a workbook holds.
-        sheets = [table for name, table in tables.items() if name != "tracks"]
-        write_workbook([*sheets, notes], staging / "study.xlsx")
-        yield staging
-        write_text(staging / "study.json", json.dumps(summary, indent=2) + "\n")
-        written = {path.name for path in staging.iterdir()}
-    for name in set(of_groups) - written if had_groups else ():
-        (roster.folder / name).unlink(missing_ok=True)
+    made_from, earlier = _made_from(roster), read_json(roster.folder / SUMMARY)
+    if not _is_current(roster, earlier, made_from):
+        earlier = _write(roster, made_from, earlier)
+    return dict(earlier["failed"]), notices_in(earlier)
+
+
+def is_combined(roster: Roster) -> bool:
+    return _is_current(roster, read_json(roster.folder / SUMMARY), _made_from(roster))
+
+
+def results_of(roster: Roster) -> tuple[dict[str, Saved], dict[str, str], dict[str, str]]:
+    """By the stacks' names: the results that count, why others failed, and why others were excluded."""
+    results, failed, excluded = {}, {}, {}
+    for own in roster.folders:
+        if reason := own.record.excluded:
+            excluded[own.stack.name] = reason
+            continue
+        try:
+            results[own.stack.name] = own.saved()
+        except NeuraError as error:
+            failed[own.stack.name] = str(notice_of(error))
+    return results, failed, excluded
 
 
 def joined(
@@ -97,87 +65,144 @@ def joined(
     return Table.from_records(list(columns), records, title)
 
 
-def stack_labels(
-    stacks: Sequence[Stack], members: Mapping[str, tuple[str, str]]
-) -> dict[str, dict[str, Cell]]:
-    """What stands in front of each stack's rows."""
-    columns = ("file", "group", "animal") if members else ("file",)
-    return {
-        stack.name: dict(zip(columns, (stack.name, *members.get(stack.name, (None, None))), strict=False))
-        for stack in stacks
-    }
+def _write(roster: Roster, made_from: str, earlier: Mapping[str, Any]) -> dict[str, Any]:
+    from neura_desktop.reports.study import Heading, StudyReport, Text, write_report
+    from neura_desktop.studies.comparing import Compared, compared
 
-
-def _results(roster: Roster) -> tuple[dict[str, Saved], dict[str, str]]:
-    results, failures = {}, {}
-    for stack in roster.stacks:
-        folder = roster.folder / stack.folder_name
-        if stack.name in roster.failures or not (folder / "summary.json").exists():
-            failures[stack.name] = roster.failures.get(stack.name, UNFINISHED)
-            continue
-        try:
-            results[stack.name] = Saved.read(folder)
-        except NeuraError as error:
-            failures[stack.name] = str(error)
-    return results, failures
+    kind, (results, failed, excluded) = roster.kind, results_of(roster)
+    rows = kind.rows(results)
+    tables = _of_all_stacks(roster, results, rows, failed, excluded)
+    groups = compared(roster, results, rows, tables, excluded) if roster.members and results else Compared()
+    tables |= groups.tables
+    shared = [
+        *remarks(roster, results, failed, excluded),
+        *(SharedNotice(each, ()) for each in groups.notices),
+    ]
+    shared.sort(key=lambda each: -each.notice.severity)
+    notices = [each.said(len(results)) if each.stacks else each.notice for each in shared]
+    paragraph = " ".join(filter(None, (methods(roster, results, len(failed)), groups.methods)))
+    left_out = [
+        *(Text(f"{name} was excluded: {why}") for name, why in excluded.items()),
+        *(Text(f"{name} failed: {why}") for name, why in failed.items()),
+    ]
+    headlines = [(f"{kind.noun[1]} analysed", len(results)), *groups.headlines, *kind.headlines(tables)]
+    blocks = [*groups.blocks, *kind.blocks(tables), *([Heading("Left out"), *left_out] if left_out else ())]
+    report = StudyReport(kind.title, roster.folder.name, headlines, notices, blocks, paragraph, kind.workbook)
+    notes = Table(
+        ("kind", "text"), (("methods", paragraph), *(("warning", text) for text in notices)), "Notes"
+    )
+    tables["notices"] = _notice_table(shared)
+    with protecting(filter(None, [roster.sheet])), atomic_files(roster.folder) as staging:
+        for name, table in tables.items():
+            write_table(table, staging / f"{name}.csv")
+        # The tracks of a whole study can be more rows than a workbook holds.
+        sheets = [table for name, table in tables.items() if name not in ("tracks", "notices")]
+        write_workbook([*sheets, notes], staging / kind.workbook)
+        write_report(report, staging)
+        groups.write_files(staging)
+        files = sorted(path.name for path in staging.iterdir())
+        if earlier.get("made_from"):  # it must not vouch for files that are half replaced
+            write_text(roster.folder / SUMMARY, json.dumps({**earlier, "made_from": None}))
+    _remove_outdated(roster, earlier, files)
+    summary = {"stacks": len(roster.stacks), "failed": failed, "groups": bool(roster.members)}
+    summary |= summary_entries(warnings=notices) | {"methods": paragraph, "version": __version__}
+    summary |= {"kind": kind.name, "excluded": excluded, "unreviewed": unreviewed(roster, results)}
+    summary |= {"measured_alike": len(alike(results)) <= 1, "files": files, "made_from": made_from}
+    summary["tables"] = {name: _column_types(table) for name, table in tables.items()}
+    write_text(roster.folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+    return summary
 
 
 def _of_all_stacks(
-    roster: Roster, results: Mapping[str, Saved], failures: Mapping[str, str]
+    roster: Roster,
+    results: Results,
+    rows: Sequence[Row],
+    failed: Mapping[str, str],
+    excluded: Mapping[str, str],
 ) -> dict[str, Table]:
-    labels = stack_labels(roster.stacks, roster.members)
-    front = list(next(iter(labels.values()), ["file"]))
+    kind, members = roster.kind, roster.members
+    front = ["file", "group", "animal"] if members else ["file"]
+    labels: dict[str, dict[str, Cell]] = {}
+    for stack in roster.stacks:
+        cells = (stack.name, stack.row and stack.row.group, stack.row and stack.row.animal)
+        labels[stack.name] = dict(zip(front, cells, strict=False))
+    records, ends = {}, {}
+    for stack in roster.stacks:
+        saved, own = results.get(stack.name), [row for row in rows if row["file"] == stack.name]
+        records[stack.name] = kind.overview(saved)
+        ends[stack.name] = {
+            "folder": None if stack.name in failed else stack.folder_name,
+            "error": failed.get(stack.name),
+            "warnings": " ".join(notices_in(saved.summary)) if saved else "",
+            **{each.name: rounded(mean_of(row[each.name] for row in own)[0]) for each in kind.measures},
+            "excluded": excluded.get(stack.name),
+            "measured_with": saved
+            and " ".join(filter(None, (f"Neura {saved.summary['version']}", saved.summary.get("weights")))),
+        }
+    columns = dict.fromkeys(
+        [*front, *(name for each in (records, ends) for row in each.values() for name in row)]
+    )
     overview = [
-        labels[stack.name] | _stack_record(stack, results.get(stack.name), failures.get(stack.name))
-        for stack in roster.stacks
+        columns | ends[name] | {key: cell for key, cell in record.items() if cell is not None} | labels[name]
+        for name, record in records.items()
     ]
-    channels = max((saved.channels for saved in results.values()), default=1)
-    tables = {"stacks": Table.from_records(list(overview[0] if overview else front), overview, "Stacks")}
-    for name, attribute, columns in (
-        ("dendrites", "dendrites", DENDRITE_NAMES),
-        ("segments", "segments", SEGMENT_NAMES),
-        ("spines", "counted_spines", [column.name for column in spine_columns(channels)]),
-    ):
-        each = {stack: getattr(saved, attribute) for stack, saved in results.items()}
-        tables[name] = joined(each, labels, [*front, *columns], name.title())
-    return tables
+    return {"stacks": Table.from_records(list(columns), overview, kind.noun[1].title())} | {
+        name: joined(each, labels, [*front, *kind.columns(name, results)], name.title())
+        for name, each in kind.parts(results).items()
+    }
 
 
-def _stack_record(stack: Stack, saved: Saved | None, failure: str | None) -> dict[str, Cell]:
-    """Lengths and counts are those of the stack's segments."""
-    summary: dict[str, Any] = saved.summary if saved else {}
-    counted, edits = saved.counted if saved else {}, summary.get("edits") or {}
+def _notice_table(shared: Sequence[SharedNotice]) -> Table:
+    """A row for each notice and stack."""
+    rows = [
+        (each.notice.code, rounded(each.notice.severity), name, str(each.notice))
+        for each in shared
+        for name in each.stacks or [None]
+    ]
+    return Table(("code", "severity", "file", "text"), tuple(rows), "Notices")
+
+
+def _column_types(table: Table) -> dict[str, list[str]]:
+    """What a CSV file does not show: an animal called 1 is text."""
+    types = {name: {type(cell) for cell in table.column(name)} - {type(None)} for name in table.columns}
     return {
-        "dendrite_count": summary.get("dendrite_count"),
-        "dendrite_length_um": counted.get("length_um"),
-        "dendrite_volume_um3": counted.get("volume_um3"),
-        **{name: counted.get(name) for name in ("spine_count", "spines_per_um")},
-        **{name: counted.get(name) for name in ("mean_spine_length_um", "total_spine_length_um")},
-        "corrected": summary.get("corrected"),
-        "folder": stack.folder_name if saved else None,
-        "error": failure,
-        "warnings": " ".join(summary.get("warnings", ())),
-        "image_quality": summary.get("image_quality"),
-        **quality_record(summary),
-        "chosen_segments": len(saved.segments.rows) * saved.has_chosen_segments if saved else None,
-        "hidden_length_um": counted.get("hidden_length_um"),
-        **{name: summary.get(name) for name in ("spines_reviewed", "spines_to_review")},
-        **{f"spines_{name}": edits.get(name) for name in ("added", "deleted", "changed")},
-        "blind": not edits["open_steps"] if edits.get("blind_steps") or edits.get("open_steps") else None,
+        "texts": [name for name, found in types.items() if any(issubclass(each, str) for each in found)],
+        "counts": [name for name, found in types.items() if found == {int}],
     }
 
 
-def _of_the_groups(tables: Mapping[str, Table], order: list[tuple[str, str]]) -> dict[str, Table]:
-    animals = statistics.animal_table(tables["stacks"], tables["spines"], order)
-    found = {
-        "animals": animals,
-        "group_means": statistics.group_table(animals),
-        "comparisons": statistics.comparison_table(animals),
-        "group_quality": group_quality_table(tables["stacks"], list(dict.fromkeys(g for g, _ in order))),
-    }
-    if by_label := statistics.animals_by_label(tables["segments"], tables["spines"], order):
-        labels: dict[str, dict[str, Cell]] = {label: {"label": label} for label in by_label}
-        compared = {label: statistics.comparison_table(table) for label, table in by_label.items()}
-        found["label_animals"] = joined(by_label, labels, ["label"], "Animals by label")
-        found["label_comparisons"] = joined(compared, labels, ["label"], "Comparisons by label")
-    return found
+def _remove_outdated(roster: Roster, earlier: Mapping[str, Any], written: Sequence[str]) -> None:
+    """Files that an earlier run wrote and this one did not would no longer agree with the rest."""
+    had_groups = earlier.get("groups") or (roster.folder / "sholl_groups.csv").exists()
+    names = earlier.get("files", earlier_releases.GROUP_FILES if had_groups else ())
+    for name in names if isinstance(names, list | tuple) else ():
+        if isinstance(name, str) and name not in written and Path(name).name == name:
+            with suppress(OSError):
+                (roster.folder / name).unlink()
+
+
+def _is_current(roster: Roster, summary: Mapping[str, Any], made_from: str) -> bool:
+    files = summary.get("files")
+    return (
+        summary.get("made_from") == made_from
+        and isinstance(summary.get("failed"), dict)
+        and isinstance(files, list)
+        and all((roster.folder / str(name)).exists() for name in files)
+    )
+
+
+def _made_from(roster: Roster) -> str:
+    """A digest of all that the study's own files depend on. Dates play no part: archives lose them."""
+    stacks = [
+        (s.name, s.folder_name, s.content, s.reading, s.minutes, s.row, str(s.failure)) for s in roster.stacks
+    ]
+    facts = __version__, roster.folder.name, stacks, roster.options, roster.plan, [*map(str, roster.notices)]
+    digest = hashlib.sha256(json.dumps(facts, default=vars, sort_keys=True).encode())
+    others = [*kept_results(roster.folder), *(path.parent for path in roster.folder.glob("*/summary.json"))]
+    digest.update(ascii(sorted({path.relative_to(roster.folder).as_posix() for path in others})).encode())
+    for own in roster.folders:
+        digest.update(f"{replay_digest(own.path / REPLAY)} {own.tables_lag}".encode())
+        for name in (RECORD, "summary.json", "neuron.swc", *(f"{table}.csv" for table in own.kind.tables)):
+            with suppress(OSError):
+                digest.update(hashlib.sha256((own.path / name).read_bytes()).digest())
+    return digest.hexdigest()

@@ -6,82 +6,44 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.io import tracings
 from neura_desktop.io.images import READ_SUFFIXES, input_files, inspect_image, read_image
 from neura_desktop.io.images.file_names import name_order
 from neura_desktop.io.images.formats import recognise, rig_description
 from neura_desktop.io.sheets import folded
+from neura_desktop.io.tracings.writing import is_cell_copy
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies.previews import is_preview, is_preview_folder, is_preview_scene
-from neura_desktop.volume import Source
-from neura_desktop.volume.volume import checked_voxel_size
+from neura_desktop.studies.stack import Reading, Stack
+from neura_desktop.study_lock import is_study
 
 _ALIKE = 0.5
 """Neighbouring slices of a stack correlate better than this, and pictures of different dendrites do not."""
 _COMPARED_PAIRS = 9
+_MOST_LISTED, _MOST_OPENED = 5000, 40
 _LONGEST_NAME = 120
+"""In bytes. File systems allow 255, and Windows little more for a whole path."""
+_DEVICES = re.compile(r"(?i)^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³])(?= *(\.|$))")
+"""Names that Windows keeps for itself, whatever follows a dot."""
+SET_ASIDE = "set_aside"
+"""The folder of a study that keeps the results of stacks which are no longer in it."""
 _OWN_PICTURES = ("spine_labels.tif", "agreement.png")
 
 
-@dataclass(frozen=True)
-class Reading:
-    """How an image is read. Sizes are x, y, z."""
-
-    voxel_size: Sequence[float] | None = None
-    channel: int | None = None
-    time: int | None = None
-    scene: int | None = None
-    raw_shape: Sequence[int] | None = None
-    planes_are: str | None = None
-
-    def with_default_size(self, path: Path, size: Sequence[float] | None) -> Reading:
-        """With `size` for those sides of the voxel that the file does not give."""
-        if size is None:
-            return self
-        if self.voxel_size is not None:
-            raise NeuraError(
-                "Give --voxel-size for all files or --default-voxel-size for some, but not both."
-            )
-        size = checked_voxel_size(size)
-        try:
-            info = inspect_image(path, self.scene, raw_shape=self.raw_shape, planes_are=self.planes_are)
-        except NeuraError:
-            return self  # reading it will say what is wrong
-        if None not in info.voxel_size[: 2 if info.shape.Z == 1 else 3]:
-            return self
-        return replace(
-            self, voxel_size=tuple(own or side for own, side in zip(info.voxel_size, size, strict=True))
-        )
-
-
-@dataclass(frozen=True)
-class Stack:
-    path: Path
-    name: str
-    """Its path from the folder that all stacks share; for one of several scenes, with # and its number."""
-    folder_name: str
-    reading: Reading = Reading()
-    later: tuple[str, ...] = ()
-    """The other files, if it is the first of a time series."""
-    minutes: tuple[float, ...] = ()
-    """When each of that series' files was recorded, if a sheet says so."""
-
-    @property
-    def file_name(self) -> str:
-        return self.name if self.name.endswith(self.path.name) else self.name.rpartition("#")[0]
-
-    def is_from(self, source: Source) -> bool:
-        same_part = source.time == (self.reading.time or 0) and self.reading.scene in (None, source.scene)
-        return same_part and Path(source.path).resolve() == self.path.resolve()
-
-
 def stem(name: str) -> str:
-    suffix = max((suffix for suffix in READ_SUFFIXES if name.lower().endswith(suffix)), key=len, default="")
+    suffix = max(
+        (suffix for suffix in (*READ_SUFFIXES, *tracings.READ_SUFFIXES) if name.lower().endswith(suffix)),
+        key=len,
+        default="",
+    )
     return name[: len(name) - len(suffix)]
 
 
@@ -91,12 +53,18 @@ def find_stacks(
     progress: Progress = SILENT,
     reading: Reading | None = None,
     default_voxel_size: Sequence[float] | None = None,
+    or_tracings: bool = False,
 ) -> list[Stack]:
-    """Folders are searched with their subfolders, except for `output`. Every scene is a stack."""
+    """Folders are searched with their subfolders, except for `output` and studies. Every scene is a stack.
+
+    With `or_tracings`, a folder that has no image stands for its tracings.
+    """
     found: dict[Path, Path] = {}
     for given in paths:
         path = Path(os.path.normpath(Path(given).expanduser().absolute()))
         images = images_in(path, Path(output).resolve(), progress) if path.is_dir() else [path]
+        if or_tracings and not images:
+            images = _tracings_in(path, Path(output).resolve())
         if not images:
             raise NeuraError(f"There is no image in {path}. Neura reads {' '.join(READ_SUFFIXES)}.")
         for image in images:
@@ -110,6 +78,22 @@ def find_stacks(
         for stack in stacks
         for scene in _scenes(stack, taken, progress)
     ]
+
+
+def channels_in(folder: Path, progress: Progress) -> list[str]:
+    """What to choose from, going by the first images below it: names where these have them, else numbers."""
+    files = (Path(parent, name) for parent, _, names in os.walk(folder) for name in sorted(names))
+    names, count = dict[str, None](), 0
+    for file in islice(
+        (each for each in islice(files, _MOST_LISTED) if each.name.lower().endswith(READ_SUFFIXES)),
+        _MOST_OPENED,
+    ):
+        progress.check()
+        with suppress(NeuraError):
+            info = inspect_image(file)
+            names |= dict.fromkeys(filter(None, info.channel_names if info.shape.C > 1 else ()))
+            count = max(count, info.shape.C)
+    return list(names) or [str(number) for number in range(count)]
 
 
 def is_one_image(path: Path) -> bool:
@@ -166,7 +150,42 @@ def subfolders(folder: Path, output: Path) -> list[Path]:
         for entry in _entries(folder)
         if entry.is_dir()
         and not (entry.resolve() == output or entry.is_symlink() or entry.name.lower().endswith(".files"))
+        and not (is_study(entry) and not image_files(entry))
     ]
+
+
+def _tracings_in(folder: Path, output: Path) -> list[Path]:
+    own = [entry for entry in _entries(folder) if entry.is_file() and tracings.is_tracing(entry)]
+    own = [entry for entry in own if not is_cell_copy(entry)] or own
+    return own + [path for inner in subfolders(folder, output) for path in _tracings_in(inner, output)]
+
+
+def among(found: Sequence[Stack], listed: Sequence[Stack]) -> list[Stack]:
+    """The stacks of a study, with those that were `found` in place of what they were, or else added."""
+    stacks, names = list(listed), {folded(stack.name) for stack in listed}
+    folders = {folded(stack.folder_name) for stack in listed}
+    roots = {
+        Path(s.path.as_posix().removesuffix(s.file_name))
+        for s in listed
+        if s.path.as_posix().endswith(s.file_name)
+    }
+    for stack in found:
+        part = stack.reading.scene or 0, stack.reading.time or 0
+        alike = [each for each in stacks if (each.reading.scene or 0, each.reading.time or 0) == part]
+        there = [each for each in alike if each.path.resolve() == stack.path.resolve()]
+        moved = [each for each in alike if each.content == stack.content and each.is_missing]
+        was = next(iter(there or moved), None)
+        if was and (there or was.path.name == stack.path.name):
+            stack = replace(stack, name=was.name, folder_name=was.folder_name)
+        else:
+            root = next((root for root in roots if stack.path.is_relative_to(root)), stack.path.parent)
+            name = stack.path.relative_to(root).as_posix() + stack.name.removeprefix(stack.file_name)
+            name = name if folded(name) not in names else f"{stack.path.parent.name}/{name}"
+            stack = replace(
+                stack, name=unused(name, names), folder_name=unused(_portable(stem(name)), folders)
+            )
+        stacks = [stack if each is was else each for each in stacks] if was else [*stacks, stack]
+    return stacks
 
 
 def _scenes(stack: Stack, taken: set[str], progress: Progress) -> list[Stack]:
@@ -184,7 +203,7 @@ def _scenes(stack: Stack, taken: set[str], progress: Progress) -> list[Stack]:
             progress.note(f"Left out as a preview: scene {scene} of {stack.name}.")
             continue
         folder = (
-            stack.folder_name if scene == info.scene else _unused(f"{stack.folder_name}_scene{scene}", taken)
+            stack.folder_name if scene == info.scene else unused(f"{stack.folder_name}_scene{scene}", taken)
         )
         scenes.append(Stack(stack.path, f"{stack.name}#{scene}", folder, replace(stack.reading, scene=scene)))
     return scenes or [stack]
@@ -251,11 +270,11 @@ def named(paths: list[Path]) -> list[Stack]:
         wanted = _portable(
             stem(name) if stems[folded(_portable(stem(name)))] == 1 else name.replace(".", "_")
         )
-        stacks.append(Stack(path, name, _unused(wanted, taken)))
+        stacks.append(Stack(path, name, unused(wanted, taken)))
     return stacks
 
 
-def _unused(wanted: str, taken: set[str]) -> str:
+def unused(wanted: str, taken: set[str]) -> str:
     name, copies = wanted, 1
     while folded(name) in taken:
         copies += 1
@@ -265,5 +284,10 @@ def _unused(wanted: str, taken: set[str]) -> str:
 
 
 def _portable(name: str) -> str:
-    name = re.sub(r'[\x00-\x1f<>:"/\\|?*]', "_", name)[-_LONGEST_NAME:].strip(". ") or "image"
+    """A folder's name that every system and every archive takes."""
+    name = re.sub(r'[\x00-\x1f\x7f\ud800-\udfff<>:"/\\|?*]', "_", name)
+    name = name.encode()[-_LONGEST_NAME:].decode(errors="ignore").strip(". ") or "image"
+    if folded(name) == SET_ASIDE:
+        return f"{name}_"
+    name = _DEVICES.sub(r"\1_", name)
     return re.sub(r"(?i)\.(csv|json|html|xlsx|pdf|svg)$", r"_\1", name)  # the study's own files end so

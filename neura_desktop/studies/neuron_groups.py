@@ -2,50 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.skeleton.measures.cell_measures import cell_table, cells_of
-from neura_desktop.skeleton.measures.sholl import sholl_profile
 from neura_desktop.studies.statistics import comparison_table, group_table
 from neura_desktop.table import Table
 
-MEASURES = (
-    *("total_length_um", "branch_points", "tips", "mean_branch_length_um"),
-    *("max_path_distance_um", "sholl_area_um", "sholl_max_crossings", "sholl_max_radius_um"),
-)
-
 
 def group_tables(
-    tracings: Mapping[str, Skeleton], members: Mapping[str, tuple[str, str]], step: float | None
+    cells: Sequence[Mapping[str, Any]], members: Mapping[str, tuple[str, str]], measures: Sequence[str]
 ) -> dict[str, Table]:
-    """`members` give group and animal by the stack's name. All cells get the same Sholl spheres."""
-    by_animal: dict[tuple[str, str], list[Skeleton]] = {}
+    """`members` give group and animal by the stack's name."""
+    by_animal: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
     for name, member in members.items():
-        if name in tracings:
-            by_animal.setdefault(member, []).extend(cells_of(tracings[name]).values())
-    cells = [cell for own in by_animal.values() for cell in own]
-    radii = max(
-        (sholl_profile(cell, step)[0] for cell in cells), key=lambda r: r.max(initial=0), default=np.zeros(0)
-    )
-    if not len(radii):
+        if own := [cell for cell in cells if cell["file"] == name]:
+            by_animal.setdefault(member, []).extend(own)
+    if not (by_animal and cells[0]["radii"]):
         return {}
-    step, totals, curves = float(radii[0]), list[tuple](), list[tuple]()
+    totals, curves = list[tuple](), list[tuple]()
     for (group, animal), own in by_animal.items():
-        crossings = [sholl_profile(cell, step)[1] for cell in own]
-        curve = np.mean([np.pad(each, (0, len(radii) - len(each))) for each in crossings], axis=0)
-        curves += [(group, animal, *pair) for pair in zip(radii.tolist(), curve.tolist(), strict=True)]
-        rows = [cell_table(cell, step).records()[0] | {"sholl_area_um": step * curve.sum()} for cell in own]
-        means = np.ma.masked_invalid(np.array([[row[name] for name in MEASURES] for row in rows], float))
+        curve = np.mean([cell["crossings"] for cell in own], axis=0)
+        curves += [(group, animal, *pair) for pair in zip(own[0]["radii"], curve.tolist(), strict=True)]
+        means = np.ma.masked_invalid(np.array([[cell[name] for name in measures] for cell in own], float))
         totals.append((group, animal, len(own), *means.mean(axis=0).tolist()))
-    animals = Table(("group", "animal", "cells", *MEASURES), tuple(totals), "Animals")
+    animals = Table(("group", "animal", "cells", *measures), tuple(totals), "Animals")
     by_radius = Table(("group", "animal", "radius_um", "crossings"), tuple(curves), "Sholl by animal")
     return {
         "animals": animals,
-        "group_means": group_table(animals, MEASURES),
-        "comparisons": comparison_table(animals, MEASURES),
+        "group_means": group_table(animals, measures),
+        "comparisons": comparison_table(animals, measures),
         "sholl_animals": by_radius,
         "sholl_groups": _mean_curves(by_radius),
     }

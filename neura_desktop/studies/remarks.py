@@ -1,113 +1,202 @@
-"""What a study must say about its stacks and its groups."""
+"""What a study must say about its stacks: each kind of thing once, with the stacks that it concerns."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from neura_desktop.reports.spine_methods import methods
-from neura_desktop.spines.cautions import NO_DENDRITE
+from neura_desktop.io.sheets import folded
+from neura_desktop.notices import (
+    FACT,
+    GRAVE,
+    SERIOUS,
+    SLIGHT,
+    Notice,
+    SharedNotice,
+    notices_in,
+    once_each,
+    own_words,
+)
+from neura_desktop.remedies import Remedy
+from neura_desktop.studies.belonging import kept_results
+from neura_desktop.studies.kinds.kind import Results
+from neura_desktop.studies.record import holds_corrections
 from neura_desktop.studies.roster import Roster
 from neura_desktop.studies.saved import Saved, holds_edits, read_json
-from neura_desktop.table import Table
+from neura_desktop.wording import listed
 
-_NUMBER = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?%?)(?!\.\d)")
-_MOST_NAMES = 3
-COMPARISON = (
-    " Groups were compared by the difference of their means with Welch’s 95% confidence interval, and by "
-    "Hedges’ g with an interval from the noncentral t distribution, without adjustment for multiple "
-    "comparisons."
+_OF_EACH_FILE = (
+    "channel",
+    "voxel_size",
+    "raw_shape",
+    "planes_are",
+    "times",
+    "interval",
+    "time_unit",
+    "model",
 )
-_STATISTICS = (
-    " The animal was the unit of analysis: all dendrites and spines of an animal were pooled into one value."
-    + COMPARISON
-)
+"""Settings in which stacks may differ without being measured otherwise. A model shows in its weights."""
+_ANEW = "Measure all anew {how}, which keeps every correction."
 
 
-def about_the_stacks(results: Mapping[str, Saved]) -> list[str]:
+def alike(results: Results) -> list[list[str]]:
+    """The stacks' names, in groups that were measured in the same way; the largest first."""
+    groups: dict[str, list[str]] = {}
+    networks = _networks(results)
+    for name, saved in results.items():
+        groups.setdefault(json.dumps(_way(saved, networks), sort_keys=True), []).append(name)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def unreviewed(roster: Roster, results: Results) -> list[str]:
+    """Those in which something is still to be looked at."""
+    return [name for name, saved in results.items() if saved.summary.get(roster.kind.to_review, 1)]
+
+
+def remarks(
+    roster: Roster, results: Results, failed: Mapping[str, str], excluded: Mapping[str, str]
+) -> list[SharedNotice]:
     found = [
-        f"No dendrite was found in {name}." for name, saved in results.items() if not saved.dendrites.rows
+        *_about_absences(roster, results, failed, excluded),
+        *_about_measuring(roster, results),
+        *_about_the_images(roster, results),
+        *_about_unused_corrections(roster),
+        *once_each({name: notices_in(saved.summary) for name, saved in results.items()}),
+        *(SharedNotice(notice, ()) for notice in (*roster.notices, *roster.kind.notices(results))),
     ]
-    if _differs(results, "parameters") or _differs(results, "version"):
-        found.append(
-            "The stacks were not all analysed with the same parameters and version; the methods paragraph "
-            "is that of the first. See each one's summary.json."
+    return [each for each in found if each is not None]
+
+
+def _shared(
+    stacks: Sequence[str], code: str, problem: str, remedy: str = "", **values: Any
+) -> SharedNotice | None:
+    return SharedNotice(Notice(code, problem, remedy, **values), tuple(stacks)) if stacks else None
+
+
+def _about_absences(
+    roster: Roster, results: Results, failed: Mapping[str, str], excluded: Mapping[str, str]
+) -> Iterator[SharedNotice | None]:
+    yield _shared([*failed], "failed", "Could not be analysed; stacks.csv says why.", severity=2 * GRAVE)
+    yield _shared([*excluded], "excluded", "Excluded by the reviewer; stacks.csv says why.", severity=FACT)
+    stuck = {s.name: [s.failure] for s in roster.stacks if s.failure and s.name in results}
+    yield from once_each(stuck)
+    lagging = [
+        own.stack.name
+        for own in roster.folders
+        if own.stack.name in results and own.tables_lag and own.stack.is_missing
+    ]
+    problem = "The latest corrections are saved, but reach the tables only with the image at hand."
+    yield _shared(
+        lagging, "tables_lag", problem, "Say where it is {how}.", severity=SERIOUS, how=Remedy.LOCATE
+    )
+    if members := roster.members:
+        outside = [name for name in results if name not in members]
+        problem = "Not in the group sheet, and so left out of the comparison."
+        yield _shared(outside, "not_in_sheet", problem, "Add a row for each.", severity=SERIOUS)
+        left = [name for name in unreviewed(roster, results) if name in members]
+        is_begun = any(holds_edits(saved.summary) for saved in results.values())
+        problem = "Still unreviewed, in whole or in part ({count} of the {total} that are compared)."
+        counts = {"count": len(left), "total": len(results) - len(outside)}
+        yield _shared(left, "unreviewed", problem, severity=0.3 if is_begun else SLIGHT, **counts)
+
+
+def _about_measuring(roster: Roster, results: Results) -> Iterator[SharedNotice | None]:
+    usual, *others = alike(results) or [[]]
+    if others:
+        networks = _networks(results)
+        ways = [_way(results[names[0]], networks) for names in (usual, *others)]
+        names = [
+            name
+            for name in dict.fromkeys(n for way in ways for n in way)
+            if any(way.get(name) != ways[0].get(name) for way in ways)
+        ]
+        values = (" or ".join(dict.fromkeys(_said(way.get(name)) for way in ways)) for name in names)
+        what = own_words(listed([f"{name} {said}" for name, said in zip(names, values, strict=True)], 4))
+        problem = "Measured otherwise than the rest ({what}), which can pass for a difference in the tissue."
+        odd = [name for names in others for name in names]
+        yield _shared(
+            odd, "measured_differently", problem, _ANEW, severity=GRAVE, what=what, how=Remedy.MEASURE_ANEW
         )
-    if _differs(results, "voxel_size_um"):
-        found.append("The stacks differ in voxel size, which affects how many small spines are found.")
-    whole = [
-        name for name, saved in results.items() if saved.dendrites.rows and not saved.has_chosen_segments
+    stale = [
+        own.stack.name for own in roster.folders if own.stack.name in results and not own.has_its_settings
     ]
-    if whole and any(saved.has_chosen_segments for saved in results.values()):
-        found.append(
-            f"Segments were chosen in some stacks, but not in {_listed(whole)}, where all dendrites count."
-        )
-    warnings = {name: saved.summary["warnings"] for name, saved in results.items()}
-    return found + shared_warnings(warnings)
+    if not others or {*stale} - {name for names in others for name in names}:
+        problem = "Not measured with the options that the study now has."
+        yield _shared(stale, "other_options", problem, _ANEW, severity=SERIOUS, how=Remedy.MEASURE_ANEW)
 
 
-def shared_warnings(warnings: Mapping[str, Sequence[str]]) -> list[str]:
-    """Each kind of the stacks' warnings once, with the range of every number in which they differ."""
-    kinds: dict[tuple[str, ...], dict[str, list[str]]] = {}
-    for name, texts in warnings.items():
-        for text in map(str, texts):
-            if text != NO_DENDRITE and " spines marked " not in text:
-                file = name.rpartition("/")[2]
-                parts = _NUMBER.split(re.sub(f"^{re.escape(file)}", "The file", text))
-                kinds.setdefault(tuple(parts[::2]), {})[name] = parts[1::2]
-    found = []
-    for words, numbers in kinds.items():
-        ranges = [*map(_range, zip(*numbers.values(), strict=True)), ""]
-        found.append(f"{_listed(list(numbers))}: {''.join(map(str.__add__, words, ranges))}")
-    return found
+def _about_the_images(roster: Roster, results: Results) -> Iterator[SharedNotice | None]:
+    stacks = [stack for stack in roster.stacks if stack.name in results]
+    contents: dict[tuple[object, ...], list[str]] = {}
+    for stack in stacks:
+        contents.setdefault((stack.content, stack.reading.scene or 0), []).append(stack.name)
+    copies = [name for names in contents.values() if len(names) > 1 for name in names]
+    problem = "Copies of one image, which therefore counts more than once."
+    yield _shared(copies, "copies", problem, "Remove or exclude all but one.", severity=SERIOUS)
+    sizes = {json.dumps(saved.summary.get("voxel_size_um")) for saved in results.values()}
+    if len(sizes) > 1:
+        problem = "The stacks differ in voxel size, which affects how much of what is small is found."
+        yield SharedNotice(Notice("voxel_sizes_differ", problem, severity=0.2), ())
+    channels: dict[str, list[str]] = {}
+    for stack in stacks:
+        if channel := roster.folder_of(stack).record.channel:
+            channels.setdefault(folded(channel), []).append(stack.name)
+    odd = [name for names in sorted(channels.values(), key=len)[:-1] for name in names]
+    problem = "Measured in another channel than the rest ({names})."
+    remedy = "If that was not meant, choose the channel by its name."
+    yield _shared(odd, "channels_differ", problem, remedy, severity=SERIOUS, names=listed([*channels], 4))
 
 
-def about_the_groups(animals: Table, members: Mapping[str, tuple[str, str]]) -> list[str]:
-    groups, present = dict.fromkeys(group for group, _ in members.values()), animals.column("group")
-    return ["The sheet has only one group, so nothing is compared."] * (len(groups) == 1) + [
-        f"The group {group} has {'only one animal' if group in present else 'no animal'} with a dendrite, "
-        "so it has no confidence intervals or effect sizes."
-        for group in groups
-        if present.count(group) < 2
+def _about_unused_corrections(roster: Roster) -> Iterator[SharedNotice | None]:
+    homes, kept = {own.path for own in roster.folders}, kept_results(roster.folder)
+    gone = [
+        record.name
+        for folder, record in kept.items()
+        if folder not in homes and holds_corrections(folder, record)
     ]
-
-
-def about_stray_exports(roster: Roster) -> list[str]:
-    """Corrected results that lie in the study's folder, but not where it reads them."""
-    own = {roster.folder / stack.folder_name for stack in roster.stacks}
-    names = {stack.path.name for stack in roster.stacks}
-    found = []
+    problem = "Corrected, but no longer among the study’s images."
+    remedy = "The corrections are kept, and count again when the image is back, under any name."
+    yield _shared(gone, "corrections_set_aside", problem, remedy, severity=SERIOUS)
+    files, strays = {stack.path.name for stack in roster.stacks}, []
     for path in sorted([*roster.folder.glob("*/summary.json"), *roster.folder.glob("*/*/summary.json")]):
-        if path.parent not in own and holds_edits(summary := read_json(path)):
-            image = re.split(r"[/\\]", str((summary.get("source") or {}).get("path")))[-1]
-            found += [
-                f"{path.parent.relative_to(roster.folder)} holds corrected results of {image}, which the "
-                "study does not use. To use them, move its files into that stack's own folder."
-            ] * (image in names)
+        if path.parent not in homes and path.parent not in kept and holds_edits(summary := read_json(path)):
+            source = summary.get("source")
+            if (
+                isinstance(source, dict)
+                and str(source.get("path")).replace("\\", "/").rpartition("/")[2] in files
+            ):
+                strays.append(path.parent.relative_to(roster.folder).as_posix())
+    problem = "Corrected results that lie in the study’s folder, but not where it reads them."
+    yield _shared(
+        strays, "stray_export", problem, "Move the files into that stack’s own folder.", severity=SERIOUS
+    )
+
+
+def _networks(results: Results) -> dict[str, set[str]]:
+    """A model has a network for each kind of image, named as in fine-3fa91c07."""
+    found: dict[str, set[str]] = {}
+    for saved in results.values():
+        if weights := saved.summary.get("weights"):
+            found.setdefault(str(weights).partition("-")[0], set()).add(str(weights))
     return found
 
 
-def study_methods(results: Mapping[str, Saved], has_groups: bool) -> str:
-    if not results:
-        return "No stack could be analysed."
-    summaries = [saved.summary for saved in results.values()]
-    shared: dict[str, Any] = summaries[0] | {"resolution_um": None}
-    shared |= {"voxel_size_um": None} if _differs(results, "voxel_size_um") else {}
-    return methods(shared, summaries) + _STATISTICS * has_groups
+def _way(saved: Saved, networks: Mapping[str, set[str]]) -> dict[str, Any]:
+    weights = str(saved.summary.get("weights") or "")
+    way = {"Neura": saved.summary["version"]}
+    if any(len(names) > 1 for names in networks.values()):
+        way["weights"] = weights
+    if filters := saved.summary.get("filters"):
+        way["filters"] = filters
+    return way | {name: value for name, value in saved.settings.items() if name not in _OF_EACH_FILE}
 
 
-def _differs(results: Mapping[str, Saved], key: str) -> bool:
-    values = [saved.summary[key] for saved in results.values()]
-    return any(value != values[0] for value in values)
-
-
-def _listed(names: Sequence[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        return f"{', '.join(names[: _MOST_NAMES - 1])} and {len(names) - _MOST_NAMES + 1} more"
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
-def _range(numbers: Sequence[str]) -> str:
-    lowest, *_, highest = sorted([*numbers, numbers[0]], key=lambda number: float(number.rstrip("%")))
-    return lowest if lowest == highest else f"{lowest}–{highest}"
+def _said(value: Any) -> str:
+    return (
+        ", ".join(map(str, value))
+        if isinstance(value, list)
+        else "none"
+        if value in (None, "")
+        else str(value)
+    )

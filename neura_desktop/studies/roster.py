@@ -1,144 +1,186 @@
-"""The list of a study's stacks, kept in its folder so that the window can take the study up."""
+"""What a study remembers: its stacks, its options, its sheet and the order of its blind review."""
 
 from __future__ import annotations
 
 import csv
-import io
+import hashlib
 import json
-import os
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import write_text
-from neura_desktop.io.text import read_text
+from neura_desktop.io.group_sheet import Membership
+from neura_desktop.notices import Notice, as_notice
+from neura_desktop.operators import registry
 from neura_desktop.project.steps import located, relative_path
-from neura_desktop.studies.inputs import Reading, Stack
+from neura_desktop.studies import earlier_releases
+from neura_desktop.studies.kinds import KINDS, Kind
 from neura_desktop.studies.saved import read_json
-from neura_desktop.studies.stack_folder import StackFolder, Workflow
+from neura_desktop.studies.stack import Reading, Stack
+from neura_desktop.studies.stack_folder import StackFolder
+from neura_desktop.study_lock import ROSTER, is_study
 from neura_desktop.volume import Source
 
-FILE_NAME = "stacks.json"
-_VERSION = 1
+_VERSION = 2
+
+
+class DamagedRoster(NeuraError):
+    """The stacks' folders say enough to make it again."""
 
 
 @dataclass(frozen=True)
 class Roster:
     folder: Path
+    kind: Kind
     stacks: tuple[Stack, ...]
-    parameters: dict[str, Any]
-    """Of the operator `spines`."""
-    members: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """Group and animal by the stacks' names, in the order of the group sheet."""
-    warnings: tuple[str, ...] = ()
-    """About the group sheet."""
-    failures: dict[str, str] = field(default_factory=dict)
+    options: Mapping[str, Any]
+    """How every stack is read and measured, by the names of `Kind.checked`."""
+    sheet: Path | None = None
+    """Where the group sheet was. The study has a copy."""
+    plan: Mapping[str, Any] = field(default_factory=dict)
+    """The user's choices for comparing the groups."""
+    notices: tuple[Notice, ...] = ()
+    """From finding the stacks and matching them to the sheet."""
     shuffle: int | None = None
     """While the review is blind, the seed of the stacks' order; 0 if it is not; `None` until it is begun."""
-    following: dict[str, Any] | None = None
-    """The parameters of `timelapse`, if each stack is the first of a time series."""
 
     @classmethod
     def read(cls, folder: Path) -> Roster:
-        stored = read_json(folder / FILE_NAME)
+        if not is_study(folder):
+            raise NeuraError(f"{folder} is no study. Give the folder that holds its report and its tables.")
+        stored = read_json(folder / ROSTER)
         try:
-            if not (folder / FILE_NAME).exists():
-                return _of_release_1(folder)
-            if stored["version"] > _VERSION:
+            if stored.get("version", 0) > _VERSION:
                 raise NeuraError(f"The study in {folder} was made by a newer Neura. Update to open it.")
+            if stored.get("version") != _VERSION:
+                stored = earlier_releases.roster(folder)
             return cls(
                 folder,
-                tuple(_stack(folder, **entry) for entry in stored["stacks"]),
-                dict(stored["parameters"]),
-                {name: (str(group), str(animal)) for name, (group, animal) in stored["members"].items()},
-                tuple(map(str, stored["warnings"])),
-                dict(stored["failures"]),
+                KINDS[stored["kind"]],
+                tuple(_stack(folder, entry) for entry in stored["stacks"]),
+                dict(stored["options"]),
+                stored["sheet"] and Path(located(*stored["sheet"], folder)),  # type: ignore[call-arg]
+                dict(stored["plan"]),
+                tuple(map(Notice.from_record, stored["notices"])),
                 stored["shuffle"] and int(stored["shuffle"]),
-                stored.get("following") and dict(stored["following"]),
             )
-        except (KeyError, TypeError, ValueError, AttributeError, csv.Error):
-            raise NeuraError(
+        except (LookupError, TypeError, ValueError, AttributeError, csv.Error):
+            raise DamagedRoster(
                 f"The list of stacks in {folder} is damaged. Analyse the images into that folder again: "
                 "finished stacks and their corrections are kept."
             ) from None
 
-    def write(self) -> None:
-        stacks = [
-            asdict(stack)
-            | {"path": str(stack.path), "relative": relative_path(str(stack.path), self.folder)}
-            | {"later": [(path, relative_path(path, self.folder)) for path in stack.later]}
-            for stack in self.stacks
-        ]
-        content = {"version": _VERSION} | vars(self) | {"stacks": stacks}
-        del content["folder"]
-        write_text(self.folder / FILE_NAME, json.dumps(content, indent=2) + "\n")
-
-    def changed(self, **fields: Any) -> Roster:
-        """Written at once."""
-        roster = replace(self, **fields)
-        roster.write()
+    def changed(self, **changes: Any) -> Roster:
+        """Written at once, by the holder of the study's lock."""
+        roster = replace(self, **changes)
+        write_text(self.folder / ROSTER, json.dumps(roster._stored(), indent=2) + "\n")
         return roster
 
-    def with_shuffle(self, shuffle: int | None) -> Roster:
-        return self if shuffle == self.shuffle else Roster.read(self.folder).changed(shuffle=shuffle)
-
-    def without_failure(self, stack: Stack) -> Roster:
-        if stack.name not in self.failures:
-            return self
-        return self.changed(failures={name: why for name, why in self.failures.items() if name != stack.name})
+    def with_stack(self, stack: Stack) -> Roster:
+        """Written with `stack` in place of the one that has its key."""
+        return self.changed(stacks=tuple(stack if each.key == stack.key else each for each in self.stacks))
 
     def folder_of(self, stack: Stack) -> StackFolder:
-        return StackFolder(stack, self.folder, self.workflow)
+        return StackFolder(self.folder / stack.folder_name, stack, self.kind, self.options)
 
     @property
-    def workflow(self) -> Workflow:
-        if self.following:
-            tables = ("tracks.csv", "turnover.csv", "intervals.csv", "times.csv")
-            return Workflow("spines", self.parameters, "timelapse_report", {}, tables, self.following)
-        return Workflow("spines", self.parameters, "spine_report", {}, ("spines.csv", "dendrites.csv"))
+    def folders(self) -> list[StackFolder]:
+        return [self.folder_of(stack) for stack in self.stacks]
+
+    @property
+    def is_earlier(self) -> bool:
+        """Whether it is still as release 1.0.0 or 1.1.0 left it."""
+        return read_json(self.folder / ROSTER).get("version") != _VERSION
+
+    @property
+    def members(self) -> dict[str, Membership]:
+        """By the stacks' names, in the order of the sheet."""
+        rows = [(stack.name, stack.row) for stack in self.stacks if stack.row]
+        return dict(sorted(rows, key=lambda pair: pair[1].line))
+
+    @property
+    def review_order(self) -> list[Stack]:
+        """Shuffled while the review is blind. Stacks that are added or renamed do not reorder the others."""
+        if not self.shuffle:
+            return list(self.stacks)
+        return sorted(
+            self.stacks, key=lambda s: hashlib.sha256(f"{self.shuffle} {s.key!a}".encode()).digest()
+        )
 
     def stack_of(self, source: Source) -> Stack | None:
         return next((stack for stack in self.stacks if stack.is_from(source)), None)
 
+    def named(self, name: str) -> Stack:
+        """By its name in the tables, or that of its folder."""
+        for attribute in ("name", "folder_name"):
+            if found := [stack for stack in self.stacks if getattr(stack, attribute) == name]:
+                return found[0]
+        raise NeuraError(f"The study has no stack {name}. Use a name from the column file of stacks.csv.")
+
+    def _stored(self) -> dict[str, Any]:
+        def both_ways(path: Path) -> tuple[str, str | None]:
+            return str(path), relative_path(str(path), self.folder)
+
+        def values_of(operator: str) -> dict[str, Any]:
+            names = [parameter.name for parameter in registry.find(operator).parameters()]
+            return {name: self.options[name] for name in names if name in self.options}
+
+        stacks = [
+            asdict(stack)
+            | dict(zip(("path", "relative"), both_ways(stack.path), strict=True))
+            | {"later": [both_ways(path) for path in stack.paths[1:]]}
+            | {"failure": as_notice(stack.failure).record() if stack.failure else None}
+            for stack in self.stacks
+        ]
+        return {
+            "version": _VERSION,
+            "kind": self.kind.name,
+            "options": self.options,
+            "sheet": self.sheet and both_ways(self.sheet),
+            "plan": self.plan,
+            "notices": [notice.record() for notice in self.notices],
+            "shuffle": self.shuffle,
+            "stacks": stacks,
+            # Not read back, but programs that were written for release 1.1.0 may read them.
+            "parameters": values_of(self.kind.operators[0]),
+            "following": values_of("timelapse") if "timelapse" in self.kind.operators else None,
+            "members": {name: (row.group, row.animal) for name, row in self.members.items()},
+            "warnings": self.notices,
+            "failures": {stack.name: stack.failure for stack in self.stacks if stack.failure},
+        }
+
 
 def study_folder(path: Path) -> Path | None:
     """The study that this folder is, or that this file of its own stands for."""
-    folder = path.parent if path.name in (FILE_NAME, "study.json") else path
-    return folder if any(os.path.isfile(folder / name) for name in (FILE_NAME, "study.json")) else None  # noqa: PTH113
+    folder = path.parent if path.name in (ROSTER, "study.json") else path
+    return folder if is_study(folder) else None
 
 
-def _stack(
-    folder: Path,
-    path: str,
-    relative: str | None,
-    name: str,
-    folder_name: str,
-    reading: dict,
-    later: Sequence[tuple[str, str | None]] = (),
-    minutes: Sequence[float] = (),
-) -> Stack:
+def _stack(folder: Path, stored: Mapping[str, Any]) -> Stack:
+    folder_name, row = stored["folder_name"], stored.get("row")
     if Path(folder_name).name != folder_name or folder_name in ("", ".."):
         raise ValueError
-    sizes: dict[str, Any] = {key: tuple(value) for key, value in reading.items() if isinstance(value, list)}
-    first, *others = (located(file, beside, folder) for file, beside in ((path, relative), *later))
-    times = tuple(map(float, minutes))
-    return Stack(Path(first), str(name), folder_name, Reading(**reading | sizes), tuple(others), times)
-
-
-def _of_release_1(folder: Path) -> Roster:
-    """Such a study has no list, but its tables say as much about the stacks that it could analyse."""
-    stacks, members = [], dict[str, tuple[str, str]]()
-    for row in csv.DictReader(io.StringIO(read_text(folder / "stacks.csv"))):
-        row = {key: text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text for key, text in row.items()}
-        if row["folder"]:
-            source = read_json(folder / row["folder"] / "summary.json")["source"]
-            reading = read_json(folder / row["folder"] / ".neura-study.json")["image"]["reading"]
-            stacks.append(_stack(folder, source["path"], None, row["file"], row["folder"], reading))
-            members |= {row["file"]: (row["group"], row["animal"])} if row.get("group") else {}
-    # The sheet's order, whose first group is the reference, shows only in the table of animals.
-    animals = read_text(folder / "animals.csv") if members else ""
-    groups = [row["group"].lstrip("'") for row in csv.DictReader(io.StringIO(animals))]
-    ranked = sorted(members, key=lambda name: [*groups, members[name][0]].index(members[name][0]))
-    return Roster(folder, tuple(stacks), {}, {name: members[name] for name in ranked})
+    reading: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in stored["reading"].items()
+    }
+    places = (stored["path"], stored["relative"]), *stored.get("later", ())
+    first, *later = (located(path, relative, folder) for path, relative in places)
+    return Stack(
+        Path(first),
+        str(stored["name"]),
+        folder_name,
+        Reading(**reading),
+        tuple(later),
+        tuple(map(float, stored.get("minutes", ()))),
+        str(stored["key"]),
+        str(stored["content"]),
+        int(stored["size"]),
+        str(stored.get("seen", "")),
+        Membership(**{each.name: row[each.name] for each in fields(Membership) if each.name in row})
+        if row
+        else None,
+        Notice.from_record(stored["failure"]) if stored.get("failure") else "",
+    )

@@ -6,77 +6,34 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from neura_desktop.control.settings import Settings
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.text import parse_number, read_text
-from neura_desktop.notices import Notice
-from neura_desktop.remedies import Remedy
-from neura_desktop.spines.columns import RELEASE_1_SPINE_COLUMNS
-from neura_desktop.spines.tables import SEGMENT_NAMES
+from neura_desktop.notices import GRAVE, Notice
 from neura_desktop.table import Cell, Table
 
-_TEXT_COLUMNS = ("type", "warnings", "name", "label", "hidden_because", "status", "change", "image")
-_COUNTS = ("_id", "_count", "_analysis", "_order", "_density", "crossings", "_index")
-_TOTALS = ("spine_count", "spines_per_um", "mean_spine_length_um", "total_spine_length_um")
-_NEEDED = (
-    *(*_TOTALS, "dendrite_count", "dendrite_length_um", "dendrite_volume_um3"),
-    *("corrected", "warnings", "parameters", "version", "voxel_size_um"),
+_TEXT_COLUMNS = (
+    *("type", "warnings", "name", "label", "hidden_because", "status", "change", "image"),
+    *("file", "group", "animal", "reference", "folder", "error"),
 )
+_COUNTS = ("_id", "_count", "_analysis", "_order", "_density", "crossings", "_index")
+_NUMBERS = (*_COUNTS, "_um", "_um2", "_um3")
 
 
 @dataclass(frozen=True)
 class Saved:
-    """Read from the files, so that a stack that was corrected and exported again counts as corrected."""
+    """Read from the files, so that a study can be combined without its images."""
 
     summary: dict[str, Any]
-    spines: Table
-    dendrites: Table
-    segments: Table
-    """Empty for results of release 1.0.0, in which the whole image counts."""
-
-    @classmethod
-    def read(cls, folder: Path) -> Saved:
-        summary, segments = read_json(folder / "summary.json"), Table(SEGMENT_NAMES, ())
-        try:
-            spines = read_table(folder / "spines.csv", RELEASE_1_SPINE_COLUMNS)
-            dendrites = read_table(folder / "dendrites.csv", ("dendrite_id", "length_um", "spine_count"))
-            if "segments" in summary:
-                segments = read_table(folder / "segments.csv", SEGMENT_NAMES)
-            saved = cls(summary, spines, dendrites, segments)
-            counts = summary.get("spine_count"), summary.get("dendrite_count")
-            if set(_NEEDED) - set(summary) or counts != (len(spines.rows), len(dendrites.rows)):
-                raise ValueError
-            if len(saved.counted_spines.rows) != saved.counted["spine_count"]:
-                raise ValueError
-        except (ValueError, KeyError, TypeError, csv.Error):
-            raise changed_elsewhere(folder) from None
-        return saved
-
-    @property
-    def has_chosen_segments(self) -> bool:
-        return bool(self.counted.get("chosen"))
-
-    @property
-    def counted(self) -> dict[str, Any]:
-        """The totals of the segments."""
-        whole = {name: self.summary[f"dendrite_{name}"] for name in ("length_um", "volume_um3")}
-        return self.summary.get("segments") or whole | {name: self.summary[name] for name in _TOTALS}
-
-    @property
-    def counted_spines(self) -> Table:
-        if not self.has_chosen_segments:
-            return self.spines
-        records = [spine for spine in self.spines.records() if spine["segment_id"] is not None]
-        return Table.from_records(self.spines.columns, records)
-
-    @property
-    def channels(self) -> int:
-        return sum(name.startswith("mean_intensity_ch") for name in self.spines.columns)
+    tables: Mapping[str, Table]
+    """By the stems of their files' names."""
+    folder: Path = Path()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """How it was measured."""
 
 
 def holds_edits(summary: Mapping[str, Any]) -> bool:
@@ -87,25 +44,10 @@ def holds_edits(summary: Mapping[str, Any]) -> bool:
     return bool(summary.get("corrected") or is_own)
 
 
-def require_uncorrected(folder: Path, settings: Settings) -> None:
-    if holds_edits(read_json(folder / "summary.json")) and not settings.overwrite:
-        raise NeuraError(
-            Notice(
-                "replaces_corrections",
-                "{folder} holds results with manual corrections or segments, which a new analysis would "
-                "replace.",
-                "Choose another folder{how}.",
-                folder=folder,
-                how=Remedy.OR_OVERWRITE,
-            )
-        )
-
-
 def changed_elsewhere(folder: Path) -> NeuraError:
-    return NeuraError(
-        f"The results in {folder} were changed by another program. Export them again from the window, run "
-        "their replay.nsc, or remove the folder."
-    )
+    problem = "The results in {folder} are damaged, or were changed by another program."
+    remedy = "Delete its summary.json and run the study again, which writes them anew with every correction."
+    return NeuraError(Notice("changed_elsewhere", problem, remedy, severity=GRAVE, folder=folder))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -117,23 +59,36 @@ def read_json(path: Path) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
-def read_table(path: Path, needed: Sequence[str] = ()) -> Table:
-    """One of Neura's own, also after a spreadsheet has saved it. Raises `ValueError` for any other."""
+def read_table(
+    path: Path, needed: Sequence[str] = (), texts: Collection[str] = (), counts: Collection[str] = ()
+) -> Table:
+    """One of Neura's own, also after a spreadsheet has saved it. Raises `ValueError` for any other.
+
+    `texts` and `counts` are columns whose names do not show that they hold text or whole numbers.
+    """
     text = read_text(path)
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     columns, *rows = filter(any, csv.reader(io.StringIO(text), delimiter=delimiter))
     if set(needed) - set(columns):
         raise ValueError
+    columns = [unescaped(name) for name in columns]
+
+    def cell(column: str, text: str) -> Cell:
+        if not text or column in _TEXT_COLUMNS or column in texts:
+            return unescaped(text) or None
+        if text.lower() in ("true", "false"):
+            return text.lower() == "true"
+        if (number := parse_number(text)) is None:
+            if column.endswith(_NUMBERS):
+                raise ValueError
+            return unescaped(text)
+        return int(number) if (column in counts or column.endswith(_COUNTS)) and number % 1 == 0 else number
+
     return Table(
-        tuple(columns), tuple(tuple(_cell(*pair) for pair in zip(columns, row, strict=True)) for row in rows)
+        tuple(columns), tuple(tuple(cell(*pair) for pair in zip(columns, row, strict=True)) for row in rows)
     )
 
 
-def _cell(column: str, text: str) -> Cell:
-    if not text or column in _TEXT_COLUMNS:
-        return re.sub(r"^'(?=\s*[-+=@])", "", text) or None
-    if text.lower() in ("true", "false"):
-        return text.lower() == "true"
-    if (number := parse_number(text)) is None:
-        raise ValueError
-    return int(number) if column.endswith(_COUNTS) else number
+def unescaped(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return re.sub(r"^'(?=\s*[-+=@])", "", text)

@@ -8,24 +8,25 @@ from pathlib import Path
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import absolute
-from neura_desktop.io.group_sheet import Membership
+from neura_desktop.io.group_sheet import Membership, read_group_sheet
 from neura_desktop.io.images import inspect_image
 from neura_desktop.io.images.formats import recognise
 from neura_desktop.io.images.planes import GUESSED_Z
 from neura_desktop.io.sheets import folded
 from neura_desktop.io.text import parse_number
+from neura_desktop.notices import Notice
 from neura_desktop.progress import Progress
 from neura_desktop.studies.inputs import (
-    Reading,
-    Stack,
     find_stacks,
     image_files,
     images_in,
     named,
     subfolders,
 )
-from neura_desktop.studies.membership import memberships, shared_animals
+from neura_desktop.studies.membership import memberships
+from neura_desktop.studies.stack import Reading, Stack
 from neura_desktop.tracking.units import MINUTES
+from neura_desktop.wording import listed
 
 
 def one_series(
@@ -62,40 +63,33 @@ def find_series(
     sheet: str | Path | None,
     unit: str,
     progress: Progress,
-) -> tuple[list[Stack], dict[str, tuple[str, str]], list[str]]:
-    """The series, group and animal by their names, and warnings.
+) -> tuple[list[Stack], list[Notice]]:
+    """The series, and what must be said about the files that are in none.
 
     With a column `series` in the sheet, an animal's files that share that name are one. Otherwise each file
     with a time axis is, and each folder of images without one.
     """
-    from neura_desktop.io.group_sheet import read_group_sheet
-
     if sheet and any(entry.series for entry in read_group_sheet(sheet)):
         given = [each for path in paths for each in _single_images(Path(absolute(path)), output)]
         stacks = find_stacks(given, output, progress, reading, size)
-        rows, warnings = memberships(sheet, stacks)
-        series = _by_the_sheet(stacks, rows, sheet, unit)
-    else:
-        roots = [
-            root
-            for path in paths
-            for root in _roots(Path(absolute(path)), output.resolve(), reading, progress)
-        ]
-        if not roots:
-            raise NeuraError(f"There is no image in {paths[0]}. Check the folder.")
-        titles = named(list(dict.fromkeys(roots)))
-        rows, warnings = memberships(sheet, titles) if sheet else ({}, [])
-        series = [
-            replace(
-                one_series([each.path], output, reading, size, progress),
-                name=each.name,
-                folder_name=each.folder_name,
-            )
-            for each in titles
-        ]
-    firsts = {each.name for each in series}
-    members = {name: (row.group, row.animal) for name, row in rows.items() if name in firsts}
-    return series, members, warnings + shared_animals(rows)
+        rows, notices = memberships(sheet, stacks)
+        if left_out := [stack.name for stack in stacks if stack.name not in rows]:
+            problem = "The group sheet does not name {files}, so no series has them."
+            notices.append(Notice("in_no_series", problem, "Add their rows.", files=listed(left_out, 3)))
+        return _by_the_sheet(stacks, rows, sheet, unit), notices
+    roots = [
+        root for path in paths for root in _roots(Path(absolute(path)), output.resolve(), reading, progress)
+    ]
+    if not roots:
+        raise NeuraError(f"There is no image in {paths[0]}. Check the folder.")
+    return [
+        replace(
+            one_series([each.path], output, reading, size, progress),
+            name=each.name,
+            folder_name=each.folder_name,
+        )
+        for each in named(list(dict.fromkeys(roots)))
+    ], []
 
 
 def _by_the_sheet(

@@ -32,9 +32,10 @@ from neura_desktop.spines.agreement import Agreement, Tolerance, beside, scores
 from neura_desktop.spines.analysis import Segment, as_point
 from neura_desktop.spines.segments import DEPTH_WEIGHT, stretch_of
 from neura_desktop.studies.inputs import stem
+from neura_desktop.studies.kinds import SPINES
+from neura_desktop.studies.kinds.spines import channel_count, has_chosen_segments
 from neura_desktop.studies.mark_placing import Placed, Placer
 from neura_desktop.studies.roster import Roster, study_folder
-from neura_desktop.studies.saved import Saved
 from neura_desktop.table import Cell, Table
 from neura_desktop.volume import Volume
 
@@ -69,7 +70,7 @@ def compare(
             f"{results} is no folder of spine results. Give one that `neura spines` or an export made."
         )
     stacks = (
-        [(s.name, s.folder_name) for s in roster.stacks if s.name not in roster.failures]
+        [(s.name, s.folder_name) for s in roster.stacks if roster.folder_of(s).has_results]
         if roster
         else [("", "")]
     )
@@ -118,14 +119,14 @@ def _recording(progress: Progress) -> tuple[Progress, list[str]]:
 
 class _Result:
     def __init__(self, folder: Path, name: str, progress: Progress) -> None:
-        self._folder, self._saved, self._progress = folder, Saved.read(folder), progress
+        self._folder, self._saved, self._progress = folder, SPINES.saved(folder), progress
         self._source = self._saved.summary.get("source") or {}
         self.name = name or re.split(r"[/\\]", self._source.get("path", folder.name))[-1]
-        self.heads = _points(self._saved.spines, "head")
-        self.ids = np.array(self._saved.spines.column("spine_id"), int).tolist()
+        self.heads = _points(self._saved.tables["spines"], "head")
+        self.ids = np.array(self._saved.tables["spines"].column("spine_id"), int).tolist()
         sides = self._saved.summary["voxel_size_um"]
         self._voxel = sides["x"], sides["y"], sides["z"] or np.nan
-        has_dendrites = bool(self._saved.dendrites.rows)
+        has_dendrites = bool(self._saved.tables["dendrites"].rows)
         self._dendrites = read_swc(folder / "skeleton.swc") if has_dendrites else Skeleton.empty()
 
     def own_marks(self, labels: Path, among_several: bool) -> MarkFile | None:
@@ -165,7 +166,7 @@ class _Result:
             )
             frames, channels, corner = info.shape.T, info.shape.C, info.corner
         except NeuraError:
-            info, channels, corner = None, max(self._saved.channels, 1), (0.0, 0.0, 0.0)
+            info, channels, corner = None, max(channel_count(self._saved), 1), (0.0, 0.0, 0.0)
             frames = 1 << 20 if time else 1
         with suppress(NeuraError):
             info = info or inspect_image(self._folder / "spine_labels.tif")
@@ -184,9 +185,9 @@ class _Result:
             line, is_chosen = self._marked_shafts(rules.along, rules)
             is_beside, nearest = beside(self.heads, line, rules.band, rules.tolerance)
             agreement = agreement.limited_to(is_beside & is_chosen[nearest])
-        if self._saved.has_chosen_segments:
+        if has_chosen_segments(self._saved):
             in_segments = np.array(
-                [number is not None for number in self._saved.spines.column("segment_id")], bool
+                [number is not None for number in self._saved.tables["spines"].column("segment_id")], bool
             )
             is_counted = self._on_segments(marks.points)
             is_counted[agreement.pairs[:, 1]] = in_segments[agreement.pairs[:, 0]]
@@ -231,7 +232,7 @@ class _Result:
         return placed.marks.points, _is_chosen(file, rules)[placed.rows]
 
     def _on_segments(self, points: np.ndarray) -> np.ndarray:
-        cable, table = Cable(self._dendrites), self._saved.segments
+        cable, table = Cable(self._dendrites), self._saved.tables["segments"]
         rows, shares, _ = cable.locate(np.nan_to_num(points), float(np.isfinite(points).all()) * DEPTH_WEIGHT)
         is_on = np.zeros(len(points), bool)
         for start, end in zip(_points(table, "start"), _points(table, "end"), strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from neura_desktop.errors import NeuraError
+from neura_desktop.errors import AlreadyThere, NeuraError
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton.walks import degrees
 from neura_desktop.spines.analysis import FARTHEST, LONGEST_SPINE, Mark, Point, SpineAnalysis, as_point
@@ -102,8 +102,8 @@ def added(
     reach = same_spine_reach(first.optics.axial)
     for track in timelapse.tracks:
         if np.linalg.norm((track.heads[time] - head) / reach) < 0.6:
-            raise NeuraError(
-                f"Spine {track.id} is followed at that spot already. Mark it as present instead."
+            raise AlreadyThere(
+                f"Spine {track.id} is followed at that spot already. Mark it as present instead.", track.id
             )
     image = read_again(series, timelapse, time)
     is_near = (np.linalg.norm(nodes - head, axis=1) < FARTHEST) & ~image.is_beyond(nodes).any(axis=1)

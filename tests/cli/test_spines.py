@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import Settings
 from neura_desktop.errors import Cancelled
 from neura_desktop.progress import Progress
-from neura_desktop.studies.batch import run_study
+from neura_desktop.studies import running
+from neura_desktop.studies.kinds import SPINES
 from tests.cli.running import neura
 from tests.spines import drawn
 
 EXAMPLE = Path(__file__).parents[2] / "resources" / "examples" / "spines.nsc"
+run_study = partial(running.run_study, SPINES)
 
 
 def rows(path):
@@ -98,7 +101,7 @@ def test_a_study_repeats_each_warning_about_whole_stacks_once(tmp_path):
         write(
             Volume(np.minimum(drawn.volume().data, ceiling)[..., :130], drawn.STEPS), tmp_path / f"{name}.tif"
         )
-    warnings = run_study([tmp_path], tmp_path / "out").warnings
+    warnings = run_study([tmp_path], tmp_path / "out").notices
     (saturated,) = (text for text in warnings if "saturated" in text)
     assert saturated.startswith("a.tif and b.tif: ")
 
@@ -131,13 +134,10 @@ def test_a_study_survives_a_bad_file_resumes_and_takes_up_corrections(tmp_path):
     (data / "bad.tif").unlink()
     os.utime(data / "=a.tif", (1e9, 1e9))  # as copying a study to another disk does
     shutil.copy(data / "b.tif", data / "c.tif")
-    assert [path.name for path in run_study([data], out).reused] == ["=a.tif", "b.tif"]
+    assert run_study([data], out, forget=True).reused == ("=a.tif", "b.tif")
     assert len(rows(out / "spines.csv")) == 8
     assert not (out / "comparisons.csv").exists()
 
     shutil.copy(out / "=a" / "summary.json", out / "b")
-    result = run_study([data / "=a.tif", data / "b.tif"], out, parameters={"sensitivity": 0.6})
-    assert [[path.name for path in paths] for paths in (result.reused, result.failed)] == [
-        ["=a.tif"],
-        ["b.tif"],
-    ]
+    result = run_study([data / "=a.tif", data / "b.tif"], out, {"sensitivity": 0.6})
+    assert (result.reused, list(result.failed)) == (("=a.tif",), ["b.tif"])

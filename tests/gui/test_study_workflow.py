@@ -5,15 +5,17 @@ import numpy as np
 import pytest
 from PySide6.QtGui import QDesktopServices
 
-from neura_desktop import Volume, write
+from neura_desktop import Volume, run_study, write
+from neura_desktop import open_study as study_at
 from neura_desktop.gui.dialogs.batch import BatchDialog
 from neura_desktop.gui.window import MainWindow
-from neura_desktop.studies.batch import run_study
 from tests.cli.running import neura
 from tests.cli.test_spines import rows
 from tests.gui.user import click, fill_in, hold_up, texts_in
 from tests.spines import drawn
+from tests.studies import small
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SECRETS = re.compile(r"wildtype|knockout|mouse|cell\d")
 NAMES = [
     f"{group}/cell{n}.tif" for group, numbers in (("knockout", "123"), ("wildtype", "456")) for n in numbers
@@ -170,3 +172,55 @@ def test_an_export_into_a_study_becomes_part_of_it(user, study):
     with user.answering(study, "Replace", "Close"):
         user.press("Ctrl+E")
     assert [row["spine_count"] for row in rows(study / "stacks.csv")] == ["1", "1"]
+
+
+def test_a_blind_reviewer_locates_the_images_excludes_a_stack_and_changes_the_classes(user, study):
+    images = (study.parent / "images").rename(study.parent / "mouse data")
+    (images / NAMES[2]).rename(images / "knockout" / "cell9.tif")
+    open_study(user, study, "Blind", "Locate the images", images)
+    assert user.window.windowTitle().startswith("Stack 1")
+
+    def give_reason(dialog):
+        dialog.box.setCurrentText("too dim")
+        click(dialog.accept_button)
+
+    with user.answering(give_reason):
+        click(user.window.stacks.exclude)
+    assert user.window.stacks.table.table.column("quality")[0] == "excluded"
+    user.press("Ctrl+PgDown")
+    delete_a_spine(user)
+    user.settle()
+    count = len(user.workspace.spines.spines)
+
+    def change_a_threshold(dialog):
+        dialog.form.fields["thin_ratio"].set_value(7)
+        click(dialog.accept_button)
+
+    with user.answering(change_a_threshold):
+        user.window.menus.actions["Classes of the study"].trigger()
+    assert user.window.windowTitle().startswith("Stack 2") and secrets_in(user.window) == []
+    assert (len(user.workspace.spines.spines), user.workspace.spines.settings.rules.thin_ratio) == (count, 7)
+    methods = study_at(study).summary()["methods"]
+    assert "1 stack was excluded, blind: too dim." in methods and "1 deleted" in methods
+    user.press("Ctrl+PgUp")
+    user.click(user.window.stacks.exclude)
+    user.press("Ctrl+S")
+    assert study_at(study).summary()["excluded"] == {}
+
+
+def test_a_study_of_neurons_is_started_and_reviewed_blind(user, tmp_path):
+    for number in range(2):
+        small.make("neurons", number, tmp_path / "images", f"cell{number}")
+    user.click(user.window.welcome.study)
+    dialog = user.window.findChild(BatchDialog)
+    dialog.kind.setCurrentText("Whole neurons")
+    fill_in(dialog.stacks.edit, str(tmp_path / "images"))
+    with user.answering("Review the stacks", "Blind"):
+        click(dialog.accept_button)
+    user.session.edit("delete_nodes", {"nodes": [int(user.workspace.skeleton.ids[-1])]})
+    user.settle()
+    user.press("Ctrl+S")
+    assert secrets_in(user.window) == []
+    study = study_at(tmp_path / "images_neurons")
+    assert "in 1 of the 2 tracings. All manual steps were made blind" in study.summary()["methods"]
+    assert (study.folder / "report.pdf").is_file()

@@ -4,7 +4,7 @@ import tifffile
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.studies.inputs import find_stacks
-from neura_desktop.studies.membership import assign
+from neura_desktop.studies.membership import memberships
 from tests.spines import drawn
 
 
@@ -53,10 +53,9 @@ def test_slices_are_one_stack_and_unrelated_planes_are_many(tmp_path):
 
 def test_the_sheet_may_name_files_as_people_do(tmp_path, stacks):
     rows = (r"D:\data\M1\cell.tif,a,1", "ZELLE\u0301 10,b,1", "cell.czi,b,2", "gone.tif,b,3")
-    members, warnings = assign(sheet(tmp_path, *rows), stacks)
+    members, warnings = memberships(sheet(tmp_path, *rows), stacks)
     assert list(members) == ["m1/cell.tif", "m2/Zellé 10.ome.tif", "m2/cell.czi"]
-    for text, words in zip(warnings, ("gone.tif", "m2/cell.tif is not in", "animal called 1"), strict=True):
-        assert words in text
+    assert [(each.code, "gone.tif" in each) for each in warnings] == [("row_without_file", True)]
 
 
 @pytest.mark.parametrize(
@@ -69,10 +68,18 @@ def test_the_sheet_may_name_files_as_people_do(tmp_path, stacks):
 )
 def test_a_doubtful_sheet_is_refused(tmp_path, stacks, rows, message):
     with pytest.raises(NeuraError, match=message):
-        assign(sheet(tmp_path, *rows), stacks)
+        memberships(sheet(tmp_path, *rows), stacks)
 
 
 def test_a_row_for_a_missing_folder_does_not_claim_another_folders_file(tmp_path, stacks):
-    members, warnings = assign(sheet(tmp_path, "m1/cell.czi,a,1", "m1/cell.tif,a,1"), stacks)
+    members, warnings = memberships(sheet(tmp_path, "m1/cell.czi,a,1", "m1/cell.tif,a,1"), stacks)
     assert list(members) == ["m1/cell.tif"]
     assert "m1/cell.czi" in warnings[0]
+
+
+def test_folders_get_names_that_every_system_takes(tmp_path):
+    names = ["CON.tif", "nul.x.tif", "two\nlines.tif", "細" * 80 + ".tif", "set_aside.tif", "report.html.tif"]
+    folders = [
+        stack.folder_name for stack in find_stacks([tmp_path / name for name in names], tmp_path / "out")
+    ]
+    assert folders == ["CON_", "nul_.x", "two_lines", "細" * 40, "set_aside_", "report_html"]

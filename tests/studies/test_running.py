@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import psutil
@@ -12,17 +13,18 @@ from neura_desktop import Volume, write
 from neura_desktop.control.settings import Settings
 from neura_desktop.kernels.cpu import jit
 from neura_desktop.progress import Progress
-from neura_desktop.studies.batch import run_study
+from neura_desktop.studies import running
 from neura_desktop.studies.inputs import find_stacks
+from neura_desktop.studies.kinds import SPINES
 from neura_desktop.studies.review import tables_lag, update_tables
 from neura_desktop.studies.roster import Roster
 from tests.cli.running import neura
 from tests.cli.test_spines import rows
 from tests.gui.samples import NEURON_LENGTH, neuron
 from tests.spines import drawn
+from tests.studies.small import ALONE
 
-ALONE = Settings("cpu", memory=700 * 10**6)
-"""Too little for a second process."""
+run_study = partial(running.run_study, SPINES)
 
 
 def tables(folder):
@@ -61,19 +63,19 @@ def test_killing_the_program_loses_no_finished_stack(images, tmp_path):
     out = tmp_path / "out"
     command = [sys.executable, "-m", "neura_desktop", "spines", images, "-o", out, "--memory", "700MB"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (out / "a" / ".neura-study.json").exists():
+        while process.poll() is None and not (out / "b" / "analysis.neura").exists():
             time.sleep(0.02)
         process.kill()
     assert not (out / "stacks.csv").exists()
     result = run_study([images], out, settings=ALONE)
-    assert result.reused[0].name == "a.tif"
+    assert result.reused[0] == "a.tif"
     assert [row["spine_count"] for row in rows(out / "stacks.csv")] == ["3", "3", "2", "2"]
 
 
 def test_the_report_shows_each_groups_quality_and_counts_only_chosen_segments(images, tmp_path):
     out = tmp_path / "out"
-    result = run_study([images], out, groups=tmp_path / "groups.csv", settings=ALONE)
-    assert any("groups differ in the share of dendrite that is saturated" in text for text in result.warnings)
+    result = run_study([images], out, sheet=tmp_path / "groups.csv", settings=ALONE)
+    assert any("groups differ in the share of dendrite that is saturated" in text for text in result.notices)
     shares = [float(row["saturated_share"]) for row in rows(out / "stacks.csv")]
     assert max(shares[:2]) < 0.05 and min(shares[2:]) > 0.8
     assert "<text" in (out / "distributions.svg").read_text(encoding="utf-8")
@@ -85,12 +87,17 @@ def test_the_report_shows_each_groups_quality_and_counts_only_chosen_segments(im
         controller.apply("delete_spines", {"ids": [3], "blind": True})
         own.save(controller)  # and the program is killed before the tables follow
     assert tables_lag(roster)
-    update_tables(out)
+    update_tables(roster)
     first = rows(out / "stacks.csv")[0]
     assert (first["spine_count"], first["spines_deleted"], first["blind"]) == ("1", "1", "true")
     assert float(rows(out / "animals.csv")[0]["spines_per_um"]) == pytest.approx(1 / 5, rel=0.01)
     assert "blind" in json.loads((out / "study.json").read_text("utf-8"))["methods"]
-    assert run_study([images], out, groups=tmp_path / "groups.csv").reused == roster.stacks
+    assert run_study([images], out, sheet=tmp_path / "groups.csv").reused == (
+        "a.tif",
+        "b.tif",
+        "c.tif",
+        "d.tif",
+    )
 
 
 def test_each_scene_is_a_stack_and_a_default_size_fills_only_gaps(tmp_path):

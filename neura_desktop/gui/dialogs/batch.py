@@ -1,16 +1,17 @@
-"""Analysing the spines of every stack in a folder."""
+"""Starting a study: analysing every stack in a folder."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QUrl, Signal
+from PySide6.QtCore import Qt, QUrl, Signal
 from PySide6.QtGui import QDesktopServices
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QPlainTextEdit, QProgressBar, QSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QPlainTextEdit, QProgressBar, QWidget
 
-from neura_desktop.errors import Cancelled
+from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.gui.dialogs.questions import FormDialog, ask, confirm
+from neura_desktop.gui.dialogs.study_changes import NOT_FOR_STUDIES, show_options
 from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
 from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.session import Session
@@ -22,18 +23,31 @@ from neura_desktop.operators import registry
 from neura_desktop.operators.parameters import InputFile, OutputFolder
 from neura_desktop.progress import Progress
 from neura_desktop.remedies import Remedy
+from neura_desktop.study_lock import is_study
 from neura_desktop.wording import counted
 
-_INTRODUCTION = "Detects and measures the spines of every stack in a folder, and compares them."
+if TYPE_CHECKING:
+    from neura_desktop.studies.running import Outcome
+
+_INTRODUCTION = "Measures every stack in a folder in the same way, and compares them."
 _WHAT_IS_KEPT = (
-    "Stacks that you corrected, or that were analysed in just this way, are kept. The rest is replaced."
+    "Stacks that you corrected, or that were analysed in just this way, are kept. The rest is measured again."
 )
 _WHAT_IS_A_SERIES = (
     "Each file with a time axis is a series, and so is each folder of images. Or the sheet of groups says "
     "which files belong together, in the columns series and time."
 )
+_KINDS = {
+    "Spines": ("spines", "Dendrites and their spines."),
+    "Spines over time": ("series", _WHAT_IS_A_SERIES),
+    "Whole neurons": ("neurons", "Traced from images, or read from a folder of tracings such as SWC files."),
+}
+_WHAT_THE_CHANNEL_IS = (
+    "A name means that channel in every file, wherever it stands. A number counts from 0. Left to Neura, it "
+    "is chosen for each file, and the report says if the choices differ."
+)
+_AUTOMATIC = "chosen by Neura"
 _BAR_STEPS = 1000
-_ONLY_FOR_ONE_STACK = ("use_skeleton", "keep_corrections")
 
 
 class BatchDialog(FormDialog):
@@ -45,18 +59,23 @@ class BatchDialog(FormDialog):
     def __init__(self, parent: QWidget, session: Session) -> None:
         super().__init__(parent, "Analyse a folder", "Start")
         self.setMinimumWidth(540)
-        self._session, self._worker = session, session.new_worker()
+        self._session, self._worker, self._looker = session, session.new_worker(), session.new_worker()
         self._suggested = ""
         self.stacks, self.results = PathField(OutputFolder(help="")), PathField(OutputFolder(help=""))
         self.groups = PathField(InputFile("", help="", suffixes=(".csv", ".xlsx")))
         self.groups.edit.setPlaceholderText("optional")
-        self.channel, self.voxel_size = QSpinBox(), VoxelSizeEdit()
+        self.kind, self.channel, self.voxel_size = QComboBox(), QComboBox(editable=True), VoxelSizeEdit()
+        for number, (title, (name, tip)) in enumerate(_KINDS.items()):
+            self.kind.addItem(title, name)
+            self.kind.setItemData(number, tooltip(tip), Qt.ItemDataRole.ToolTipRole)
+        self.channel.addItem(_AUTOMATIC)
         self.only_if_missing = QCheckBox("Only for files that give none")
         self.only_if_missing.setChecked(True)
-        self.form = OperatorForm(registry.find("spines"), session.view, without=_ONLY_FOR_ONE_STACK)
-        self.over_time = QCheckBox("Follow the spines over time")
-        self.following = OperatorForm(registry.find("timelapse"), session.view, without=("stacks",))
-        self.over_time.toggled.connect(self.following.setVisible)
+        self.form, self.following, self.tracing, self.sholl = (
+            OperatorForm(registry.find(name), session.view, without=NOT_FOR_STUDIES)
+            for name in ("spines", "timelapse", "trace", "trace_report")
+        )
+        self._folds = Fold("Detection options", self.form), Fold("Tracing options", self.tracing)
         self.state, self.log = label(role="muted"), QPlainTextEdit(readOnly=True)
         self.bar = QProgressBar(textVisible=False, maximum=_BAR_STEPS)
         rows = QFormLayout()
@@ -72,10 +91,10 @@ class BatchDialog(FormDialog):
                 self.groups,
                 "A table that gives each file its group, to compare the groups.",
             ),
-            ("Channel", self.channel, "Counted from 0."),
+            ("Measure", self.kind, "What the study is about."),
+            ("Channel", self.channel, _WHAT_THE_CHANNEL_IS),
             ("Voxel size", self.voxel_size, "Leave it empty to use the voxel size in each file."),
             ("", self.only_if_missing, "Otherwise it replaces the voxel size of every file."),
-            ("", self.over_time, _WHAT_IS_A_SERIES),
         ):
             widget.setToolTip(tooltip(tip))
             rows.addRow(title, widget)
@@ -85,13 +104,18 @@ class BatchDialog(FormDialog):
             label(_INTRODUCTION),
             rows,
             self.following,
-            Fold("Detection options", self.form),
+            self.sholl,
+            *self._folds,
             self.bar,
             self.state,
             self.log,
         )
-        for unused in (self.following, self.bar, self.state, self.log):
+        for unused in (self.bar, self.state, self.log):
             unused.hide()
+        self._show_forms()
+        self.kind.currentIndexChanged.connect(self._show_forms)
+        self.stacks.edited.connect(self._list_channels)
+        self.results.edited.connect(self._recall)
         self.stacks.edited.connect(self._suggest_results)
         self._worker.advanced.connect(self._advanced)
         self._worker.said.connect(self._said)
@@ -101,16 +125,26 @@ class BatchDialog(FormDialog):
     def running(self) -> bool:
         return self._worker.busy
 
+    @property
+    def _forms(self) -> list[OperatorForm]:
+        by_kind = {"spines": [self.form], "series": [self.form, self.following]}
+        return by_kind.get(self.kind.currentData(), [self.tracing, self.sholl])
+
     def accept(self) -> None:
-        parameters, sides = self.form.values(), self.voxel_size.sides
+        values, sides = [form.values() for form in self._forms], self.voxel_size.sides
         if not (self.stacks.value() and self.results.value()):
             say(self.state, "Choose the folder of stacks, and one for the results.")
         elif sides is None and not self.voxel_size.untouched:
             say(self.state, "Give all three sides of the voxel size, or none.")
-        elif self.over_time.isChecked() and self.following.values() is None:
-            say(self.state, "Check the times.")
-        elif parameters is not None and self._may_write(folder := Path(self.results.value()).expanduser()):
-            self._start(Path(self.stacks.value()).expanduser(), folder, parameters, sides)
+        elif None in values:
+            say(self.state, "Check the options.")
+        elif self._may_write(folder := Path(self.results.value()).expanduser()):
+            options = {name: value for each in values for name, value in (each or {}).items()}
+            channel = self.channel.currentText().strip()
+            options["channel"] = None if channel in ("", _AUTOMATIC) else channel
+            if sides:
+                options["default_voxel_size" if self.only_if_missing.isChecked() else "voxel_size"] = sides
+            self._start(Path(self.stacks.value()).expanduser(), folder, options)
 
     def reject(self) -> None:
         if not self.running:
@@ -125,40 +159,66 @@ class BatchDialog(FormDialog):
     def _suggest_results(self) -> None:
         if self.stacks.value() and self.results.value() in ("", self._suggested):
             stacks = Path(self.stacks.value())
-            self._suggested = str(stacks.parent / f"{stacks.name}_spines")
+            self._suggested = str(stacks.parent / f"{stacks.name}_{self.kind.currentData()}")
             self.results.set_value(self._suggested)
+            self._recall()
 
-    def _start(
-        self, stacks: Path, folder: Path, parameters: dict[str, Any], sides: tuple[float, ...] | None
-    ) -> None:
-        groups, channel = self.groups.value() or None, self.channel.value() or None
-        size, default_size = (None, sides) if self.only_if_missing.isChecked() else (sides, None)
-        following = self.following.values() if self.over_time.isChecked() else None
+    def _show_forms(self) -> None:
+        for shown, form in zip(
+            (*self._folds, self.following, self.sholl),
+            (self.form, self.tracing, self.following, self.sholl),
+            strict=True,
+        ):
+            shown.setVisible(form in self._forms)
+        if not is_study(Path(self.results.value()).expanduser()):
+            self._suggest_results()
+        self.adjustSize()
 
-        def work(progress: Progress) -> Any:
-            from neura_desktop.control.settings import Settings
-            from neura_desktop.studies.batch import run_study
-            from neura_desktop.studies.inputs import Reading
-            from neura_desktop.studies.series import run_series_study
+    def _list_channels(self) -> None:
+        folder = Path(self.stacks.value()).expanduser()
 
-            reading = Reading(size, channel)
-            if following is not None:
-                values = (
-                    registry.find("spines")(**parameters).values,
-                    registry.find("timelapse")(**following).values,
-                )
-                return run_series_study(
-                    [stacks], folder, *values, reading, default_size, Settings(), groups, progress
-                )
-            return run_study(
-                [stacks],
-                folder,
-                parameters=parameters,
-                groups=groups,
-                reading=reading,
-                default_voxel_size=default_size,
-                progress=progress,
-            )
+        def look(progress: Progress) -> list[str]:
+            from neura_desktop.studies.inputs import channels_in
+
+            return channels_in(folder, progress)
+
+        def show(channels: list[str]) -> None:
+            chosen = self.channel.currentText()
+            self.channel.clear()
+            self.channel.addItems([_AUTOMATIC, *([] if self._session.is_blind else channels)])
+            self.channel.setCurrentText(chosen)
+
+        if self.stacks.value():
+            self._looker.replace(look, show, lambda _: None)
+
+    def _recall(self) -> None:
+        """A study that is run again starts from the options that it remembers."""
+        folder = Path(self.results.value()).expanduser()
+        if not (self.results.value() and is_study(folder)):
+            return
+        from neura_desktop.studies.roster import Roster
+
+        try:
+            roster = Roster.read(folder)
+        except NeuraError:
+            return
+        self.kind.setCurrentIndex(self.kind.findData(roster.kind.name))
+        for form in self._forms:
+            show_options(form, roster)
+        channel, size = roster.options.get("channel"), roster.options.get("voxel_size")
+        self.channel.setCurrentText(_AUTOMATIC if channel is None else str(channel))
+        self.only_if_missing.setChecked(not size)
+        self.voxel_size.fill_in(size or roster.options.get("default_voxel_size") or ())
+        self.groups.edit.setPlaceholderText("as the last time" if roster.sheet else "optional")
+
+    def _start(self, stacks: Path, folder: Path, options: dict[str, Any]) -> None:
+        kind, sheet = self.kind.currentData(), self.groups.value() or None
+
+        def work(progress: Progress) -> Outcome:
+            from neura_desktop.studies.kinds import KINDS
+            from neura_desktop.studies.running import run_study
+
+            return run_study(KINDS[kind], [stacks], folder, options, sheet=sheet, progress=progress)
 
         self.accept_button.setEnabled(False)
         self.log.clear()
@@ -174,8 +234,8 @@ class BatchDialog(FormDialog):
     def _said(self, _level: str, text: str) -> None:
         self.log.appendPlainText(for_the_window(text, Remedy.VOXEL_SIZE))
 
-    def _finished(self, result: Any) -> None:
-        failures = f"; {len(result.failed)} could not be, as the list below says" * bool(result.failed)
+    def _finished(self, result: Outcome) -> None:
+        failures = f"; {len(result.failed)} could not be, as the list below says" if result.failed else ""
         self._end(f"{counted(len(result.done), 'stack')} analysed{failures}.")
         if not result.done:
             return

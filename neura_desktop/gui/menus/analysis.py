@@ -104,6 +104,17 @@ def fill_study(window: Frame, menus: Menus, menu: QMenu) -> None:
     add("&Previous stack", partial(study.step, -1), "Ctrl+PgUp").setAutoRepeat(False)
     add("&Next stack", partial(study.step, 1), "Ctrl+PgDown").setAutoRepeat(False)
     add("&Blind", lambda: study.set_blind(not study.is_blind), checked=lambda: study.is_blind)
+    add("E&xclude this stack…", study.toggle_exclusion, checked=lambda: study.is_excluded)
+    menu.addSeparator()
+    add("&Locate the images…", study.locate)
+    add("&Measure anew…", study.measure_anew)
+    for_classes = partial(study.measure_anew, for_classes=True)
+    add(
+        "&Classes of the study…",
+        for_classes,
+        when=lambda: study.roster and study.roster.kind.name == "spines",
+    )
+    menu.addSeparator()
     add("Show the study’s &report", study.show_report)
 
 

@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from neura_desktop.gui.study import Study
-from neura_desktop.gui.widgets.basic import button, column, fill, icon_button, label, restyle, row, tooltip
+from neura_desktop.gui.widgets.basic import (
+    button,
+    column,
+    fill,
+    icon_button,
+    label,
+    restyle,
+    row,
+    say,
+    tooltip,
+)
 from neura_desktop.gui.widgets.table import TableView
-from neura_desktop.table import Cell, Table
+from neura_desktop.table import Table
 
-if TYPE_CHECKING:
-    from neura_desktop.studies.inputs import Stack
-
-_QUALITY_COLOURS = {"good": "#35b09a", "fair": "#e6b422", "poor": "#e0603c", "failed": "#858d9a"}
+_GREY = "#858d9a"
+_QUALITY_COLOURS = {
+    "good": "#35b09a",
+    "fair": "#e6b422",
+    "poor": "#e0603c",
+    "failed": _GREY,
+    "excluded": _GREY,
+}
 _TITLES = {"number": "No.", "segments": "Seg.", "to_review": "To\nreview"}
-_COLUMNS = ("number", "stack", "quality", "segments", "to_review", "group", "animal")
-_REVEALING = ("stack", "group", "animal")
+_UNLIKE = "The stacks were not all measured alike."
 
 
 class StudyPanel(QWidget):
@@ -27,18 +39,21 @@ class StudyPanel(QWidget):
         self._study = study
         self.previous = icon_button("previous", "Previous stack (Ctrl+Page Up)", partial(study.step, -1))
         self.next = icon_button("next", "Next stack (Ctrl+Page Down)", partial(study.step, 1))
-        self.place, self.state = label(wrap=False), label(role="muted")
+        self.place, self.state, self.unlike = label(wrap=False), label(role="muted"), label(role="error")
         self.blind = QCheckBox("Blind")
         self.blind.setToolTip(tooltip("Hide names and groups, and shuffle the stacks."))
         self.table = TableView(_TITLES, _QUALITY_COLOURS)
         self.table.setSelectionMode(TableView.SelectionMode.SingleSelection)
         self.table.setMinimumHeight(110)
+        self.exclude = button(
+            "", study.toggle_exclusion, tip="An excluded stack is in none of the study’s tables."
+        )
+        self.anew = button("Measure all anew…", study.measure_anew, tip="Every correction is kept.")
         self.report = button(
             "Show the results", study.show_report, "export", "The report of the whole study."
         )
-        layout = column(
-            row(self.previous, self.place, self.next, None, self.blind), self.table, self.state, self.report
-        )
+        steps = row(self.previous, self.place, self.next, None, self.blind)
+        layout = column(steps, self.table, self.exclude, self.unlike, self.anew, self.state, self.report)
         layout.setStretchFactor(self.table, 1)
         fill(self, layout)
         self.blind.clicked.connect(study.set_blind)
@@ -51,32 +66,18 @@ class StudyPanel(QWidget):
         self.previous.setEnabled(study.can_step(-1))
         self.next.setEnabled(study.can_step(1))
         self.place.setText(f"{study.position + 1} of {len(study.order)}")
-        records = [{"number": number} | self._record(stack) for number, stack in enumerate(study.order, 1)]
-        has_groups = bool(study.roster and study.roster.members)
-        left_out = _REVEALING if study.is_blind else () if has_groups else _REVEALING[1:]
-        table = Table.from_records([name for name in _COLUMNS if name not in left_out], records)
+        rows = study.rows()
+        table = Table.from_records(list(rows[0]) if rows else ["number"], rows)
         if table != self.table.table:
             self.table.show_all_columns(not study.is_blind)
             self.table.show_table(table)
         self.table.select_keys([study.position + 1])
-        self.report.setText("Compare the groups" if has_groups else "Show the results")
+        self.exclude.setText("Take this stack in again" if study.is_excluded else "Exclude this stack…")
+        say(self.unlike, "" if keeper.state.are_alike else _UNLIKE)
+        self.anew.setVisible(not keeper.state.are_alike)
+        self.report.setText(
+            "Compare the groups" if study.roster and study.roster.sheet else "Show the results"
+        )
         tables = "The tables will follow." if keeper.tables_lag else "The tables are up to date."
         self.state.setText(keeper.trouble or (f"Saved. {tables}" if keeper.is_saved else "Saving…"))
         restyle(self.state, "role", "error" if keeper.trouble else "muted")
-
-    def _record(self, stack: Stack) -> dict[str, Cell]:
-        roster, summary = self._study.roster, self._study.keeper.summaries.get(stack.name) or {}
-        assert roster is not None
-        group, animal = roster.members.get(stack.name, (None, None))
-        segments, left = (
-            summary.get("segments") or {},
-            summary.get("spines_to_review", summary.get("changes_to_review")),
-        )
-        return {
-            "stack": stack.name,
-            "quality": "failed" if stack.name in roster.failures else summary.get("image_quality"),
-            "segments": segments["count"] if segments.get("chosen") else None,
-            "to_review": "done" if left == 0 else left,
-            "group": group,
-            "animal": animal,
-        }

@@ -1,0 +1,219 @@
+"""A study of dendrites and their spines. In a stack with segments, only those count."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from neura_desktop.io.sheets import folded
+from neura_desktop.notices import Notice, SharedNotice
+from neura_desktop.operators.workspace import Workspace
+from neura_desktop.spines.classes import CLASSES
+from neura_desktop.spines.columns import RELEASE_1_SPINE_COLUMNS, spine_columns
+from neura_desktop.spines.tables import DENDRITE_NAMES, SEGMENT_NAMES, summary
+from neura_desktop.studies.image_quality import quality_record
+from neura_desktop.studies.kinds.kind import Kind, Measure, Results, Row, mean_of, total
+from neura_desktop.studies.saved import Saved, read_table
+from neura_desktop.table import Cell, Table
+
+if TYPE_CHECKING:
+    from neura_desktop.reports.study import Block
+
+_NO_LENGTH = 1e-3
+"""In µm: what the rounding of two lengths can leave of their difference."""
+_TOTALS = ("spine_count", "spines_per_um", "mean_spine_length_um", "total_spine_length_um")
+
+
+class Stretch(NamedTuple):
+    """Some dendrite: all that counts in a stack, or its segments of one label."""
+
+    shafts: list[Row]
+    """Rows with the columns of segments.csv."""
+    spines: list[Row]
+
+
+def _density(stretch: Stretch, type: str | None = None) -> tuple[float | None, float]:
+    seen = sum(row["length_um"] - (row.get("hidden_length_um") or 0) for row in stretch.shafts)
+    count = sum(row.get("in_density") is not False and type in (None, row["type"]) for row in stretch.spines)
+    return (count / seen, seen) if seen > _NO_LENGTH else (None, 0)
+
+
+def _mean(column: str, only: str | None = None) -> Callable[[Stretch], tuple[float | None, float]]:
+    return lambda stretch: mean_of(row[column] for row in stretch.spines if only is None or row[only])
+
+
+MEASURES = (
+    Measure("spines_per_um", _density, is_primary=True),
+    Measure("mean_spine_length_um", _mean("length_um", only="in_length_analysis")),
+    Measure("mean_fluorescence_volume_um3", _mean("fluorescence_volume_um3"), is_skewed=True),
+    Measure("mean_head_diameter_um", _mean("head_diameter_um")),
+    *(Measure(f"{name}_per_um", partial(_density, type=name)) for name in CLASSES),
+    Measure("mean_spine_volume_um3", _mean("volume_um3"), is_skewed=True, is_primary=True),
+)
+
+
+class Spines(Kind):
+    name, title = "spines", "Spine study"
+    operators = ("spines",)
+    report_operator = "spine_report"
+    needs = ("spines",)
+    tables = ("dendrites", "segments", "spines")
+    measures = MEASURES
+    to_review = "spines_to_review"
+
+    @property
+    def files(self) -> list[str]:
+        return [name for name in super().files if name != "segments.csv"]  # release 1.0.0 had none
+
+    def has_present_weights(self, summary: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
+        return has_present_weights(summary, options)
+
+    def read_tables(self, folder: Path, summary: Mapping[str, Any]) -> dict[str, Table]:
+        has_segments = "segments" in summary  # release 1.0.0 had none
+        return {
+            "dendrites": read_table(folder / "dendrites.csv", ("dendrite_id", "length_um", "spine_count")),
+            "segments": read_table(folder / "segments.csv", SEGMENT_NAMES[:7])
+            if has_segments
+            else Table(SEGMENT_NAMES, ()),
+            "spines": read_table(folder / "spines.csv", RELEASE_1_SPINE_COLUMNS),
+        }
+
+    def verify(self, saved: Saved) -> None:
+        stated = saved.summary["spine_count"], saved.summary["dendrite_count"], _counted(saved)["spine_count"]
+        if stated != (
+            *(len(saved.tables[name].rows) for name in ("spines", "dendrites")),
+            len(_spines(saved)),
+        ):
+            raise ValueError
+        self.rows({"": saved}), self.label_rows({"": saved})
+
+    def summary(self, workspace: Workspace) -> dict[str, Any]:
+        return summary(workspace.require_spines())
+
+    def unsaved(self, workspace: Workspace) -> Saved:
+        """As `saved`, of results that were never written."""
+        tables = {
+            name: workspace.require_spines().table(name) for name in ("dendrites", "segments", "spines")
+        }  # type: ignore[arg-type]
+        return Saved(self.summary(workspace), tables)
+
+    def overview(self, saved: Saved | None) -> dict[str, Cell]:
+        summary: dict[str, Any] = saved.summary if saved else {}
+        counted, edits = _counted(saved) if saved else {}, summary.get("edits") or {}
+        return {
+            "dendrite_count": summary.get("dendrite_count"),
+            "dendrite_length_um": counted.get("length_um"),
+            "dendrite_volume_um3": counted.get("volume_um3"),
+            **{name: counted.get(name) for name in _TOTALS},
+            "corrected": summary.get("corrected"),
+            **dict.fromkeys(("folder", "error", "warnings")),
+            "image_quality": summary.get("image_quality"),
+            **quality_record(summary),
+            "chosen_segments": saved
+            and (len(saved.tables["segments"].rows) if has_chosen_segments(saved) else 0),
+            "hidden_length_um": counted.get("hidden_length_um"),
+            **{name: summary.get(name) for name in ("spines_reviewed", "spines_to_review")},
+            **{f"spines_{name}": edits.get(name) for name in ("added", "deleted", "changed")},
+            "blind": not edits["open_steps"] if edits.get("blind_steps") or edits.get("open_steps") else None,
+            **{f"spines_{name}": edits.get(name) for name in ("merged", "split_off")},
+        }
+
+    def parts(self, results: Results) -> dict[str, dict[str, Table]]:
+        spines = {
+            name: Table.from_records(
+                [*dict.fromkeys([*saved.tables["spines"].columns, "label"])], _spines(saved)
+            )
+            for name, saved in results.items()
+        }
+        return super().parts(results) | {"spines": spines}
+
+    def columns(self, table: str, results: Results) -> Sequence[str]:
+        if table != "spines":
+            return DENDRITE_NAMES if table == "dendrites" else SEGMENT_NAMES
+        return [column.name for column in spine_columns(max(map(channel_count, results.values()), default=1))]
+
+    def samples(self, results: Results) -> Iterator[tuple[str, Stretch]]:
+        return ((name, Stretch([_counted(saved)], _spines(saved))) for name, saved in results.items())
+
+    def label_rows(self, results: Results) -> list[Row]:
+        """Labels are the same however their letters are cased."""
+        rows, spellings = [], dict[str, str]()
+        for name, saved in results.items():
+            labelled: dict[str | None, list[Row]] = {}
+            for segment in saved.tables["segments"].records():
+                label = segment["label"] and spellings.setdefault(
+                    folded(str(segment["label"])), str(segment["label"])
+                )
+                labelled.setdefault(str(label) if label else None, []).append(segment)
+            for label, segments in labelled.items():
+                ids = {segment["segment_id"] for segment in segments}
+                spines = [spine for spine in _spines(saved) if spine["segment_id"] in ids]
+                rows.append({"file": name, "label": label} | self.measured(Stretch(segments, spines)))
+        return rows if spellings else []
+
+    def notices(self, results: Results) -> list[Notice]:
+        whole = [
+            name
+            for name, saved in results.items()
+            if saved.tables["dendrites"].rows and not has_chosen_segments(saved)
+        ]
+        if not (whole and any(map(has_chosen_segments, results.values()))):
+            return []
+        problem = "No segments were chosen, so all dendrites count, unlike in the other stacks."
+        return [
+            SharedNotice(
+                Notice("no_segments", problem, "Choose them there too.", severity=0.3), tuple(whole)
+            ).said()
+        ]
+
+    def methods(self, results: Sequence[Saved]) -> str:
+        from neura_desktop.reports.spine_methods import study_methods
+
+        return study_methods([saved.summary for saved in results])
+
+    def headlines(self, tables: Mapping[str, Table]) -> list[tuple[str, Cell]]:
+        spines = tables["spines"]
+        length, hidden = (
+            float(total(tables["stacks"], name)) for name in ("dendrite_length_um", "hidden_length_um")
+        )
+        counted = len(spines.rows) - spines.column("in_density").count(False)
+        return [
+            ("spines", len(spines.rows)),
+            ("µm of dendrite", length),
+            ("spines per µm, pooled", counted / (length - hidden) if length - hidden > _NO_LENGTH else None),
+        ]
+
+    def blocks(self, tables: Mapping[str, Table]) -> list[Block]:
+        from neura_desktop.reports.spine_study import spine_blocks
+
+        return spine_blocks(tables)
+
+
+def has_present_weights(summary: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
+    from neura_desktop.spines.network.interface import Kind as ImageKind
+    from neura_desktop.spines.network.weights import weights_name
+
+    return summary.get("weights") in [weights_name(kind) for kind in ImageKind]
+
+
+def has_chosen_segments(saved: Saved) -> bool:
+    return bool(_counted(saved).get("chosen"))
+
+
+def channel_count(saved: Saved) -> int:
+    return sum(name.startswith("mean_intensity_ch") for name in saved.tables["spines"].columns)
+
+
+def _counted(saved: Saved) -> dict[str, Any]:
+    """The totals of the segments."""
+    whole = {name: saved.summary[f"dendrite_{name}"] for name in ("length_um", "volume_um3")}
+    return saved.summary.get("segments") or whole | {name: saved.summary[name] for name in _TOTALS}
+
+
+def _spines(saved: Saved) -> list[Row]:
+    """Those that count, each with the label of its segment."""
+    labels = {row["segment_id"]: row["label"] for row in saved.tables["segments"].records()}
+    spines = [row | {"label": labels.get(row.get("segment_id"))} for row in saved.tables["spines"].records()]
+    return [row for row in spines if row["segment_id"] is not None] if has_chosen_segments(saved) else spines
