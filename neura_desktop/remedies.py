@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from enum import Enum
 
 _VOXEL_SIZE_DIALOG, _IMAGE_DIALOG = "under Image > Voxel size", "under Image > Another channel"
+_DESIGN_DIALOG = "under Study > Design and figure"
 
 
 class Remedy(Enum):
@@ -27,6 +28,10 @@ class Remedy(Enum):
     PLANES_ARE_Z = "with --planes-are z", _IMAGE_DIALOG
     LOCATE = "with neura update DIR --locate PLACE", "under Study > Locate the images"
     MEASURE_ANEW = "with --measure-anew", "under Study > Measure anew"
+    FACTORS = "with --factor", _DESIGN_DIALOG
+    UNIT = "with --unit", _DESIGN_DIALOG
+    PAIRED = "with --paired", _DESIGN_DIALOG
+    UNPAIRED = "with --unpaired", _DESIGN_DIALOG
     OR_OVERWRITE = ", or allow it with --overwrite", ""
     OR_MORE_MEMORY = ", or raise --memory", ""
     LESS_MEMORY = ", lower --memory,", ""

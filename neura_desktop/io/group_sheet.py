@@ -1,85 +1,129 @@
-"""The sheet that says which group and animal each file belongs to."""
+"""The sheet that says which animal each file is from, and what was done to it."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.sheets import Rows, folded, heading_word, is_comment, readings
+from neura_desktop.io.sheet_times import is_about_time
+from neura_desktop.io.sheets import Rows, is_comment, readings
+from neura_desktop.names import folded, heading_word
+from neura_desktop.statistics import headings
+from neura_desktop.statistics.plan import Plan
+from neura_desktop.statistics.roles import Roles, Sheet, assign_roles
 
-_HEADINGS = {
-    "file": ("file", "files", "filename", "filepath", "path", "stack", "image"),
-    "group": ("group", "groups", "groupname", "condition", "genotype", "treatment"),
-    "animal": ("animal", "animals", "animalid", "mouse", "mouseid", "rat", "subject"),
-}
-_SERIES = ("series", "timeseries", "site", "position", "field", "region", "roi")
-_TIME = re.compile(
-    r"(?:time(?:point)?(?:in)?)?(?P<days>d|days?)?(?P<h>h|hours?)?(?P<min>min|minutes?)?(?P<s>s|sec|seconds?)?"
-)
+_MOST_TITLE_ROWS = 1000
 
 
 @dataclass(frozen=True)
 class Membership:
     file: str
     group: str
+    """The levels of its factors."""
     animal: str
+    """Its unit, whatever that is headed."""
     line: int
     series: str = ""
     time: str = ""
     time_unit: str = ""
     """These three are for time series, and may be left out. The unit is that of the column's heading."""
+    cells: Mapping[str, str] = field(default_factory=dict)
+    """The whole row but for the file, by the headings."""
 
 
-def read_group_sheet(path: str | Path, expected: Collection[str] = ()) -> list[Membership]:
+@dataclass(frozen=True)
+class SheetRow:
+    line: int
+    file: str
+    cells: dict[str, str]
+
+
+def read_group_sheet(
+    path: str | Path, expected: Collection[str] = (), plan: Plan | None = None
+) -> list[Membership]:
     """From text with commas, semicolons or tabs, or a workbook. Names take their first spelling."""
-    path = Path(path)
-    for rows in readings(path, expected):
-        for at, (_, cells) in enumerate(rows):
-            if columns := _columns(cells):
-                return _memberships(path, rows[at + 1 :], columns, cells)
-    raise NeuraError(f"{path} has no row with the headings file, group and animal. Add it above the entries.")
-
-
-def _words(cells: list[str]) -> list[str]:
-    return [heading_word(cell) for cell in cells]
-
-
-def _in_time(headings: list[str], cells: list[str]) -> tuple[str, str, str]:
-    """A row's series, its time, and the unit of that."""
-    row = dict(zip(_words(headings), cells, strict=False))
-    series = next((row[word] for word in _SERIES if word in row), "")
-    timed = next((match for word in row if word and (match := _TIME.fullmatch(word))), None)
-    return series, row[timed[0]] if timed else "", (timed and timed.lastgroup) or ""
-
-
-def _columns(cells: list[str]) -> list[int] | None:
-    words = _words(cells)
-    found = [next((words.index(word) for word in names if word in words), -1) for names in _HEADINGS.values()]
-    return None if -1 in found else found
-
-
-def _memberships(path: Path, rows: Rows, columns: list[int], headings: list[str]) -> list[Membership]:
+    rows, plan = read_sheet_rows(path, expected), plan or Plan()
+    sheet = Sheet([row.cells for row in rows])
+    series, (time, time_unit) = headings.series_heading(sheet.columns), headings.time_heading(sheet.columns)
+    roles = _roles(sheet, plan, series)
     entries = []
-    groups: dict[str, str] = {}
-    animals: dict[str, str] = {}
+    for at, row in enumerate(rows):
+        cells = {heading: column[at] for heading, column in sheet.columns.items()}
+        for heading in (*roles.factors, roles.unit):
+            if not cells[heading]:
+                raise NeuraError(f"{path}, line {row.line}: the {heading} is missing. Fill it in.")
+        group = cells[roles.names] if roles.names else ", ".join(cells[each] for each in roles.factors)
+        in_time = cells.get(series or "", ""), cells.get(time or "", ""), time_unit
+        entries.append(Membership(row.file, group, cells[roles.unit], row.line, *in_time, cells))
+    return entries
+
+
+def _roles(sheet: Sheet, plan: Plan, series: str | None) -> Roles:
+    """In a sheet of series, what changes from one time point to the next makes no groups."""
+    times = [heading for heading in sheet.columns if is_about_time(heading)]
+    if series and times:
+        with suppress(NeuraError):  # the columns that seemed to make series may be the factors
+            roles = assign_roles(sheet, plan, is_series=True)
+            lasting = headings.among(roles.factors, headings.MAIN_FACTORS)[:1] or roles.factors[:1]
+            site = [roles.unit, series, *lasting]
+            if sheet.count(*site, *times) < sheet.size:  # the sites' names are used again in other groups
+                return roles
+            return replace(
+                roles, factors=tuple(f for f in roles.factors if sheet.determine(site, f)), names=None
+            )
+    return assign_roles(sheet, plan)
+
+
+def read_sheet_rows(path: str | Path, expected: Collection[str] = ()) -> list[SheetRow]:
+    """The rows as they stand, before any column but that of the files is given a meaning."""
+    path = Path(path)
+    found = [
+        (rows, at)
+        for rows in readings(path, expected)
+        for at, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS])
+        if _could_be_headings(cells)
+    ]
+    if not found:
+        raise NeuraError(
+            f"{path} has no row with the headings file, group and animal. Add it above the entries."
+        )
+    rows, at = max(found, key=lambda each: _known_kinds(each[0][each[1]][1]))
+    return _entries(path, rows[at + 1 :], rows[at][1])
+
+
+def _could_be_headings(cells: list[str]) -> bool:
+    return sum(map(bool, cells)) > 2 and bool(headings.among(cells, headings.FILES))
+
+
+def _known_kinds(cells: list[str]) -> int:
+    """A title that merely has the word "file" in it loses against the true headings."""
+    kinds = headings.UNITS, headings.MAIN_FACTORS, (*headings.INTERVENTIONS, *headings.TRAITS)
+    return sum(bool(headings.among(cells, words)) for words in kinds)
+
+
+def _entries(path: Path, rows: Rows, titles: list[str]) -> list[SheetRow]:
+    file_at, words = titles.index(headings.among(titles, headings.FILES)[0]), list(map(heading_word, titles))
+    names: dict[int, str] = {}
+    for at, title in enumerate(titles):
+        if title and at != file_at:
+            repeats = sum(folded(each) == folded(title) for each in titles[:at])
+            names[at] = " ".join(title.split()) + (f" ({repeats + 1})" if repeats else "")
+    entries = []
     for line, cells in rows:
-        if is_comment(cells) or _columns(cells) == columns:
+        if is_comment(cells) or list(map(heading_word, cells[: len(titles)])) == words:
             continue
-        if any(cells[len(headings) :]):
+        if any(cells[len(titles) :]):
             raise NeuraError(
                 f"{path}, line {line}: there are more entries than headings. Put quotes round a name with a "
                 "comma."
             )
-        file, group, animal = values = [cells[column] if column < len(cells) else "" for column in columns]
-        if not all(values):
-            raise NeuraError(
-                f"{path}, line {line}: the {list(_HEADINGS)[values.index('')]} is missing. Fill it in."
-            )
-        group, animal = groups.setdefault(folded(group), group), animals.setdefault(folded(animal), animal)
-        entries.append(Membership(file, group, animal, line, *_in_time(headings, cells)))
+        cells = cells + [""] * (len(titles) - len(cells))
+        if not cells[file_at]:
+            raise NeuraError(f"{path}, line {line}: the file is missing. Fill it in.")
+        entries.append(SheetRow(line, cells[file_at], {name: cells[at] for at, name in names.items()}))
     if not entries:
         raise NeuraError(f"{path} has headings but no entries. Add a row for each file.")
     return entries

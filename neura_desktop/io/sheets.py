@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import re
-import unicodedata
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
@@ -13,6 +12,8 @@ from pathlib import Path
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.code_pages import NAMES
 from neura_desktop.io.text import guessed_code_page, read_text
+from neura_desktop.names import folded as folded
+from neura_desktop.names import heading_word as heading_word
 
 _MOST_BYTES = 16 << 20
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 100
@@ -33,16 +34,6 @@ def encoding_notes(path: Path, expected: Collection[str] = ()) -> list[str]:
         f"{path.name} is not in Unicode, and its letters were guessed to be {NAMES.get(page, page)}. If "
         "names look wrong, save it as CSV UTF-8 or as a workbook."
     ]
-
-
-def folded(text: str) -> str:
-    """The form in which names are compared: whatever their case, spacing or way of writing accents."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".")
-
-
-def heading_word(heading: str) -> str:
-    """Folded, and with only its letters and digits."""
-    return re.sub(r"[\W_]", "", folded(heading))
 
 
 def is_comment(cells: list[str]) -> bool:

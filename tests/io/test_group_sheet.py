@@ -83,3 +83,16 @@ def test_the_names_of_the_files_settle_a_code_page(tmp_path):
     """These bytes are also common syllables of Korean."""
     (tmp_path / "sheet.csv").write_bytes("file,group,animal\n細胞.tif,對照組,1\n".encode("cp950"))
     assert read_group_sheet(tmp_path / "sheet.csv", ["細胞"])[0].group == "對照組"
+
+
+def test_two_factors_make_the_group_and_every_column_is_kept(tmp_path):
+    text = "Culture;File;Genotype;Treatment;Note;Note\n1;a;WT;x;dim;\n2;b;wt;y;;old\n3;c;KO;x\n4;d;KO;y\n"
+    assert entries(tmp_path / "sheet.csv", text.encode())[:2] == [("a", "WT, x", "1"), ("b", "WT, y", "2")]
+    cells = {"Culture": "2", "Genotype": "WT", "Treatment": "y", "Note": "", "Note (2)": "old"}
+    assert read_group_sheet(tmp_path / "sheet.csv")[1].cells == cells
+
+
+def test_what_changes_within_a_series_does_not_split_it(tmp_path):
+    rows = [f"{g}{day},{g},{t},m{g},1,{day}" for g in "ab" for day, t in enumerate(("baseline", "drug"))]
+    text = "\n".join(["file,genotype,treatment,animal,series,day", *rows])
+    assert [group for _, group, _ in entries(tmp_path / "sheet.csv", text.encode())] == list("aabb")
