@@ -44,7 +44,8 @@ def methods(summaries: Sequence[Mapping[str, Any]]) -> str:
         else "No manual corrections were made.",
         blinding(summaries),
         "Turnover is the number of spines gained and lost over the sum of those at both ends of an interval, "
-        "and survival the share of the first time point’s spines that was never absent.",
+        "and survival the share of the first time point’s spines that was never absent, by the "
+        "Kaplan–Meier method, with spines censored once they could no longer be judged.",
         "Changes of volume are those of the spine’s fluorescence above the background, divided by that of "
         f"the adjacent shaft and taken relative to {baseline}.",
     ]

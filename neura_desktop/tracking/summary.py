@@ -19,7 +19,7 @@ from neura_desktop.notices import (
 from neura_desktop.spines.tables import summary as first_summary
 from neura_desktop.table import rounded
 from neura_desktop.tracking.timelapse import UNDECIDED
-from neura_desktop.tracking.turnover import SpineHistory, ratio, turnover
+from neura_desktop.tracking.turnover import SpineHistory, turnover
 
 _NOTABLE_SHARE, _OTHER_VOXELS = 0.1, 0.15
 """A warning is given for this share of unclear dendrite, or this difference in voxel size."""
@@ -88,7 +88,7 @@ def summary(history: SpineHistory) -> dict[str, Any]:
         "lost_count": lost,
         "not_known_count": not_known,
         "turnover": rounded(turnover(stable, gained, lost)),
-        "survival": rounded(ratio(*whole.survivors(timelapse.aligned[-1]))),
+        "survival": rounded(whole.survival(timelapse.aligned[-1])[0]),
         "changes_reviewed": sum(change.is_reviewed for change in found),
         "changes_to_review": sum(not change.is_reviewed for change in found),
         "corrected": first["corrected"] or timelapse.is_corrected,

@@ -161,11 +161,15 @@ def track_columns(channels: int) -> list[Column[Row]]:
     return columns
 
 
-def _survival(name: str, who: str, count: Callable[[Interval], tuple[int, int]]) -> list[Column[Interval]]:
+def _survival(
+    name: str, who: str, of: Callable[[Interval], tuple[float | None, int]]
+) -> list[Column[Interval]]:
     return [
-        Column(name, f"The share of {who} that has never been absent", lambda each: ratio(*count(each))),
         Column(
-            f"{name}_count", "How many of those spines can be judged at its end", lambda each: count(each)[1]
+            name, f"The share of {who} that has never been absent (Kaplan–Meier)", lambda each: of(each)[0]
+        ),
+        Column(
+            f"{name}_count", "How many of those spines can be judged at its end", lambda each: of(each)[1]
         ),
     ]
 
@@ -201,10 +205,10 @@ INTERVAL_COLUMNS: list[Column[Interval]] = [
         lambda each: turnover(each.stable, each.gained, each.lost),
     ),
     *_survival(
-        "survival", "the first time point’s spines", lambda each: each.population.survivors(each.after)
+        "survival", "the first time point’s spines", lambda each: each.population.survival(each.after)
     ),
     *_survival(
-        "new_survival", "the spines gained before", lambda each: each.population.new_survivors(each.after)
+        "new_survival", "the spines gained before", lambda each: each.population.new_survival(each.after)
     ),
 ]
 

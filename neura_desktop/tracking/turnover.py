@@ -14,6 +14,7 @@ from neura_desktop import notebook
 from neura_desktop.errors import choose
 from neura_desktop.spines.analysis import SpineAnalysis
 from neura_desktop.spines.segments import PlacedSegment, segments_of
+from neura_desktop.statistics.survival import kaplan_meier
 from neura_desktop.table import Table
 from neura_desktop.tracking.fates import FATE_COLOURS, fate
 from neura_desktop.tracking.timelapse import Timelapse, Track
@@ -49,24 +50,33 @@ class Population:
     def count(self, time: int) -> int:
         return int((self.is_present[:, time] & self.is_judged[:, time]).sum())
 
-    def survivors(self, time: int) -> tuple[int, int]:
-        """Of the first time point's spines that can be judged at `time`: those never lost, and all."""
-        followed = self.is_present[:, 0] & self.is_judged[:, 0] & self.is_judged[:, time]
-        return int((followed & (self._losses[:, time] == 0)).sum()), int(followed.sum())
+    def survival(self, time: int) -> tuple[float | None, int]:
+        """Kaplan and Meier's, of the first time point's spines; and how many of them can be judged then."""
+        return self._survival(np.ones(len(self.tracks), bool), 0, time)
 
-    def new_survivors(self, time: int) -> tuple[int, int]:
+    def new_survival(self, time: int) -> tuple[float | None, int]:
         """The same for the spines that were gained between any two earlier time points."""
-        kept = followed = 0
-        for interval in self.intervals:
-            if interval.after < time:
-                cohort = interval.is_gained & self.is_judged[:, time]
-                kept += int((cohort & (self._losses[:, time] == self._losses[:, interval.after])).sum())
-                followed += int(cohort.sum())
-        return kept, followed
+        cohorts = [
+            (*self._survival(each.is_gained, each.after, time), each.gained)
+            for each in self.intervals
+            if each.after < time
+        ]
+        known = [(share, size) for share, _, size in cohorts if share is not None]
+        mean = ratio(sum(share * size for share, size in known), sum(size for _, size in known))
+        return mean, sum(count for _, count, _ in cohorts)
+
+    def _survival(self, is_member: np.ndarray, start: int, time: int) -> tuple[float | None, int]:
+        is_followed = is_member & self.is_present[:, start] & self.is_judged[:, start]
+        if (key := (start, is_followed.tobytes())) not in self._curves:
+            self._curves[key] = kaplan_meier(
+                *(e[is_followed, start:] for e in (self.is_present, self.is_judged))
+            )
+        share = float(self._curves[key][time - start])
+        return None if np.isnan(share) else share, int(self.is_judged[is_followed, time].sum())
 
     @cached_property
-    def _losses(self) -> np.ndarray:
-        return np.cumsum(self.is_judged & ~self.is_present, axis=1)
+    def _curves(self) -> dict[tuple[int, bytes], np.ndarray]:
+        return {}
 
     def _table(self, rows: list[np.ndarray]) -> np.ndarray:
         return np.array(rows, bool).reshape(len(rows), len(self.timelapse.times))
