@@ -106,7 +106,7 @@ def is_about_time(heading: str) -> bool:
     return bool(words & known) and not words & _OTHER_TIMES
 
 
-def series_in(
+def timed_series(
     rows: Mapping[str, Row], sheet: str | Path, unit: str
 ) -> tuple[list[TimedSeries], list[Notice]]:
     """`rows` are by the stacks' names. `unit`, if it is a key of `MINUTES`, is for times without one."""

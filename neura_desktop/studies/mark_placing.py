@@ -56,6 +56,8 @@ class Placer:
         """Only a reading that the file's format allows is ever used; others that fit are reported."""
         for notice in file.notices:
             self.progress.note(notice)
+        if not file.marks:
+            self.progress.warn(Notice("no_marks", "The marks for {file} are an empty list.", file=self.name))
         unit = self._unit_of(file)
         first, *others = self._readings(file, unit)
         fit = partial(self._fit, len(file.marks))
@@ -141,8 +143,9 @@ class Placer:
         """From 0 to 1, like F1, but falling smoothly with distance: half a wrong depth still matches."""
         if not len(reading.points) or not len(self.heads):
             return 0.0
-        axes = 3 if np.isfinite(reading.points).all() else 2
-        heads, marks = ((points / self._spread)[:, :axes] for points in (self.heads, reading.points))
+        heads, marks = np.nan_to_num(self.heads) / self._spread, reading.points / self._spread
+        is_flat = np.isnan(marks[:, 2])
+        marks[is_flat, 2] = heads[KDTree(heads[:, :2]).query(marks[is_flat, :2])[1], 2]
         distances, nearest = KDTree(heads).query(marks)
         closeness = np.zeros(len(heads))
         np.maximum.at(closeness, nearest, np.exp(-(distances**2) / 2))

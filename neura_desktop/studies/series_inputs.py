@@ -10,12 +10,13 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import absolute
 from neura_desktop.io.group_sheet import Membership, read_group_sheet
 from neura_desktop.io.images import inspect_image
+from neura_desktop.io.images.file_names import series_among
 from neura_desktop.io.images.formats import recognise
 from neura_desktop.io.images.planes import GUESSED_Z
 from neura_desktop.io.sheets import folded
 from neura_desktop.io.text import parse_number
-from neura_desktop.notices import Notice
-from neura_desktop.progress import Progress
+from neura_desktop.notices import Notice, about
+from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies.inputs import (
     find_stacks,
     image_files,
@@ -44,7 +45,15 @@ def one_series(
             reading = replace(reading, planes_are="time")
             progress.note(f"The images in {folder} are taken as time points, in the order of their names.")
         else:
-            files = images_in(folder, output.resolve(), progress) or files
+            (files, *others), notices = series_among(images_in(folder, output.resolve(), progress) or files)
+            if others:
+                problem = (
+                    "By their names the files are of {count} stage positions; only the first is followed."
+                )
+                remedy = "To follow them all, give --each."
+                notices.append(Notice("one_position_followed", problem, remedy, count=len(others) + 1))
+            for notice in notices:
+                progress.warn(notice)
             if len(files) > 1:
                 progress.note(
                     f"The time points are, in this order: {', '.join(file.name for file in files)}."
@@ -82,14 +91,24 @@ def find_series(
     ]
     if not roots:
         raise NeuraError(f"There is no image in {paths[0]}. Check the folder.")
+    sources, notices = dict[Path, list[Path]](), []
+    for root in dict.fromkeys(roots):
+        is_folder = root.is_dir() and not _holds_frames(root, reading)
+        files = images_in(root, output.resolve(), SILENT) if is_folder else []
+        positions, said = series_among(files)
+        notices += [about(root.name, notice) for notice in said]
+        if len(positions) > 1:  # each is named after its first file
+            sources |= {each[0]: each for each in positions}
+        else:
+            sources[root] = positions[0] if said else [root]
     return [
         replace(
-            one_series([each.path], output, reading, size, progress),
+            one_series(sources[each.path], output, reading, size, progress),
             name=each.name,
             folder_name=each.folder_name,
         )
-        for each in named(list(dict.fromkeys(roots)))
-    ], []
+        for each in named(list(sources))
+    ], notices
 
 
 def _by_the_sheet(

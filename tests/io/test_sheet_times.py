@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.sheet_times import series_in
+from neura_desktop.io.sheet_times import timed_series
 
 DAY = 1440
 
@@ -20,7 +20,7 @@ def read(columns, unit="auto"):
         )
         for n, name in enumerate("abc")
     }
-    (series,), notices = series_in(rows, "sheet.csv", unit)
+    (series,), notices = timed_series(rows, "sheet.csv", unit)
     days = [round((time - series.minutes[0]) / DAY, 4) for time in series.minutes]
     return "".join(series.names), days, [notice.code for notice in notices if notice.severity]
 

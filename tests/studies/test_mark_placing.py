@@ -149,6 +149,8 @@ def test_a_spine_outlined_on_several_slices_is_one(rois):
 def test_summary_rows_and_repeated_headings_are_no_marks(table):
     rows = [(1, "", *head[:2], 2 * head[2] + 1) for head in HEADS]
     assert_at_the_heads(table(" ,Label,X,Y,Slice", rows, "9,Mean,8,3,12\n10,SD,4,1,2\n\nMax,,16,4,16"))
+    summary = [HEADS.mean(axis=0), HEADS.std(axis=0, ddof=1), HEADS.min(axis=0), HEADS.max(axis=0)]
+    assert_at_the_heads(table("X,Y,Z", np.vstack([HEADS, summary])))
     heading = (
         "LABEL,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME\nLabel,X,Y,Z,T,Frame\n,(micron),(micron),,,"
     )

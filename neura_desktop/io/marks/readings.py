@@ -110,9 +110,8 @@ def _napari_axes(leading: np.ndarray, layout: Layout) -> Iterator[tuple[str, Pla
     for z, time in pairs:
 
         def place(mark: Mark, z: int | None = z, time: int | None = time) -> tuple[float, float]:
-            return np.nan if z is None else mark.leading[z], np.nan if time is None else round(
-                mark.leading[time]
-            )
+            frame = np.nan if time is None else np.rint(mark.leading[time])
+            return np.nan if z is None else mark.leading[z], frame
 
         named = [f"axis-{axis} as {name}" for axis, name in ((z, "z"), (time, "time")) if axis is not None]
         yield f"with {' and '.join(named)}" if named and (count > 1 or time is not None) else "", place

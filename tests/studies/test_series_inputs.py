@@ -1,0 +1,23 @@
+import numpy as np
+
+from neura_desktop import write
+from neura_desktop.progress import SILENT, Progress
+from neura_desktop.studies.series_inputs import find_series, one_series
+from neura_desktop.studies.stack import Reading
+
+
+def stacks(folder, names):
+    for number, name in enumerate(names):
+        write(np.full((3, 8, 8), number, np.uint8), folder / f"{name}.tif")
+    return folder
+
+
+def test_wavelengths_and_positions_in_a_folder_are_no_time_points(tmp_path):
+    names = [f"a_w{w}_s{s}_t{t}" for w in ("1GFP", "2RFP") for s in (1, 2) for t in (1, 2, 10)]
+    folder, said = stacks(tmp_path / "cell", names), []
+    series, notices = find_series([folder], tmp_path / "out", Reading(), None, None, "auto", SILENT)
+    assert [[path.stem for path in each.paths] for each in series] == [names[:3], names[3:6]]
+    assert [notice.code for notice in notices] == ["one_wavelength_followed"]
+    progress = Progress(on_message=lambda level, text: level == "warning" and said.append(text.code))
+    assert one_series([folder], tmp_path / "out", Reading(), None, progress).paths == series[0].paths
+    assert said == ["one_wavelength_followed", "one_position_followed"]
