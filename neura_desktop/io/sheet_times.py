@@ -39,6 +39,9 @@ _POINT_WORDS, _TIME_WORDS = {"timepoint", "tp"}, {"time", "t", "age", "elapsed",
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum"}
 _OTHER_TIMES = {"exposure", "dwell", "duration", "interval", "delay", "birth", "born", "dob", "power", "dose"}
 _NAMED_NUMBER = re.compile(r"([^\W\d_]*)[ _.#]*([-+−]?[\d.,]+)\s*([^\W\d_]*)")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_SERIAL_DAYS = (30_000, 80_000)
+"""Spreadsheets keep a date as the days since 1900."""
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?(?: ?([ap])m)?")
 _DATE_FORMS = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y_%m_%d", "%Y%m%d"),
@@ -153,16 +156,17 @@ def _column(heading: str, rows: Mapping[str, Row], unit: str) -> _Column | None:
     clocks = {name: _clock(text) for name, text in texts.items()}
     if None not in clocks.values() and step != _UNITS["min"]:
         return _Column(heading, _Kind.TIMES, {name: time or 0.0 for name, time in clocks.items()}, _HOUR)
-    numbers, own_steps, fault = dict[str, float](), dict[str, float](), ""
-    for name, text in texts.items():
-        match = _NAMED_NUMBER.fullmatch(text)
-        number = parse_number(text) if match is None else parse_number(match[2])
-        if number is None or is_dated or (match and match[3] and match[3] not in _CELL_UNITS):
-            what = "a date, such as 2024-03-31" if is_dated else "a number"
-            fault = fault or f"line {rows[name].line}: {heading} must be {what}, not {text!r}. Correct it."
-            continue
-        numbers[name] = number
-        own_steps[name] = _CELL_UNITS.get(match[3] or match[1], step) if match else step
+    numbers, own_steps, fault = _numbers(heading, texts, rows, step)
+    if (
+        is_dated
+        and numbers
+        and all(_SERIAL_DAYS[0] < number < _SERIAL_DAYS[1] for number in numbers.values())
+    ):
+        return _Column(
+            heading, _Kind.DATES, {name: days * _DAY for name, days in numbers.items()}, _DAY, fault
+        )
+    if is_dated:
+        return _Column(heading, _Kind.VISITS, {}, fault=f"column {heading}: write its dates as 2024-03-31.")
     common = set(own_steps.values()) - {0.0}
     if numbers and common and not (words & _VISIT_WORDS and not step and common == {_UNITS["s"]}):
         # A bare 0 is 0 in every unit.
@@ -179,6 +183,35 @@ def _column(heading: str, rows: Mapping[str, Row], unit: str) -> _Column | None:
         return _Column(heading, _Kind.NO_UNIT, numbers, fault=fault)
     minutes = {name: number * MINUTES[unit] for name, number in numbers.items()}
     return _Column(heading, _Kind.NO_UNIT, minutes, MINUTES[unit], fault)
+
+
+def _numbers(
+    heading: str, texts: Mapping[str, str], rows: Mapping[str, Row], step: float
+) -> tuple[dict[str, float], dict[str, float], str]:
+    """Each cell's number, the minutes in its unit, and what is wrong with the first that has none."""
+    matches = {name: _NAMED_NUMBER.fullmatch(text) for name, text in texts.items()}
+    # S1 and S2 count, but pre1 and post2 do not.
+    prefixes = {match[1] for match in matches.values() if match} - {"", *_CELL_UNITS}
+    numbers, steps, fault = {}, {}, ""
+    for name, match in matches.items():
+        number = parse_number(match[2] if match else texts[name])
+        is_odd = match and (
+            match[3] not in ("", *_CELL_UNITS) or (match[1] in prefixes and len(prefixes) > 1)
+        )
+        if match and _THOUSANDS.fullmatch(match[2]):
+            fault = (
+                fault
+                or f"line {rows[name].line}: {texts[name]} could be two numbers. Write it without a comma."
+            )
+        if number is None or is_odd:
+            fault = (
+                fault
+                or f"line {rows[name].line}: {heading} must be a number, not {texts[name]!r}. Correct it."
+            )
+        else:
+            numbers[name] = number
+            steps[name] = _CELL_UNITS.get(match[3] or match[1], step) if match else step
+    return numbers, steps, fault
 
 
 def _are_counted(numbers: Sequence[float]) -> bool:

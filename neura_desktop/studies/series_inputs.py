@@ -8,13 +8,12 @@ from pathlib import Path
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import absolute
-from neura_desktop.io.group_sheet import Membership, read_group_sheet
+from neura_desktop.io.group_sheet import read_group_sheet
 from neura_desktop.io.images import inspect_image
 from neura_desktop.io.images.file_names import series_among
 from neura_desktop.io.images.formats import recognise
 from neura_desktop.io.images.planes import GUESSED_Z
-from neura_desktop.io.sheets import folded
-from neura_desktop.io.text import parse_number
+from neura_desktop.io.sheet_times import timed_series
 from neura_desktop.notices import Notice, about
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies.inputs import (
@@ -26,7 +25,6 @@ from neura_desktop.studies.inputs import (
 )
 from neura_desktop.studies.membership import memberships
 from neura_desktop.studies.stack import Reading, Stack
-from neura_desktop.tracking.units import MINUTES
 from neura_desktop.wording import listed
 
 
@@ -85,7 +83,11 @@ def find_series(
         if left_out := [stack.name for stack in stacks if stack.name not in rows]:
             problem = "The group sheet does not name {files}, so no series has them."
             notices.append(Notice("in_no_series", problem, "Add their rows.", files=listed(left_out, 3)))
-        return _by_the_sheet(stacks, rows, sheet, unit), notices
+        by_name, (found, said) = {stack.name: stack for stack in stacks}, timed_series(rows, sheet, unit)
+        return [
+            replace(by_name[first], later=tuple(str(by_name[name].path) for name in later), minutes=minutes)
+            for (first, *later), minutes in found
+        ], notices + said
     roots = [
         root for path in paths for root in _roots(Path(absolute(path)), output.resolve(), reading, progress)
     ]
@@ -109,46 +111,6 @@ def find_series(
         )
         for each in named(list(sources))
     ], notices
-
-
-def _by_the_sheet(
-    stacks: Sequence[Stack], rows: dict[str, Membership], sheet: str | Path, unit: str
-) -> list[Stack]:
-    by_name, together = {stack.name: stack for stack in stacks}, dict[tuple[str, ...], list[str]]()
-    for name, row in rows.items():
-        together.setdefault(
-            (row.group, row.animal, folded(row.series), "" if row.series else name), []
-        ).append(name)
-    series = []
-    for names in together.values():
-        times = {
-            name: _minutes(rows[name], sheet, unit)
-            for name in names
-            if any(rows[each].time for each in names)
-        }
-        if len(set(times.values())) < len(times):
-            raise NeuraError(
-                f"{sheet}: two files of the series {rows[names[0]].series} have the same time. Give each "
-                "imaged place a series of its own."
-            )
-        first, *later = (by_name[name] for name in (sorted(times, key=times.__getitem__) or names))
-        minutes = tuple(sorted(times.values())) if later else ()
-        series.append(replace(first, later=tuple(str(stack.path) for stack in later), minutes=minutes))
-    return series
-
-
-def _minutes(row: Membership, sheet: str | Path, unit: str) -> float:
-    time, unit = parse_number(row.time), row.time_unit or unit
-    if time is None:
-        raise NeuraError(
-            f"{sheet}, line {row.line}: the time must be a number, not {row.time!r}. Correct it."
-        )
-    if unit not in MINUTES:
-        raise NeuraError(
-            f"{sheet} does not say which unit its times are in. Head the column day, hour, minute or second, "
-            "or give --time-unit."
-        )
-    return time * MINUTES[unit]
 
 
 def _single_images(path: Path, output: Path) -> list[Path]:

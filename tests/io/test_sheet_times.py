@@ -43,6 +43,7 @@ def read(columns, unit="auto"):
         {"date": "2024-03-07 00:00:00|2024-02-28 00:00:00|2024-02-29 00:00:00"},
         {"imaging day": "07.03.24|28.02.24|29.02.24"},
         {"Date": "3/7/2024|2/28/2024|2/29/2024"},
+        {"date": "45358|45350|45351"},
         {"date": "20240307|20240228|20240229"},
     ],
 )
@@ -78,6 +79,8 @@ def test_doubts_are_said():
         ({"time": "8|0|1"}, "which unit the column time"),
         ({"day": "8||1"}, "line 3: day is missing"),
         ({"day": "8|before|1"}, "line 3: day must be a number"),
+        ({"day": "post8|pre2|post1"}, "must be a number"),
+        ({"minutes": "1,440|0|720"}, "could be two numbers"),
         ({"day": "1|0|1"}, "have the same time"),
         ({"day": "1|1|1"}, "have the same time"),
         ({"date": "9/3/2024|1/3/2024|2/3/2024"}, "day or the month first"),

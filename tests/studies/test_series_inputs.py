@@ -21,3 +21,11 @@ def test_wavelengths_and_positions_in_a_folder_are_no_time_points(tmp_path):
     progress = Progress(on_message=lambda level, text: level == "warning" and said.append(text.code))
     assert one_series([folder], tmp_path / "out", Reading(), None, progress).paths == series[0].paths
     assert said == ["one_wavelength_followed", "one_position_followed"]
+
+
+def test_a_sheet_orders_a_series_by_its_days_and_not_by_its_visits(tmp_path):
+    folder, sheet = stacks(tmp_path / "cell", "abc"), tmp_path / "sheet.csv"
+    rows = "".join(f"{name},control,m1,apical,{n},{day}\n" for name, n, day in ("a38", "b10", "c21"))
+    sheet.write_text("file,group,animal,series,timepoint,imaging day\n" + rows)
+    (series,), _ = find_series([folder], tmp_path / "out", Reading(), None, sheet, "days", SILENT)
+    assert ([path.stem for path in series.paths], series.minutes) == (["b", "c", "a"], (0, 1440, 8 * 1440))
