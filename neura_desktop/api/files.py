@@ -10,6 +10,7 @@ from neura_desktop.api.running import as_workspace, reported
 from neura_desktop.control.controller import Controller
 from neura_desktop.errors import NeuraError
 from neura_desktop.io import dispatch
+from neura_desktop.notices import SERIOUS, as_notice
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume
@@ -60,6 +61,9 @@ def read(
         workspace = Controller(undo_memory=0).read(path, **options)
         for note in workspace.volume.notes if workspace.volume else ():
             progress.warn(note)
+        for notice in map(as_notice, workspace.skeleton.notes if workspace.skeleton else ()):
+            if notice.severity >= SERIOUS:
+                progress.warn(notice)
         return workspace.require("volume" if workspace.volume else dispatch.kind_to_read(path))
 
 

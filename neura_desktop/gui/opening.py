@@ -23,6 +23,7 @@ from neura_desktop.gui.study import Study
 from neura_desktop.gui.widgets.thumbnail import Thumbnail
 from neura_desktop.io import dispatch, images, meshes, tracings
 from neura_desktop.io.images.planes import GUESSED_Z
+from neura_desktop.notices import has_code
 from neura_desktop.progress import Progress
 from neura_desktop.project.layout import SUFFIX
 
@@ -135,7 +136,12 @@ class Opening:
     ) -> None:
         uncalibrated = None in info.voxel_size[: 2 if info.shape.Z == 1 else 3]
         options: dict[str, Any] = {"raw_shape": raw_shape}
-        if always or uncalibrated or _offers_choice(info) or GUESSED_Z in info.notes:
+        if (
+            always
+            or uncalibrated
+            or _offers_choice(info)
+            or any(has_code(note, GUESSED_Z.code) for note in info.notes)
+        ):
             inspect = partial(images.inspect_image, path)
             thumbnail = Thumbnail(self._session.new_worker(), path, raw_shape)
             dialog = OpenOptions(self._window, path, info, self._session.new_worker(), inspect, thumbnail)

@@ -14,7 +14,7 @@ from neura_desktop.io.images.file_names import series_among
 from neura_desktop.io.images.formats import recognise
 from neura_desktop.io.images.planes import GUESSED_Z
 from neura_desktop.io.sheet_times import timed_series
-from neura_desktop.notices import Notice, about
+from neura_desktop.notices import Notice, about, has_code
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies.inputs import (
     find_stacks,
@@ -149,4 +149,8 @@ def _holds_frames(folder: Path, reading: Reading) -> bool:
         info = inspect_image(folder, reading.scene)
     except NeuraError:
         return False
-    return reading.planes_are != "z" and info.shape.T == 1 and GUESSED_Z in info.notes
+    return (
+        reading.planes_are != "z"
+        and info.shape.T == 1
+        and any(has_code(note, GUESSED_Z.code) for note in info.notes)
+    )
