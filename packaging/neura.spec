@@ -36,6 +36,8 @@ analysis = Analysis(
         *own_files,
         (str(root / "resources" / "examples" / "*.nsc"), "neura_desktop/examples"),
         (str(root / "LICENSE"), "."),
+        *((str(root / name), "neura_desktop/manual") for name in ("README.md", "LICENSE")),
+        *((str(root / name), f"neura_desktop/manual/{name}") for name in ("docs", "resources")),
         *collect_data_files("pyvista", includes=["**/*.pyi"]),
         *copy_metadata("zarr", recursive=True),
     ],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -33,6 +34,7 @@ from neura_desktop.gui.panels.workbench import Workbench
 from neura_desktop.gui.saving import Saving
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.study import Study
+from neura_desktop.gui.tracing_guard import agreed_values
 from neura_desktop.gui.views.viewer import Viewer
 from neura_desktop.gui.widgets.basic import Scrolling
 from neura_desktop.gui.widgets.notices import Notices
@@ -61,6 +63,7 @@ class Frame(QMainWindow):
         super().__init__()
         self.session = session = Session(self)
         session.view.resting_tool = SelectTool(session, boxes=False)
+        session.agreed_values = partial(agreed_values, self)
         self.saving = Saving(self, session)
         self.study, self.ruler = Study(self, session, self.saving), Ruler(session.view)
         self.files = Opening(self, session, self.saving, self.study)

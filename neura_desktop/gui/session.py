@@ -58,6 +58,10 @@ class Session(QObject):
         self._name_filter: NameFilter | None = None
         self.may_drop_undone: Callable[[], bool] = lambda: True
         """Asked before a new step, after which the undone ones cannot be redone."""
+        self.agreed_values: Callable[[Workspace, str, dict[str, Any]], dict[str, Any] | None] = (
+            lambda _, __, values: values
+        )
+        """Has the last word on an operator's values; `None` calls the step off."""
         self._edited: Workspace | None = None
         self._replacements = 0
         """How often something other than an edit has changed the workspace."""
@@ -66,7 +70,7 @@ class Session(QObject):
         """Everything that changes the workspace runs here, in order."""
         self.jobs.said.connect(self.said.emit)
         self.jobs.started.connect(lambda: self.said.emit("step", self.jobs.title))
-        self._survey = Survey(self.view, self.new_worker(), self.new_worker())
+        self.survey = Survey(self.view, self.new_worker(), self.new_worker())
         self._overlays = Overlays(self.workspace, self.view)
 
     @property
@@ -168,7 +172,9 @@ class Session(QObject):
         return accepted
 
     def apply(self, name: str, values: dict[str, Any], done: Callable[[], object] | None = None) -> None:
-        operator, values = registry.find(name), values | self._circumstances(name)
+        if (agreed := self.agreed_values(self.workspace.value, name, values)) is None:
+            return
+        operator, values = registry.find(name), agreed | self._circumstances(name)
 
         def work(progress: Progress) -> None:
             self.controller.apply(name, values, progress)
@@ -251,6 +257,6 @@ class Session(QObject):
             self._edited = None
             # The views read the workspace as soon as the grid changes, so the two change together.
             self.workspace.value = workspace
-            self._survey.follow(workspace)
+            self.survey.follow(workspace, is_of_a_study=bool(self.document.title))
             self.workspace.emit()
         self.document.follow_controller()

@@ -26,7 +26,7 @@ def agreement_figure(
     figure.set_facecolor("black")
     axes = figure.add_axes((0, 0, 1, height / (height + _KEY_HEIGHT)))
     if volume:
-        figures.draw_projection(axes, figures.grey_levels(figures.maximum_projection(volume)), volume)
+        figures.draw_projection(axes, figures.grey_levels(figures.projection_of(volume)), volume)
     else:
         axes.set(xlim=(0, field[0]), ylim=(field[1], 0), aspect="equal")
         axes.set_axis_off()

@@ -20,6 +20,7 @@ from matplotlib.ticker import MaxNLocator
 from neura_desktop.files import atomic_path
 from neura_desktop.reports.html import data_uri
 from neura_desktop.reports.scale_bar import round_length
+from neura_desktop.skeleton.polarity import has_dark_fibres
 from neura_desktop.volume import Volume
 
 ACCENT = "#1f6f8b"
@@ -61,10 +62,12 @@ def save_for_print(figure: Figure, path: str | Path, dpi: float = 300) -> None:
         figure.savefig(staged, format=kind, dpi=dpi, **options.get(kind, {}))
 
 
-def maximum_projection(volume: Volume) -> np.ndarray:
-    projection = np.full(volume.shape[1:], -np.inf, np.float32)
+def projection_of(volume: Volume, is_dark: bool | None = None) -> np.ndarray:
+    """The brightest value of each column, or the darkest if the fibres are dark."""
+    strongest = np.fmin if (has_dark_fibres(volume) if is_dark is None else is_dark) else np.fmax
+    projection = np.full(volume.shape[1:], np.nan, np.float32)
     for _, slab in volume.slabs():
-        np.fmax(projection, np.fmax.reduce(slab, axis=0), out=projection)
+        strongest(projection, strongest.reduce(slab, axis=0), out=projection)
     return projection
 
 
@@ -89,7 +92,7 @@ def projection_figure(volume: Volume, width: float = 10.0) -> tuple[Figure, Axes
     width = min(width, 1.3 * width / shape)
     figure = new_figure(width, width * shape)
     axes = figure.add_axes((0, 0, 1, 1))
-    draw_projection(axes, grey_levels(maximum_projection(volume)), volume)
+    draw_projection(axes, grey_levels(projection_of(volume)), volume)
     return figure, axes
 
 

@@ -19,6 +19,7 @@ from neura_desktop.reports.html import render
 from neura_desktop.skeleton.graph import FIBRE_TYPES, SOMA, Skeleton
 from neura_desktop.skeleton.measures.cell_measures import cells_of
 from neura_desktop.skeleton.measures.sholl import sholl_centre
+from neura_desktop.skeleton.polarity import has_dark_fibres
 from neura_desktop.table import Table
 from neura_desktop.units import SYMBOLS
 from neura_desktop.volume import Volume
@@ -98,7 +99,8 @@ def _top_view(skeleton: Skeleton, volume: Volume | None) -> Figure:
 def _side_view(skeleton: Skeleton, volume: Volume | None) -> Figure:
     figure, axes = _plain_view(skeleton, _Z)
     if volume:
-        side = np.concatenate([np.fmax.reduce(slab, axis=1) for _, slab in volume.slabs()])
+        strongest = np.fmin if has_dark_fibres(volume) else np.fmax
+        side = np.concatenate([strongest.reduce(slab, axis=1) for _, slab in volume.slabs()])
         dz, _, dx = volume.steps
         extent = (-dx / 2, (side.shape[1] - 0.5) * dx, (side.shape[0] - 0.5) * dz, -dz / 2)
         axes.imshow(figures.grey_levels(side), cmap="gray", vmin=0, vmax=255, extent=extent)

@@ -153,7 +153,7 @@ class SpineViews:
 
     @cached_property
     def projection(self) -> np.ndarray:
-        return figures.grey_levels(figures.maximum_projection(self.volume))
+        return figures.grey_levels(figures.projection_of(self.volume, self.analysis.reading.is_dark))
 
     @cached_property
     def outlines(self) -> list[np.ndarray]:
@@ -230,7 +230,9 @@ class SpineViews:
         counts = np.clip(np.rint(2 * half / steps) + (np.arange(3) == through), 1, sizes).astype(int)
         first = np.clip(np.rint((low + high) / 2 / steps - (counts - 1) / 2), 0, sizes - counts).astype(int)
         box = tuple(slice(start, start + count) for start, count in zip(first, counts, strict=True))[::-1]
-        image = np.fmax.reduce(self.volume.read(box), axis=2 - through)
+        image = (np.fmin if self.analysis.reading.is_dark else np.fmax).reduce(
+            self.volume.read(box), axis=2 - through
+        )
         corner, size = ((first - 0.5) * steps)[kept], (counts * steps)[kept]
         drawn = outline - corner if through == 2 else np.empty((0, 2))
         return Tile(

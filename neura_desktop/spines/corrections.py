@@ -160,14 +160,16 @@ def redraw(
         drawn = silhouettes.cut(shown, stroke, heads)
     else:
         drawn = silhouettes.united([stroke, shown] if mode == "add" else [stroke])
-    if drawn is None or not silhouettes.contains(drawn, heads, _CLOSEST_HEADS).all():
+    if drawn is None or (mode == "replace" and not silhouettes.contains(drawn, heads, _CLICK_REACH).all()):
         raise NeuraError(
             f"That would leave a head of spine {number} outside its outline. Draw round it, or split or "
             "delete the spine."
         )
     if silhouettes.area_of(drawn) < _SMALLEST_OUTLINE:
         raise NeuraError("That outline encloses next to nothing. Draw a loop round the spine.")
-    mark = spine.as_mark(chosen_outline=drawn, chosen_tip=None, reviewed=True)
+    before, after = (np.linalg.norm(each - spine.base[:2], axis=1).max() for each in (shown, drawn))
+    tip = spine.chosen_tip if abs(after - before) < _CLOSEST_HEADS / 2 else None
+    mark = spine.as_mark(chosen_outline=drawn, chosen_tip=tip, reviewed=True)
     return measure_again(analysis, volume, [*_beside(analysis, spine, np.vstack([shown, drawn])), mark])
 
 

@@ -44,15 +44,15 @@ class Straightening:
         rows = int(_HALF_WIDTH / self.pixel)
         return np.arange(-rows, rows + 1) * self.pixel
 
-    def pixels(self, volume: Volume, progress: Progress = SILENT) -> np.ndarray:
-        """(rows, columns): the brightest value of a slab around the axis; NaN beyond the image."""
+    def pixels(self, volume: Volume, progress: Progress = SILENT, is_dark: bool = False) -> np.ndarray:
+        """(rows, columns): the brightest or darkest value of a slab around the axis; NaN beyond the image."""
         reach = 0 if volume.is_plane else max(round(_HALF_DEPTH / volume.steps[0]), 1)
         depths, parts = np.arange(-reach, reach + 1)[:, None, None, None] * (0, 0, volume.steps[0]), []
         for first in range(0, len(self.axis), _COLUMNS_AT_ONCE):
             progress.check()
             columns = slice(first, first + _COLUMNS_AT_ONCE)
             points = self.axis[columns] + self.offsets[:, None, None] * self.sideways[columns]
-            parts.append(np.fmax.reduce(sampled(volume, points + depths), axis=0))
+            parts.append((np.fmin if is_dark else np.fmax).reduce(sampled(volume, points + depths), axis=0))
         return np.hstack(parts)
 
     def places(self, points: np.ndarray) -> np.ndarray:

@@ -207,6 +207,16 @@ class User:
         QTest.mouseRelease(handle, LEFT, modifier, end)
         self.settle()
 
+    def stroke(self, points):
+        handle = self.window.windowHandle()
+        positions = [self.canvas().mapTo(self.window, self.position_of(point)) for point in points]
+        QTest.mouseMove(handle, positions[0])
+        QTest.mousePress(handle, LEFT, PLAIN, positions[0])
+        for position in positions[1:]:
+            QTest.mouseMove(handle, position, 2)
+        QTest.mouseRelease(handle, LEFT, PLAIN, positions[-1])
+        self.settle()
+
     def turn_wheel(self, point, notches, modifier=PLAIN):
         viewport, position = self.canvas().viewport(), QPointF(self.position_of(point))
         place = position, viewport.mapToGlobal(position)

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -27,6 +28,19 @@ def test_the_wheel_carries_every_file_of_the_package_and_the_examples(tmp_path):
     assert {".cu", ".cuh", ".html", ".svg"} < {path.suffix for path in files}
     assert {path.relative_to(ROOT).as_posix() for path in files if not path.name.startswith(".")} <= names
     assert {f"neura_desktop/examples/{path.name}" for path in EXAMPLES.glob("*.nsc")} <= names
+
+
+def test_an_installed_wheel_finds_its_manual_with_all_that_it_links_to(tmp_path):
+    with zipfile.ZipFile(wheel_of(ROOT, tmp_path)) as wheel:
+        wheel.extractall(tmp_path / "site")
+    code = "from neura_desktop.gui.models.manual import manual_folder; print(manual_folder())"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path / "site", text=True)
+    manual = Path(found.strip())
+    pages = list(manual.rglob("*.md"))
+    assert manual.is_relative_to(tmp_path) and len(pages) > len(list(ROOT.glob("docs/*.md")))
+    for page in pages:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), target
 
 
 def test_the_example_plugin_installs_and_runs_in_tiles_beside_a_broken_one(tmp_path):

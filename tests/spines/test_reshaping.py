@@ -109,6 +109,7 @@ def test_the_volume_follows_the_base(start):
     assert deeper.volume - spine.volume == pytest.approx(np.pi / 4 * spine.neck_diameter**2 * 0.3, rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:.*narrower than its glow")
 def test_a_neighbour_loses_what_an_outline_takes_in(pair):
     other = pair.spines.spine(4)
     with pytest.warns(UserWarning, match="head of spine 4"):

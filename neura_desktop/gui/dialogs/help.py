@@ -17,7 +17,7 @@ _MOUSE = (
     ("Select what the tab in front edits", "Click; Shift + click adds"),
     ("A menu for what is there", "Right click"),
     ("Select all in a box", "Shift + drag"),
-    ("Move a spine’s base or tip, a segment’s end, or nodes", "Select, then drag"),
+    ("Move a spine’s base, neck or tip, a segment’s end, or nodes", "Select, then drag"),
     ("Turn the 3D view", "Drag; Shift + drag pans"),
 )
 

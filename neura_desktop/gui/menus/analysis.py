@@ -49,6 +49,7 @@ def fill_spines(window: Frame, menus: Menus, menu: QMenu) -> None:
 
     add("&Review", here(review.start), "R", when=is_unfollowed)
     add("&Add a missed spine", here(panel.add.click), "A", when=is_unfollowed)
+    add("Correct the &outline", here(panel.outline.click), "E", when=is_unfollowed)
     menu.addSeparator()
     decisions: list[tuple[str, Callable[[], None], str]] = [("&Keep", review.keep, "K")]
     decisions += [

@@ -35,7 +35,13 @@ def show_context_menu(window: Frame, menus: Menus, pointer: Pointer | None) -> N
             window.segments.fill_menu(menu)
             menu.addAction(actions["Save the straightened segment as a figure"])
         else:
-            menu.addMenu(window.spines.more if subject is Subject.SPINES else window.neuron.more)
+            if pointer and subject is Subject.SPINES and len(view.selection) == 1:
+                menu.addAction(actions["Correct the outline"])
+                menu.addAction("The head begins here", lambda: window.spines.edits.end_neck_at(pointer))
+            # Not addMenu: PySide would give the panel's entries to this menu, and they would go with it.
+            menu.addAction(
+                (window.spines.more if subject is Subject.SPINES else window.neuron.more).menuAction()
+            )
     elif pointer and window.session.workspace.value.spines and subject is Subject.SPINES:
         menu.addAction("Add a spine here", lambda: window.spines.edits.add_tool.click(pointer))
     if pointer and window.session.workspace.value.spines and subject is not Subject.NODES:

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QApplication, QMenu
 
 from neura_desktop.gui import settings
 from neura_desktop.gui.dialogs.help import show_about, show_shortcuts
+from neura_desktop.gui.dialogs.manual import show_manual
 from neura_desktop.gui.frame import Frame
 from neura_desktop.gui.menus.builder import Menus
 from neura_desktop.gui.models.captions import step_line
@@ -66,7 +67,8 @@ def fill_edit(window: Frame, menus: Menus, menu: QMenu) -> None:
 
 
 def fill_help(window: Frame, menus: Menus, menu: QMenu) -> None:
-    menus.add(menu, "&Mouse and keyboard", partial(show_shortcuts, window, menus.actions), "F1")
+    menus.add(menu, "&Manual", partial(show_manual, window), "F1")
+    menus.add(menu, "Mouse and &keyboard", partial(show_shortcuts, window, menus.actions), "Shift+F1")
     menus.add(menu, "&About Neura", partial(show_about, window)).setMenuRole(QAction.MenuRole.AboutRole)
 
 

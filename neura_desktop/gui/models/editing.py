@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from neura_desktop.gui.models.events import Value
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, Mark
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, Mark, polyline
 from neura_desktop.gui.models.overlays import selected_node_marks, spine_points
 from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.gui.models.view import ViewState
@@ -18,6 +18,8 @@ from neura_desktop.spines.analysis import Spine
 
 _DECIMALS = 4
 _SPINE_REACH_UM = 0.5
+HANDLES = {"tip": "move_spine_tip", "base": "move_spine_base", "neck_end": "move_spine_neck"}
+"""The points of a spine that can be dragged, with their operators."""
 
 Values = dict[str, Any] | Callable[[], dict[str, Any]]
 """A function is asked when the step's turn has come."""
@@ -71,7 +73,7 @@ def node_under(editor: Editor, pointer: Pointer) -> int | None:
 
 
 class HandleDrag(Tool):
-    """Moves the base or the tip of a spine."""
+    """Moves one of a spine's `HANDLES`."""
 
     def __init__(self, editor: Editor, spine: Spine, part: str, start: Pointer) -> None:
         self._editor, self._spine, self._part, self._start = editor, spine, part, start
@@ -82,12 +84,15 @@ class HandleDrag(Tool):
 
     def end_drag(self, pointer: Pointer) -> None:
         self.drag(pointer)
-        self._editor.edit(f"move_spine_{self._part}", {"id": self._spine.id, "point": typed(self._point)})
+        self._editor.edit(HANDLES[self._part], {"id": self._spine.id, "point": typed(self._point)})
 
     def marks(self, pointer: Pointer | None) -> list[Mark]:
-        other_end = self._spine.tip if self._part == "base" else self._spine.base
+        line = [
+            self._point if part == self._part else getattr(self._spine, part)
+            for part in ("base", "neck_end", "tip")
+        ]
         return [
-            Lines(np.array([[other_end, self._point]]), TOOL_COLOUR, fades=False),
+            Lines(polyline(np.array(line)), TOOL_COLOUR, fades=False),
             Dots(self._point[np.newaxis], TOOL_COLOUR, size=9, fades=False),
         ]
 

@@ -35,6 +35,7 @@ UNCERTAIN_COLOUR = "#e08a3c"
 UNCLASSIFIED_COLOUR = "#b8bec8"
 
 _SELECTED_NODE_COLOUR = "#ff4fd8"
+_NECK_END_COLOUR = "#ff4fd8"
 _TYPE_COLOURS = {AXON: "#ff6b6b", APICAL: "#c792ff"}
 _PIXELS_BETWEEN_NODES = 12
 _NUMBER_PIXEL_UM, _FEW_SPINES = 0.15, 60
@@ -179,5 +180,14 @@ def _selected_spine_marks(spines: Sequence[Spine]) -> list[Mark]:
     ]
     if len(spines) == 1:
         handles = np.array([spines[0].base, spines[0].tip])
+        marks.append(
+            Dots(
+                spine_points(spines, "neck_end"),
+                _NECK_END_COLOUR,
+                size=9,
+                fades=False,
+                zoomed_in=_RING_UM / 12,
+            )
+        )
         marks.append(Dots(handles, SELECTION_COLOUR, size=9, fades=False, zoomed_in=_RING_UM / 12))
     return marks

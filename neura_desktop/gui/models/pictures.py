@@ -12,7 +12,7 @@ import numpy as np
 from neura_desktop.gui.models.channels import Look, overlaid
 from neura_desktop.gui.models.marks import Dots, Labels, Lines, Mark, polyline
 from neura_desktop.gui.models.overlays import spine_colour, spine_points
-from neura_desktop.gui.models.planes import Plane
+from neura_desktop.gui.models.planes import Plane, strongest
 from neura_desktop.progress import Progress
 from neura_desktop.spines.analysis import Spine
 from neura_desktop.volume import Volume
@@ -38,7 +38,7 @@ class Picture:
     plane: Plane = Plane.XY
 
 
-def close_ups(spine: Spine, looks: Sequence[Look]) -> list[Picture]:
+def close_ups(spine: Spine, looks: Sequence[Look], is_dark: bool) -> list[Picture]:
     """Thin slabs from above and from the side, both turned so that the spine points to the right.
 
     A single plane has no side view.
@@ -62,17 +62,17 @@ def close_ups(spine: Spine, looks: Sequence[Look]) -> list[Picture]:
         depths = np.linspace(seen.min() - _BEYOND_THE_SPINE, seen.max() + _BEYOND_THE_SPINE, 9)
         places = np.stack(np.meshgrid(depths, across, across, indexing="ij"), axis=-1)
         points = places[..., ::-1] @ turn[list(plane.value)] + centre
-        rgb = overlaid(looks, partial(_brightest, points))
+        rgb = overlaid(looks, partial(_projected, points, is_dark))
         pictures.append(Picture(rgb, np.full(2, -side / 2), np.full(2, side), marks, plane))
     return pictures
 
 
-def straightened(placed: PlacedSegment, looks: Sequence[Look], progress: Progress) -> Picture:
+def straightened(placed: PlacedSegment, looks: Sequence[Look], is_dark: bool, progress: Progress) -> Picture:
     from neura_desktop.spines.straightened import Straightening
 
     pixel = min(looks[0].volume.steps[1:])
     straightening = Straightening.along(placed.stretch.line, pixel)
-    rgb = overlaid(looks, partial(straightening.pixels, progress=progress))
+    rgb = overlaid(looks, partial(straightening.pixels, progress=progress, is_dark=is_dark))
     heads = np.insert(straightening.places(spine_points(placed.spines, "head")), 2, 0, axis=1)
     tips = np.insert(straightening.places(spine_points(placed.spines, "tip")), 2, 0, axis=1)
     colours = np.array([spine_colour(spine) for spine in placed.spines])
@@ -84,8 +84,8 @@ def straightened(placed: PlacedSegment, looks: Sequence[Look], progress: Progres
     return Picture(rgb, corner, np.array(rgb.shape[1::-1]) * pixel, marks)
 
 
-def _brightest(points: np.ndarray, volume: Volume) -> np.ndarray:
+def _projected(points: np.ndarray, is_dark: bool, volume: Volume) -> np.ndarray:
     """Along the first axis of points (..., x y z); NaN beyond the image."""
     from neura_desktop.spines.straightened import sampled
 
-    return np.fmax.reduce(sampled(volume, points), axis=0)
+    return strongest(sampled(volume, points), is_dark)

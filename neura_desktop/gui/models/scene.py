@@ -41,14 +41,14 @@ def reduction_factors(volume: Volume, most_voxels: int) -> np.ndarray:
     return factors
 
 
-def reduce_volume(volume: Volume, most_voxels: int, progress: Progress) -> Reduced:
-    """Each value is the brightest of its block, so that thin neurites survive."""
+def reduce_volume(volume: Volume, most_voxels: int, progress: Progress, is_dark: bool = False) -> Reduced:
+    """Each value is the brightest of its block, so that thin neurites survive. Dark ones are negated."""
     factors = reduction_factors(volume, most_voxels)
     fx, fy, fz = factors.tolist()
     values = np.full(-(-np.array(volume.shape) // (fz, fy, fx)), -np.inf, np.float32)
     for first, slab in volume.slabs():
         progress.advance(first / volume.shape[0])
-        for z, pixels in enumerate(slab, first):
+        for z, pixels in enumerate(-slab.astype(np.float32) if is_dark else slab, first):
             np.fmax(values[z // fz], _row_maxima(_row_maxima(pixels, fy).T, fx).T, out=values[z // fz])
     finite = np.isfinite(values)
     if not finite.all():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from neura_desktop.gui.models.editing import (
+    HANDLES,
     Editor,
     HandleDrag,
     NodeDrag,
@@ -91,8 +92,8 @@ class SelectTool(Tool):
             return grabbed_end(editor, pointer)
         if view.subject.value is Subject.SPINES:
             chosen = [spine for spine in visible_spines(editor) if (spine.id,) == view.selection]
-            end = pointer.nearest(np.array([chosen[0].tip, chosen[0].base])) if chosen else None
-            return None if end is None else HandleDrag(editor, chosen[0], ("tip", "base")[end], pointer)
+            end = pointer.nearest(np.array([getattr(spine, part) for spine in chosen for part in HANDLES]))
+            return None if end is None else HandleDrag(editor, chosen[0], [*HANDLES][end], pointer)
         ids, points = selectable(editor)
         if pointer.nearest(points[np.isin(ids, view.selection)]) is None:
             if not self._boxes or (row := pointer.nearest(points)) is None:

@@ -7,7 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from neura_desktop.geometry import nearest_along, point_along
 from neura_desktop.gui.models.editing import Editor, typed
+from neura_desktop.gui.models.outlining import OutlineTool
 from neura_desktop.gui.models.tools import BoxTool, ClickTool, Pointer
 
 _UNUSUAL_UM = 4.0
@@ -18,6 +20,7 @@ class SpineEdits:
         """`confirm` takes a statement, a question and the word that agrees."""
         self._editor, self._view, self._confirm = editor, editor.view, confirm
         self.add_tool = ClickTool("Click the tip of each spine that was missed.", self._add)
+        self.outline_tool = OutlineTool(editor)
         self.brighten_tool = BoxTool(
             "Drag a box around dim spines.", partial(self._retouch, "brighten_spines")
         )
@@ -31,6 +34,16 @@ class SpineEdits:
 
     def merge(self) -> None:
         self._editor.edit("merge_spines", {"ids": self._view.selected_spines.value})
+
+    def end_neck_at(self, pointer: Pointer) -> None:
+        """The depth is that of the centre line there, and not of whatever is brightest."""
+        spine = self._editor.workspace.value.require_spines().spine(self._view.selected_spines.value[0])
+        point, seen = pointer.point.copy(), np.arange(3) != pointer.plane.depth
+        point[~seen] = point_along(spine.course, nearest_along(spine.course, point, seen))[~seen]
+        self._editor.edit("move_spine_neck", {"id": spine.id, "point": typed(point)})
+
+    def reset_shape(self) -> None:
+        self._editor.edit("reset_spine_shape", {"ids": self._view.selected_spines.value})
 
     def count_length(self, include: bool) -> None:
         self._editor.edit("length_analysis", {"ids": self._view.selected_spines.value, "include": include})

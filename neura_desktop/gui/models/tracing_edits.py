@@ -65,6 +65,9 @@ class TracingEdits:
         values = {"nodes": skeleton.ids[tips].tolist(), "uncertain": not skeleton.uncertain[tips].all()}
         self._editor.edit("mark_uncertain", values)
 
+    def fit_radii(self) -> None:
+        self._editor.edit("fit_radii", {"fibres_are": self._view.polarity})
+
     def join(self) -> None:
         self._on_pair("add_edge")
 
@@ -81,7 +84,12 @@ class TracingEdits:
         self._editor.edit(operator, dict(zip(("first", "second"), self.selected, strict=True)))
 
     def _trace_to(self, pointer: Pointer) -> None:
-        self._extend(pointer, "trace_to", {"points": [typed(pointer.point)]}, "start")
+        values = {
+            "points": [typed(pointer.point)],
+            "fibres_are": self._view.polarity,
+            "cross_gaps": pointer.shift,
+        }
+        self._extend(pointer, "trace_to", values, "start")
 
     def _add_node(self, pointer: Pointer) -> None:
         self._extend(pointer, "add_node", {"point": typed(pointer.point)}, "parent")

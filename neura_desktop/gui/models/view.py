@@ -77,6 +77,8 @@ class ViewState:
         self.camera = Value(Camera())
         self.layout = Value(Layout.SINGLE)
         self.projected = Value(True)
+        self.is_dark = Value(False)
+        """Whether structures are darker than their ground, so that projections hold the darkest values."""
         self.projections: Value[dict[Plane, Projection]] = Value({})
         self.histogram: Value[Histogram | None] = Value(None)
         self.contrast = Value((0.0, 1.0))
@@ -110,13 +112,24 @@ class ViewState:
         """With a point, and the width around it that should be in view."""
         self._marks: dict[str, tuple[Layer | None, list[Mark]]] = {}
         on_any(
-            self.looks_changed.emit, self.contrast, self.gamma, self.colour_map, self.channels, self.histogram
+            self.looks_changed.emit,
+            self.contrast,
+            self.gamma,
+            self.colour_map,
+            self.channels,
+            self.histogram,
+            self.is_dark,
         )
         self.subject.connect(self._drop_other_selections)
 
     @property
     def active_tool(self) -> Tool:
         return self.tool.value or self.resting_tool
+
+    @property
+    def polarity(self) -> str:
+        """As the operators' parameter `fibres_are` has it."""
+        return "dark" if self.is_dark.value else "bright"
 
     @property
     def selection(self) -> tuple[int, ...]:

@@ -121,11 +121,18 @@ class DisplayPanel(QWidget):
             lambda step: view.gamma.set(0.5 ** (step / _GAMMA_STEPS_PER_DOUBLING))
         )
         self._gamma_name = label("Gamma 1.00", wrap=False)
-        view.gamma.connect(lambda: self._gamma_name.setText(f"Gamma {view.gamma.value:.2f}"))
+        view.gamma.connect(self._show_gamma)
         look = QFormLayout()
         look.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         look.addRow("Colours", self.colours)
         look.addRow(self._gamma_name, self.gamma)
+        self.dark = QCheckBox("Dark on bright")
+        self.dark.setToolTip(
+            tooltip("As with a Golgi stain. Projections and tracing by clicks then take the darkest values.")
+        )
+        self.dark.clicked.connect(session.survey.choose_polarity)
+        view.is_dark.connect(lambda: self.dark.setChecked(view.is_dark.value))
+        look.addRow(self.dark)
         self.layers = {layer: layer_box(view, layer) for layer in Layer}
         boxes = column(*self.layers.values())
         boxes.setSpacing(3)
@@ -135,6 +142,11 @@ class DisplayPanel(QWidget):
         fill(self, column(*parts, None))
         session.workspace.connect(self._refresh)
         view.channels.connect(self._list_channels)
+
+    def _show_gamma(self) -> None:
+        gamma = self._session.view.gamma.value
+        self._gamma_name.setText(f"Gamma {gamma:.2f}")
+        self.gamma.setValue(round(-math.log2(gamma) * _GAMMA_STEPS_PER_DOUBLING))
 
     def _list_channels(self) -> None:
         for editor in self.channels:
@@ -148,7 +160,7 @@ class DisplayPanel(QWidget):
         workspace = self._session.workspace.value
         say(self.facts, image_facts(workspace.volume) if workspace.volume else "")
         self.contrast.setVisible(workspace.volume is not None)
-        for widget in (self.colours, self.gamma):
+        for widget in (self.colours, self.gamma, self.dark):
             widget.setEnabled(workspace.volume is not None)
         for layer, slot in _LAYER_SLOTS.items():
             self.layers[layer].setVisible(getattr(workspace, slot) is not None)

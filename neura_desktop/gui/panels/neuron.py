@@ -143,7 +143,7 @@ class NeuronPanel(QWidget):
                 )
             ),
             ("Choose the dendrite through the selected nodes", partial(edits.on_all, "choose_dendrite"), 0),
-            ("Fit the radii to the image", partial(edit, "fit_radii", {}), 0),
+            ("Fit the radii to the image", edits.fit_radii, 0),
             ("Delete the whole tracing", partial(edit, "clear_skeleton", {}), 0),
         )
         return SelectionMenu(

@@ -10,12 +10,13 @@ from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QWidget
 
 from neura_desktop.gui.models.events import on_any
-from neura_desktop.gui.models.planes import Plane, read_slice
+from neura_desktop.gui.models.planes import Plane, Projection, project, read_slice
 from neura_desktop.gui.models.spinelab import SpineLabStages, SpineStages
 from neura_desktop.gui.models.view import Preview
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import column, fill, label, say
 from neura_desktop.gui.widgets.form import OperatorForm
+from neura_desktop.progress import SILENT
 
 
 class FormPreview(QWidget):
@@ -24,6 +25,7 @@ class FormPreview(QWidget):
         self._session, self._view, self._form = session, session.view, form
         self._worker = session.new_worker()
         self._showing = False
+        self._maximum: tuple[Projection, Projection] | None = None
         self._explanation = label(role="muted")
         fill(self, column(self._explanation), 0)
         form.edited.connect(self._refresh)
@@ -37,6 +39,19 @@ class FormPreview(QWidget):
     def _plan(self, values: dict[str, Any]) -> Callable[[], Preview] | None:
         """The work that makes the preview, if these values have one."""
         raise NotImplementedError
+
+    def _brightest(self) -> Callable[[], Projection] | None:
+        """The maximum projection, which the operators work on even if the view shows the minimum."""
+        shown, volume = self._view.projections.value.get(Plane.XY), self._session.workspace.value.volume
+        if shown is None or volume is None:
+            return None
+
+        def maximum() -> Projection:
+            if self._maximum is None or self._maximum[0] is not shown:
+                self._maximum = shown, project(volume, SILENT)[Plane.XY] if shown.is_dark else shown
+            return self._maximum[1]
+
+        return maximum
 
     def _refresh(self) -> None:
         values = self._form.values(complain=False) if self.isVisible() else None
@@ -55,7 +70,7 @@ class SpineLabPreview(FormPreview):
         self._stages = SpineLabStages()
 
     def _plan(self, values: dict[str, Any]) -> Callable[[], Preview] | None:
-        chosen, projection = values["method"] == "spinelab", self._view.projections.value.get(Plane.XY)
+        chosen, projection = values["method"] == "spinelab", self._brightest()
         self._form.fields["zeta"].setEnabled(chosen)
         say(
             self._explanation,
@@ -64,7 +79,7 @@ class SpineLabPreview(FormPreview):
         if not (chosen and projection):
             return None
         self._view.projected.set(True)
-        return partial(self._stages.preview, projection, values)
+        return lambda: self._stages.preview(projection(), values)
 
 
 class SpinePreview(FormPreview):
@@ -93,12 +108,12 @@ class LevelPreview(FormPreview):
         if level is None or volume is None:
             return None
         projection, z = (
-            view.projections.value.get(Plane.XY) if view.projected.value else None,
+            self._brightest() if view.projected.value else None,
             view.cursor.value[2],
         )
 
         def tinted() -> Preview:
-            pixels = projection.pixels if projection else read_slice(volume, Plane.XY, z)
+            pixels = projection().pixels if projection else read_slice(volume, Plane.XY, z)
             caption = f"Level {level:g}, " + ("projection" if projection else f"z = {z}")
             return Preview.of_mask(caption, pixels, pixels >= level)
 

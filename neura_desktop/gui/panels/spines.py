@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 from PySide6.QtCore import QPoint, Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QTabWidget, QWidget
 
-from neura_desktop.gui.dialogs.questions import CANCEL, ask, confirm
+from neura_desktop.gui.dialogs.questions import confirm
 from neura_desktop.gui.exports import Exports
 from neura_desktop.gui.models.marks import Layer
 from neura_desktop.gui.models.review import Review
 from neura_desktop.gui.models.spine_edits import SpineEdits
-from neura_desktop.gui.models.spine_state import has_own_dendrites, outdated_note, tracing_differs
+from neura_desktop.gui.models.spine_state import outdated_note, tracing_differs
 from neura_desktop.gui.models.summaries import Summary, spine_rows, spine_summary
 from neura_desktop.gui.panels.previews import SpinePreview
 from neura_desktop.gui.panels.spine_decisions import Decisions
@@ -35,8 +34,6 @@ _INTRODUCTION = (
     "You can then review the spines, correct them, and export the report."
 )
 _TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed": "Seen"}
-_OWN_TRACING = "There is a tracing that you made or edited. Finding the dendrites anew replaces it."
-_ALONG_IT = "Along the tracing"
 
 
 class SpinePanel(QWidget):
@@ -58,7 +55,6 @@ class SpinePanel(QWidget):
             done=self._detected,
         )
         self.summary, self.decisions = SummaryCard(), Decisions(session, self.review)
-        self.detection.amend = self._choose_dendrites
         self.detection.extras.addWidget(SpinePreview(session, self.detection.form))
         self.outdated = label(role="warning")
         self.table = TableView(_TITLES, CLASS_COLOURS)
@@ -73,6 +69,7 @@ class SpinePanel(QWidget):
         )
         self.start_review.setCheckable(True)
         self.add = tool_button(self._view, self.edits.add_tool, "add", "Add")
+        self.outline = tool_button(self._view, self.edits.outline_tool, "outline", "Outline")
         self.more = self._more_menu()
         self.export = button(
             "Export the report…",
@@ -83,10 +80,13 @@ class SpinePanel(QWidget):
         self.print = icon_button("print", "Print the report", exports.print_report)
         batch = button("Analyse a folder…", self.batch_wanted.emit, tip="Analyse many stacks alike.")
         self._introduction = frame(column(label(_INTRODUCTION, "muted"), None))
+        tools = (self.start_review, self.add, self.outline, self.more.button())
+        for tool in tools[:3]:
+            tool.setStyleSheet("padding-left: 3px; padding-right: 3px;")  # or they would widen the dock
         results = column(
             self.summary,
             self.outdated,
-            row(self.start_review, self.add, self.more.button()),
+            row(*tools),
             self.decisions,
             self.lists,
         )
@@ -128,6 +128,7 @@ class SpinePanel(QWidget):
         commands = (
             ("Split into two spines", edits.split, 1),
             ("Merge the selected spines", edits.merge, 2),
+            ("Take back the outline, base, neck and tip", edits.reset_shape, 1),
             ("Leave out of the length analysis", partial(edits.count_length, False), 1),
             ("Take into the length analysis", partial(edits.count_length, True), 1),
             ("Let Neura choose the class again", partial(self.review.classify, "auto"), 1),
@@ -147,15 +148,6 @@ class SpinePanel(QWidget):
         every_column.setCheckable(True)
         every_column.toggled.connect(self.table.show_all_columns)
         return menu
-
-    def _choose_dendrites(self, values: dict[str, Any]) -> dict[str, Any] | None:
-        """Detection replaces the tracing by the dendrites that it finds."""
-        if values["use_skeleton"] or not has_own_dendrites(self._session.workspace.value):
-            return values
-        answer = ask(
-            self, _OWN_TRACING, "Where should spines be looked for?", _ALONG_IT, "Find dendrites anew"
-        )
-        return None if answer == CANCEL else {**values, "use_skeleton": answer == _ALONG_IT}
 
     def _detect_along_tracing(self) -> None:
         if (values := self.detection.form.values()) is not None:

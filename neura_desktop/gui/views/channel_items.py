@@ -26,10 +26,12 @@ class ChannelItems:
 
     def load(self, channels: list[Channel], slices: range | None) -> None:
         """Without `slices`, their projections."""
-        plane = self._plane
+        plane, is_dark = self._plane, self._view.is_dark.value
         if slices is not None and channels:
             self._reader.replace(
-                lambda _: {channel: read_slab(channel.volume, plane, slices).pixels for channel in channels},
+                lambda _: {
+                    channel: read_slab(channel.volume, plane, slices, is_dark).pixels for channel in channels
+                },
                 self._show,
                 let_finish=True,
             )

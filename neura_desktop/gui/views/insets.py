@@ -46,8 +46,10 @@ class CloseUps(QWidget):
         flags = (SPINE_FLAGS.get(flag, flag) for flag in (spine.flags if spine else ()))
         self.flags.setText("\n".join(f"• {text[0].upper()}{text[1:]}." for text in flags))
         self.views[1].setVisible(not (workspace.volume and workspace.volume.is_plane))
-        looks = view.looks(workspace.volume)
-        self._worker.replace(lambda _: close_ups(spine, looks) if spine and looks else [], self._show)
+        looks, is_dark = view.looks(workspace.volume), view.is_dark.value
+        self._worker.replace(
+            lambda _: close_ups(spine, looks, is_dark) if spine and looks else [], self._show
+        )
 
     def _show(self, pictures: list[Picture]) -> None:
         for view, picture in zip(self.views, [*pictures, None, None], strict=False):
@@ -69,12 +71,13 @@ class StraightenedView(PictureView):
             return
         workspace, ids = self._session.workspace.value, self._view.selected_segments.value
         placed = next((each for each in placed_segments(workspace.spines) if (each.segment.id,) == ids), None)
-        looks = self._view.looks(workspace.volume)
+        looks, is_dark = self._view.looks(workspace.volume), self._view.is_dark.value
 
         def show(picture: Picture | None) -> None:
             self.caption = f"{placed.segment.name}, straightened" if placed else _NONE_SELECTED
             self.show_picture(picture)
 
         self._worker.replace(
-            lambda progress: (placed and looks and straightened(placed, looks, progress)) or None, show
+            lambda progress: (placed and looks and straightened(placed, looks, is_dark, progress)) or None,
+            show,
         )

@@ -39,11 +39,11 @@ class Part:
 
 
 def prepare_part(
-    layer: Layer, source: Any, most_voxels: int, progress: Progress
+    layer: Layer, source: Any, most_voxels: int, is_dark: bool, progress: Progress
 ) -> Callable[[], Part | None] | None:
     """The slow NumPy work, for a worker thread. The GUI thread calls the result, which alone uses VTK."""
     if layer is Layer.IMAGE:
-        return partial(_image, reduce_volume(source, most_voxels, progress))
+        return partial(_image, reduce_volume(source, most_voxels, progress, is_dark))
     if layer is Layer.SURFACE:
         excess = len(source.triangles) / (most_voxels * _TRIANGLES_PER_VOXEL)
         mesh, note = (

@@ -121,7 +121,7 @@ class ScenePane(QWidget):
         on_any(
             self._soon.start, self._session.workspace, self._builder.ended, view.hidden, *looks, *selections
         )
-        on_any(self._clear, view.grid, view.left_image)
+        on_any(self._clear, view.grid, view.left_image, view.is_dark)
         view.grid.connect(self.look_at_all)
         view.focused.connect(self._look_at)
         self.look_at_all()
@@ -150,7 +150,12 @@ class ScenePane(QWidget):
         for layer, actor in self.canvas.parts.items():
             actor.SetVisibility(view.shows(layer))
         table = lookup_table(view.colour_map.value, view.gamma.value)
-        self.canvas.set_look(view.contrast.value, table, shaded=self._rendering.value == _SHADED)
+        black, white = view.contrast.value
+        self.canvas.set_look(
+            (-white, -black) if view.is_dark.value else (black, white),
+            table,
+            shaded=self._rendering.value == _SHADED,
+        )
         self.canvas.colour_surface(view.surface_colouring.value)
         self._show_selection()
         self.canvas.scale_bar.unit = view.grid.value.shown_unit if view.shows(Layer.SCALE_BAR) else None
@@ -181,7 +186,9 @@ class ScenePane(QWidget):
                 self._show_part(layer, None)
             elif self._view.shows(layer) and not self._builder.busy:
                 self._sources[layer] = source
-                work = partial(prepare_part, layer, source, _MOST_VOXELS[self._software])
+                work = partial(
+                    prepare_part, layer, source, _MOST_VOXELS[self._software], self._view.is_dark.value
+                )
                 self._builder.submit(work, partial(self._show_part, layer))
 
     @using_vtk()

@@ -108,13 +108,16 @@ class SliceView(pg.GraphicsView):
         # Until the histogram is there, no contrast is known to show the image with.
         lit = view.shows(Layer.IMAGE) and view.histogram.value is not None
         channels = view.shown_channels if lit and not self._preview else []
-        wanted = (volume, source, lit, channels)
+        is_dark = view.is_dark.value
+        wanted = (volume, source, lit, channels, is_dark)
         if not self.isVisible() or wanted == self._shown:
             return
         self._shown = wanted
         self.channels.load(channels, slices)
         if volume is not None and lit and isinstance(source, range):
-            self._reader.replace(lambda _: read_slab(volume, self.plane, source), self._show, let_finish=True)
+            self._reader.replace(
+                lambda _: read_slab(volume, self.plane, source, is_dark), self._show, let_finish=True
+            )
         else:
             self._reader.discard()
             self._show(source if volume and lit and not isinstance(source, range) else None)
@@ -211,7 +214,9 @@ class SliceView(pg.GraphicsView):
         if self._projected and view.reviewing.value:
             return f"{name}  thin slab"
         if self._projected:
-            return f"{name}  projection" + ("" if view.projections.value else " (on its way…)")
+            return f"{name}  {'minimum projection' if view.is_dark.value else 'projection'}" + (
+                "" if view.projections.value else " (on its way…)"
+            )
         return f"{name}  {'xyz'[self.plane.depth]} = {view.cursor.value[self.plane.depth]}"
 
     def _point_at(self, position: QPointF) -> np.ndarray:

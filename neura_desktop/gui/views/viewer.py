@@ -35,7 +35,7 @@ class SliceBar(QWidget):
             "Projection",
             view.toggle_projection,
             "projection",
-            "Show the brightest value of all slices at once (P).",
+            "Show all slices at once (P).",
         )
         self.projection.setCheckable(True)
         self.slider = QSlider(Qt.Orientation.Horizontal)

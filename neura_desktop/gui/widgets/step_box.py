@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
@@ -36,8 +35,6 @@ class StepBox(QWidget):
         self.form = OperatorForm(self._operator, session.view, main=main)
         self.extras = column()
         """For controls that belong with the options."""
-        self.amend: Callable[[dict[str, Any]], dict[str, Any] | None] = lambda values: values
-        """Has the last word on the values; `None` calls the step off."""
         self.defaults = button("Back to the defaults", self.form.reset)
         self.options = Fold("Options", frame(column(self.form, self.extras, self.defaults), "card", 8))
         keeps_its_room = self.options.heading.sizePolicy()
@@ -64,7 +61,7 @@ class StepBox(QWidget):
 
     def _apply(self) -> None:
         # The form is read only now, as a new voxel size moves the points that were picked.
-        if (values := self.form.values()) is not None and (values := self.amend(values)) is not None:
+        if (values := self.form.values()) is not None:
             self._session.apply(self._operator.name, values, self._done)
 
     def _show_changed(self) -> None:

@@ -13,11 +13,13 @@ from PySide6.QtWidgets import QLabel
 
 from neura_desktop.gui.models.channels import Look
 from neura_desktop.gui.models.colours import lookup_table
-from neura_desktop.gui.models.planes import histogram_of
+from neura_desktop.gui.models.planes import histogram_of, strongest
 from neura_desktop.gui.views.picture_view import as_image
 from neura_desktop.gui.worker import Worker
 from neura_desktop.io.images import read_image
 from neura_desktop.progress import Progress
+from neura_desktop.skeleton.polarity import has_dark_fibres
+from neura_desktop.volume import Volume
 
 _HEIGHT, _WIDEST, _SLICES, _GAMMA = 190, 380, 12, 0.7
 
@@ -38,9 +40,9 @@ class Thumbnail(QLabel):
         for pixels in volume.sampled_slices(_SLICES):
             progress.check()
             slices.append(np.array(pixels[::stride, ::stride]))
-        brightest = np.fmax.reduce(slices)
-        return Look(volume, histogram_of(brightest).contrast, lookup_table("Grey", _GAMMA)).coloured(
-            brightest
+        projection = strongest(slices, has_dark_fibres(Volume(np.array(slices))))
+        return Look(volume, histogram_of(projection).contrast, lookup_table("Grey", _GAMMA)).coloured(
+            projection
         )
 
     def _show(self, rgb: np.ndarray) -> None:

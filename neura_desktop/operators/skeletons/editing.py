@@ -122,8 +122,7 @@ class AddNode(NodeEdit):
         if radius is None and self.parent is not None:
             row = skeleton.row(self.parent)
             radius = None if skeleton.types[row] == SOMA else float(skeleton.radii[row])
-        grown = edits.add_path(skeleton, self.point, radius or 0.0, self.parent)
-        return edits.set_radius(grown, [skeleton.next_id], self.radius) if self.radius else grown
+        return edits.add_path(skeleton, self.point, radius or 0.0, self.parent)
 
 
 class InsertNode(NodeEdit):

@@ -5,16 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from neura_desktop.operators.base import Category, Context, Operator
-from neura_desktop.operators.parameters import AutoFloat, AutoInt, AutoPoint, Choice, Float, Int, Points
+from neura_desktop.operators.parameters import AutoFloat, AutoInt, AutoPoint, Choice, Flag, Float, Int, Points
 from neura_desktop.operators.skeletons.editing import ManualStep
 from neura_desktop.operators.workspace import Workspace
+from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.measures.cautions import cautions
+from neura_desktop.skeleton.places import are_in_place, nearest_ids
 from neura_desktop.skeleton.placing import require_inside, require_same_unit
+from neura_desktop.skeleton.polarity import has_dark_fibres, negative
 from neura_desktop.skeleton.tracers import SHARED_PARAMETERS, TRACERS
 from neura_desktop.volume import Volume
 
 _BYTES_PER_PROJECTED_PIXEL = 150
+
+
+def _polarity() -> Choice:
+    return Choice(
+        "auto",
+        ("auto", "bright", "dark"),
+        advanced=True,
+        help="Against their background: bright with a fluorescent dye, dark with a Golgi stain.",
+    )
 
 
 class ProjectionOperator(Operator):
@@ -54,12 +66,7 @@ class CellOptions(Operator):
         help="Keep all cells, or the main one; auto keeps all unless one has over 60% of their fibre. If the "
         "soma is given, auto and main keep that cell.",
     )
-    fibres_are = Choice(
-        "auto",
-        ("auto", "bright", "dark"),
-        advanced=True,
-        help="Against their background: bright with a fluorescent dye, dark with a Golgi stain.",
-    )
+    fibres_are = _polarity()
 
 
 class Trace(ProjectionOperator, CellOptions):
@@ -157,6 +164,22 @@ class TraceTo(ManualStep):
 
     points = Points(unit="µm", help="The points to reach, one after the other.")
     start = AutoInt(minimum=0, help="The node to go from to the first point; otherwise whichever is best.")
+    fibres_are = _polarity()
+    cross_gaps = Flag(
+        True, help="Where no fibre is visible on the way, go across with a warning, and do not refuse."
+    )
+    start_place = AutoPoint(
+        unit="µm",
+        advanced=True,
+        help="Where the start is. The log fills this in, and it then counts instead of the id.",
+    )
+
+    def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
+        if self.start is None or self.start_place or not workspace.skeleton or not len(workspace.skeleton):
+            return self
+        return self.with_values(
+            start_place=workspace.skeleton.points[workspace.skeleton.row(self.start)].round(3)
+        )
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.skeleton.guided.pipeline import trace_to
@@ -166,16 +189,32 @@ class TraceTo(ManualStep):
         require_same_unit(skeleton, volume)
         for point in self.points:
             require_inside(point, volume)
+        start, is_dark = self.start, has_dark_fibres(volume, self.fibres_are)
+        if (
+            start is not None
+            and self.start_place
+            and not are_in_place(skeleton, [start], place := np.array([self.start_place]))
+        ):
+            (start,) = nearest_ids(skeleton, place)
         for number, point in enumerate(self.points):
             context.progress.advance(number / len(self.points))
-            skeleton = trace_to(skeleton, volume, point, None if number else self.start, context.progress)
+            skeleton = trace_to(
+                skeleton,
+                volume,
+                point,
+                None if number else start,
+                context.progress,
+                is_dark=is_dark,
+                cross_gaps=self.cross_gaps,
+            )
         return workspace.with_skeleton(self.counted(skeleton))
 
 
 class FitRadii(Operator):
     """Measure the radius of every node again, as half the fibre's width at half its brightness.
 
-    The width is taken in the image plane and includes the microscope's blur. The soma keeps its radius.
+    The width is taken in the image plane and includes the microscope's blur. The soma keeps its radius,
+    and so do the nodes that you gave one.
     """
 
     name = "fit_radii"
@@ -186,9 +225,17 @@ class FitRadii(Operator):
     produces = "skeleton"
     bytes_per_voxel = 5
 
+    fibres_are = _polarity()
+
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.skeleton.fibres.radii import fit_radii
 
         volume, skeleton = workspace.require_volume(), workspace.require_skeleton()
         require_same_unit(skeleton, volume)
-        return workspace.with_skeleton(fit_radii(skeleton, volume.read(), volume.steps))
+        image = negative(volume.read()) if has_dark_fibres(volume, self.fibres_are) else volume.read()
+        fitted = fit_radii(skeleton, image, volume.steps).radii
+        if skeleton.chosen_radii:
+            context.progress.note("Radii that you set are kept. To have them measured, set them to 0 first.")
+        return workspace.with_skeleton(
+            skeleton.replace(radii=np.where(skeleton.has_chosen_radius, skeleton.radii, fitted))
+        )

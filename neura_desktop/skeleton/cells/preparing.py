@@ -34,12 +34,7 @@ def prepare(image: np.ndarray, steps: Sequence[float], is_dark: bool | None) -> 
     """The result is the same however much blank margin the (z, y, x) image has."""
     if not np.isfinite([image.min(), image.max()]).all():
         raise NeuraError("The image holds NaN or infinite values. Replace them before tracing.")
-    if is_dark is None:
-        inner = image[_content(image, image.min())]
-        inner = image if _is_cut_out(inner, image.min(), inner.shape != image.shape) else inner
-        stride = -(-max(inner.shape[1:]) // _POLARITY_PIXELS)
-        sample = inner[:: -(-len(inner) // _POLARITY_SLICES), ::stride, ::stride].astype(np.float32)
-        is_dark = is_dark_on_bright(sample, _FIBRE_PERCENT, 1.5)
+    is_dark = looks_dark(image) if is_dark is None else is_dark
     if is_dark:
         image = np.float32(image.max()) - _unpadded(image)
     black = image.min()
@@ -55,6 +50,15 @@ def prepare(image: np.ndarray, steps: Sequence[float], is_dark: bool | None) -> 
     image = np.pad(without_padding(inner), margins, constant_values=black)
     mend_hot_pixels(image, hot_step(median(image.max(axis=0)[None], (0, 1, 1)), 100) / 6)
     return Prepared(image, ((first - margins[:, 0]) * steps)[::-1], field, is_dark)
+
+
+def looks_dark(image: np.ndarray) -> bool:
+    """Whether the fibres are darker than their ground. A blank margin does not count."""
+    inner = image[_content(image, image.min())]
+    inner = image if _is_cut_out(inner, image.min(), inner.shape != image.shape) else inner
+    stride = -(-max(inner.shape[1:]) // _POLARITY_PIXELS)
+    sample = inner[:: -(-len(inner) // _POLARITY_SLICES), ::stride, ::stride].astype(np.float32)
+    return is_dark_on_bright(sample, _FIBRE_PERCENT, 1.5)
 
 
 def _unpadded(image: np.ndarray) -> np.ndarray:

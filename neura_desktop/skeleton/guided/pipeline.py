@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
@@ -17,6 +18,8 @@ from neura_desktop.skeleton.fibres.radii import fit_radii
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.guided.brightest_path import brightest_path
 from neura_desktop.skeleton.placing import inside_image
+from neura_desktop.skeleton.polarity import negative
+from neura_desktop.units import SYMBOLS
 from neura_desktop.volume import Volume
 
 MOST_VOXELS = 100_000_000
@@ -50,6 +53,10 @@ _SNAP_GAIN = 10.0
 """A click snaps only to a voxel this many times brighter, so a faint fibre can still be chosen."""
 _MUCH_DARKNESS = 0.1
 """A path with this share in the dark may have missed a detour, so the search is widened."""
+_GAP_SHARE, _END_VOXELS = 0.15, 5
+"""A path has a gap where it falls below this share of its dimmer end, which is read from so many voxels."""
+_SHORTEST_GAP, _SHORTEST_GAP_PIXELS = 2.0, 6
+"""In µm and in pixels: beaded fibres have shorter ones."""
 _BACKGROUND_SAMPLES = 20_000
 """Enough voxels for a median."""
 _DECIMALS = 4
@@ -67,7 +74,7 @@ class _Surroundings:
     floor: float
 
     @classmethod
-    def of(cls, volume: Volume, points: np.ndarray, margin: float) -> _Surroundings:
+    def of(cls, volume: Volume, points: np.ndarray, margin: float, is_dark: bool) -> _Surroundings:
         """The first of `points` is the target."""
         steps, indices = np.array(volume.steps), volume.to_indices(points)
         reach = np.maximum(max(margin, _LEAST_MARGIN * steps[2]) / steps, 2)
@@ -77,6 +84,7 @@ class _Surroundings:
             raise NeuraError("That point is too far from the tracing. Go there in several steps.")
         image = volume.read(tuple(map(slice, first, last)))
         image = np.nan_to_num(image, posinf=0, neginf=0) if image.dtype.kind == "f" else image
+        image = negative(image) if is_dark else image
         voxels = np.clip(np.rint(indices).astype(int) - first, 0, np.array(image.shape) - 1)
         for sigma in _SIGMAS:
             strength = smoothed(image, steps, sigma)
@@ -130,31 +138,45 @@ def trace_to(
     point: Sequence[float],
     start: int | None = None,
     progress: Progress = SILENT,
+    *,
+    is_dark: bool = False,
+    cross_gaps: bool = True,
 ) -> Skeleton:
     """With a new branch to `point`, whose last node has the highest id. An empty skeleton starts there.
 
     The path heads for the node `start`, or else towards the root, which keeps it on its own fibre where
-    that touches another. It ends where it first meets the skeleton.
+    that touches another. It ends where it first meets the skeleton. A path with a gap in it is refused, or
+    with `cross_gaps` taken with a warning.
     """
     target = np.array(point, dtype=float)
     if not len(skeleton):
-        around = _Surroundings.of(volume, target[None], 0)
+        around = _Surroundings.of(volume, target[None], 0, is_dark)
         first = _centred(around, around.snapped(target)[None])
         return edits.add_path(skeleton, first.points + around.origin, first.radii, None)
     way = _way_back(skeleton, target, volume) if start is None else skeleton.rows(start)
     ends = np.vstack([target, skeleton.points[way]])
     for share in _MARGINS:
-        around = _Surroundings.of(volume, ends, share * float(np.linalg.norm(ends[1] - target)))
+        around = _Surroundings.of(volume, ends, share * float(np.linalg.norm(ends[1] - target)), is_dark)
         path = _path(around, skeleton, target, way, progress)
         darkness = float(np.mean(around.strength[tuple(path.T)] <= around.floor))
+        gap = _longest_gap(around, path)
         if around.strength.size == volume.size or _WIDER_GROWTH * around.strength.size > MOST_VOXELS:
             break
-        if darkness < _MUCH_DARKNESS and not _touches_side(path, around, volume):
+        if darkness < _MUCH_DARKNESS and not gap and not _touches_side(path, around, volume):
             break
     if len(path) == 1:
         progress.note("That point already lies on the tracing.")
         return skeleton
-    if darkness >= _MUCH_DARKNESS:
+    crossing = f"crosses {gap:.3g} {SYMBOLS[volume.unit]} where no fibre is visible"
+    if gap and not cross_gaps:
+        raise NeuraError(
+            f"There is no path from the tracing to that point: the best way {crossing}, so it may lie on "
+            "another cell. Check the point and its slice. To go across all the same, hold Shift as you "
+            "click, or set cross_gaps."
+        )
+    if gap:
+        progress.warn(f"The new path {crossing}. Check it.")
+    elif darkness >= _MUCH_DARKNESS:
         progress.warn(f"{darkness:.0%} of the new path runs where no fibre is visible. Check it.")
     return _grafted(skeleton, around, path[::-1])
 
@@ -180,6 +202,17 @@ def _path(
     np.maximum(ease, np.median(ease[claimed]), out=ease, where=claimed)
     path = brightest_path(ease, around.steps, around.snapped(target), goals, progress)
     return path[: np.argmax(claimed[tuple(path.T)]) + 1]
+
+
+def _longest_gap(around: _Surroundings, path: np.ndarray) -> float:
+    """The longest stretch that is far darker than both ends, or 0 if it is no more than a faint spot."""
+    # The path seeks out every speck, so a few bright voxels do not end a gap.
+    values = ndimage.median_filter(around.strength[tuple(path.T)], _END_VOXELS, mode="nearest")
+    dimmer_end = min(values[:_END_VOXELS].max(), values[-_END_VOXELS:].max())
+    runs, count = ndimage.label(values[1:] <= max(around.floor, _GAP_SHARE * dimmer_end))
+    lengths = np.linalg.norm(np.diff(path, axis=0) * around.steps, axis=1)
+    longest = float(np.bincount(runs, lengths)[1:].max()) if count else 0.0
+    return longest if longest > max(_SHORTEST_GAP, _SHORTEST_GAP_PIXELS * around.steps[2]) else 0.0
 
 
 def _touches_side(path: np.ndarray, around: _Surroundings, volume: Volume) -> bool:

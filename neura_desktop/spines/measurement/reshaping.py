@@ -28,7 +28,9 @@ _MOST_FLATTENING = 5.0
 """The factor by which a spine may be deeper or flatter than its outline suggests."""
 _SKIRT, _OFF_COURSE, _REDRAWN = 0.15, 0.15, 0.03
 """In µm: how far a spine's fractions reach beyond its outline, how far beside the centre line a point bends
-that, and by how much the width of a neck must change to count as drawn."""
+that, and by how much the width of a neck or the far end must change to count as drawn."""
+_LEAST_SEEN = 0.5
+"""Of a spine's length: if less is seen from above, it points along z."""
 _DEPTH_REACH = 0.5
 """In µm, besides half the axial blur: how far above and below its head an outline holds."""
 
@@ -72,19 +74,19 @@ def within_outline(
     form: Form, outline: np.ndarray, keeps_tip: bool, image: WorkingImage, volume: Volume
 ) -> Form:
     """It is taken to be round, and as much deeper or flatter than that as the network found it."""
-    drawn, course = Solid.within(outline), form.course.copy()
+    drawn, course = Solid.within(outline), form.course
     found = None if form.body.outline is None else Solid.within(form.body.outline)
 
     def size_of(solid: Solid) -> float:
         return solid.area * image.steps[0] if image.is_plane else solid.volume
 
-    size, diameter, shift = size_of(drawn), drawn.widest, drawn.far_end(course[0, :2]) - course[-1, :2]
+    size, diameter, far_end = size_of(drawn), drawn.widest, drawn.far_end(course[0, :2])
     if found and form.head_diameter:
         size *= float(np.clip(form.size / size_of(found), 1 / _MOST_FLATTENING, _MOST_FLATTENING))
         diameter *= form.head_diameter / found.widest
-        shift = drawn.far_end(course[0, :2]) - found.far_end(course[0, :2])
+        keeps_tip |= bool(np.linalg.norm(far_end - found.far_end(course[0, :2])) < _REDRAWN)
     if not keeps_tip:
-        course[-1, :2] += shift
+        course = _ending_at(course, far_end)
     voxels, fractions = _on_the_grid(drawn, course, image)
     body = replace(Body.of(voxels, fractions, size, image, volume), outline=outline)
     neck = _drawn_neck(drawn, found, course, diameter)
@@ -183,6 +185,15 @@ def _on_the_grid(solid: Solid, course: np.ndarray, image: WorkingImage) -> tuple
     )
     filled = np.bincount(rows, np.repeat(heights, len(levels))) * solid.cell**2 / len(levels)
     return np.column_stack(np.unravel_index(cells, image.shape)), filled / image.steps.prod()
+
+
+def _ending_at(course: np.ndarray, far_end: np.ndarray) -> np.ndarray:
+    """At that x, y. The outline of a spine that points along z says nothing about its tip."""
+    if polylines.length_of(course[:, :2]) < _LEAST_SEEN * polylines.length_of(course):
+        return course
+    along = nearest_along(course, np.append(far_end, 0), (1, 1, 0))
+    is_before = polylines.distances_along(course) < max(along - _OFF_COURSE, 1e-9)
+    return np.vstack([course[is_before], np.append(far_end, point_along(course, along)[2])])
 
 
 def _drawn_neck(drawn: Solid, found: Solid | None, course: np.ndarray, head_diameter: float) -> float | None:
