@@ -38,14 +38,16 @@ class StudyLock:
     def __init__(self, folder: Path) -> None:
         from filelock import FileLock, Timeout
 
-        self._lock = FileLock(folder / _LOCK, blocking=False, thread_local=False)
+        self._lock = FileLock(folder / _LOCK, mode=0o666, blocking=False, thread_local=False)
         try:
             self._lock.acquire()
         except Timeout:
             raise StudyInUse from None
         except OSError as error:
             if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS) or os.access(folder, os.W_OK):
-                raise
+                raise NeuraError(
+                    f"Cannot lock the study in {folder}: {error.strerror}. Check the disk and your permissions."
+                ) from error
 
     def release(self) -> None:
         self._lock.release()

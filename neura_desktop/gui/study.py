@@ -338,3 +338,4 @@ def _new_shuffle() -> int:
 def _names_in(roster: Roster) -> Iterator[str | Path]:
     for stack in roster.stacks:
         yield from (stack.name, *stack.paths, str(stack.path.parent), str(roster.folder / stack.folder_name))
+        yield from (stack.row.group, stack.row.animal) if stack.row else ()

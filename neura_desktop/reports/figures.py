@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings, filterwarnings
 
 import matplotlib
 import numpy as np
@@ -18,6 +17,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from neura_desktop.files import atomic_path
+from neura_desktop.reports.fonts import with_fallbacks
 from neura_desktop.reports.html import data_uri
 from neura_desktop.reports.scale_bar import round_length
 from neura_desktop.skeleton.polarity import has_dark_fibres
@@ -43,7 +43,8 @@ def figure_uri(figure: Figure, kind: str = "svg", dpi: int = 150) -> str:
     """For an `img` tag: "svg" for plots, "png" or "jpeg" for images."""
     content = io.BytesIO()
     options = {"svg": {"metadata": {"Date": None}}, "jpeg": {"pil_kwargs": {"quality": 90, "subsampling": 0}}}
-    with matplotlib.rc_context({"svg.hashsalt": "neura"}):  # or the ids within a plot are random
+    # Without a salt, the ids within a plot are random.
+    with matplotlib.rc_context({"svg.hashsalt": "neura"}), with_fallbacks(figure):
         figure.savefig(content, format=kind, dpi=dpi, **options.get(kind, {}))  # type: ignore[arg-type]
     return data_uri(content.getvalue(), "image/svg+xml" if kind == "svg" else f"image/{kind}")
 
@@ -57,8 +58,7 @@ def save_for_print(figure: Figure, path: str | Path, dpi: float = 300) -> None:
         **dict.fromkeys(("tif", "tiff"), {"pil_kwargs": {"compression": "tiff_lzw"}}),  # noqa: RUF024
     }
     editable = matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "neura"})
-    with atomic_path(path) as staged, editable, catch_warnings():
-        filterwarnings("ignore", "Glyph .* missing")
+    with atomic_path(path) as staged, editable, with_fallbacks(figure):
         figure.savefig(staged, format=kind, dpi=dpi, **options.get(kind, {}))
 
 

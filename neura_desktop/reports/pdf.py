@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings, filterwarnings
 
 import numpy as np
 from matplotlib.backends.backend_pdf import PdfPages
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 
 from neura_desktop.files import atomic_path
 from neura_desktop.reports.figures import INK, new_figure
+from neura_desktop.reports.fonts import printable, width_of, with_fallbacks
 from neura_desktop.reports.html import storable
 from neura_desktop.table import Cell, Table
 from neura_desktop.version import __version__
@@ -75,10 +75,11 @@ class Pages:
     def write(self, text: str, left: float, baseline: float, size: float, **style: Any) -> None:
         style.setdefault("color", INK)
         place = left / PAGE_WIDTH, 1 - baseline / PAGE_HEIGHT
-        self.figure.text(*place, storable(text), fontsize=size, parse_math=False, **style)
+        self.figure.text(*place, printable(storable(text)), fontsize=size, parse_math=False, **style)
 
     def paragraph(self, text: str, size: float = 8.5, **style: Any) -> None:
-        for line in textwrap.wrap(text, int(WIDTH / (size * _LETTER_WIDTH))):
+        text, letters = printable(storable(text)), int(WIDTH / (size * _LETTER_WIDTH))
+        for line in textwrap.wrap(text, max(letters // 2, letters - (width_of(text) - len(text)))):
             self.write(line, MARGIN, self.take(size * _LINE_HEIGHT) + size / 72, size, **style)
         self.top += 0.05
 
@@ -97,10 +98,12 @@ class Pages:
 
     def table(self, table: Table, size: float = 7.5) -> None:
         """Columns are as wide as their content asks, and the letters shrink if that is too much."""
-        rows = [[_shortened(shown(cell)) for cell in row] for row in table.rows]
+        rows = [
+            [_shortened(printable(" ".join(shown(cell).splitlines()))) for cell in row] for row in table.rows
+        ]
         titles = [textwrap.wrap(heading(name), 14) for name in table.columns]
         letters = np.array(
-            [max(map(len, (*title, *cells))) + 2 for title, *cells in zip(titles, *rows, strict=True)]
+            [max(map(width_of, (*title, *cells))) + 2 for title, *cells in zip(titles, *rows, strict=True)]
         )
         size = min(size, WIDTH / (letters.sum() * _LETTER_WIDTH))
         edges = MARGIN + WIDTH * np.cumsum([0, *letters]) / letters.sum()
@@ -121,12 +124,14 @@ class Pages:
 
 
 def _shortened(text: str, most: int = 48) -> str:
-    return text if len(text) <= most else "…" + text[1 - most :]
+    if width_of(text) <= most:
+        return text
+    ends = (text[start:] for start in range(max(len(text) - most, 0), len(text)))
+    return "…" + next(end for end in ends if width_of(end) < most)
 
 
 def save_pages(pages: Sequence[Figure], path: str | Path, title: str) -> None:
     metadata = {"Title": storable(title), "Creator": f"Neura {__version__}", "CreationDate": None}
-    with atomic_path(path) as staged, PdfPages(staged, metadata=metadata) as file, catch_warnings():
-        filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+    with atomic_path(path) as staged, PdfPages(staged, metadata=metadata) as file, with_fallbacks(*pages):
         for page in pages:
             file.savefig(page)

@@ -86,6 +86,8 @@ def _write(roster: Roster, made_from: str, earlier: Mapping[str, Any]) -> dict[s
         *(Text(f"{name} failed: {why}") for name, why in failed.items()),
     ]
     headlines = [(f"{kind.noun[1]} analysed", len(results)), *groups.headlines, *kind.headlines(tables)]
+    if roster.members and (left := unreviewed(roster, results)):
+        headlines.insert(1, ("of them unreviewed", len(left)))
     blocks = [*groups.blocks, *kind.blocks(tables), *([Heading("Left out"), *left_out] if left_out else ())]
     report = StudyReport(kind.title, roster.folder.name, headlines, notices, blocks, paragraph, kind.workbook)
     notes = Table(

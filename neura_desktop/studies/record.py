@@ -44,7 +44,7 @@ class Record:
     is_from_project: bool = False
     """If not, the results were exported from elsewhere, and only their script holds their steps."""
     channel: str = ""
-    """The name of the one that was measured, if the file has several with names."""
+    """The name of the one that was measured, if the file has several."""
     excluded: str = ""
     """The reviewer's reason."""
     is_excluded_blind: bool = False

@@ -63,6 +63,8 @@ def run_study(
     Corrected stacks are left as they were measured, unless `anew`.
     """
     folder, settings = Path(absolute(folder)), settings or Settings()
+    if paths and not any(Path(absolute(path)).exists() for path in paths):
+        raise NeuraError(f"There is no file or folder {paths[0]}. Check its name.")
     with ExitStack() as held:
         if was_study := is_study(folder):
             held.enter_context(StudyLock(folder))

@@ -224,8 +224,15 @@ class StackFolder:
     def _channel_name(self, asked: int | None) -> str:
         source = self.summary.get("source")
         with suppress(NeuraError, LookupError, TypeError):
-            names = self.stack.reading.inspect(self.stack.path).channel_names
-            return names[source["channel"] if source else asked or 0] if len(names) > 1 else ""
+            info, number = (
+                self.stack.reading.inspect(self.stack.path),
+                source["channel"] if source else asked or 0,
+            )
+            return (
+                ""
+                if info.shape.C < 2
+                else dict(enumerate(info.channel_names)).get(number) or f"channel {number}"
+            )
         return ""
 
     @property
