@@ -46,7 +46,7 @@ class StudyLock:
         except OSError as error:
             if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS) or os.access(folder, os.W_OK):
                 raise NeuraError(
-                    f"Cannot lock the study in {folder}: {error.strerror}. Check the disk and your permissions."
+                    f"Cannot lock the study in {folder}: {error.strerror}. Check the disk and your rights."
                 ) from error
 
     def release(self) -> None:

@@ -6,12 +6,17 @@ import csv
 import io
 import math
 import re
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_path
 from neura_desktop.table import Cell, Table
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
 
 WRITE_SUFFIXES = (".csv", ".xlsx")
 
@@ -60,10 +65,29 @@ def write_workbook(tables: Sequence[Table], path: str | Path) -> None:
             sheet.cell(1, number).font = Font(bold=True)
             sheet.column_dimensions[get_column_letter(number)].width = max(len(name) + 3, 12)
         sheet.freeze_panes = "A2"
-    content = io.BytesIO()  # on a full disk, openpyxl's own file would print a traceback as it closes
-    book.save(content)
+    content = _packed(book)
     with atomic_path(path) as staged:
-        staged.write_bytes(content.getvalue())
+        staged.write_bytes(content)
+
+
+def _packed(book: Workbook) -> bytes:
+    """All in memory: on a full disk, openpyxl's temporary files print a traceback as they close."""
+    from openpyxl.drawing.spreadsheet_drawing import SpreadsheetDrawing
+    from openpyxl.worksheet._writer import WorksheetWriter
+    from openpyxl.writer.excel import ExcelWriter
+
+    class InMemory(ExcelWriter):
+        def write_worksheet(self, sheet: Any) -> None:
+            sheet._drawing, writer = SpreadsheetDrawing(), WorksheetWriter(sheet, io.BytesIO())
+            writer.write()
+            sheet._rels = writer._rels
+            archive.writestr(sheet.path[1:], writer.read())
+            self.manifest.append(sheet)
+
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        InMemory(book, archive).write_data()
+    return content.getvalue()
 
 
 def _plain(cell: Cell) -> Cell:

@@ -32,6 +32,12 @@ def test_a_workbook_keeps_text_as_text(tmp_path):
     assert [cell.value for cell in sheet[4]] == ["007", None, None]
 
 
+def test_a_workbook_needs_no_room_for_temporary_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "unusable"))
+    write_table(TABLE, tmp_path / "t.xlsx")
+    assert (tmp_path / "t.xlsx").stat().st_size
+
+
 def test_another_ending_is_refused(tmp_path):
     with pytest.raises(NeuraError, match=r"\.csv or \.xlsx"):
         write_table(TABLE, tmp_path / "t.ods")
