@@ -9,8 +9,10 @@ import numpy as np
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.steps import Apply, Step
 from neura_desktop.errors import AlreadyThere, NeuraError
+from neura_desktop.notices import Notice
 from neura_desktop.operators.base import Operator
 from neura_desktop.operators.parameters import AutoPoint, Point, Points
+from neura_desktop.operators.skeletons.tracing import TraceTo
 from neura_desktop.operators.spine_corrections import AddSpine
 from neura_desktop.operators.track_corrections import (
     AddTrack,
@@ -20,8 +22,8 @@ from neura_desktop.operators.track_corrections import (
 )
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
-from neura_desktop.studies.stack import digest
-from neura_desktop.studies.stack_folder import StackFolder
+from neura_desktop.remedies import Remedy
+from neura_desktop.skeleton.places import nearest_ids
 from neura_desktop.tracking.corrections import ids_at
 
 
@@ -30,9 +32,12 @@ def carry(step: Step, then: Workspace, controller: Controller, is_rescaled: bool
     if not isinstance(step, Apply):
         controller.run(step, progress)
         return
-    operator, now = step.operator, controller.workspace
+    operator, now, factors = step.operator, controller.workspace, np.ones(3)
     if is_rescaled and then.volume and now.volume:
-        operator = _scaled(operator, np.divide(now.volume.steps, then.volume.steps)[::-1])
+        factors = np.divide(now.volume.steps, then.volume.steps)[::-1]
+        operator = _scaled(operator, factors)
+    if isinstance(operator, TraceTo) and operator.start is not None:
+        operator = operator.with_values(start=_same_node(operator.start, then, now, factors))
     if isinstance(operator, MarkTracks) and not operator.times:  # it was not said of time points added since
         operator = operator.with_values(times=range(len(then.require_tracks().times)))
     if isinstance(operator, TrackCorrectionById):
@@ -54,20 +59,26 @@ def carry(step: Step, then: Workspace, controller: Controller, is_rescaled: bool
             raise
 
 
-def require_same_time_points(own: StackFolder, logged: Sequence[Step]) -> None:
+def require_same_time_points(steps: Sequence[Step], then: Workspace, now: Workspace) -> None:
     """Corrections of tracks name time points by their numbers, so more may only come at the end."""
-    operators = [step.operator for step in logged if isinstance(step, Apply)]
-    content = own.record.content
-    if content == own.stack.content or not any(isinstance(each, TrackCorrection) for each in operators):
+    if not (then.tracks and now.tracks):
         return
-    count = 1 + max(len(operator.values.get("stacks", ())) for operator in operators)
-    if len(own.stack.paths) > count and digest(own.stack.paths[:count]) == content:
-        return
-    if len(own.stack.paths) > 1:
-        raise NeuraError(
+    old, new = ([time.fingerprint for time in each.times] for each in (then.tracks, now.tracks))
+    are_timed = any(isinstance(step, Apply) and isinstance(step.operator, TrackCorrection) for step in steps)
+    if are_timed and new[: len(old)] != old:
+        problem = (
             "Images of this series were taken away, replaced or put in between, so its corrections no longer "
-            "fit its time points. Put them back as they were, or start anew without the corrections."
+            "fit its time points."
         )
+        remedy = "Put them back as they were, or analyse it into another folder{how}."
+        raise NeuraError(Notice("time_points_changed", problem, remedy, how=Remedy.OR_OVERWRITE))
+
+
+def _same_node(number: int, then: Workspace, now: Workspace, factors: np.ndarray) -> int | None:
+    """The log has no place for the node from which a path was traced, but the earlier results may."""
+    if then.skeleton is None or now.skeleton is None or number not in then.skeleton.ids:
+        return None
+    return nearest_ids(now.skeleton, then.skeleton.points[then.skeleton.rows([number])] * factors)[0]
 
 
 def _scaled(operator: Operator, factors: np.ndarray) -> Operator:

@@ -22,8 +22,8 @@ from neura_desktop.io.sheets import folded
 from neura_desktop.io.tracings.writing import is_cell_copy
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies.previews import is_preview, is_preview_folder, is_preview_scene
+from neura_desktop.studies.record import RECORD
 from neura_desktop.studies.stack import Reading, Stack
-from neura_desktop.study_lock import is_study
 
 _ALIKE = 0.5
 """Neighbouring slices of a stack correlate better than this, and pictures of different dendrites do not."""
@@ -150,14 +150,16 @@ def subfolders(folder: Path, output: Path) -> list[Path]:
         for entry in _entries(folder)
         if entry.is_dir()
         and not (entry.resolve() == output or entry.is_symlink() or entry.name.lower().endswith(".files"))
-        and not (is_study(entry) and not image_files(entry))
     ]
 
 
 def _tracings_in(folder: Path, output: Path) -> list[Path]:
     own = [entry for entry in _entries(folder) if entry.is_file() and tracings.is_tracing(entry)]
     own = [entry for entry in own if not is_cell_copy(entry)] or own
-    return own + [path for inner in subfolders(folder, output) for path in _tracings_in(inner, output)]
+    inner = subfolders(folder, output)
+    if folder.resolve() == output:  # its own results are no input
+        inner = [each for each in inner if each.name != SET_ASIDE and not (each / RECORD).exists()]
+    return own + [path for each in inner for path in _tracings_in(each, output)]
 
 
 def among(found: Sequence[Stack], listed: Sequence[Stack]) -> list[Stack]:

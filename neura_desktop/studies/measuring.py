@@ -53,19 +53,22 @@ def measured_anew(
     with source.load(settings, progress.part(0, 0.1)) as earlier:
         _, *logged = (step for step in since_last_image(earlier.done_steps) if not only_writes(step))
         then = earlier.workspace
-    require_same_time_points(source, logged)
     wanted = {step.operator.name: step.operator for step in analysis if isinstance(step, Apply)}
     names = [step.operator.name if isinstance(step, Apply) else "" for step in logged]
-    steps += [Apply(operator) for name, operator in wanted.items() if name not in names]
+    if wanted.keys() & {*names}:  # following spines detects them first, if the log does not
+        steps += [Apply(operator) for name, operator in wanted.items() if name not in names]
     controller = _run(steps, settings, progress.part(0.1, 0.15))
-    is_rescaled = (source.record.settings or {}).get("voxel_size") != own.kind.settings([read])["voxel_size"]
-    is_rescaled |= source.record.content != own.stack.content
+    has_other_files = source.record.content != own.stack.content
+    size = (source.record.settings or {}).get("voxel_size")
+    is_rescaled = has_other_files or size != own.kind.settings([read])["voxel_size"]
     for name, step, stage in zip(
         names, logged, _stages([name in wanted for name in names], progress.part(0.15, 1)), strict=True
     ):
         if isinstance(step, Apply) and name in wanted:
             kept = {key: value for key, value in step.operator.values.items() if key in OF_ONE_STACK}
             controller.run(Apply(wanted[name].with_values(**kept)), stage)
+            if has_other_files:
+                require_same_time_points(logged, then, controller.workspace)
             continue
         try:
             carry(step, then, controller, is_rescaled, stage)
