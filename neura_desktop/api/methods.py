@@ -113,11 +113,14 @@ def follow_spines(
         if not in_memory[0] or len(images) == 1:
             given: dict[str, Any] = values.values | {"stacks": images[1:]}
             workspace = applied(data, "timelapse", progress, **given)
+            workspace.require_tracks().require_later_time()
             return SpineHistory(workspace.require_tracks(), workspace.require_spines())
         first = first or applied(volume, "spines", progress).require_spines()
         checked = [first.image_in(as_workspace(image).require_volume()) for image in images]
         series = series_in_memory(checked, values.minutes)
-        return SpineHistory(follow(series, first, baseline, progress=progress), first)
+        timelapse = follow(series, first, baseline, progress=progress)
+        timelapse.require_later_time()
+        return SpineHistory(timelapse, first)
 
 
 def trace(volume: Volume, *, soma: Sequence[float] | None = None, **parameters: Any) -> Skeleton:

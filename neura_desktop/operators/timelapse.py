@@ -21,7 +21,7 @@ class FollowSpines(Operator):
 
     The images are aligned, and each spine's presence is decided from all of them together. The dendrites,
     the segments, your corrections and the settings are those of the spine analysis, which is made first if
-    there is none.
+    there is none. An image that cannot be aligned is passed over; see align_time_point.
     """
 
     name = "timelapse"
@@ -104,6 +104,7 @@ class TimelapseReport(Operator):
         from neura_desktop.reports.timelapse_files import write_folder
         from neura_desktop.tracking.turnover import SpineHistory
 
+        workspace.require_tracks().require_later_time()
         first = workspace.require_spines()
         history, image = (
             SpineHistory(workspace.require_tracks(), first),

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.base import Context, Operator
 from neura_desktop.operators.parameters import AUTO, Choice, Int, Ints, Point, Points
 from neura_desktop.operators.spine_corrections import Judgement
-from neura_desktop.operators.timelapse import series_in
+from neura_desktop.operators.timelapse import FollowSpines, series_in
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 
@@ -137,7 +139,9 @@ class DeleteTracks(TrackCorrectionById):
     ids = _ids()
 
     def change(self, timelapse: Timelapse, ids: Sequence[int]) -> Timelapse:
-        return timelapse.with_tracks((), without=[timelapse.track(number).id for number in ids])
+        for number in dict.fromkeys(ids):
+            timelapse = timelapse.without_track(number)
+        return timelapse
 
 
 class AddTrack(TrackCorrection):
@@ -155,3 +159,58 @@ class AddTrack(TrackCorrection):
 
         timelapse, first = workspace.require_tracks(), workspace.require_spines()
         return added(timelapse, first, series_in(workspace), self.head, self.time, context.progress)
+
+
+class AlignTimePoint(TrackCorrection):
+    """Align a time point by landmarks that you match with the first image's, or leave it out.
+
+    This is for a hazy image that Neura could not align, or aligned wrongly. The spines are then followed
+    anew. They keep their numbers, and your corrections at the other time points.
+    """
+
+    name = "align_time_point"
+    index = 199
+    title = "Align time point"
+
+    time = Int(minimum=1, help="The time_index.")
+    how = Choice(
+        "landmarks",
+        ("landmarks", "leave_out", AUTO),
+        help="By the landmarks; not at all, so that the intervals pass over it; or by Neura again.",
+    )
+    first = Points(
+        (), unit="µm", help="Three or more landmarks in the first image, such as forks and large spines."
+    )
+    later = Points(
+        (), unit="µm", help="The same ones, in the same order, in that time point’s own coordinates."
+    )
+
+    def validate(self) -> None:
+        if len(self.first) != len(self.later) or bool(self.first) != (self.how == "landmarks"):
+            raise NeuraError("give as many landmarks in first as in later, and only if how is landmarks.")
+
+    def memory_needed(self, workspace: Workspace) -> int:
+        return FollowSpines().memory_needed(workspace)
+
+    def run(self, workspace: Workspace, context: Context) -> Workspace:
+        from neura_desktop.spines.network.segmenter import Room
+        from neura_desktop.spines.tally import with_step
+        from neura_desktop.tracking.realigning import realigned
+        from neura_desktop.tracking.timelapse import Guidance
+
+        earlier, first = workspace.require_tracks(), workspace.require_spines()
+        first.require_same_values(workspace.require_volume())
+        pairs = (
+            np.stack([self.first, self.later], axis=1) * (1, 1, not first.is_plane) if self.first else None
+        )
+        guidance, room = (
+            Guidance(pairs, self.how == "leave_out"),
+            Room(context.memory - self.memory_needed(workspace), context.allocate),
+        )
+        tracks = realigned(earlier, first, series_in(workspace), self.time, guidance, room, context.progress)
+        ids = {
+            track.id for track in tracks.tracks
+        }  # what comes and goes with an image is not the user's doing
+        return workspace.replace(
+            tracks=tracks.replace(edits=with_step(tracks.edits, ids, ids, set(), self.blind))
+        )

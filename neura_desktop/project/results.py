@@ -47,6 +47,7 @@ STORED_CLASSES: dict[str, type] = {
     "track": timelapse.Track,
     "time_point": timelapse.TimePoint,
     "moment": timelapse.Moment,
+    "guidance": timelapse.Guidance,
 }
 _NAMES = {stored: name for name, stored in STORED_CLASSES.items()}
 

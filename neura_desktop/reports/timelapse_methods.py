@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from neura_desktop.reports.spine_methods import blinding
+from neura_desktop.wording import counted
 
 
 def methods(summaries: Sequence[Mapping[str, Any]]) -> str:
@@ -20,6 +21,9 @@ def methods(summaries: Sequence[Mapping[str, Any]]) -> str:
     baseline = (
         f"their mean over the first {first['baseline']} time points" if first["baseline"] > 1 else "the first"
     )
+    by_hand, unused = (
+        sum(each.get(name, 0) for each in summaries) for name in ("times_by_landmarks", "times_left_out")
+    )
     weights = ", ".join(dict.fromkeys(each["weights"] for each in summaries))
     chosen = sum(each["segments"]["chosen"] for each in summaries)
     what = {0: "dendrite", len(summaries): "chosen segments"}.get(
@@ -30,6 +34,10 @@ def methods(summaries: Sequence[Mapping[str, Any]]) -> str:
         f"image by a U-Net ({weights}) at a sensitivity of {first['parameters']['sensitivity']:g}.",
         "Each image was registered to the first by a rotation, a shift and a smooth deformation, and "
         "measured in its own voxels.",
+        f"For {counted(by_hand, 'image')}, this started from landmarks that were matched by hand."
+        if by_hand
+        else "",
+        f"The intervals pass over {counted(unused, 'image')} that could not be used." if unused else "",
         f"Only {what} within all the images "
         f"counted ({total('dendrite_length_um'):.1f} µm, {total('track_count')} spines).",
         "The presence of each spine was decided from all time points together, by a hidden Markov model on "

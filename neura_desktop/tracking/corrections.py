@@ -63,7 +63,7 @@ def linked(timelapse: Timelapse, ids: Sequence[int]) -> Timelapse:
     for name, values in merged.items():
         rows = takes_over[timelapse.filmed] if name == "strip" else takes_over
         values[rows] = getattr(late, name)[rows]
-    return timelapse.with_tracks([early.replace(**merged)], without=[late.id])
+    return timelapse.without_track(late.id).with_tracks([early.replace(**merged)])
 
 
 def unlinked(timelapse: Timelapse, number: int, time: int) -> Timelapse:

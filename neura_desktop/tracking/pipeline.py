@@ -21,7 +21,7 @@ from neura_desktop.tracking.measuring import Measured, measure_tracks
 from neura_desktop.tracking.series import Series
 from neura_desktop.tracking.sightings import blank_sightings
 from neura_desktop.tracking.surveying import Surveyed, flattening_of, survey
-from neura_desktop.tracking.timelapse import UNDECIDED, Status, Timelapse, TimePoint, Track
+from neura_desktop.tracking.timelapse import UNDECIDED, Guidance, Status, Timelapse, TimePoint, Track
 
 _MEAN_SHARE = 0.7
 """Of the confidence that a spine needs at its best, what it needs on average while it is present."""
@@ -33,10 +33,12 @@ def follow(
     baseline: int = 1,
     room: Room | None = None,
     progress: Progress = SILENT,
+    guides: Sequence[Guidance] = (),
 ) -> Timelapse:
     """The spines on the dendrites of `first`, the analysis of the series' first image, at every time.
 
-    `baseline` is the number of time points that sizes refer to.
+    `baseline` is the number of time points that sizes refer to, and `guides` are one for each, if any. Time
+    points that cannot be aligned are passed over, even if that leaves only the first.
     """
     if not len(first.dendrites):
         raise NeuraError(
@@ -51,8 +53,9 @@ def follow(
         raise NeuraError(
             f"The baseline must be shorter than the series of {len(series.moments)} time points."
         )
-    surveyed = survey(series, first, room, progress.part(0, 0.9))
-    timelapse = _without_tracks(series, first, surveyed).replace(baseline=baseline)
+    guides = guides or [Guidance()] * len(series.moments)
+    surveyed = survey(series, first, room, progress.part(0, 0.9), guides)
+    timelapse = _without_tracks(series, first, surveyed, guides).replace(baseline=baseline)
     places, feet, sightings = _linked(timelapse, first, surveyed, progress)
     measuring = progress.part(0.9, 1, "Looking at every spine’s place")
     measured = measure_tracks(series, first, timelapse, places, feet, sightings, measuring)
@@ -70,21 +73,31 @@ def follow(
     return timelapse.replace(times=times, rates=rates).with_tracks([*(t for t in tracks if t.id), *numbered])
 
 
-def _without_tracks(series: Series, first: SpineAnalysis, surveyed: Sequence[Surveyed]) -> Timelapse:
+def _without_tracks(
+    series: Series, first: SpineAnalysis, surveyed: Sequence[Surveyed], guides: Sequence[Guidance]
+) -> Timelapse:
     looks, nowhere = [each.look for each in surveyed if each.look], np.zeros(len(first.dendrites), bool)
     is_in_view = np.all([look.is_in_view for look in looks], axis=0)
     if not is_in_view.any():
         raise NeuraError(
-            "No stretch of dendrite lies well within all the images. Leave out those that have drifted "
-            "furthest."
+            "No stretch of dendrite lies well within the first image. Start from another time point."
         )
     clear, times = iter(presence.clear_nodes(looks, first.dendrites) & is_in_view), []
-    for moment, each in zip(series.moments, surveyed, strict=True):
-        time = TimePoint(moment, each.steps, each.fingerprint, None, 0.0, nowhere, each.is_in_doubt)
+    for moment, each, guidance in zip(series.moments, surveyed, guides, strict=True):
+        time = TimePoint(
+            moment, each.steps, each.fingerprint, None, 0.0, nowhere, each.is_in_doubt, guidance=guidance
+        )
         if look := each.look:
+            widths = look.widths[is_in_view & np.isfinite(look.widths[:, 0]), 0]
             saturated = float(look.is_saturated[is_in_view].mean())
             time = replace(
-                time, nodes=look.nodes, turn=look.turn, is_clear=next(clear), saturated_share=saturated
+                time,
+                nodes=look.nodes,
+                turn=look.turn,
+                is_clear=next(clear),
+                saturated_share=saturated,
+                contrast=float(np.median(look.contrast[is_in_view])),
+                resolution=float(np.median(widths)) if len(widths) else None,
             )
         times.append(time)
     return Timelapse(

@@ -17,6 +17,7 @@ from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.refine import directions_along
 from neura_desktop.tracking.alignment import Alignment, turned
+from neura_desktop.tracking.landmark_pairs import warp_through
 from neura_desktop.tracking.landmarks import Cloud, Landmarks
 from neura_desktop.tracking.poses import Pose, likely_poses
 from neura_desktop.tracking.warp import Warp, knots_among
@@ -31,6 +32,8 @@ _SLIDES, _SLIDE_SPREAD, _WINDOW = np.arange(-20, 21) * 0.15, 1.5, 7.0
 """In µm: the moves along a shaft that are tried, their prior spread, and how far around heads have a say."""
 _SAME_HEAD, _ON_AXIS = 0.35, 0.5
 """In µm: how near an aligned head or shaft must come to count as found again."""
+_NEAR_THE_CLICK = 0.6
+"""In µm: how far the user's landmarks are usually off, at most."""
 _UNMATCHED = 0.25
 """The weight of a head having no partner, against 1 for a sure one at the same spot."""
 _BEYOND_CHANCE, _PER_ROOT_HEAD = 3.5, 0.5
@@ -83,6 +86,17 @@ class Registrar:
                     return found[-1]
         return found[0]
 
+    def register_by(self, pairs: np.ndarray, other: Landmarks) -> Registration:
+        """From the user's pairs. The image refines that if it can, and if it stays true to them."""
+        warp = warp_through(pairs)
+        by_hand = Registration(warp(self._dendrites.points), warp.turn, 0.0, 0.0, 0.0)
+        if not len(other.axes):
+            return by_hand
+        refined = self._refined(warp, other)
+        moved = Alignment(self._dendrites.points, refined.nodes, refined.turn)(pairs[:, 0])
+        is_true = np.median(np.linalg.norm((moved - pairs[:, 1])[:, :2], axis=1)) < _NEAR_THE_CLICK
+        return refined if is_true and refined.overlap > _LEAST_OVERLAP else by_hand
+
     def remember(self, other: Landmarks, back: Alignment, turn: float) -> None:
         """Over a long series the first image's spines give way to others, so the latest ones count too."""
         first = self._first.heads
@@ -93,7 +107,7 @@ class Registrar:
         )
         self._turn = turn
 
-    def _refined(self, pose: Pose, other: Landmarks) -> Registration:
+    def _refined(self, pose: Pose | Warp, other: Landmarks) -> Registration:
         distances, feet = self._nodes.query(self._reference.heads.points)
         heads, feet = self._reference.heads[distances < _NEAR_SHAFT], feet[distances < _NEAR_SHAFT]
         rows = np.arange(0, len(self._dendrites), len(self._dendrites) // _MOST_NODES + 1)

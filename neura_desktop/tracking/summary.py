@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from neura_desktop.notices import (
 )
 from neura_desktop.spines.tables import summary as first_summary
 from neura_desktop.table import rounded
-from neura_desktop.tracking.timelapse import UNDECIDED
+from neura_desktop.tracking.changes import changes
 from neura_desktop.tracking.turnover import SpineHistory, turnover
 
 _NOTABLE_SHARE, _OTHER_VOXELS = 0.1, 0.15
@@ -34,38 +33,6 @@ _FROM_THE_FIRST = (
     "image_quality",
     "segments",
 )
-
-
-@dataclass(frozen=True)
-class Change:
-    """A gain or a loss between two time points."""
-
-    track_id: int
-    before: int
-    after: int
-    is_gain: bool
-    certainty: float
-    """That of the less certain of its two ends, from 0.5 to 1."""
-    is_reviewed: bool
-
-
-def changes(history: SpineHistory) -> list[Change]:
-    """Those in the rates, the most doubtful first."""
-    found = []
-    for interval in history.whole.intervals:
-        ends, is_gained = [interval.before, interval.after], interval.is_gained
-        for row in np.flatnonzero(is_gained | interval.is_lost).tolist():
-            track = history.whole.tracks[row]
-            is_decided = track.decisions[ends] != UNDECIDED
-            certainty = np.where(
-                is_decided, 1, np.maximum(track.chances[ends], 1 - track.chances[ends])
-            ).min()
-            found.append(
-                Change(
-                    track.id, ends[0], ends[1], bool(is_gained[row]), float(certainty), bool(is_decided.all())
-                )
-            )
-    return sorted(found, key=lambda change: change.certainty)
 
 
 def summary(history: SpineHistory) -> dict[str, Any]:
@@ -89,6 +56,8 @@ def summary(history: SpineHistory) -> dict[str, Any]:
         "not_known_count": not_known,
         "turnover": rounded(turnover(stable, gained, lost)),
         "survival": rounded(whole.survival(timelapse.aligned[-1])[0]),
+        "times_by_landmarks": sum(time.guidance.pairs is not None for time in timelapse.times),
+        "times_left_out": len(timelapse.times) - len(timelapse.aligned),
         "changes_reviewed": sum(change.is_reviewed for change in found),
         "changes_to_review": sum(not change.is_reviewed for change in found),
         "corrected": first["corrected"] or timelapse.is_corrected,
@@ -107,14 +76,25 @@ def _warnings(history: SpineHistory) -> list[Notice]:
     timelapse, whole = history.timelapse, history.whole
     times, length, found = timelapse.times, float(whole.edge_lengths.sum()), []
     found += [note for note in map(as_notice, timelapse.notes) if note.severity >= SERIOUS]
-    if unaligned := [index for index, time in enumerate(times) if time.nodes is None]:
+    if unaligned := [
+        index for index, time in enumerate(times) if time.nodes is None and not time.guidance.is_left_out
+    ]:
         found.append(
             Notice(
                 "unaligned",
                 "The dendrites were not found at {times}. No spine is known there, and the intervals pass "
                 "over it.",
+                "If it is the same place and only hazy, align it by hand in the window.",
                 severity=SERIOUS,
                 times=own_words(_named(unaligned)),
+            )
+        )
+    if left_out := [index for index, time in enumerate(times) if time.guidance.is_left_out]:
+        found.append(
+            Notice(
+                "time_left_out",
+                "You left out {times}, and the intervals pass over it.",
+                times=own_words(_named(left_out)),
             )
         )
     if doubtful := [index for index, time in enumerate(times) if time.is_in_doubt]:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.notices import Name, Notice, about, notice_of
+from neura_desktop.notices import Name, about, notice_of
 from neura_desktop.progress import Progress
-from neura_desktop.remedies import Remedy
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, SpineAnalysis
 from neura_desktop.spines.network.segmenter import Room, segmenter_of
 from neura_desktop.spines.pipeline import require_fine_voxels
@@ -19,6 +19,7 @@ from neura_desktop.tracking.landmarks import Landmarks
 from neura_desktop.tracking.registration import Registrar
 from neura_desktop.tracking.series import Series
 from neura_desktop.tracking.sightings import Look, look_at, with_decisions
+from neura_desktop.tracking.timelapse import Guidance
 from neura_desktop.volume import Spacing, Volume
 
 
@@ -36,7 +37,9 @@ def flattening_of(first: SpineAnalysis) -> float:
     return float(np.clip(1.1 / max(FWHM_PER_SIGMA * first.optics.axial, 1.5 * first.steps[0]), 0.25, 0.8))
 
 
-def survey(series: Series, first: SpineAnalysis, room: Room | None, progress: Progress) -> list[Surveyed]:
+def survey(
+    series: Series, first: SpineAnalysis, room: Room | None, progress: Progress, guides: Sequence[Guidance]
+) -> list[Surveyed]:
     """One entry for each time point, aligned to the analysis `first`. One image is in memory at a time."""
     count, dendrites, found = len(series.moments), first.dendrites, []
     settings = replace(first.settings, dendrites_are="dark" if first.reading.is_dark else "bright")
@@ -44,6 +47,9 @@ def survey(series: Series, first: SpineAnalysis, room: Room | None, progress: Pr
         part = progress.part(index / count, (index + 1) / count, f"Time point {index + 1} of {count}")
         image = series.read(index)
         _require_alike(image, first, series.name(index))
+        if guides[index].is_left_out:
+            found.append(Surveyed(image.steps, image.fingerprint(), None, False))
+            continue
         own = settings if index else first.settings  # the first one's maps are still at hand
         segmenter = segmenter_of(image, own, part.part(0, 0.05), room)
         segmentation = segmenter.everywhere(
@@ -57,6 +63,11 @@ def survey(series: Series, first: SpineAnalysis, room: Room | None, progress: Pr
                 image, segmentation, dendrites, 0, own, measuring, first.retouches, is_reference=True
             )
             look = look and _as_decided(look, first)
+        elif (pairs := guides[index].pairs) is not None:
+            guided = registrar.register_by(pairs, landmarks)
+            look = look_at(
+                image, segmentation, dendrites.replace(points=guided.nodes), guided.turn, own, measuring
+            )
         elif (match := registrar.register(landmarks, part)) and match.is_plausible(
             not series.is_apart(index)
         ):
@@ -64,22 +75,18 @@ def survey(series: Series, first: SpineAnalysis, room: Room | None, progress: Pr
             moved = dendrites.replace(points=match.nodes)
             if look := look_at(image, segmentation, moved, match.turn, own, measuring):
                 registrar.remember(landmarks, Alignment(look.nodes, dendrites.points, -look.turn), look.turn)
-        if look is None and series.is_apart(index):
-            raise NeuraError(
-                f"The dendrites of the first image were not found in {series.name(index)}. It shows another "
-                "place, is mirrored, has a wrong voxel size, or is too poor. Check it, or leave it out."
-            )
         found.append(Surveyed(image.steps, image.fingerprint(), look, is_in_doubt))
         del image, segmenter, segmentation  # or they would outlive the reading of the next
-    if sum(each.look is not None for each in found) < 2:
-        raise NeuraError(
-            Notice(
-                "no_later_match",
-                "No later time point shows the dendrites of the first.",
-                "Check that the file is a time series of one place, or start from a better time point {how}.",
-                how=Remedy.TIME,
-            )
-        )
+    return _with_common_view(found)
+
+
+def _with_common_view(found: list[Surveyed]) -> list[Surveyed]:
+    """Without the images that have drifted so far that no dendrite would be left for all."""
+    while views := {index: each.look.is_in_view for index, each in enumerate(found) if each.look}:
+        if len(views) < 2 or np.all(list(views.values()), axis=0).any():
+            break
+        worst = min(list(views)[1:], key=lambda index: np.sum(views[index] & views[0]))
+        found[worst] = replace(found[worst], look=None, is_in_doubt=False)
     return found
 
 

@@ -13,9 +13,12 @@ import numpy as np
 from neura_desktop.table import Cell, Column, Table, record_of
 from neura_desktop.tracking import sizes
 from neura_desktop.tracking.alignment import turned
+from neura_desktop.tracking.changes import certainty
 from neura_desktop.tracking.timelapse import UNDECIDED, Status, TimePoint, Track
 from neura_desktop.tracking.turnover import Interval, Population, SpineHistory, ratio, turnover
 from neura_desktop.tracking.units import MINUTES
+
+_GOOD_FROM, _FAIR_FROM = 0.9, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +62,17 @@ class Course:
 
     def change(self, time: int) -> str | None:
         """Since the last time point that could be aligned."""
-        before = next(
-            (t for t in range(time - 1, -1, -1) if self.history.timelapse.times[t].nodes is not None), None
-        )
-        if before is None or not self.in_rates[[before, time]].all():
+        if (before := self._before(time)) is None or not self.in_rates[[before, time]].all():
             return None
         return (None, "gained", "lost", "stable")[2 * self.is_present[before] + self.is_present[time]]
+
+    def change_certainty(self, time: int) -> float | None:
+        is_change = self.change(time) in ("gained", "lost")
+        return certainty(self.track, (self._before(time) or 0, time)) if is_change else None
+
+    def _before(self, time: int) -> int | None:
+        times = self.history.timelapse.times
+        return next((index for index in range(time - 1, -1, -1) if times[index].nodes is not None), None)
 
 
 Row = tuple[Course, int]
@@ -158,7 +166,8 @@ def track_columns(channels: int) -> list[Column[Row]]:
                 f"relative_intensity_ch{n}", "The ratio of head to shaft, over its mean in the baseline"
             ),
         ]
-    return columns
+    meaning = "Of a gain or a loss, the chance that a person would mark it too; 1 once you have"
+    return [*columns, Column("change_certainty", meaning, lambda row: row[0].change_certainty(row[1]))]
 
 
 def _survival(
@@ -234,6 +243,17 @@ class Instant:
         return np.append((there - here).mean(axis=0), warping)
 
     @property
+    def clear_share(self) -> float | None:
+        length = float(self.population.edge_lengths.sum())
+        return None if self.time.nodes is None else ratio(self.population.clear_length(self.index), length)
+
+    @property
+    def quality(self) -> str | None:
+        if (share := self.clear_share) is None:
+            return None
+        return "good" if share >= _GOOD_FROM else "fair" if share >= _FAIR_FROM else "poor"
+
+    @property
     def mean_relative_volume(self) -> float | None:
         known = self.relative_volumes[np.isfinite(self.relative_volumes)]
         return float(np.exp(np.log(known).mean())) if len(known) else None
@@ -274,6 +294,23 @@ TIME_COLUMNS: list[Column[Instant]] = [
         "turn_deg", "About the z axis", lambda each: float(np.degrees(np.angle(np.exp(1j * each.time.turn))))
     ),
     _movement(3, "warping_um", "What shift and turn leave, as a root mean square"),
+    Column(
+        "alignment",
+        "automatic, in doubt, by hand, not found or left out",
+        lambda each: each.time.alignment_words,
+    ),
+    Column(
+        "clear_share",
+        "Of the dendrite, on which it can tell if a spine is there",
+        lambda each: each.clear_share,
+    ),
+    Column(
+        "quality",
+        f"good if {_GOOD_FROM:.0%} of the dendrite is clear, fair from {_FAIR_FROM:.0%}, else poor",
+        lambda each: each.quality,
+    ),
+    Column("contrast_to_noise", "The median along the shafts", lambda each: each.time.contrast),
+    Column("resolution_um", "The median width of the blur in the plane", lambda each: each.time.resolution),
 ]
 
 

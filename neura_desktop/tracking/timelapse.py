@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.notices import Notice
+from neura_desktop.remedies import Remedy
 from neura_desktop.spines.analysis import Edits, Point
 from neura_desktop.volume import Spacing
 
@@ -49,6 +51,15 @@ class Moment:
 
 
 @dataclass(frozen=True, eq=False)
+class Guidance:
+    """What the user has said about aligning a time point."""
+
+    pairs: np.ndarray | None = None
+    """(n, 2, x y z): landmarks in the first image, and the same in this one's own coordinates."""
+    is_left_out: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class TimePoint:
     moment: Moment
     steps: Spacing
@@ -63,6 +74,18 @@ class TimePoint:
     saturated_share: float = 0.0
     shaft_intensity: float | None = None
     """The median over the spines' shafts, above the background."""
+    guidance: Guidance = field(default_factory=Guidance)
+    contrast: float | None = None
+    resolution: float | None = None
+    """Medians along the shafts: their intensity over the noise, and the lateral FWHM in µm."""
+
+    @property
+    def alignment_words(self) -> str:
+        if self.nodes is None:
+            return "left out" if self.guidance.is_left_out else "not found"
+        if self.guidance.pairs is not None:
+            return "by hand"
+        return "in doubt" if self.is_in_doubt else "automatic"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,6 +146,8 @@ class Timelapse:
     """How many time points at the start the relative sizes refer to."""
     notes: tuple[str, ...] = ()
     edits: Edits = field(default_factory=Edits)
+    rejected: tuple[Point, ...] = ()
+    """The places of the tracks that the user has deleted, or linked to another."""
 
     def __repr__(self) -> str:
         return f"Timelapse(tracks={len(self.tracks)}, times={len(self.times)})"
@@ -152,6 +177,19 @@ class Timelapse:
             raise NeuraError(f"Time point {index} could not be aligned with the others. Choose another.")
         return Alignment(self.nodes, time.nodes, time.turn)
 
+    def require_later_time(self) -> None:
+        if len(self.aligned) < 2:
+            raise NeuraError(
+                Notice(
+                    "no_later_match",
+                    "No later time point shows the dendrites of the first. It shows another place, is "
+                    "mirrored, has a wrong voxel size, or is too poor.",
+                    "Check that, start from a better time point {how}, or align a hazy image by hand in the "
+                    "window.",
+                    how=Remedy.TIME,
+                )
+            )
+
     def checked_time(self, index: int) -> int:
         if index not in range(len(self.times)):
             raise NeuraError(f"There is no time point {index}. They run from 0 to {len(self.times) - 1}.")
@@ -180,6 +218,10 @@ class Timelapse:
         by_id = {track.id: track for track in (*self.tracks, *tracks) if track.id not in gone}
         ordered = tuple(by_id[number] for number in sorted(by_id))
         return self.replace(tracks=ordered, next_id=max(self.next_id, max(by_id, default=0) + 1))
+
+    def without_track(self, number: int) -> Timelapse:
+        rejected = (*self.rejected, self.track(number).place)
+        return self.with_tracks((), without=[number]).replace(rejected=rejected)
 
     def replace(self, **changes: Any) -> Timelapse:
         return replace(self, **changes)

@@ -32,7 +32,7 @@ def knots_among(points: np.ndarray) -> np.ndarray:
 class Warp:
     """Of a fixed set of points, whose present positions are `moved`."""
 
-    def __init__(self, pose: Pose, knots: np.ndarray, points: np.ndarray) -> None:
+    def __init__(self, pose: Pose | Warp, knots: np.ndarray, points: np.ndarray) -> None:
         self.pose, self._knots, self._posed = pose, knots, pose(points)
         self.moved = self._posed
         self._nearest = KDTree(knots).query(points)[1]
@@ -43,6 +43,10 @@ class Warp:
         parts = np.array_split(points, len(points) // _POINTS_AT_ONCE + 1)
         shifts = [_covariances(part, self._knots)[self._scales - 1] @ self._weights for part in parts]
         return self.pose(points) + np.vstack(shifts)
+
+    @property
+    def turn(self) -> float:
+        return self.pose.turn
 
     @property
     def strain(self) -> float:

@@ -115,3 +115,73 @@ def test_no_two_commands_that_are_available_together_share_a_key(followed):
         actions = [action for action in followed.window.menus.actions.values() if action.isEnabled()]
         keys = [key.toString() for action in actions for key in action.shortcuts()]
         assert sorted(keys) == sorted(set(keys))
+
+
+def test_the_review_steps_through_the_slices_of_both_times(followed):
+    user, panes = followed, followed.window.viewer.times.panes
+    user.click(panes[0], position(panes[0], drawn.HEADS[0]))
+    user.press("P")
+    assert user.window.viewer.bar.isVisible()
+    assert [pane.caption for pane in panes] == ["0 days, z = 7", "4 days, z = 8"]  # it has sunk by a slice
+
+    def brightness():
+        places = [position(pane, drawn.HEADS[0]) for pane in panes]
+        return np.array(
+            [picture_of(pane)[at.y(), at.x()].mean() for pane, at in zip(panes, places, strict=True)]
+        )
+
+    in_focus = brightness()
+    user.press(*["PgUp"] * 4)
+    assert panes[0].caption == "0 days, z = 3" and (brightness() < in_focus / 3).all()
+    user.press("R")
+    assert user.view.cursor.value[2] == 7
+
+
+def test_a_hazy_day_is_passed_over_listed_and_aligned_by_clicks(user, days):
+    write(drawn.hazy(), days[1])
+    user.open(days[0])
+
+    def follow(dialog):
+        dialog.add(days)
+        wait_until(dialog.accept_button.isEnabled)
+        click(dialog.accept_button)
+
+    with user.answering(follow):
+        user.press("Ctrl+Shift+T")
+    panel, panes = user.window.time.days, user.window.viewer.times.panes
+    assert "could not be aligned" in user.warnings.pop() and figures(user)[:2] == ("1", "1")
+    assert panel.isVisible() and panel.table.table.column("quality") == ["good", "not found", "good"]
+    assert "could not be aligned" in panes[1].caption and panes[1].picture.rgb.any()
+    user.click_row(panel.table, 2)
+    assert user.window.track_review.times.value == (0, 2)
+    user.click_row(panel.table, 1)
+
+    def match(dialog):
+        def mark(side, point):
+            wait_until(lambda: user.session.idle)
+            click(side.pane, position(side.pane, point))
+            wait_until(lambda: user.session.idle)
+
+        first, later = drawn.landmarks()
+        for pair in zip(first, [*later[:2], np.add(later[1], (3, 0, 0))], strict=True):
+            for side, point in zip(dialog.sides, pair, strict=True):
+                mark(side, point)
+        verdicts.append((dialog.verdict.text(), dialog.accept_button.isEnabled()))
+        click(dialog.take_back)
+        mark(dialog.sides[1], later[2])
+        click(dialog.accept_button)
+
+    verdicts = []
+    with user.answering(match):
+        click(panel.align)
+    assert "do not fit each other" in verdicts[0][0] and not verdicts[0][1]
+    errors = user.workspace.tracks.alignment(1)(drawn.HEADS) - drawn.moved(drawn.HEADS, *drawn.MOVES[1])
+    assert (np.abs(errors).max(axis=0) < (0.5, 0.5, 1)).all()
+    assert (
+        panel.table.table.column("alignment")[1] == "by hand"
+        and panel.table.table.column("quality")[1] == "poor"
+    )
+    user.click(panel.leave_out)
+    assert panel.table.table.column("quality")[1] == "left out"
+    user.press("Ctrl+Z")
+    assert user.workspace.tracks.aligned == [0, 1, 2]

@@ -69,6 +69,19 @@ def volumes():
 
 
 @cache
+def hazy():
+    """The middle time point, through so much haze that it cannot be aligned unaided."""
+    clean = fluorescence(SIZES[1], MOVES[1])
+    return recorded(0.03 * clean + ndimage.gaussian_filter(clean, (3, 12, 12)), 7, 150)
+
+
+def landmarks(move=MOVES[1]):
+    """Three spines in the first image and after that move, clicked a little beside their heads."""
+    first = HEADS[[0, 5, 11]]
+    return first, moved(first, *move) + np.random.default_rng(0).normal(0, (0.1, 0.1, 0.3), (3, 3))
+
+
+@cache
 def history():
     return follow_spines(volumes(), times=[0, 4, 8], time_unit="days")
 

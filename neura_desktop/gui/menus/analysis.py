@@ -79,6 +79,7 @@ def fill_time(window: Frame, menus: Menus, menu: QMenu) -> None:
     add("&Follow spines over time…", here(panel.follow.click), "Ctrl+Shift+T", when=panel.follow.isEnabled)
     add("&Review gains and losses", here(panel.toggle_review), "R")
     add("&Add a spine to follow", here(panel.add.click), "A")
+    add("Align this time point by &hand…", here(panel.days.align_by_hand))
     add("&Earlier time point", here(partial(times.step, -1)), "Shift+Left")
     add("&Later time point", here(partial(times.step, 1)), "Shift+Right")
     menu.addSeparator()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +12,8 @@ import numpy as np
 from neura_desktop.gui.models.channels import Look, overlaid
 from neura_desktop.gui.models.marks import SELECTION_COLOUR, Dots, Labels, Lines, Mark
 from neura_desktop.gui.models.pictures import Picture
+from neura_desktop.gui.models.planes import histogram_of, strongest
+from neura_desktop.gui.models.tools import NEAR_SLICES
 from neura_desktop.gui.models.view import SLAB_UM
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.tracking.fates import FATE_COLOURS
@@ -18,6 +21,7 @@ from neura_desktop.tracking.series import Series
 from neura_desktop.tracking.timelapse import Status, Timelapse
 from neura_desktop.volume import Volume
 
+_SAMPLE_GAP_UM = 0.12
 _FRAMES_KEPT, _LONGEST_SIDE, _KNOTS = 3, 700, 33
 _RING_UM, _NUMBERS_FROM, _CLICK_DEPTH = 0.6, 0.07, 3.0
 """In µm: a ring's radius, the screen pixel below which numbers show, and a click's reach along z."""
@@ -31,24 +35,34 @@ class Field:
     extent: np.ndarray
     depth: float | None
     """The middle of a thin slab; `None` for the projection of all slices."""
+    is_slice: bool = False
+    """Whether that depth alone is shown, and no slab."""
+
+    def points(self) -> np.ndarray:
+        """(rows, columns, x y) of the picture's pixels."""
+        counts = np.ceil(self.extent / self.extent.max() * _LONGEST_SIDE).astype(int)
+        return self.corner + (np.moveaxis(np.indices(counts[::-1])[::-1], 0, -1) + 0.5) * self.extent / counts
 
 
 class Frames:
-    """The latest few images of a series. For one thread."""
+    """The latest few images of a series."""
 
     def __init__(self, series_of: Callable[[Workspace], Series]) -> None:
         self._series_of = series_of
         self._images: OrderedDict[str, Volume] = OrderedDict()
-        self._projections: dict[tuple[str, int], Volume] = {}
+        self._projections: dict[tuple[str, int, bool], Volume] = {}
+        self._lock = threading.RLock()
 
-    def picture(self, workspace: Workspace, index: int, field: Field, looks: Sequence[Look]) -> Picture:
+    def picture(
+        self, workspace: Workspace, index: int, field: Field, looks: Sequence[Look], is_dark: bool
+    ) -> Picture:
         """With the contrast of `looks`, which follows the shafts' brightness from time to time."""
         from scipy import ndimage
 
         from neura_desktop.spines.straightened import sampled
 
         timelapse = workspace.require_tracks()
-        image, time = self._image(workspace, index), timelapse.times[index]
+        image, time = self.image(workspace, index), timelapse.times[index]
         knots = field.corner + field.extent * np.moveaxis(np.indices((_KNOTS,) * 2)[::-1], 0, -1) / (
             _KNOTS - 1
         )
@@ -56,8 +70,7 @@ class Frames:
             _shaft_depths(timelapse, knots) if field.depth is None else np.full(knots.shape[:2], field.depth)
         )
         moved = timelapse.alignment(index)(np.dstack([knots, depths]))
-        counts = np.ceil(field.extent / field.extent.max() * _LONGEST_SIDE).astype(int)[::-1]
-        at = (np.indices(counts) + 0.5) * ((_KNOTS - 1) / counts)[:, None, None]
+        at = np.moveaxis((field.points() - field.corner) / field.extent * (_KNOTS - 1), -1, 0)[::-1]
         points = np.dstack([ndimage.map_coordinates(moved[..., axis], at, order=1) for axis in range(3)])
         first = timelapse.times[0].shaft_intensity or 0
         gain = time.shaft_intensity / first if first > 0 and (time.shaft_intensity or 0) > 0 else 1.0  # type: ignore[operator]
@@ -66,50 +79,89 @@ class Frames:
             channel = look.volume.source.channel if look.volume.source else 0
             own = image.in_channel(channel) if channel < len(image.channels) else image
             if field.depth is None:
-                own = self._projection(time.fingerprint, channel, own)
+                own = self._projection(time.fingerprint, channel, own, is_dark)
             black, white = look.contrast
-            return replace(look, volume=own, contrast=(black, black + gain * (white - black)))
+            span = gain * (white - black)
+            return replace(
+                look, volume=own, contrast=(white - span, white) if is_dark else (black, black + span)
+            )
 
         def pixels_of(volume: Volume) -> np.ndarray:
-            rises = [0.0] if volume.is_plane else np.linspace(-SLAB_UM, SLAB_UM, 5)
-            return np.fmax.reduce([sampled(volume, points + np.array([0, 0, rise])) for rise in rises])
+            rises = [0.0] if volume.is_plane or field.is_slice else np.linspace(-SLAB_UM, SLAB_UM, 5)
+            return strongest([sampled(volume, points + np.array([0, 0, rise])) for rise in rises], is_dark)
 
-        return Picture(overlaid([*map(of_this_time, looks)], pixels_of), field.corner, field.extent)
+        picture = Picture(overlaid([*map(of_this_time, looks)], pixels_of), field.corner, field.extent)
+        near = NEAR_SLICES * max(time.steps) if field.is_slice else np.inf
+        return replace(picture, depth=field.depth or 0.0, near=near)
+
+    def own_picture(
+        self, workspace: Workspace, index: int, field: Field, looks: Sequence[Look], is_dark: bool
+    ) -> Picture:
+        """Not aligned, and with a contrast of its own, which a hazy image needs. `field` is in its own µm."""
+        from neura_desktop.spines.straightened import sampled
+
+        image, fingerprint = self.image(workspace, index), workspace.require_tracks().times[index].fingerprint
+        projection = self._projection(
+            fingerprint, image.source.channel if image.source else 0, image, is_dark
+        )
+        look = Look(image, histogram_of(projection.read().ravel()[::7]).contrast, looks[0].table)
+        points = np.insert(field.points(), 2, field.depth or 0, axis=-1)
+        pixels = sampled(projection if field.depth is None else image, points)
+        if field.depth is not None and np.isfinite(pixels).any():  # a slice's ground is not the projection's
+            (black, white), seen = look.contrast, histogram_of(pixels.ravel()).contrast
+            look = replace(
+                look, contrast=(black, max(white, seen[1])) if is_dark else (min(black, seen[0]), white)
+            )
+        return Picture(look.coloured(pixels), field.corner, field.extent)
+
+    def own_point(
+        self, workspace: Workspace, index: int, place: np.ndarray, depth: float | None, is_dark: bool
+    ) -> np.ndarray:
+        """A click at x, y in that time point's own µm. In a projection it gets the depth of what is seen."""
+        image = self.image(workspace, index)
+        depths = np.arange(image.shape[0]) * image.steps[0] if depth is None else np.array([depth])
+        return _strongest_of(np.column_stack([np.tile(place, (len(depths), 1)), depths]), image, is_dark, 3)
 
     def head_at(self, workspace: Workspace, index: int, place: np.ndarray, depth: float | None) -> np.ndarray:
         """The brightest point under a click at x, y, in that time point's own coordinates."""
-        from neura_desktop.spines.straightened import sampled
-
-        timelapse, image = workspace.require_tracks(), self._image(workspace, index)
+        timelapse, image = workspace.require_tracks(), self.image(workspace, index)
         middle = float(_shaft_depths(timelapse, place)) if depth is None else depth
         rises = np.linspace(-1, 1, 25) * (_CLICK_DEPTH if depth is None else SLAB_UM) * (not image.is_plane)
         column = timelapse.alignment(index)(np.append(place, middle)) + rises[:, None] * (0, 0, 1)
-        around = np.insert(np.indices((3, 3)).reshape(2, -1).T - 1, 2, 0, axis=1) * 0.12
-        sign = -1 if workspace.require_spines().reading.is_dark else 1
-        return column[
-            np.nan_to_num(sign * sampled(image, column[:, None] + around).mean(axis=1), nan=-np.inf).argmax()
-        ]
+        return _strongest_of(column, image, workspace.require_spines().reading.is_dark, 1)
 
-    def _image(self, workspace: Workspace, index: int) -> Volume:
+    def image(self, workspace: Workspace, index: int) -> Volume:
         from neura_desktop.tracking.measuring import read_again
 
         timelapse = workspace.require_tracks()
         key = timelapse.times[index].fingerprint
-        if key not in self._images:
-            while len(self._images) >= _FRAMES_KEPT:
-                gone, _ = self._images.popitem(last=False)
-                self._projections = {
-                    pair: each for pair, each in self._projections.items() if pair[0] != gone
-                }
-            self._images[key] = read_again(self._series_of(workspace), timelapse, index)
-        self._images.move_to_end(key)
-        return self._images[key]
+        with self._lock:
+            if key not in self._images:
+                while len(self._images) >= _FRAMES_KEPT:
+                    gone, _ = self._images.popitem(last=False)
+                    self._projections = {
+                        own: each for own, each in self._projections.items() if own[0] != gone
+                    }
+                self._images[key] = read_again(self._series_of(workspace), timelapse, index)
+            self._images.move_to_end(key)
+            return self._images[key]
 
-    def _projection(self, fingerprint: str, channel: int, image: Volume) -> Volume:
-        if (fingerprint, channel) not in self._projections:
-            brightest = np.fmax.reduce([np.fmax.reduce(slab) for _, slab in image.slabs()])
-            self._projections[fingerprint, channel] = Volume(brightest, image.steps)
-        return self._projections[fingerprint, channel]
+    def _projection(self, fingerprint: str, channel: int, image: Volume, is_dark: bool) -> Volume:
+        with self._lock:
+            if (key := (fingerprint, channel, is_dark)) not in self._projections:
+                pixels = strongest([strongest(slab, is_dark) for _, slab in image.slabs()], is_dark)
+                self._projections[key] = Volume(pixels, image.steps)
+            return self._projections[key]
+
+
+def _strongest_of(points: np.ndarray, image: Volume, is_dark: bool, reach: int) -> np.ndarray:
+    """The point whose surroundings, `reach` steps either way in the plane, stand out most."""
+    from neura_desktop.spines.straightened import sampled
+
+    square = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
+    values = sampled(image, points[:, None] + np.insert(square, 2, 0, axis=1) * _SAMPLE_GAP_UM)
+    means = np.ma.masked_invalid(-values if is_dark else values).mean(axis=1)
+    return points[means.filled(-np.inf).argmax()]
 
 
 def shown_heads(timelapse: Timelapse, index: int) -> np.ndarray:
@@ -121,6 +173,7 @@ def shown_heads(timelapse: Timelapse, index: int) -> np.ndarray:
 def track_marks(workspace: Workspace, index: int, other: int, selected: Collection[int]) -> list[Mark]:
     """A ring on each spine at either of two times, in the colour of what became of it between them."""
     timelapse, dendrites = workspace.require_tracks(), workspace.require_spines().dendrites
+    other = other if other in timelapse.aligned else index
     tracks, heads, ends = timelapse.tracks, shown_heads(timelapse, index), sorted((index, other))
     is_present = np.array([track.is_present[ends] for track in tracks], bool).reshape(-1, 2)
     fates = np.array(["", "gained", "lost", "stable"], object)[is_present @ (2, 1)]

@@ -22,6 +22,7 @@ SATURATION = "Saturation check"
 DIVERGING = ("#2457c5", "#8db4f0", "#ececec", "#f29b7c", "#c0182b")
 SEQUENTIAL = ("#34307a", "#2a78b5", "#35b09a", "#a6d854", "#fde74c")
 DISTINCT = ("#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442", "#4f6fe0", "#d55e00", "#b8bec8")
+QUALITY_COLOURS = {"good": "#35b09a", "fair": "#e6b422", "poor": "#e0603c"}
 
 
 def rgb(colour: str) -> tuple[int, ...]:

@@ -36,6 +36,9 @@ class Picture:
     """These two are across and down."""
     marks: Sequence[Mark] = ()
     plane: Plane = Plane.XY
+    depth: float = 0.0
+    near: float = np.inf
+    """Marks further than this from that depth are drawn faint."""
 
 
 def close_ups(spine: Spine, looks: Sequence[Look], is_dark: bool) -> list[Picture]:

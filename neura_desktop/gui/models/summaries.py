@@ -14,12 +14,17 @@ from neura_desktop.table import Table, rounded
 from neura_desktop.tracking import sizes
 from neura_desktop.tracking.fates import fate
 from neura_desktop.tracking.timelapse import UNDECIDED, Timelapse
+from neura_desktop.tracking.units import time_names
 from neura_desktop.wording import shown
 
 _LEADING_SPINE_COLUMNS = ("spine_id", "type", "length_um", "volume_um3", "confidence", "reviewed")
 _LEADING_SEGMENT_COLUMNS = (
     "segment_id", "name", "length_um", "spine_count", "spines_per_um", "label",
     "hidden_length_um", "branch_order",
+)  # fmt: skip
+_DAY_COLUMNS = (
+    "time_index", "time", "quality", "spine_count", "gained", "lost", "clear_share", "alignment",
+    "contrast_to_noise", "resolution_um", "image",
 )  # fmt: skip
 
 
@@ -87,7 +92,8 @@ def segment_rows(analysis: SpineAnalysis) -> Table:
 
 def track_results(timelapse: Timelapse, first: SpineAnalysis) -> tuple[Summary, Table]:
     """The totals, and a row for each track on the segments."""
-    from neura_desktop.tracking.summary import changes, summary
+    from neura_desktop.tracking.changes import changes
+    from neura_desktop.tracking.summary import summary
     from neura_desktop.tracking.turnover import SpineHistory
 
     totals = summary(history := SpineHistory(timelapse, first))
@@ -112,6 +118,24 @@ def track_results(timelapse: Timelapse, first: SpineAnalysis) -> tuple[Summary, 
     )
     table = Table(("track_id", "fate", "certainty", "relative_volume", "reviewed"), rows)
     return Summary.of(figures, notices_in(totals), notices_in(totals, "notes")), table
+
+
+def day_rows(timelapse: Timelapse, first: SpineAnalysis) -> Table:
+    """For each time point its quality, and the changes on the way to it."""
+    from neura_desktop.tracking.turnover import SpineHistory
+
+    history = SpineHistory(timelapse, first)
+    changes = {each.after: {"gained": each.gained, "lost": each.lost} for each in history.whole.intervals}
+    records = [
+        row
+        | {"time": name, "quality": row["quality"] or row["alignment"]}
+        | ({} if row["aligned"] else {"spine_count": None})
+        | changes.get(index, {})
+        for index, (row, name) in enumerate(
+            zip(history.table("times").records(), time_names(timelapse.minutes), strict=True)
+        )
+    ]
+    return Table.from_records(_DAY_COLUMNS, [dict.fromkeys(_DAY_COLUMNS) | row for row in records])
 
 
 def tracing_summary(skeleton: Skeleton) -> Summary:

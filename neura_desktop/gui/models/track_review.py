@@ -10,7 +10,7 @@ from neura_desktop.gui.models.editing import Editor, typed
 from neura_desktop.gui.models.events import Event, Value
 
 if TYPE_CHECKING:
-    from neura_desktop.tracking.summary import Change
+    from neura_desktop.tracking.changes import Change
     from neura_desktop.tracking.timelapse import Timelapse, Track
 
 
@@ -26,6 +26,7 @@ class TrackReview:
         self.position = 0
         self._editor, self._view = editor, editor.view
         self._nodes: np.ndarray | None = None
+        self._images: list[str] = []
         editor.workspace.connect(self._follow_workspace)
         editor.view.subject.connect(self.stop)
 
@@ -62,11 +63,12 @@ class TrackReview:
     def show(self, number: int) -> None:
         self._view.select(tracks=[number])
         for track in self.selected:
+            self._view.move_cursor(np.array(track.place))
             self.aimed.emit(np.array(track.place))
 
     def start(self) -> bool:
         """False if nothing has changed. If all changes are reviewed already, they come again."""
-        from neura_desktop.tracking.summary import changes
+        from neura_desktop.tracking.changes import changes
         from neura_desktop.tracking.turnover import SpineHistory
 
         workspace = self._editor.workspace.value
@@ -142,9 +144,13 @@ class TrackReview:
 
     def _follow_workspace(self) -> None:
         nodes = self.timelapse.is_in_view if self.timelapse else None
-        if nodes is not self._nodes:  # another series, and no mere correction
-            self._nodes = nodes
-            self.times.value = (0, self.timelapse.aligned[1] if self.timelapse else 1)
-            self.stop()
-            self.times.emit()
-            self.aimed.emit(None)
+        if nodes is self._nodes:  # a mere correction
+            return
+        images = [time.fingerprint for time in self.timelapse.times] if self.timelapse else []
+        is_realigned, self._nodes, self._images = bool(images) and images == self._images, nodes, images
+        aligned = self.timelapse.aligned if self.timelapse else [0]
+        later = self.times.value[1] if is_realigned else next(iter(aligned[1:]), 1)
+        self.times.value = (max(index for index in aligned if index < later), later)
+        self.stop()
+        self.times.emit()
+        self.aimed.emit(None)

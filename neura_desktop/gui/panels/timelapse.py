@@ -5,14 +5,15 @@ from __future__ import annotations
 import os
 
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
 from neura_desktop.gui.dialogs.questions import confirm
 from neura_desktop.gui.dialogs.series import SeriesDialog
 from neura_desktop.gui.dialogs.voxel_size import with_voxel_size
 from neura_desktop.gui.exports import Exports
-from neura_desktop.gui.models.summaries import Summary, track_results
+from neura_desktop.gui.models.summaries import Summary, day_rows, track_results
 from neura_desktop.gui.models.track_review import TrackReview
+from neura_desktop.gui.panels.days import DaysPanel
 from neura_desktop.gui.panels.track_decisions import TrackDecisions
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.widgets.basic import button, column, fill, frame, label, row
@@ -20,6 +21,7 @@ from neura_desktop.gui.widgets.summary import SummaryCard
 from neura_desktop.gui.widgets.table import TableView
 from neura_desktop.table import Table
 from neura_desktop.tracking.fates import FATE_COLOURS
+from neura_desktop.wording import counted
 
 _INTRODUCTION = (
     "Open the first time point, or a file with a time axis. Its spines are then followed through the later "
@@ -53,10 +55,13 @@ class TimePanel(QWidget):
         for toggle in (self.start_review, self.add):
             toggle.setCheckable(True)
         self.export = button("Export the report…", exports.timelapse_report, "export")
+        self.days, self.lists = DaysPanel(session, review), QTabWidget(documentMode=True)
+        self.lists.addTab(self.table, "Spines")
+        self.lists.addTab(self.days, "Time points")
         results = column(
-            self.summary, row(self.start_review, self.add), self.decisions, self.table, row(self.export, None)
+            self.summary, row(self.start_review, self.add), self.decisions, self.lists, row(self.export, None)
         )
-        results.setStretchFactor(self.table, 1)
+        results.setStretchFactor(self.lists, 1)
         self._introduction, self._results = frame(column(label(_INTRODUCTION, "muted"), None)), frame(results)
         fill(self, column(self.follow, self._introduction, self._results))
         self.table.chosen.connect(
@@ -89,7 +94,17 @@ class TimePanel(QWidget):
     def _ask(self) -> None:
         dialog = SeriesDialog(self, self._session)
         if dialog.confirmed():
-            self._session.apply("timelapse", dialog.values, self._view.select)
+            self._session.apply("timelapse", dialog.values, self._followed)
+
+    def _followed(self) -> None:
+        """A time point that was passed over is put in front of the user."""
+        self._view.select()
+        timelapse = self._session.workspace.value.require_tracks()
+        if missing := [index for index, time in enumerate(timelapse.times) if time.nodes is None]:
+            self.lists.setCurrentWidget(self.days)
+            self.review.show_time(missing[0])
+            problem = f"{counted(len(missing), 'time point')} could not be aligned, and will not count."
+            self._session.said.emit("warning", f"{problem} If it is the same place, choose Align by hand.")
 
     def _refresh(self) -> None:
         workspace = self._session.workspace.value
@@ -100,12 +115,15 @@ class TimePanel(QWidget):
         self._results.setVisible(timelapse is not None)
         if timelapse is None or first is None:
             self._tabulator.discard()
-            self._show((Summary({}), Table((), ())))
+            self._show((Summary({}), Table((), ()), Table((), ())))
         elif self.isVisible():
             self.summary.expect()
-            self._tabulator.replace(lambda _: track_results(timelapse, first), self._show)
+            self._tabulator.replace(
+                lambda _: (*track_results(timelapse, first), day_rows(timelapse, first)), self._show
+            )
 
-    def _show(self, results: tuple[Summary, Table]) -> None:
+    def _show(self, results: tuple[Summary, Table, Table]) -> None:
         self.summary.show_summary(results[0])
         self.table.show_table(results[1])
+        self.days.show_days(results[2])
         self.table.select_keys(self._view.selected_tracks.value)

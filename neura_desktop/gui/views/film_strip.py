@@ -47,6 +47,8 @@ class FilmStrip(QWidget):
                 )
                 painter.setPen(QPen(QColor(SELECTION_COLOUR), 1))
                 painter.drawText(box.adjusted(4, 2, 0, 0), Qt.AlignmentFlag.AlignTop, names[time])
+                if not timelapse.times[time].is_clear[timelapse.node_of(chosen[0])]:
+                    painter.drawText(box.adjusted(4, 0, 0, -2), Qt.AlignmentFlag.AlignBottom, "unclear here")
                 if time in self._review.times.value:
                     painter.drawRect(box)
 

@@ -17,6 +17,21 @@ _ZOOM_PER_NOTCH = 1.2
 _SLICE_MODIFIERS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
 
 
+class SliceWheel:
+    def __init__(self) -> None:
+        self._angle = 0
+
+    def slices(self, event: QWheelEvent) -> int | None:
+        """How far this turn steps through the slices; `None` if it zooms."""
+        if not event.modifiers() & _SLICE_MODIFIERS:
+            return None
+        # A touchpad sends many small turns, which add up to a step.
+        self._angle += event.angleDelta().y() or event.angleDelta().x()
+        notches = int(self._angle / _WHEEL_NOTCH)
+        self._angle -= notches * _WHEEL_NOTCH
+        return -notches
+
+
 class MouseControl:
     def __init__(self, view: ViewState, pointer_at: Callable[[QMouseEvent | QWheelEvent], Pointer]) -> None:
         self._view = view
@@ -25,7 +40,7 @@ class MouseControl:
         self._last = QPointF()
         self._dragging = False
         self._claimed_by: Tool | None = None
-        self._wheel_angle = 0
+        self._wheel = SliceWheel()
 
     def press(self, event: QMouseEvent) -> None:
         if self._pressed is None:
@@ -67,12 +82,8 @@ class MouseControl:
     def wheel(self, event: QWheelEvent) -> None:
         pointer = self._pointer_at(event)
         angle = event.angleDelta().y() or event.angleDelta().x()
-        if event.modifiers() & _SLICE_MODIFIERS:
-            # A touchpad sends many small turns, which add up to a step.
-            self._wheel_angle += angle
-            notches = int(self._wheel_angle / _WHEEL_NOTCH)
-            self._wheel_angle -= notches * _WHEEL_NOTCH
-            self._view.step_slice(pointer.plane, -notches)
+        if (slices := self._wheel.slices(event)) is not None:
+            self._view.step_slice(pointer.plane, slices)
         else:
             self.zoom(_ZOOM_PER_NOTCH ** (angle / _WHEEL_NOTCH), pointer)
 

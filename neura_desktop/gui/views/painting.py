@@ -45,7 +45,9 @@ class Screen:
         """Shows all of it."""
         centre = np.zeros(3)
         centre[picture.plane.axes] = picture.corner + picture.extent / 2
-        return cls(picture.plane, centre, float((picture.extent / size).max()), size, 0, np.inf)
+        return cls(
+            picture.plane, centre, float((picture.extent / size).max()), size, picture.depth, picture.near
+        )
 
     def to_pixels(self, points: np.ndarray) -> np.ndarray:
         return (points - self.centre)[..., self.plane.axes] / self.pixel + self.size / 2

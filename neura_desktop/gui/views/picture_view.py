@@ -18,7 +18,9 @@ class PictureView(QWidget):
         super().__init__()
         self.picture: Picture | None = None
         self.caption, self._view = caption, view
-        view.hidden.connect(self.update)
+        self.always_marked = False
+        """Whether its marks show even while the spines are switched off."""
+        view.hidden.connect(self.update, self.destroyed.connect)
 
     @property
     def screen_map(self) -> Screen | None:
@@ -37,7 +39,7 @@ class PictureView(QWidget):
                 size = picture.extent / screen.pixel
                 painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
                 painter.drawImage(QRectF(*(screen.size - size) / 2, *size), as_image(picture.rgb))
-                for mark in picture.marks if self._view.shows(Layer.SPINES) else ():
+                for mark in picture.marks if self.always_marked or self._view.shows(Layer.SPINES) else ():
                     paint_mark(painter, screen, mark)
                 if self._view.shows(Layer.SCALE_BAR):
                     paint_scale_bar(painter, screen, *self._view.grid.value.shown_unit)

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QResizeEvent, QShowEvent, QWheelEvent
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QCheckBox, QSlider, QWidget
 
 from neura_desktop.gui.figure import Panel
@@ -20,43 +20,13 @@ from neura_desktop.gui.models.tools import Pointer
 from neura_desktop.gui.models.track_review import TrackReview
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.views.film_strip import FilmStrip
-from neura_desktop.gui.views.picture_view import PictureView
+from neura_desktop.gui.views.pane import Aim, Pane
 from neura_desktop.gui.widgets.basic import column, fill, frame, label, row
 from neura_desktop.progress import Progress
+from neura_desktop.tracking.timelapse import Timelapse
 from neura_desktop.tracking.units import time_names
 
-_CLOSE_UP_UM, _SLAB_BELOW_UM, _NARROWEST_UM, _CLICK_UM = 9.0, 25.0, 2.0, 0.6
-_DRAG_PIXELS = 4
-
-
-class Pane(PictureView):
-    """It reports in screen pixels from its middle."""
-
-    clicked, dragged, zoomed = Signal(object, bool), Signal(object), Signal(float, object)
-
-    def __init__(self, session: Session) -> None:
-        super().__init__(session.view)
-        self._last, self._is_dragged = np.zeros(2), False
-        self.setMinimumSize(120, 120)
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._last, self._is_dragged = self._at(event), False
-
-    def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        shift = self._at(event) - self._last
-        if self._is_dragged or np.abs(shift).max() > _DRAG_PIXELS:
-            self._last, self._is_dragged = self._at(event), True
-            self.dragged.emit(shift)
-
-    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        if not self._is_dragged and event.button() == Qt.MouseButton.LeftButton:
-            self.clicked.emit(self._at(event), bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier))
-
-    def wheelEvent(self, event: QWheelEvent) -> None:
-        self.zoomed.emit(1.25 ** (event.angleDelta().y() / 120), self._at(event))
-
-    def _at(self, event: QMouseEvent | QWheelEvent) -> np.ndarray:
-        return np.array([event.position().x() - self.width() / 2, event.position().y() - self.height() / 2])
+_CLOSE_UP_UM, _SLAB_BELOW_UM, _CLICK_UM = 9.0, 25.0, 0.6
 
 
 class TimeView(QWidget):
@@ -64,9 +34,8 @@ class TimeView(QWidget):
         super().__init__()
         self._session, self._view, self._review = session, session.view, review
         self._worker, self._frames = session.new_worker(), Frames(session.series)
-        self._aim: tuple[np.ndarray, float] | None = None
-        """The middle x, y and the narrower side of a pane in µm; `None` shows the whole field."""
-        self.panes, self.strip = [Pane(session), Pane(session)], FilmStrip(session, review)
+        self._aim = Aim()
+        self.panes, self.strip = [Pane(self._view, self._aim) for _ in range(2)], FilmStrip(session, review)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setMinimum(1)
         self.slider.setPageStep(1)
@@ -81,10 +50,10 @@ class TimeView(QWidget):
         fill(self, layout, 0)
         for side, pane in enumerate(self.panes):
             pane.clicked.connect(partial(self._click, side))
-            pane.dragged.connect(self._pan)
-            pane.zoomed.connect(self._zoom)
+            pane.stepped.connect(partial(self._view.step_slice, Plane.XY))
         self.slider.valueChanged.connect(self._slid)
         self.beside_first.toggled.connect(self._slid)
+        on_any(self._load, self._aim.changed, self._view.cursor, self._view.projected)
         review.aimed.connect(self.look_at)
         review.is_adding.connect(self._show_cursor)
         on_any(
@@ -92,8 +61,8 @@ class TimeView(QWidget):
         )
 
     def look_at(self, place: np.ndarray | None) -> None:
-        self._aim = None if place is None else (place[:2], min(self._camera()[1], _CLOSE_UP_UM))
-        self._load()
+        side = min(float(self.panes[0].bounds[1].min()), _CLOSE_UP_UM)
+        self._aim.set(None if place is None else (place[:2], side))
 
     def step(self, direction: int) -> None:
         self.slider.setValue(self.slider.value() + direction)
@@ -113,38 +82,17 @@ class TimeView(QWidget):
     def resizeEvent(self, _event: QResizeEvent) -> None:
         self._load()
 
-    @property
-    def _size(self) -> np.ndarray:
-        return np.array([self.panes[0].width(), self.panes[0].height()], float)
-
-    def _camera(self) -> tuple[np.ndarray, float]:
-        grid = self._view.grid.value
-        return self._aim or (grid.centre[:2], float((grid.extent[:2] / self._size).max() * self._size.min()))
-
     def _field(self) -> Field:
-        centre, side = self._camera()
-        extent, chosen = side * self._size / self._size.min(), self._review.selected
-        return Field(
-            centre - extent / 2, extent, chosen[0].place[2] if chosen and side < _SLAB_BELOW_UM else None
-        )
+        """Close up, the projection is of a slab round the selected spine."""
+        view, (corner, extent), chosen = self._view, self.panes[0].bounds, self._review.selected
+        if not view.projected.value:
+            return Field(corner, extent, view.grid.value.point(view.cursor.value)[2], is_slice=True)
+        return Field(corner, extent, chosen[0].place[2] if chosen and extent.min() < _SLAB_BELOW_UM else None)
 
-    def _pan(self, pixels: np.ndarray) -> None:
-        centre, side = self._camera()
-        self._aim = centre - pixels * side / self._size.min(), side
-        self._load()
-
-    def _zoom(self, factor: float, pixels: np.ndarray) -> None:
-        centre, side = self._camera()
-        closer = float(np.clip(side / factor, _NARROWEST_UM, 4 * self._view.grid.value.extent.max()))
-        self._aim = centre + pixels * (side - closer) / self._size.min(), closer
-        self._load()
-
-    def _click(self, side: int, pixels: np.ndarray, shift: bool) -> None:
+    def _click(self, side: int, place: np.ndarray, shift: bool) -> None:
         timelapse, time, field = self._review.timelapse, self._review.times.value[side], self._field()
         if timelapse is None or time not in timelapse.aligned:
             return
-        pixel = field.extent[0] / self._size[0]
-        place = field.corner + field.extent / 2 + pixels * pixel
         if self._review.is_adding.value:
             workspace = self._session.workspace.value
             self._worker.submit(
@@ -152,10 +100,14 @@ class TimeView(QWidget):
                 lambda head: self._review.add(head, time),
             )
             return
-        pointer = Pointer(np.append(place, field.depth or 0), Plane.XY, pixel, field.depth is None)
+        pointer = Pointer(
+            np.append(place, field.depth or 0), Plane.XY, self.panes[0].pixel, field.depth is None
+        )
         found = pointer.nearest(shown_heads(timelapse, time), _CLICK_UM)
         ids = set() if found is None else {timelapse.tracks[found].id}
         self._view.pick(ids ^ set(self._view.selected_tracks.value) if shift else ids)
+        if found is not None and not field.is_slice:
+            self._view.move_cursor(np.array(timelapse.tracks[found].place))
 
     def _slid(self) -> None:
         self._review.show_time(self.slider.value(), self.beside_first.isChecked())
@@ -174,25 +126,35 @@ class TimeView(QWidget):
         with QSignalBlocker(self.slider):
             self.slider.setMaximum(len(timelapse.times) - 1)
             self.slider.setValue(times[1])
-        names, field, selected = (
-            time_names(timelapse.minutes),
-            self._field(),
-            self._view.selected_tracks.value,
-        )
-        self._time.setText(f"{times[1]} of 0–{len(names) - 1}")
+        self._aim.extent = self._view.grid.value.extent[:2]
+        field, selected, is_dark = self._field(), self._view.selected_tracks.value, self._view.is_dark.value
+        self._time.setText(f"{times[1]} of 0–{len(timelapse.times) - 1}")
 
-        def draw(progress: Progress) -> list[Picture | None]:
-            pictures: list[Picture | None] = [None, None]
-            for side, (time, other) in enumerate((times, times[::-1])):
+        def draw(progress: Progress) -> list[Picture]:
+            pictures = []
+            for time, other in (times, times[::-1]):
+                progress.check()
                 if time in timelapse.aligned:
-                    progress.check()
-                    picture = self._frames.picture(workspace, time, field, looks)
-                    pictures[side] = replace(picture, marks=track_marks(workspace, time, other, selected))
+                    picture = self._frames.picture(workspace, time, field, looks, is_dark)
+                    pictures.append(replace(picture, marks=track_marks(workspace, time, other, selected)))
+                else:
+                    pictures.append(self._frames.own_picture(workspace, time, field, looks, is_dark))
             return pictures
 
-        def show(pictures: list[Picture | None]) -> None:
+        def show(pictures: list[Picture]) -> None:
             for pane, picture, time in zip(self.panes, pictures, times, strict=True):
-                pane.caption = names[time] + ": could not be aligned" * (picture is None)
+                pane.caption = _caption(timelapse, time, field)
                 pane.show_picture(picture)
 
         self._worker.replace(draw, show, let_finish=True)
+
+
+def _caption(timelapse: Timelapse, index: int, field: Field) -> str:
+    """With the image's own slice in the middle of the view."""
+    name, time = time_names(timelapse.minutes)[index], timelapse.times[index]
+    if time.nodes is None:
+        return f"{name}: {'left out' if time.guidance.is_left_out else 'could not be aligned'}"
+    if not field.is_slice:
+        return name
+    middle = timelapse.alignment(index)(np.append(field.corner + field.extent / 2, field.depth or 0))
+    return f"{name}, z = {round(middle[2] / time.steps[0])}"

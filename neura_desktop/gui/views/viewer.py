@@ -167,10 +167,8 @@ class Viewer(QWidget):
 
     def _show_bar(self) -> None:
         volume = self._session.workspace.value.volume
-        self.bar.setVisible(
-            bool(volume and not volume.is_plane and self._view.layout.value is not Layout.SCENE)
-            and self.times.isHidden()
-        )
+        has_slices = self._view.layout.value is not Layout.SCENE or not self.times.isHidden()
+        self.bar.setVisible(bool(volume and not volume.is_plane and has_slices))
 
     def _keep_fitted(self) -> None:
         grid = self._view.grid.value
