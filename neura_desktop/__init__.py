@@ -21,18 +21,20 @@ if TYPE_CHECKING:
     from neura_desktop.operators.workspace import Workspace
     from neura_desktop.skeleton.graph import Skeleton
     from neura_desktop.spines.analysis import SpineAnalysis
+    from neura_desktop.statistics.plan import Plan
     from neura_desktop.table import Table
     from neura_desktop.tracking.turnover import SpineHistory
     from neura_desktop.volume import Volume
 
 __all__ = [
-    "Mesh", "NeuraError", "Skeleton", "SpineAnalysis", "SpineHistory", "Study", "Table", "Volume",
+    "Mesh", "NeuraError", "Plan", "Skeleton", "SpineAnalysis", "SpineHistory", "Study", "Table", "Volume",
     "Workspace", "__version__", "apply", "detect_spines", "extract_surface", "follow_spines", "open_study",
     "read", "run_study", "trace", "write",
 ]  # fmt: skip
 
 _CLASS_HOMES = {
     "Mesh": "mesh.surface",
+    "Plan": "statistics.plan",
     "Skeleton": "skeleton.graph",
     "SpineAnalysis": "spines.analysis",
     "SpineHistory": "tracking.turnover",

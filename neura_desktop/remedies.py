@@ -41,4 +41,6 @@ class Remedy(Enum):
 
     def in_the_window(self, at_hand: Iterable[Remedy] = ()) -> str:
         """`at_hand` are the remedies whose fields stand above the text, in its own dialog."""
-        return "above" if any(other.value[1] == self.value[1] for other in at_hand) else self.value[1]
+        if not any(other.value[1] == self.value[1] for other in at_hand):
+            return self.value[1]
+        return "under Design" if self.value[1] == _DESIGN_DIALOG else "above"

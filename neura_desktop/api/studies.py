@@ -15,6 +15,7 @@ from neura_desktop.files import absolute
 from neura_desktop.notices import FACT, Notice
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
+from neura_desktop.statistics.plan import Plan
 from neura_desktop.table import Table
 
 if TYPE_CHECKING:
@@ -37,6 +38,32 @@ class Study:
     def stacks(self) -> list[str]:
         """Their names, as in the column ``file`` of the tables."""
         return [stack.name for stack in self._roster().stacks]
+
+    @property
+    def plan(self) -> Plan:
+        """The choices by which its groups are compared and drawn."""
+        return Plan.from_json(self._roster().plan)
+
+    @property
+    def design(self) -> str:
+        """Its factors, units and their numbers in words; empty without a sheet of groups."""
+        from neura_desktop.studies.comparing import design_of
+
+        roster = self._roster()
+        return design_of(roster).words if roster.members else ""
+
+    def compare(self, plan: Plan | None = None, *, groups: str | Path | None = None) -> Table:
+        """Compare the groups again, by another plan or sheet, without measuring. Returns the comparisons."""
+        from neura_desktop.studies import running
+
+        with reported() as progress, running.opened(self.folder) as roster:
+            if not (groups or roster.sheet):
+                raise NeuraError("This study has no groups. Give a sheet of them.")
+            outcome = running.revise(
+                roster, sheet=groups, plan=plan and vars(plan), progress=_as_notes(progress)
+            )
+            _warn(outcome.notices, progress)
+        return self.table("comparisons")
 
     def summary(self) -> dict[str, Any]:
         """The failures, exclusions, warnings and methods, as in study.json."""
@@ -133,6 +160,7 @@ def run_study(
     *,
     kind: Literal["spines", "series", "neurons"] = "spines",
     groups: str | Path | None = None,
+    plan: Plan | None = None,
     device: str = "auto",
     memory: str | int | None = None,
     cluster: str | None = None,
@@ -152,6 +180,8 @@ def run_study(
         As ``neura spines``, ``neura timelapse --each`` and ``neura trace``.
     groups : str or Path, optional
         A sheet that gives each file its group and animal.
+    plan : Plan, optional
+        How the groups are compared and drawn, where that is not as Neura would do it.
     device, memory, cluster
         As for `apply`.
     **options
@@ -180,6 +210,7 @@ def run_study(
             folder,
             options,
             sheet=groups,
+            plan=plan and vars(plan),
             keep_others=len(paths) == 1 and Path(absolute(paths[0])).is_file(),
             settings=Settings(device, parse_memory(memory), cluster),
             progress=_as_notes(progress),

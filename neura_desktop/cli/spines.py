@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from neura_desktop.cli import options, studies
+from neura_desktop.cli.plan_flags import with_plan_flags
 from neura_desktop.cli.terminal import tell
 from neura_desktop.cli.wildcards import expanded
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from neura_desktop.spines.analysis import SpineAnalysis
 
 
+@with_plan_flags
 def spines(
     context: typer.Context,
     stacks: Annotated[list[Path], typer.Argument(metavar="STACK...", help="Images, or folders of them.")],

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from neura_desktop.cli import options
+from neura_desktop.cli.plan_flags import plan_changes, with_plan_flags
 from neura_desktop.cli.terminal import tell, terminal_progress
 from neura_desktop.errors import NeuraError
 
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 _READING = ("voxel_size", "default_voxel_size", "channel", "time", "scene", "raw_shape", "planes_are")
 
 
+@with_plan_flags
 def update(
+    context: typer.Context,
     study: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a study.")],
     groups: Annotated[Path | None, typer.Option(metavar="SHEET", help="Another table of groups.")] = None,
     locate: Annotated[
@@ -60,7 +63,13 @@ def update(
             progress.note(f"Images found: {found}. Still missing: {missing}.")
         anew = measure_anew or bool(changes)
         outcome = running.revise(
-            roster, changes, sheet=groups, anew=anew, settings=settings, progress=progress.part(0.1, 1)
+            roster,
+            changes,
+            sheet=groups,
+            plan=plan_changes(context.params),
+            anew=anew,
+            settings=settings,
+            progress=progress.part(0.1, 1),
         )
     print_outcome(outcome)
 
@@ -106,6 +115,7 @@ def run_as_study(
             output,
             chosen,
             sheet=flags["groups"],
+            plan=plan_changes(flags),
             anew=flags["measure_anew"],
             forget=flags["forget"],
             keep_others=keep_others,
@@ -135,6 +145,8 @@ def run_alone(
 ) -> Workspace:
     from neura_desktop.studies.measuring import measure_alone
 
+    if plan_changes(context.params):
+        raise NeuraError("Choices about the groups need a sheet of groups. Give one with --groups.")
     if context.params["measure_anew"]:
         raise NeuraError("--measure-anew is for studies. Leave it out, or run this folder's replay.nsc.")
     with terminal_progress() as progress:

@@ -8,11 +8,13 @@ from typing import Annotated
 import typer
 
 from neura_desktop.cli import options, studies
+from neura_desktop.cli.plan_flags import with_plan_flags
 from neura_desktop.cli.terminal import tell
 from neura_desktop.cli.wildcards import expanded
 from neura_desktop.errors import NeuraError
 
 
+@with_plan_flags
 def timelapse(
     context: typer.Context,
     stacks: Annotated[

@@ -6,10 +6,12 @@ from typing import Annotated
 import typer
 
 from neura_desktop.cli import options, studies
+from neura_desktop.cli.plan_flags import with_plan_flags
 from neura_desktop.cli.wildcards import expanded
 from neura_desktop.skeleton.tracers import TRACERS
 
 
+@with_plan_flags
 def trace(
     context: typer.Context,
     stack: Annotated[

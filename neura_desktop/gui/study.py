@@ -29,6 +29,8 @@ from neura_desktop.table import Cell
 from neura_desktop.wording import counted
 
 if TYPE_CHECKING:
+    from neura_desktop.gui.models.planning import Planning
+    from neura_desktop.studies.observations import Observations
     from neura_desktop.studies.roster import Roster
     from neura_desktop.studies.stack import Stack
 
@@ -43,6 +45,7 @@ _HOW_TO_LOCATE = (
     "Choose any folder that holds the study’s images, however far down. Neura knows them by their content, "
     "whatever they are called now."
 )
+_SHEETS = [("Tables", (".csv", ".xlsx"))]
 _LOCATE, _PASS_OVER = "Locate the images", "Pass over"
 
 
@@ -55,6 +58,7 @@ class Study:
         self.keeper = StudyKeeper(session)
         self._window, self._session, self._saving = window, session, saving
         self._lock: StudyLock | None = None
+        self._drawer = session.new_worker()
         self.keeper.changed.connect(self._follow_keeper)
         saving.may_leave = self.keeper.may_leave
 
@@ -143,6 +147,23 @@ class Study:
         if dialog.confirmed():
             self.change("Measure the study anew", partial(_measured_anew, dialog.options))
 
+    def edit_design(self) -> None:
+        """It shows the results, so it ends a blind review. A study without groups is given a sheet first."""
+        roster = self.roster
+        if roster is None:
+            return
+        if self.is_blind:
+            self.set_blind(False, self.edit_design)
+            return
+        sheet = (
+            None
+            if roster.members
+            else choosers.file_to_open(self._window, "Choose the sheet of groups", _SHEETS)
+        )
+        if roster.members or sheet:
+            work, show = partial(_for_planning, roster.folder, sheet), partial(self._show_design, sheet)
+            self.keeper.bring_up_to_date(partial(self._session.run, "Read the study’s results", work, show))
+
     def change(self, title: str, work: Change) -> None:
         """Change the study once everything is saved into it, and then open the same stack again."""
         here = self.keeper.stack
@@ -167,6 +188,13 @@ class Study:
 
     def close(self) -> None:
         self.keeper.close()
+
+    def _show_design(self, sheet: Path | None, found: tuple[Planning, Observations | None]) -> None:
+        from neura_desktop.gui.dialogs.design import DesignDialog
+
+        planning, seen = found
+        if DesignDialog(self._window, planning, seen and (seen, self._drawer)).confirmed():
+            self.change("Compare the groups", partial(_compared_by, vars(planning.plan), sheet))
 
     def _open_report(self) -> None:
         if roster := self.roster:
@@ -329,6 +357,31 @@ def _measured_anew(options: dict[str, Any], roster: Roster, progress: Progress) 
             f"{counted(len(outcome.failed), 'stack')} could not be measured anew. The report says why."
         )
     return outcome.roster
+
+
+def _for_planning(
+    folder: Path, sheet: Path | None, _progress: Progress
+) -> tuple[Planning, Observations | None]:
+    """With a new `sheet` there is nothing to draw yet."""
+    from neura_desktop.gui.models.planning import Planning
+    from neura_desktop.statistics.plan import Plan
+    from neura_desktop.studies.combining import results_of
+    from neura_desktop.studies.comparing import observed, sheet_rows
+    from neura_desktop.studies.roster import Roster
+
+    roster = Roster.read(folder)
+    plan = Plan.from_json(roster.plan)
+    if sheet:
+        return Planning.of_sheet(sheet, roster.kind, plan), None
+    results = results_of(roster)[0]
+    seen = observed(roster, results, roster.kind.rows(results)) if results else None
+    return Planning(sheet_rows(roster), roster.kind, plan), seen
+
+
+def _compared_by(plan: dict[str, Any], sheet: Path | None, roster: Roster, progress: Progress) -> Roster:
+    from neura_desktop.studies.running import revise
+
+    return revise(roster, sheet=sheet, plan=plan, progress=progress).roster
 
 
 def _new_shuffle() -> int:

@@ -27,9 +27,7 @@ class Membership:
     """Its unit, whatever that is headed."""
     line: int
     series: str = ""
-    time: str = ""
-    time_unit: str = ""
-    """These three are for time series, and may be left out. The unit is that of the column's heading."""
+    """Files of one animal that share this name are a time series."""
     cells: Mapping[str, str] = field(default_factory=dict)
     """The whole row but for the file, by the headings."""
 
@@ -47,7 +45,7 @@ def read_group_sheet(
     """From text with commas, semicolons or tabs, or a workbook. Names take their first spelling."""
     rows, plan = read_sheet_rows(path, expected), plan or Plan()
     sheet = Sheet([row.cells for row in rows])
-    series, (time, time_unit) = headings.series_heading(sheet.columns), headings.time_heading(sheet.columns)
+    series = headings.series_heading(sheet.columns)
     roles = _roles(sheet, plan, series)
     entries = []
     for at, row in enumerate(rows):
@@ -56,8 +54,9 @@ def read_group_sheet(
             if not cells[heading]:
                 raise NeuraError(f"{path}, line {row.line}: the {heading} is missing. Fill it in.")
         group = cells[roles.names] if roles.names else ", ".join(cells[each] for each in roles.factors)
-        in_time = cells.get(series or "", ""), cells.get(time or "", ""), time_unit
-        entries.append(Membership(row.file, group, cells[roles.unit], row.line, *in_time, cells))
+        entries.append(
+            Membership(row.file, group, cells[roles.unit], row.line, cells.get(series or "", ""), cells)
+        )
     return entries
 
 

@@ -30,8 +30,8 @@ from neura_desktop.wording import heading
 MM = 1 / 25.4
 """In inches, as are all other sizes here, except those of letters, lines and markers."""
 ROW_HEIGHT = 52 * MM
-_TEXT, _LINE = 7, 0.6
-_LEFT, _RIGHT, _TOP, _SLOT, _LEAST_WIDTH = 12 * MM, 2 * MM, 4.5 * MM, 6.5 * MM, 24 * MM
+TEXT_SIZE, _LINE = 7, 0.6
+_LEFT, _RIGHT, _TOP, _SLOT, _LEAST_WIDTH = 12.5 * MM, 1.5 * MM, 4.5 * MM, 6.5 * MM, 24 * MM
 _CLUSTER_GAP, _SLANT = 0.4, 40
 _MOST_BRACKETS, _LONGEST_NAME = 6, 32
 
@@ -46,6 +46,12 @@ class Panel:
     """Two slots, and the adjusted p between them."""
 
     @property
+    def left(self) -> float:
+        """The room for the y axis's title and its numbers."""
+        digits = math.log10(max(1.5 * np.abs(self.sample.values).max(), 1e-6))
+        return _LEFT + 1.6 * MM * max(math.ceil(digits) - 4, math.ceil(-digits) - 1, 0)
+
+    @property
     def least_width(self) -> float:
         return _LEFT + max(_SLOT * len(self.slots), _LEAST_WIDTH) + _RIGHT
 
@@ -55,6 +61,8 @@ def panels(
 ) -> list[Panel]:
     """One for each of the measures that has a value. With `by_label`, `rows` are those of the labels."""
     design, labels = findings.design, findings.labels if by_label else ()
+    if by_label and not labels:
+        return []
     shown, found = slots(design, labels), []
     places = {(slot.group, slot.tick if labels else ""): at for at, slot in enumerate(shown)}
     for measure in (each for name in names for each in findings.measures if each.name == name):
@@ -99,7 +107,7 @@ def grid_of(drawn: Sequence[Panel], width: float) -> tuple[int, int]:
 def for_print(drawn: Sequence[Panel], width_mm: float) -> Figure:
     width = width_mm * MM
     rows, columns = grid_of(drawn, width)
-    below = _ticks(drawn[0].slots, width / columns - _LEFT - _RIGHT)[1]
+    below = _ticks(drawn[0].slots, width / columns - max(panel.left for panel in drawn) - _RIGHT)[1]
     figure = figures.new_figure(width, rows * (ROW_HEIGHT - 8 * MM + below))
     draw(figure, drawn, columns, (0, 0, 1, 1))
     return figure
@@ -128,25 +136,26 @@ def draw(
     """`box` is left, bottom, width and height, in shares of the figure."""
     size, rows = figure.get_size_inches(), math.ceil(len(drawn) / columns)
     corner, cell = box[:2] * size, box[2:] * size / (columns, rows)
+    left = max(panel.left for panel in drawn)
     for at, panel in enumerate(drawn):
         origin = corner + cell * (at % columns, rows - 1 - at // columns)
-        width = cell[0] - _LEFT - _RIGHT
+        width = cell[0] - left - _RIGHT
         is_slanted, below = _ticks(panel.slots, width)
-        inner = np.array([origin + np.array([_LEFT, below]), (width, max(cell[1] - below - _TOP, 10 * MM))])
+        inner = np.array([origin + np.array([left, below]), (width, max(cell[1] - below - _TOP, 10 * MM))])
         axes = figure.add_axes(tuple((inner / size).ravel()))
         _draw_panel(axes, panel, inner[1])
         _label_slots(axes, panel.slots, is_slanted, below)
         if len(drawn) > 1:
             x, y = (origin + np.array([0.5 * MM, cell[1] - 0.5 * MM])) / size
             letter = ascii_lowercase[at % len(ascii_lowercase)]
-            figure.text(x, y, letter, size=_TEXT + 1, weight="bold", va="top", family=_family())
+            figure.text(x, y, letter, size=TEXT_SIZE + 1, weight="bold", va="top", family=font_family())
 
 
 def p_words(p: float) -> str:
     """To two digits, or more where these would put it on the other side of 0.05."""
     if p < 0.001:
         return "< 0.001"
-    return f"{p:.4f}" if 0.0495 <= p < 0.0505 else f"{p:#.2g}" if p < 0.995 else "1"
+    return f"{p:.4f}" if 0.0495 <= p < 0.0505 else f"{p:#.2g}" if p < 0.995 else "> 0.99"
 
 
 def _ends(effect: Effect) -> tuple[tuple[str, str], ...]:
@@ -192,11 +201,16 @@ def _draw_panel(axes: Axes, panel: Panel, size: np.ndarray) -> None:
     highest = max(highest, ticks[-1])
     axes.set_yticks(ticks)
     axes.set(xlim=(-0.6, positions[-1] + 0.6), ylim=(lowest, _draw_brackets(axes, panel, highest, size[1])))
+    axes.spines["left"].set_bounds(lowest, highest)
+    style_axes(axes, "", panel.title)
+
+
+def style_axes(axes: Axes, x_title: str, y_title: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_linewidth(_LINE)
-    axes.spines["left"].set_bounds(lowest, highest)
-    axes.tick_params(labelsize=_TEXT, length=2, width=_LINE, pad=2, labelfontfamily=_family())
-    axes.set_ylabel(panel.title, size=_TEXT, labelpad=2, family=_family())
+    axes.tick_params(labelsize=TEXT_SIZE, length=2, width=_LINE, pad=2, labelfontfamily=font_family())
+    axes.set_xlabel(x_title, size=TEXT_SIZE, labelpad=2, family=font_family())
+    axes.set_ylabel(y_title, size=TEXT_SIZE, labelpad=2, family=font_family())
 
 
 def _draw_brackets(axes: Axes, panel: Panel, highest: float, height: float) -> float:
@@ -209,15 +223,17 @@ def _draw_brackets(axes: Axes, panel: Panel, highest: float, height: float) -> f
         if free is None:
             tiers.append(free := [])
         free.append(bracket)
-    share = min((_TEXT + 2.5) / 72 / height, 0.5 / max(len(tiers), 1))
+    share = min((TEXT_SIZE + 2.5) / 72 / height, 0.5 / max(len(tiers), 1))
     top = highest / (1 - share * len(tiers))
     for number, tier in enumerate(tiers):
         y = highest + top * share * (number + 0.15)
         for first, second, p in tier:
             ends, words = positions[[first, second]], p_words(p)
             axes.plot(ends, [y, y], color="black", linewidth=0.5)
-            text = f"p {words}" if words.startswith("<") else f"p = {words}"
-            axes.text(ends.mean(), y, text, size=_TEXT - 1, ha="center", va="bottom", family=_family())
+            text = f"p {words}" if words[0] in "<>" else f"p = {words}"
+            axes.text(
+                ends.mean(), y, text, size=TEXT_SIZE - 1, ha="center", va="bottom", family=font_family()
+            )
     return top
 
 
@@ -261,7 +277,13 @@ def _label_slots(axes: Axes, shown: Sequence[Slot], is_slanted: bool, below: flo
             )
             text = "\n".join(map(short_name, cluster.split(", ") if lines > 1 else [cluster]))
             place = (xs[0] + xs[-1]) / 2, y - 0.7 * MM / height
-            style = {"size": _TEXT, "ha": "center", "va": "top", "family": _family(), "parse_math": False}
+            style = {
+                "size": TEXT_SIZE,
+                "ha": "center",
+                "va": "top",
+                "family": font_family(),
+                "parse_math": False,
+            }
             axes.text(*place, text, style, transform=beneath)
 
 
@@ -275,10 +297,10 @@ def _text_width(text: str) -> float:
         1 if unicodedata.east_asian_width(letter) in "WF" else 0.72 if letter.isupper() else 0.55
         for letter in short_name(text)
     )
-    return sum(ems) * _TEXT / 72
+    return sum(ems) * TEXT_SIZE / 72
 
 
-def _family() -> list[str]:
+def font_family() -> list[str]:
     return [*_journal_font(), *rcParams["font.family"]]
 
 

@@ -83,14 +83,17 @@ class Findings:
     def results(self) -> list[Result]:
         return [*self.terms, *self.effects, *self.label_effects, *self.curve_terms, *self.curve_effects]
 
+    @property
+    def distinct_results(self) -> list[Result]:
+        """The test of a lone factor with two levels is that of its pair of groups, and counts once."""
+        if not _is_one_test(self.design, self.terms):
+            return self.results
+        repeats = {id(term) for term in self.terms if term.factors == (0,)}
+        return [each for each in self.results if id(each) not in repeats]
+
     def family(self, name: str) -> list[Result]:
-        """Its tests that could be made, each once."""
-        repeated = self.terms if _is_one_test(self.design, self.terms) else []
-        return [
-            each
-            for each in self.results
-            if each.family == name and each.p is not None and not any(each is term for term in repeated)
-        ]
+        """Its tests that could be made."""
+        return [each for each in self.distinct_results if each.family == name and each.p is not None]
 
 
 def compare(
@@ -170,9 +173,8 @@ def with_one_spelling(label_rows: Sequence[Row], design: Design) -> tuple[list[R
 
 def _is_one_test(design: Design, terms: Sequence[Term]) -> bool:
     """Whether the one factor's test is that of its two groups over again."""
-    return len(design.groups) == 2 and not any(
-        term.family == PRIMARY and term.factors != (0,) for term in terms
-    )
+    is_alone = len(design.factors) == 1 and len(design.groups) == 2
+    return is_alone and not any(term.family == PRIMARY and term.factors != (0,) for term in terms)
 
 
 def _adjusted(findings: Findings) -> Findings:

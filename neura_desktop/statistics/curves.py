@@ -60,7 +60,7 @@ def _dimensions(residuals: np.ndarray, freedom: int) -> float:
     return float(np.clip(((freedom + 1) * seen - 2) / max(freedom - seen, 1e-9), 1, residuals.shape[1]))
 
 
-def distribution(name: str, sizes: Mapping[str, Sequence[float]]) -> Curve | None:
+def distribution(name: str, sizes: Mapping[str, Sequence[float]], title: str = "") -> Curve | None:
     """The cumulative shares of each stack's `sizes`, at quantiles of them all. None if there are none."""
     rows = {stack: np.sort(own) for stack, own in sizes.items() if len(own)}
     if not rows:
@@ -73,4 +73,5 @@ def distribution(name: str, sizes: Mapping[str, Sequence[float]]) -> Curve | Non
             {"file": stack, name: np.searchsorted(own, positions, "right") / len(own), "count": len(own)}
             for stack, own in rows.items()
         ],
+        (title, "Cumulative share"),
     )

@@ -84,6 +84,9 @@ class Design:
             counts.append(f"{_spread(stacks.values(), self.stack_noun)} {each}")
         return " ".join([f"{head}, {', '.join(counts)}.", *map(self._factor_words, range(len(self.factors)))])
 
+    def only(self, stacks: Collection[str]) -> Design:
+        return replace(self, places={name: place for name, place in self.places.items() if name in stacks})
+
     def cells_of(self, stack: str) -> dict[str, Cell]:
         """What stands in front of a stack's rows."""
         place = self.places.get(stack)
@@ -94,6 +97,8 @@ class Design:
 
         Where the stacks behind a row differ in a column, it lists them all.
         """
+        if "reference" in table.columns or "reference_label" in table.columns:
+            return table  # its rows are about two groups
         keys = next(
             (keys for keys in (["file"], self.columns, ["group"]) if {*keys} <= {*table.columns}), None
         )
@@ -114,7 +119,7 @@ class Design:
             if is_in_front.get(folded(heading)) != heading
         ]
         taken = {folded(name) for name in table.columns}
-        names = [f"sheet_{heading}" if folded(heading) in taken else heading for heading in wanted]
+        names = [self._column_name(heading, taken) for heading in wanted]
         added = {
             key: tuple(
                 "; ".join(dict.fromkeys(filter(None, (p.cells[h] for p in own)))) or None for h in wanted
@@ -124,6 +129,12 @@ class Design:
         at, nothing = [table.columns.index(key) for key in keys], (None,) * len(wanted)
         rows = tuple(row + added.get(tuple(row[n] for n in at), nothing) for row in table.rows)
         return replace(table, columns=(*table.columns, *names), rows=rows)
+
+    def _column_name(self, heading: str, taken: Collection[str]) -> str:
+        """A series has the row of its first image, whose time is not that of the others."""
+        if self.stack_noun == "series" and heading in self.roles.others and headings.is_of_a_visit(heading):
+            return f"first_{heading}"
+        return f"sheet_{heading}" if folded(heading) in taken else heading
 
     def _factor_words(self, index: int) -> str:
         factor, units = self.factors[index], {(p.levels[index], p.unit) for p in self.places.values()}
@@ -188,7 +199,11 @@ def _unpaired(sheet: Sheet, roles: Roles, plan: Plan) -> tuple[list[str], list[N
         levels = Counter(key[:-1] for key in dict.fromkeys(sheet.keys([roles.unit, *others, each])))
         reused = list(dict.fromkeys(key[0] for key, count in levels.items() if count > 1))
         if reused and each not in paired | unpaired:
-            notices.append(design_checks.assumed_pairing(each, noun(roles.unit), reused, each not in apart))
+            # Names that do not start again in each genotype hardly do so in each treatment.
+            are_unique = any(sheet.count(o) > 1 and sheet.determine([roles.unit], o) for o in roles.factors)
+            is_evident = are_unique or headings.are_repeats(sheet.levels(each))
+            unit = noun(roles.unit)
+            notices.append(design_checks.assumed_pairing(each, unit, reused, each not in apart, is_evident))
         elif each in paired and not reused:
             notices.append(design_checks.no_pairs(each, noun(roles.unit)))
     return apart, notices

@@ -16,13 +16,16 @@ from neura_desktop.statistics.roles import Roles, Sheet
 from neura_desktop.wording import listed
 
 
-def assumed_pairing(factor: str, unit: str, reused: Sequence[str], is_paired: bool) -> Notice:
+def assumed_pairing(
+    factor: str, unit: str, reused: Sequence[str], is_paired: bool, is_evident: bool
+) -> Notice:
     values = {"factor": factor, "unit": unit, "units": plural(unit), "names": listed(reused, 4)}
     seen = "The same names ({names}) appear at several levels of {factor}. "
     if is_paired:
         problem = seen + "Each was assumed to be one {unit}, so the comparison is paired."
         remedy = "If they are different {units}, say so {how}."
-        return Notice("assumed_paired", problem, remedy, severity=SERIOUS, how=Remedy.UNPAIRED, **values)
+        severity = FACT if is_evident else SERIOUS
+        return Notice("assumed_paired", problem, remedy, severity=severity, how=Remedy.UNPAIRED, **values)
     problem = seen + "They were assumed to be different {units}, so the comparison is not paired."
     remedy = "If each is one {unit}, say so {how}."
     return Notice("assumed_unpaired", problem, remedy, severity=SERIOUS, how=Remedy.PAIRED, **values)

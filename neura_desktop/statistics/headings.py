@@ -37,13 +37,13 @@ OCCASIONS = (
     *("operator", "microscope", "objective", "litter", "cage", "plate"),
 )
 SERIES = ("series", "timeseries", "site", "position", "field", "region", "roi")
-TIME = re.compile(
-    r"(?:time(?:point)?(?:in)?)?(?P<days>d|days?)?(?P<h>h|hours?)?(?P<min>min|minutes?)?(?P<s>s|sec|seconds?)?"
-)
+_TIME = re.compile(r"(time(point)?(in)?)?(d|days?|h|hours?|min|minutes?|s|sec|seconds?)?")
+_VISITS = ("visit", "session", "date", "imagingdate", "imagingday")
 
 _PLURALS = {"mouse": "mice", "fish": "fish", "fly": "flies", "larva": "larvae", "dish": "dishes"}
 _PLURALS |= {"series": "series"}
 _ENDING = re.compile(r"s|ids?|names?|no|nr|num|number|code")
+_REPEATED_LEVEL = re.compile(r"\b(before|after|pre|post|baseline|left|right|(ipsi|contra)\w*)\b")
 _INBORN_LEVEL = re.compile(
     r"\b(wt|wild.?type|c?ko|ki|knock.?(out|in)|het\w*|hom|mut(ant)?|tg|transgenic|(fe)?male)\b|[-+−]/[-+−]"
 )
@@ -71,12 +71,10 @@ def series_heading(headings: Iterable[str]) -> str | None:
     return next((by_word[word] for word in SERIES if word in by_word), None)
 
 
-def time_heading(headings: Iterable[str]) -> tuple[str | None, str]:
-    """With the unit of time that it names, or ""."""
-    for heading in headings:
-        if (word := heading_word(heading)) and (match := TIME.fullmatch(word)):
-            return heading, match.lastgroup or ""
-    return None, ""
+def is_of_a_visit(heading: str) -> bool:
+    """Whether, in a sheet of series, it says when each image was taken."""
+    word = heading_word(heading)
+    return bool(word and _TIME.fullmatch(word)) or word in _VISITS
 
 
 def is_inborn(heading: str, levels: Iterable[str]) -> bool:
@@ -86,6 +84,11 @@ def is_inborn(heading: str, levels: Iterable[str]) -> bool:
     return bool(meaning(heading, (*GROUPS, "condition"))) and any(
         _INBORN_LEVEL.search(folded(level).replace("_", " ")) for level in levels
     )
+
+
+def are_repeats(levels: Iterable[str]) -> bool:
+    """Whether the levels are such as one animal has several of."""
+    return any(_REPEATED_LEVEL.search(folded(level)) for level in levels)
 
 
 def noun(heading: str) -> str:

@@ -37,6 +37,8 @@ class Curve:
     measure: Measure
     positions: np.ndarray
     rows: Sequence[Row]
+    titles: tuple[str, str] = ("", "")
+    """Of its two axes."""
 
 
 def named(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
@@ -53,5 +55,8 @@ def named(wanted: Sequence[str], names: Sequence[str]) -> list[str]:
 
 
 def primary_names(measures: Sequence[Measure], chosen: Sequence[str]) -> list[str]:
-    usual = [measure.name for measure in measures if measure.is_primary]
-    return named(chosen, [measure.name for measure in measures]) or usual
+    """A chosen measure that these results lack, as planes lack volumes, is left out."""
+    wanted = set(map(heading_word, chosen))
+    return [
+        each.name for each in measures if (heading_word(each.name) in wanted if chosen else each.is_primary)
+    ]

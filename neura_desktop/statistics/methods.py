@@ -30,15 +30,15 @@ _UNLIKE_SPREADS = 0.01
 """The p of Bartlett's test below which one variance for all groups is in doubt."""
 
 
-def methods(findings: Findings, rows: Sequence[Row], pooling: str) -> str:
+def methods(findings: Findings, rows: Sequence[Row], pooling: str, ungrouped: int = 0) -> str:
     """`pooling` says how a unit's value is made. Counts are of the rows that have any value."""
     design = findings.design
     rows = with_values(findings, rows)
     sentences = [f"The {design.unit_noun} was the unit of analysis; {pooling}.", _design(design)]
     sentences.append(f"The groups were {'; '.join(_sizes(design, rows))}.")
-    if unplaced := len({row["file"] for row in rows} - design.places.keys()):
+    if ungrouped:
         sentences.append(
-            f"The comparison leaves out {count_of(unplaced, design.stack_noun)} without a group."
+            f"The comparison leaves out {count_of(ungrouped, design.stack_noun)} without a group."
         )
     sentences += _tests(findings)
     tested = [
@@ -180,9 +180,12 @@ def _tests(findings: Findings) -> list[str]:
 def _how(design: Design, results: Sequence[Result]) -> str:
     """Each test that was used, with its measures unless it served for all."""
     names, measures = [*(factor.name for factor in design.factors), LABEL], dict[str, list[str]]()
+    paired = {LABEL, *(factor.name for factor in design.factors if factor.is_paired)}
+    results = [each for each in results if not isinstance(each, Effect) or each.factor]
+    is_split_plot = len({each.factor in paired for each in results if isinstance(each, Effect)}) > 1
     for result in results:
         if test := result.test:
-            own = [result.factor or "group"] if isinstance(result, Effect) else names
+            own = [result.factor] if isinstance(result, Effect) else names
             intercepts = [
                 each if isinstance(each, str) else " × ".join([design.unit_noun, *(own[n] for n in each)])
                 for each in test.intercepts
@@ -190,6 +193,8 @@ def _how(design: Design, results: Sequence[Result]) -> str:
             words = _WORDS[test.name] + (
                 f" with random intercepts for {listed(intercepts)}" if intercepts else ""
             )
+            if isinstance(result, Effect) and is_split_plot:
+                words += f" ({'within' if result.factor in paired else 'between'} {plural(design.unit_noun)})"
             measures.setdefault(words, []).append(result.measure)
     everything = {name for own in measures.values() for name in own}
     return ", or ".join(

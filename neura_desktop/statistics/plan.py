@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.names import heading_word
 
 MOST_FACTORS = 3
 COLUMN_WIDTHS_MM = {"single": 85.0, "double": 178.0}
@@ -63,6 +64,17 @@ class Plan:
             raise NeuraError(
                 "A figure can be {:g} to {:g} mm wide. Choose such a width.".format(*WIDTH_RANGE_MM)
             )
+
+    def updated(self, changes: Mapping[str, Any]) -> Plan:
+        """With these fields replaced. To pair a factor takes back that it was unpaired, and the reverse."""
+        plan = Plan.from_json(vars(self) | dict(changes))
+        for given, other in (("paired", "unpaired"), ("unpaired", "paired")):
+            if other not in changes:
+                taken = set(map(heading_word, getattr(plan, given) if given in changes else ()))
+                plan._set(
+                    other, tuple(name for name in getattr(plan, other) if heading_word(name) not in taken)
+                )
+        return plan
 
     def to_json(self) -> dict[str, Any]:
         """Only what was chosen."""

@@ -95,7 +95,7 @@ def assign_roles(sheet: Sheet, plan: Plan, is_series: bool = False) -> Roles:
                 "unit_is_factor", "{name} cannot be both the unit and a factor.", "Choose another.", name=unit
             )
         )
-    of_series = (headings.series_heading(sheet.columns), headings.time_heading(sheet.columns)[0])
+    of_series = (headings.series_heading(sheet.columns), *filter(headings.is_of_a_visit, sheet.columns))
     free = [each for each in sheet.columns if each != unit and not (is_series and each in of_series)]
     nests = [each for each in among(free, headings.NESTS) if each not in chosen and _lies_in(each, unit)]
     free = [each for each in free if each not in nests]
@@ -116,7 +116,7 @@ def assign_roles(sheet: Sheet, plan: Plan, is_series: bool = False) -> Roles:
         tuple(each for each in sheet.columns if each in factors),
         names,
         tuple(each for each in nests if any(sheet.columns[each])),
-        tuple(each for each in free if each not in (*factors, names)),
+        tuple(each for each in sheet.columns if each not in (unit, *factors, names, *nests)),
     )
 
 
@@ -156,6 +156,8 @@ def _factors(sheet: Sheet, free: Sequence[str], unit: str) -> list[str]:
         if each not in factors and sheet.could_be_factor(each, factors, unit):
             factors.append(each)
     factors = factors or planned[:1] or [each for each in free if sheet.could_be_factor(each, [], unit)][:1]
+    if not factors and len(free) == 1:
+        return list(free)
     if not factors:
         raise NeuraError(
             Notice(

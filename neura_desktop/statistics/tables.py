@@ -98,8 +98,8 @@ def curve_table(findings: Findings) -> Table:
     )
 
 
-def curve_tables(curve: Curve, design: Design, position: str, value: str) -> tuple[Table, Table]:
-    """The curve of each unit, and each group's mean curve, under these names for their two axes."""
+def curve_tables(curve: Curve, design: Design, stem: str, axes: tuple[str, str]) -> dict[str, Table]:
+    """The curve of each unit, and each group's mean curve, with these names for the two axes."""
     names, positions = unit_names(design), curve.positions.tolist()
     curves = dict(by_unit(curve.rows, design, curve.measure))
     of_units = [
@@ -117,10 +117,12 @@ def curve_tables(curve: Curve, design: Design, position: str, value: str) -> tup
         for at, place in enumerate(positions)
         for group, values in own.items()
     ]
-    return (
-        Table(("group", "animal", position, value), tuple(of_units)),
-        Table((position, "group", "animals", *_OF_A_MEAN), tuple(of_groups)),
-    )
+    return {
+        f"{stem}_animals": Table((*design.columns, *axes), tuple(of_units), f"{stem.title()} by animal"),
+        f"{stem}_groups": Table(
+            (axes[0], "group", "animals", *_OF_A_MEAN), tuple(of_groups), f"{stem.title()} by group"
+        ),
+    }
 
 
 def unit_names(design: Design) -> dict[int, str]:

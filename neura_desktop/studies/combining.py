@@ -15,6 +15,7 @@ from neura_desktop.io.tables import write_table, write_workbook
 from neura_desktop.notices import Notice, SharedNotice, notice_of, notices_in, summary_entries
 from neura_desktop.studies import earlier_releases
 from neura_desktop.studies.belonging import kept_results
+from neura_desktop.studies.comparing import Compared, compared, design_of
 from neura_desktop.studies.kinds.kind import Results, Row, mean_of
 from neura_desktop.studies.methods import methods
 from neura_desktop.studies.record import RECORD, REPLAY, replay_digest
@@ -67,12 +68,11 @@ def joined(
 
 def _write(roster: Roster, made_from: str, earlier: Mapping[str, Any]) -> dict[str, Any]:
     from neura_desktop.reports.study import Heading, StudyReport, Text, write_report
-    from neura_desktop.studies.comparing import Compared, compared
 
     kind, (results, failed, excluded) = roster.kind, results_of(roster)
     rows = kind.rows(results)
     tables = _of_all_stacks(roster, results, rows, failed, excluded)
-    groups = compared(roster, results, rows, tables, excluded) if roster.members and results else Compared()
+    groups = compared(roster, results, rows, tables) if roster.members and results else Compared()
     tables |= groups.tables
     shared = [
         *remarks(roster, results, failed, excluded),
@@ -122,12 +122,12 @@ def _of_all_stacks(
     failed: Mapping[str, str],
     excluded: Mapping[str, str],
 ) -> dict[str, Table]:
-    kind, members = roster.kind, roster.members
-    front = ["file", "group", "animal"] if members else ["file"]
-    labels: dict[str, dict[str, Cell]] = {}
-    for stack in roster.stacks:
-        cells = (stack.name, stack.row and stack.row.group, stack.row and stack.row.animal)
-        labels[stack.name] = dict(zip(front, cells, strict=False))
+    kind, design = roster.kind, design_of(roster) if roster.members else None
+    front = ["file", *(design.columns if design else ())]
+    labels: dict[str, dict[str, Cell]] = {
+        stack.name: {"file": stack.name, **(design.cells_of(stack.name) if design else {})}
+        for stack in roster.stacks
+    }
     records, ends = {}, {}
     for stack in roster.stacks:
         saved, own = results.get(stack.name), [row for row in rows if row["file"] == stack.name]

@@ -3,30 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from neura_desktop.notices import SERIOUS, Notice, as_notice
-from neura_desktop.reports import group_plots, groups
-from neura_desktop.reports.study import Block, Heading, Listing, Plot, Text
-from neura_desktop.studies import neuron_groups, series_groups, statistics
+from neura_desktop.io.tables import write_table, write_workbook
+from neura_desktop.notices import FACT, Notice
+from neura_desktop.progress import Progress
+from neura_desktop.statistics import layouts, methods, tables
+from neura_desktop.statistics.arrangement import slots
+from neura_desktop.statistics.comparison import Findings, with_one_spelling
+from neura_desktop.statistics.design import Design, read_design
+from neura_desktop.statistics.headings import plural
+from neura_desktop.statistics.measures import Measure, Row, named
+from neura_desktop.statistics.plan import Plan
+from neura_desktop.statistics.sample_sizes import sample_size_table
+from neura_desktop.studies import neuron_groups, series_groups, spine_groups
 from neura_desktop.studies.image_quality import group_quality_table, quality_warnings
-from neura_desktop.studies.kinds.kind import Results, Row
+from neura_desktop.studies.kinds.kind import Kind, Results
+from neura_desktop.studies.observations import Observations
 from neura_desktop.studies.roster import Roster
 from neura_desktop.table import Cell, Table
 
-_POOLING = {
-    "spines": "all dendrites and spines of an animal were pooled into one value",
-    "series": "its series and intervals were pooled into one value, with survival at the last time point "
-    "that all series have, and volume over the time points after the baseline",
-    "neurons": "its cells were averaged",
-}
-_COMPARISON = (
-    "Groups were compared by the difference of their means with Welch’s 95% confidence interval, and by "
-    "Hedges’ g with an interval from the noncentral t distribution, without adjustment for multiple "
-    "comparisons."
+if TYPE_CHECKING:
+    from neura_desktop.reports.study import Block
+
+OWN_FILES = (
+    *(
+        "anova.csv",
+        "sample_sizes.csv",
+        "curve_tests.csv",
+        "label_contrasts.csv",
+        "tidy.csv",
+        "tidy_by_label.csv",
+    ),
+    *(
+        "survival_animals.csv",
+        "survival_groups.csv",
+        "prism_column.xlsx",
+        "prism_grouped.xlsx",
+        "prism_nested.xlsx",
+        "prism_grouped_by_label.xlsx",
+    ),
 )
+"""Beyond those of release 1.1.0. The user's sheet must not be one of them."""
+_OF_KIND = {"spines": spine_groups, "series": series_groups, "neurons": neuron_groups}
 
 
 @dataclass(frozen=True)
@@ -41,88 +63,129 @@ class Compared:
     """Puts whatever else belongs to the comparison into a folder."""
 
 
+def measures_of(kind: Kind) -> tuple[Sequence[Measure], Sequence[str]]:
+    """Those that are compared, and the names of the curves."""
+    return _OF_KIND[kind.name].MEASURES, _OF_KIND[kind.name].CURVES
+
+
+def sheet_rows(roster: Roster) -> dict[str, Mapping[str, str]]:
+    """Earlier releases kept only the group and the animal."""
+    members = roster.members.items()
+    return {name: row.cells or {"group": row.group, "animal": row.animal} for name, row in members}
+
+
+def checked_design(rows: Mapping[str, Mapping[str, str]], plan: Plan, kind: Kind) -> Design:
+    """Raises `NeuraError` if the plan names anything that is not there. Its measures get their own names."""
+    measures, curves = measures_of(kind)
+    names = [measure.name for measure in measures]
+    plan = replace(
+        plan,
+        primary=named(plan.primary, [*names, *curves]),
+        figure_measures=named(plan.figure_measures, names),
+    )
+    design = read_design(rows, plan, is_series=kind.name == "series")
+    slots(design)
+    return design
+
+
+def design_of(roster: Roster) -> Design:
+    return checked_design(sheet_rows(roster), Plan.from_json(roster.plan), roster.kind)
+
+
+def announce(roster: Roster, progress: Progress, with_warnings: bool) -> None:
+    """Say the design before any work is done, or raise what is wrong with it."""
+    if roster.members:
+        design = design_of(roster)
+        progress.note(Notice("design", "Design: {words}", severity=FACT, words=design.words))
+        for notice in design.notices:
+            if with_warnings and notice.severity > FACT:
+                progress.warn(notice)
+
+
+def observed(roster: Roster, results: Results, rows: Sequence[Row]) -> Observations:
+    """`rows` are those of `Kind.rows`. Stacks that are in no group have no say in what is compared."""
+    grouped = {name: saved for name, saved in results.items() if name in roster.members} or results
+    return _OF_KIND[roster.kind.name].observations(grouped, rows)
+
+
 def compared(
-    roster: Roster,
-    results: Results,
-    rows: Sequence[Row],
-    tables: Mapping[str, Table],
-    excluded: Mapping[str, str],
+    roster: Roster, results: Results, rows: Sequence[Row], of_stacks: Mapping[str, Table]
 ) -> Compared:
-    """`rows` are those of `Kind.rows`, and `tables` those of all stacks."""
-    members = {name: (row.group, row.animal) for name, row in roster.members.items()}
-    order, kind, notices = list(dict.fromkeys(members.values())), roster.kind.name, list[str]()
-    if kind == "spines":
-        found = _of_spines(tables, order)
+    """`of_stacks` are the study's tables so far."""
+    from neura_desktop.reports.groups import GroupReport
+
+    design, seen = design_of(roster), observed(roster, results, rows)
+    findings = seen.findings(design)
+    label_rows = with_one_spelling(seen.label_rows, design)[0]
+    found = _tables(findings, seen, label_rows) | seen.own_tables(design)
+    notices = [*methods.cautions(findings, seen.rows), *seen.notices]
+    if roster.kind.name == "spines":
+        found["group_quality"] = group_quality_table(of_stacks["stacks"], list(design.groups.values()))
         notices += quality_warnings(found["group_quality"])
-    elif kind == "series":
-        found = series_groups.group_tables(
-            tables, {name: saved.summary for name, saved in results.items()}, order
-        )
-        notices += series_groups.about_clarity(found["animals"])
-    else:
-        found = neuron_groups.group_tables(rows, members, [each.name for each in roster.kind.measures])
-    animals = found.get("animals", Table(("group",), ()))
+    elif roster.kind.name == "series":
+        notices += series_groups.about_clarity(seen.rows, design)
+    counted = design.only({row["file"] for row in methods.with_values(findings, seen.rows)})
+    report = GroupReport(
+        findings, seen.rows, label_rows, seen.curves, found, counted.words if counted.places else ""
+    )
+    ungrouped = len(results.keys() - design.places.keys())
     return Compared(
-        found,
-        [as_notice(text, SERIOUS) for text in (*notices, *_about_the_groups(animals, order))],
-        f"The animal was the unit of analysis: {_POOLING[kind]}. {_COMPARISON}",
-        [("animals", len(animals.rows))],
-        _blocks({**tables, **found}) if animals.rows else [],
+        {name: design.with_sheet_columns(table) for name, table in {**of_stacks, **found}.items()},
+        notices,
+        methods.methods(findings, seen.rows, seen.pooling, ungrouped),
+        [(plural(design.unit_noun), len({place.unit for place in counted.places.values()}))],
+        report.blocks() if counted.places else [],
+        partial(_write_files, findings, seen.rows, label_rows, report.write_figures),
     )
 
 
-def _blocks(tables: Mapping[str, Table]) -> list[Block]:
-    measures = list(dict.fromkeys(map(str, tables["group_means"].column("measure"))))
-    if "spines" in tables:  # of the two volumes only the better estimate is drawn
-        measures[measures.index("mean_fluorescence_volume_um3")] = measures.pop()
-    draw = partial(
-        groups.draw_groups, animals=tables["animals"], means=tables["group_means"], measures=measures
-    )
-    blocks: list[Block] = [
-        Heading("Groups"),
-        Plot(draw, 5.4, groups.GROUP_CAPTION, "groups.svg"),
-        Listing(groups.readable(tables["comparisons"].records())),
-        Text(groups.EFFECT_CAPTION, is_note=True),
-        *group_plots.curves(tables),
-    ]
-    records = tables["label_comparisons"].records() if "label_comparisons" in tables else []
-    for label in dict.fromkeys(row["label"] for row in records):
-        own = [row for row in records if row["label"] == label]
-        blocks += [Heading(f"Segments labelled {label}"), Listing(groups.readable(own))]
-    return [*blocks, Heading("Animals"), Listing(tables["animals"], is_printed=False)]
+def _tables(findings: Findings, seen: Observations, label_rows: Sequence[Row]) -> dict[str, Table]:
+    design = findings.design
 
+    def of_units(rows: Sequence[Row]) -> Table:
+        table = tables.unit_table(rows, design, [*findings.measures, *seen.described], seen.totals)
+        return table.led_by([*design.columns, *seen.first_columns])
 
-def _of_spines(tables: Mapping[str, Table], order: list[tuple[str, str]]) -> dict[str, Table]:
-    animals = statistics.animal_table(tables["stacks"], tables["spines"], order)
     found = {
-        "animals": animals,
-        "group_means": statistics.group_table(animals),
-        "comparisons": statistics.comparison_table(animals),
-        "group_quality": group_quality_table(tables["stacks"], list(dict.fromkeys(g for g, _ in order))),
+        "animals": of_units(seen.rows),
+        "group_means": tables.group_table(seen.rows, design, findings.measures),
+        "comparisons": tables.comparison_table(findings),
+        "anova": tables.anova_table(findings),
+        "curve_tests": tables.curve_table(findings),
+        "sample_sizes": sample_size_table(findings, seen.rows),
     }
-    if by_label := statistics.animals_by_label(tables["segments"], tables["spines"], order):
-        compared = {label: statistics.comparison_table(table) for label, table in by_label.items()}
-        for name, each in (("animals", by_label), ("comparisons", compared)):
-            rows = tuple((label, *row) for label, table in each.items() for row in table.rows)
-            found[f"label_{name}"] = Table(
-                ("label", *next(iter(each.values())).columns), rows, f"{name.title()} by label"
-            )
+    if findings.labels:
+        each = {
+            label: of_units([row for row in label_rows if row["label"] == label]) for label in findings.labels
+        }
+        rows = tuple((label, *row) for label, table in each.items() for row in table.rows)
+        found["label_animals"] = Table(("label", *found["animals"].columns), rows, "Animals by label")
+        found["label_comparisons"], found["label_contrasts"] = tables.label_tables(findings)
     return found
 
 
-def _about_the_groups(animals: Table, order: Sequence[tuple[str, str]]) -> list[str]:
-    names, present = dict.fromkeys(group for group, _ in order), animals.column("group")
-    found = ["The sheet has only one group, so nothing is compared."] if len(names) == 1 else []
-    found += [
-        f"The group {group} has {'only one animal' if group in present else 'no animal'} with results, "
-        "so it has no confidence intervals or effect sizes."
-        for group in names
-        if present.count(group) < 2
-    ]
-    each = [animal for _, animal in order]
-    if shared := [animal for animal in dict.fromkeys(each) if each.count(animal) > 1]:
-        found.append(
-            f"More than one group has an animal called {', '.join(shared)}. They are compared as different "
-            "animals; if they are the same ones, use animals.csv for a paired test."
-        )
-    return found
+def _write_files(
+    findings: Findings,
+    rows: Sequence[Row],
+    label_rows: Sequence[Row],
+    write_figures: Callable[[Path], object],
+    folder: Path,
+) -> None:
+    design, measures, labels = findings.design, findings.measures, findings.labels
+    write_figures(folder)
+    write_table(layouts.tidy_table(rows, design, measures), folder / "tidy.csv")
+    if labels:
+        write_table(layouts.tidy_table(label_rows, design, measures), folder / "tidy_by_label.csv")
+    books = {
+        "column": [layouts.column_table(rows, design, each) for each in measures],
+        "nested": [layouts.nested_table(rows, design, each) for each in measures],
+        "grouped": [
+            layouts.grouped_table(rows, design, each) for each in measures if len(design.factors) > 1
+        ],
+        "grouped_by_label": [
+            layouts.grouped_table(label_rows, design, each, labels) for each in measures if labels
+        ],
+    }
+    for name, sheets in books.items():
+        if sheets:
+            write_workbook(sheets, folder / f"prism_{name}.xlsx")

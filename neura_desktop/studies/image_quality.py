@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from neura_desktop.notices import SERIOUS, Notice, own_words
 from neura_desktop.table import Cell, Table, rounded
 from neura_desktop.wording import shown
 
@@ -50,7 +51,7 @@ def group_quality_table(stacks: Table, groups: list[str]) -> Table:
     return Table(("figure", "group", "stacks", "mean", "lowest", "highest"), tuple(rows), "Image quality")
 
 
-def quality_warnings(table: Table) -> list[str]:
+def quality_warnings(table: Table) -> list[Notice]:
     """From `group_quality_table`. Such a difference can pass for one in the spines."""
     found = []
     for name, figure in FIGURES.items():
@@ -60,13 +61,19 @@ def quality_warnings(table: Table) -> list[str]:
             continue
         low, high, is_share = min(means.values()), max(means.values()), name.endswith("_share")
         if high >= (low + figure.notable if is_share else low * figure.notable) and high > low:
-            unit = " µm" * name.endswith("_um")
+            unit = " µm" if name.endswith("_um") else ""
             each = (
                 f"{f'{mean:.0%}' if is_share else shown(mean)}{unit} in {group}"
                 for group, mean in means.items()
             )
             found.append(
-                f"The groups differ in {figure.words}: {', '.join(each)}. That alone can make their spine "
-                "densities and sizes differ."
+                Notice(
+                    "quality_differs",
+                    "The groups differ in {figure}: {means}. That alone can make their spine densities and "
+                    "sizes differ.",
+                    severity=SERIOUS,
+                    figure=own_words(figure.words),
+                    means="; ".join(each),
+                )
             )
     return found

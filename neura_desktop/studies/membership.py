@@ -12,6 +12,7 @@ from neura_desktop.files import atomic_path
 from neura_desktop.io.group_sheet import Membership, read_group_sheet
 from neura_desktop.io.sheets import encoding_notes, folded
 from neura_desktop.notices import FACT, Notice, as_notice
+from neura_desktop.statistics.plan import Plan
 from neura_desktop.studies.inputs import stem
 from neura_desktop.studies.stack import Stack
 from neura_desktop.wording import listed
@@ -19,7 +20,9 @@ from neura_desktop.wording import listed
 COPY = "remembered_sheet"
 
 
-def memberships(sheet: str | Path, stacks: Sequence[Stack]) -> tuple[dict[str, Membership], list[Notice]]:
+def memberships(
+    sheet: str | Path, stacks: Sequence[Stack], plan: Plan | None = None
+) -> tuple[dict[str, Membership], list[Notice]]:
     """The row of each stack by its name, in the sheet's order.
 
     A row that names a file holds for all its scenes, and one that ends in #2 for that scene alone. A stack
@@ -29,7 +32,7 @@ def memberships(sheet: str | Path, stacks: Sequence[Stack]) -> tuple[dict[str, M
     places = {stack.name: _parts(_place(stack)) for stack in stacks}
     names = {stem(Path(_place(stack)).name) for stack in stacks}
     notices, spare = [as_notice(note) for note in encoding_notes(Path(sheet), names)], []
-    for entry in read_group_sheet(sheet, names):
+    for entry in read_group_sheet(sheet, names, plan):
         file, _, scene = entry.file.rpartition("#")
         best = _named_by(entry.file, stacks, places)
         if not best and scene.strip().isdecimal():
@@ -71,8 +74,10 @@ def memberships(sheet: str | Path, stacks: Sequence[Stack]) -> tuple[dict[str, M
     return dict(sorted((members | renamed).items(), key=lambda pair: pair[1].line)), notices
 
 
-def assigned(stacks: Sequence[Stack], sheet: str | Path | None) -> tuple[list[Stack], list[Notice]]:
-    members, notices = memberships(sheet, stacks) if sheet else ({}, [])
+def assigned(
+    stacks: Sequence[Stack], sheet: str | Path | None, plan: Plan
+) -> tuple[list[Stack], list[Notice]]:
+    members, notices = memberships(sheet, stacks, plan) if sheet else ({}, [])
     return [replace(stack, row=members.get(stack.name)) for stack in stacks], notices
 
 

@@ -16,9 +16,11 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import absolute, refuse_to_replace, write_error, write_text
 from neura_desktop.notices import GRAVE, Name, Notice, about, as_notice, notice_of
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.statistics.plan import Plan
 from neura_desktop.studies import earlier_releases, membership
 from neura_desktop.studies.belonging import arrange, with_keys
 from neura_desktop.studies.combining import combine
+from neura_desktop.studies.comparing import OWN_FILES, announce
 from neura_desktop.studies.inputs import among
 from neura_desktop.studies.kinds import Kind
 from neura_desktop.studies.measuring import measure, memory_needed
@@ -72,13 +74,16 @@ def run_study(
         roster = replace(earlier, options={}, sheet=None, plan={}) if forget else earlier
         roster = _with_choices(roster, options, sheet, plan)
         sheet = sheet or membership.remembered_sheet(roster.sheet, folder)
-        found, notices = kind.find(paths, folder, roster.options, sheet, progress)
+        found, notices = kind.find(
+            paths, folder, roster.options, sheet, progress, Plan.from_json(roster.plan)
+        )
         stacks = _identified(found, earlier, progress.part(0, 0.02, "Looking at the images"))
         if not (forget or {"voxel_size", "default_voxel_size"} & {*roster.options}):
             stacks = _with_earlier_sizes(stacks, earlier)
         if keep_others:
             stacks = among(stacks, earlier.stacks)
-        stacks, about_the_sheet = membership.assigned(stacks, sheet)
+        stacks, about_the_sheet = membership.assigned(stacks, sheet, Plan.from_json(roster.plan))
+        announce(replace(roster, stacks=tuple(stacks)), progress, with_warnings=True)
         _make_room(folder, kind, sheet, settings)
         if not was_study:
             held.enter_context(StudyLock(folder))
@@ -113,7 +118,8 @@ def revise(
     stacks, notices = list(roster.stacks), roster.notices
     if sheet := sheet or membership.remembered_sheet(changed.sheet, roster.folder):
         _make_room(roster.folder, roster.kind, sheet, Settings())
-        stacks, about_the_sheet = membership.assigned(stacks, sheet)
+        stacks, about_the_sheet = membership.assigned(stacks, sheet, Plan.from_json(changed.plan))
+        announce(replace(changed, stacks=tuple(stacks)), progress, with_warnings=anew)
         notices = (*(each for each in notices if each.code == "in_no_series"), *about_the_sheet)
         membership.keep_copy(sheet, roster.folder)
     if options:
@@ -232,11 +238,13 @@ def _with_choices(
     sheet: str | Path | None,
     plan: Mapping[str, Any] | None,
 ) -> Roster:
+    if plan and not (sheet or roster.sheet) and Plan().updated(plan) != Plan():
+        raise NeuraError("Choices about the groups need a sheet of groups. Give one.")
     return replace(
         roster,
         options=roster.kind.checked(options or {}, roster.options),
         sheet=Path(absolute(sheet)) if sheet else roster.sheet,
-        plan={**roster.plan, **(plan or {})},
+        plan=Plan.from_json(roster.plan).updated(plan or {}).to_json(),
     )
 
 
@@ -272,6 +280,7 @@ def _make_room(folder: Path, kind: Kind, sheet: str | Path | None, settings: Set
         *(f"{name}.csv" for name in ("stacks", "notices", *kind.tables)),
         kind.workbook,
         *earlier_releases.GROUP_FILES,
+        *OWN_FILES,
     ]
     for name in own if sheet else ():
         refuse_to_replace([sheet or ""], folder / name)

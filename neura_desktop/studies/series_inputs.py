@@ -16,6 +16,7 @@ from neura_desktop.io.images.planes import GUESSED_Z
 from neura_desktop.io.sheet_times import timed_series
 from neura_desktop.notices import Notice, about, has_code
 from neura_desktop.progress import SILENT, Progress
+from neura_desktop.statistics.plan import Plan
 from neura_desktop.studies.inputs import (
     find_stacks,
     image_files,
@@ -70,16 +71,17 @@ def find_series(
     sheet: str | Path | None,
     unit: str,
     progress: Progress,
+    plan: Plan | None = None,
 ) -> tuple[list[Stack], list[Notice]]:
     """The series, and what must be said about the files that are in none.
 
     With a column `series` in the sheet, an animal's files that share that name are one. Otherwise each file
     with a time axis is, and each folder of images without one.
     """
-    if sheet and any(entry.series for entry in read_group_sheet(sheet)):
+    if sheet and any(entry.series for entry in read_group_sheet(sheet, plan=plan)):
         given = [each for path in paths for each in _single_images(Path(absolute(path)), output)]
         stacks = find_stacks(given, output, progress, reading, size)
-        rows, notices = memberships(sheet, stacks)
+        rows, notices = memberships(sheet, stacks, plan)
         if left_out := [stack.name for stack in stacks if stack.name not in rows]:
             problem = "The group sheet does not name {files}, so no series has them."
             notices.append(Notice("in_no_series", problem, "Add their rows.", files=listed(left_out, 3)))

@@ -109,9 +109,7 @@ def test_the_methods_state_the_model_and_the_numbers():
     sheet = [f"{row} c{n // 2}" for k, row in enumerate(crossed("WT KO")) for n in range(3 + k % 2)]
     design = design_of("genotype mouse cell", sheet)
     rows = rows_of(design)
-    text = methods(
-        compare(rows, design, MEASURES), [*rows, rows[0] | {"file": "stray"}], "stacks were pooled"
-    )
+    text = methods(compare(rows, design, MEASURES), rows, "stacks were pooled", 1)
     for part in (
         "The mouse was the unit of analysis",
         "WT (3 mice, 6 cells, 10 stacks); KO (3 mice, 6 cells, 11 stacks)",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from neura_desktop.gui.dialogs.study_changes import NOT_FOR_STUDIES, show_option
 from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
 from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import Fold, label, say, tooltip
+from neura_desktop.gui.widgets.basic import Fold, button, label, row, say, tooltip
 from neura_desktop.gui.widgets.fields import PathField
 from neura_desktop.gui.widgets.form import OperatorForm
 from neura_desktop.notices import for_the_window
@@ -27,6 +28,7 @@ from neura_desktop.study_lock import is_study
 from neura_desktop.wording import counted
 
 if TYPE_CHECKING:
+    from neura_desktop.gui.models.planning import Planning
     from neura_desktop.studies.running import Outcome
 
 _INTRODUCTION = "Measures every stack in a folder in the same way, and compares them."
@@ -64,6 +66,12 @@ class BatchDialog(FormDialog):
         self.stacks, self.results = PathField(OutputFolder(help="")), PathField(OutputFolder(help=""))
         self.groups = PathField(InputFile("", help="", suffixes=(".csv", ".xlsx")))
         self.groups.edit.setPlaceholderText("optional")
+        self.design_words = label(role="muted")
+        self.design = button(
+            "Design…", self._edit_design, tip="Factors, pairing, primary measures and the figure."
+        )
+        self._plan: dict[str, Any] | None = None
+        """As the dialog has it; until then, the study's own."""
         self.kind, self.channel, self.voxel_size = QComboBox(), QComboBox(editable=True), VoxelSizeEdit()
         for number, (title, (name, tip)) in enumerate(_KINDS.items()):
             self.kind.addItem(title, name)
@@ -78,7 +86,8 @@ class BatchDialog(FormDialog):
         self._folds = Fold("Detection options", self.form), Fold("Tracing options", self.tracing)
         self.state, self.log = label(role="muted"), QPlainTextEdit(readOnly=True)
         self.bar = QProgressBar(textVisible=False, maximum=_BAR_STEPS)
-        rows = QFormLayout()
+        rows, self._design_row = QFormLayout(), row(self.design_words, self.design)
+        self._design_row.setStretchFactor(self.design_words, 1)
         for title, widget, tip in (
             ("Folder of stacks", self.stacks, "Every image in it is analysed alike."),
             (
@@ -98,6 +107,9 @@ class BatchDialog(FormDialog):
         ):
             widget.setToolTip(tooltip(tip))
             rows.addRow(title, widget)
+            if widget is self.groups:
+                rows.addRow("", self._design_row)
+        self._rows = rows
         for edit in self.voxel_size.edits:
             edit.setPlaceholderText("from file")
         self.set_contents(
@@ -116,6 +128,8 @@ class BatchDialog(FormDialog):
         self.kind.currentIndexChanged.connect(self._show_forms)
         self.stacks.edited.connect(self._list_channels)
         self.results.edited.connect(self._recall)
+        self.groups.edited.connect(self._show_design)
+        session.blinded.connect(self._show_design)
         self.stacks.edited.connect(self._suggest_results)
         self._worker.advanced.connect(self._advanced)
         self._worker.said.connect(self._said)
@@ -172,7 +186,40 @@ class BatchDialog(FormDialog):
             shown.setVisible(form in self._forms)
         if not is_study(Path(self.results.value()).expanduser()):
             self._suggest_results()
+        self._show_design()
+
+    def _planning(self) -> Planning:
+        from neura_desktop.gui.models.planning import Planning
+        from neura_desktop.statistics.plan import Plan
+        from neura_desktop.studies.kinds import KINDS
+
+        sheet, kind = Path(self.groups.value()).expanduser(), KINDS[self.kind.currentData()]
+        planning = Planning.of_sheet(sheet, kind, Plan.from_json(self._plan))
+        self._plan = self._plan and vars(planning.plan)
+        return planning
+
+    def _show_design(self) -> None:
+        """In words, so that a misread sheet shows before anything runs."""
+        is_shown = Path(self.groups.value()).expanduser().is_file() and not self._session.is_blind
+        texts: list[str] = []
+        try:
+            if is_shown:
+                planning = self._planning()
+                design = planning.design
+                texts = [design.words, *design.notices] if design else [planning.trouble or ""]
+        except NeuraError as error:
+            texts = [error_text(error)]
+        self.design_words.setText("\n".join(for_the_window(text, Remedy.FACTORS) for text in texts))
+        self._rows.setRowVisible(self._design_row, is_shown)
         self.adjustSize()
+
+    def _edit_design(self) -> None:
+        from neura_desktop.gui.dialogs.design import DesignDialog
+
+        with suppress(NeuraError):  # it stands beside the button
+            if DesignDialog(self, planning := self._planning()).confirmed():
+                self._plan = vars(planning.plan)
+        self._show_design()
 
     def _list_channels(self) -> None:
         folder = Path(self.stacks.value()).expanduser()
@@ -210,15 +257,20 @@ class BatchDialog(FormDialog):
         self.only_if_missing.setChecked(not size)
         self.voxel_size.fill_in(size or roster.options.get("default_voxel_size") or ())
         self.groups.edit.setPlaceholderText("as the last time" if roster.sheet else "optional")
+        self._plan = dict(roster.plan) or self._plan
+        self._show_design()
 
     def _start(self, stacks: Path, folder: Path, options: dict[str, Any]) -> None:
         kind, sheet = self.kind.currentData(), self.groups.value() or None
+        plan = self._plan if sheet else None
 
         def work(progress: Progress) -> Outcome:
             from neura_desktop.studies.kinds import KINDS
             from neura_desktop.studies.running import run_study
 
-            return run_study(KINDS[kind], [stacks], folder, options, sheet=sheet, progress=progress)
+            return run_study(
+                KINDS[kind], [stacks], folder, options, sheet=sheet, plan=plan, progress=progress
+            )
 
         self.accept_button.setEnabled(False)
         self.log.clear()

@@ -117,6 +117,7 @@ def fill_study(window: Frame, menus: Menus, menu: QMenu) -> None:
         when=lambda: study.roster and study.roster.kind.name == "spines",
     )
     menu.addSeparator()
+    add("&Design and figure…", study.edit_design)
     add("Show the study’s &report", study.show_report)
 
 

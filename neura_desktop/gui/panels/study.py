@@ -52,8 +52,13 @@ class StudyPanel(QWidget):
         self.report = button(
             "Show the results", study.show_report, "export", "The report of the whole study."
         )
+        self.design = button(
+            "Design and figure…", study.edit_design, tip="What is tested, and what is drawn."
+        )
         steps = row(self.previous, self.place, self.next, None, self.blind)
-        layout = column(steps, self.table, self.exclude, self.unlike, self.anew, self.state, self.report)
+        layout = column(
+            steps, self.table, self.exclude, self.unlike, self.anew, self.state, self.design, self.report
+        )
         layout.setStretchFactor(self.table, 1)
         fill(self, layout)
         self.blind.clicked.connect(study.set_blind)

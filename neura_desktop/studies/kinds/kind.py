@@ -20,6 +20,7 @@ from neura_desktop.operators import registry
 from neura_desktop.operators.base import Operator
 from neura_desktop.operators.workspace import Slot, Workspace
 from neura_desktop.progress import Progress
+from neura_desktop.statistics.plan import Plan
 from neura_desktop.studies.inputs import find_stacks, scenes_note, slices_note
 from neura_desktop.studies.saved import Saved, changed_elsewhere, read_json, read_table
 from neura_desktop.studies.stack import Reading, Stack
@@ -53,6 +54,8 @@ class Measure:
     """Its value in one sample, and that value's weight when the samples of an animal are pooled."""
     is_skewed: bool = False
     is_primary: bool = False
+    is_compared: bool = True
+    """Otherwise it is only pooled into the table of animals."""
 
     @property
     def weight(self) -> str:
@@ -117,6 +120,7 @@ class Kind:
         options: Mapping[str, Any],
         sheet: str | Path | None,
         progress: Progress,
+        plan: Plan | None = None,
     ) -> tuple[list[Stack], list[Notice]]:
         stacks = find_stacks(
             paths,

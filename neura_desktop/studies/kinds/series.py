@@ -12,6 +12,7 @@ from neura_desktop.control.steps import Apply, Step, with_values
 from neura_desktop.notices import Notice
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
+from neura_desktop.statistics.plan import Plan
 from neura_desktop.studies.kinds.kind import Kind, Results, reading_in, total, with_named_channel
 from neura_desktop.studies.kinds.spines import has_present_weights
 from neura_desktop.studies.saved import Saved
@@ -45,9 +46,10 @@ class Series(Kind):
         options: Mapping[str, Any],
         sheet: str | Path | None,
         progress: Progress,
+        plan: Plan | None = None,
     ) -> tuple[list[Stack], list[Notice]]:
         size, unit = options.get("default_voxel_size"), options["time_unit"]
-        stacks, notices = find_series(paths, output, reading_in(options), size, sheet, unit, progress)
+        stacks, notices = find_series(paths, output, reading_in(options), size, sheet, unit, progress, plan)
         return [with_named_channel(stack, options) for stack in stacks], notices
 
     def single(

@@ -137,6 +137,13 @@ class Spines(Kind):
     def samples(self, results: Results) -> Iterator[tuple[str, Stretch]]:
         return ((name, Stretch([_counted(saved)], _spines(saved))) for name, saved in results.items())
 
+    def measured(self, sample: Stretch) -> Row:
+        length, hidden = (
+            sum(row.get(name) or 0 for row in sample.shafts) for name in ("length_um", "hidden_length_um")
+        )
+        totals = {"stacks": int(length > 0), "dendrite_length_um": length, "hidden_length_um": hidden}
+        return super().measured(sample) | totals | {"spine_count": len(sample.spines)}
+
     def label_rows(self, results: Results) -> list[Row]:
         """Labels are the same however their letters are cased."""
         rows, spellings = [], dict[str, str]()

@@ -1,0 +1,63 @@
+"""What is compared in a study of spines."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from neura_desktop.notices import FACT, Notice
+from neura_desktop.spines.classes import CLASSES
+from neura_desktop.statistics.curves import distribution
+from neura_desktop.statistics.measures import Row
+from neura_desktop.studies.kinds import SPINES
+from neura_desktop.studies.kinds.kind import Results
+from neura_desktop.studies.observations import Observations, declared
+
+MEASURES = declared(SPINES)
+CURVES = ("length_distribution", "volume_distribution")
+
+_OF_CLASSES = tuple(f"{name}_per_um" for name in CLASSES)
+_FIRST_COLUMNS = (
+    *("stacks", "dendrite_length_um", "spine_count", "spines_per_um", "mean_spine_length_um"),
+    *("mean_fluorescence_volume_um3", "mean_head_diameter_um", *_OF_CLASSES),
+    *("mean_spine_volume_um3", "hidden_length_um"),
+)
+
+
+def observations(results: Results, rows: Sequence[Row]) -> Observations:
+    spines = {name: stretch.spines for name, stretch in SPINES.samples(results)}
+    lengths, volumes = (
+        {
+            name: [row[column] for row in own if row[column] and (not only or row[only])]
+            for name, own in spines.items()
+        }
+        for column, only in (("length_um", "in_length_analysis"), ("volume_um3", ""))
+    )
+    curves = [
+        distribution(CURVES[0], lengths, "Spine length (µm)"),
+        distribution(CURVES[1], volumes, "Spine volume (µm³)"),
+    ]
+    blurred = [
+        name
+        for name, own in spines.items()
+        if own and results[name].summary.get("classes_supported") is False
+    ]
+    unclassified = {name for name in blurred if not any(row["type"] for row in spines[name])}
+    why = "the images’ resolution does not support classes of spines"
+    problem = "The classes of spines are not compared, as {count} of the {total} stacks do not resolve them."
+    notice = Notice("classes_untested", problem, severity=FACT, count=len(blurred), total=len(results))
+
+    def without_false_zeros(own: Sequence[Row]) -> list[Row]:
+        return [{**row, **dict.fromkeys(_OF_CLASSES)} if row["file"] in unclassified else row for row in own]
+
+    return Observations(
+        without_false_zeros(rows),
+        [replace(m, untested_because=why) if blurred and m.name in _OF_CLASSES else m for m in MEASURES],
+        "its densities are its spines over its summed dendritic length, and its means are over its spines",
+        ("stacks", "dendrite_length_um", "spine_count", "hidden_length_um"),
+        _FIRST_COLUMNS,
+        declared(SPINES, are_compared=False),
+        without_false_zeros(SPINES.label_rows(results)),
+        [curve for curve in curves if curve],
+        [notice] if blurred else [],
+    )
