@@ -197,7 +197,7 @@ def main():
                 save(widget, window, target / f"{picture}.png")
             window.close_without_asking()
         run_study([folder / "stacks"], folder / "study", groups=folder / "groups.csv")
-        shutil.copy(folder / "study" / "groups.svg", target / "tutorial-groups.svg")
+        shutil.copy(folder / "study" / "figure.svg", target / "tutorial-groups.svg")
 
 
 if __name__ == "__main__":

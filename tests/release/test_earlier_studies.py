@@ -98,3 +98,24 @@ def test_a_script_in_a_copy_of_an_old_study_writes_into_that_copy(tmp_path):
     result = neura("run", moved / "series" / "m1" / "replay.nsc")
     assert result.code == 0, result.err
     assert ["false"] in columns(moved / "series" / "m1" / "tracks.csv", "present")
+
+
+@pytest.mark.parametrize("kind", ["spines", "neurons"])
+def test_the_group_tables_keep_their_columns_and_values(kind, tmp_path):
+    def read():
+        tables = {
+            name: (folder / f"{name}.csv").read_text("utf-8-sig") for name in ("animals", "comparisons")
+        }
+        return {name: list(csv.reader(text.splitlines())) for name, text in tables.items()}
+
+    def parsed(cells):
+        return [float(cell) if cell.lstrip("-")[:1].isdigit() and "." in cell else cell for cell in cells]
+
+    folder = unpacked("1.1.0", tmp_path) / kind
+    then = read()
+    assert neura("update", folder).code == 0
+    for name, rows in read().items():
+        assert rows[0][: len(then[name][0])] == then[name][0]
+        if kind == "neurons":  # the spines' tables lacked a correction
+            for now, old in zip(rows, then[name], strict=True):
+                assert parsed(now[: len(old)]) == pytest.approx(parsed(old), abs=1e-3)
