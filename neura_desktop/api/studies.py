@@ -160,10 +160,10 @@ def run_study(
     *,
     kind: Literal["spines", "series", "neurons"] = "spines",
     groups: str | Path | None = None,
-    plan: Plan | None = None,
     device: str = "auto",
     memory: str | int | None = None,
     cluster: str | None = None,
+    plan: Plan | None = None,
     **options: Any,
 ) -> Study:
     """Analyse many stacks into a folder, or bring the study there up to date.
@@ -180,10 +180,10 @@ def run_study(
         As ``neura spines``, ``neura timelapse --each`` and ``neura trace``.
     groups : str or Path, optional
         A sheet that gives each file its group and animal.
-    plan : Plan, optional
-        How the groups are compared and drawn, where that is not as Neura would do it.
     device, memory, cluster
         As for `apply`.
+    plan : Plan, optional
+        How the groups are compared and drawn, where that is not as Neura would do it.
     **options
         Parameters of the operators ``spines``, ``timelapse`` or ``trace``; ``sholl_step``; those of `read`,
         where ``channel`` may be a name; and ``default_voxel_size``.
