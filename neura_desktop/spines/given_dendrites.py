@@ -16,6 +16,8 @@ from neura_desktop.volume import Volume
 
 _ROUGHEST = 0.7
 """In µm: how far beside a shaft's middle a tracing may run."""
+_SMALLEST_SOMA = 2.0
+"""A radius in µm. A smaller soma only marks where a dendrite starts."""
 
 
 def checked(skeleton: Skeleton, volume: Volume) -> Skeleton:
@@ -54,7 +56,7 @@ def subdivided(skeleton: Skeleton) -> Skeleton:
 
 def on_the_shafts(tracing: Skeleton, segmentation: Segmentation, measured: Skeleton | None) -> Skeleton:
     """Moved onto the middle of the shafts. Nodes that were `measured` before stay exactly where they are."""
-    skeleton = subdivided(tracing)
+    skeleton = _dendrites_of(tracing)
     is_known = np.zeros(len(skeleton), bool)
     if measured is not None and len(measured):
         is_known = KDTree(measured.points).query(skeleton.points)[0] < 1e-6
@@ -64,6 +66,18 @@ def on_the_shafts(tracing: Skeleton, segmentation: Segmentation, measured: Skele
     moved = moved_onto_shafts(skeleton, segmentation)
     points = np.where(is_known[:, None], skeleton.points, moved.points)
     return _as_in_the_tracing(skeleton, tracing).replace(points=points)
+
+
+def _dendrites_of(tracing: Skeleton) -> Skeleton:
+    """Subdivided, without what is labelled as axon or lies in a cell body, unless that is all of it."""
+    dense, is_axon = subdivided(tracing), tracing.types == AXON
+    is_other = subdivided(tracing.replace(radii=is_axon.astype(float))).radii > 0
+    for row in np.flatnonzero((tracing.types == SOMA) & (tracing.radii >= _SMALLEST_SOMA)):
+        is_other |= np.linalg.norm(dense.points - tracing.points[row], axis=1) < tracing.radii[row]
+    if tracing.dendrite.any() or not is_other.any():  # what the user has chosen as the dendrite is one
+        return dense
+    rest = dense.subset(~is_other)
+    return subdivided(rest) if rest.edge_lengths.any() else dense
 
 
 def _as_in_the_tracing(dendrites: Skeleton, tracing: Skeleton) -> Skeleton:

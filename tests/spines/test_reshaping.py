@@ -6,6 +6,7 @@ import pytest
 import neura_desktop as neura
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators.workspace import Workspace
+from neura_desktop.skeleton.graph import AXON, DENDRITE, SOMA, Skeleton
 from neura_desktop.spines.measurement import measure, silhouettes
 from neura_desktop.volume import Volume
 from tests.spines import drawn
@@ -153,3 +154,11 @@ def test_a_plane_is_outlined_too():
 def test_what_makes_no_spine_is_refused(start, name, values, words):
     with pytest.raises(NeuraError, match=words):
         neura.apply(start, name, id=1, **values)
+
+
+def test_the_soma_and_the_axon_of_a_tracing_are_not_measured_as_dendrite():
+    points = [(x, drawn.AXIS_Y, drawn.AXIS_Z) for x in (4, 0, 15)]
+    tracing = Skeleton.build(points, [-1, 0, 0], [2, 0.5, 0.5], types=[SOMA, AXON, DENDRITE])
+    found = neura.apply(Workspace(drawn.volume(), skeleton=tracing), "spines", use_skeleton=True)
+    assert found.spines.dendrites.edge_lengths.sum() == pytest.approx(15 - 6, abs=0.4)
+    assert found.skeleton is tracing and min(spine.head[0] for spine in found.spines.spines) > 6

@@ -60,6 +60,7 @@ class ScriptPanel(QWidget):
         )
         files = (button("Open…", self._choose), button("Save…", self.save), self.from_history)
         fill(self, column(row(self.run, self.check, *files, self.variables), self.editor), 4)
+        session.blinded.connect(self._forget_history)
 
     def open(self, path: Path) -> None:
         if self.may_drop():
@@ -93,6 +94,10 @@ class ScriptPanel(QWidget):
     def _choose(self) -> None:
         if path := choosers.file_to_open(self, "Open a script", SCRIPTS):
             self.open(path)
+
+    def _forget_history(self) -> None:
+        if self._path is None and not self.editor.document().isModified():
+            self.editor.clear()
 
     def _take_history(self) -> None:
         if self.may_drop():
