@@ -193,7 +193,7 @@ def outline_doubts(analysis: SpineAnalysis, number: int) -> Iterator[str]:
 
 def as_found(analysis: SpineAnalysis, volume: Volume, ids: Sequence[int]) -> SpineAnalysis:
     """With the outline, the base, the neck and the tip that the network gives them."""
-    spines, marks = [analysis.spine(number) for number in ids], {}
+    spines, marks = [analysis.spine(number) for number in ids], dict[int, Mark]()
     for spine in spines:
         if spine.chosen_outline is not None:
             marks |= {mark.id: mark for mark in _beside(analysis, spine, spine.chosen_outline)}

@@ -15,7 +15,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.gui.dialogs.questions import FormDialog
 from neura_desktop.gui.models.aligned import Field, Frames
 from neura_desktop.gui.models.editing import typed
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Labels
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Labels, Mark
 from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.views.pane import Aim, Pane
@@ -70,7 +70,7 @@ class Side(QWidget):
             np.reshape(self.points, (-1, 3)),
         )
         numbers = tuple(str(number + 1) for number in range(len(points)))
-        marks = [
+        marks: list[Mark] = [
             Dots(points, TOOL_COLOUR, 11, filled=False),
             Labels(points, numbers, 0 * points, fades=False),
         ]

@@ -110,7 +110,8 @@ class ManualWindow(QDialog):
     def _show(self, item: QTreeWidgetItem | None) -> None:
         if section := item and item.data(0, _SECTION):
             link = QUrl.fromLocalFile(section.page)
-            link.setFragment(section.anchor or None)
+            if section.anchor:
+                link.setFragment(section.anchor)
             self.pages.follow(link)
 
 
