@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from neura_desktop.notices import Notice
 from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton, follow_to_end
@@ -25,6 +24,8 @@ def ball_of(outline: np.ndarray) -> np.ndarray:
 
 def same_soma(balls: np.ndarray) -> np.ndarray:
     """A label from 0 for each outline's ball (n, x y z radius). A soma may be outlined in every slice."""
+    from scipy.sparse.csgraph import connected_components
+
     offsets, wider = balls[:, None, :3] - balls[:, :3], np.maximum.outer(balls[:, 3], balls[:, 3])
     is_stacked = np.linalg.norm(offsets[..., :2], axis=2) <= wider
     is_stacked &= np.abs(offsets[..., 2]) <= np.maximum(_SAME_SOMA * wider, _THICKEST_SLICE)

@@ -30,7 +30,7 @@ _BETTER, _FAR_BETTER = 0.05, 0.25
 _FEWEST_TO_DOUBT, _MOST = 6, 0.6
 """A reading that matches fewer marks, or a smaller share of them, may do so by chance."""
 _LARGEST = 2 * LONGEST_SPINE
-_VOTERS = 60
+_VOTERS, _ROUNDS = 60, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,7 +219,15 @@ class Placer:
         shifts = np.nan_to_num(self.heads[:, None] - voters).reshape(-1, 3)
         tree = KDTree(shifts / self._spread)
         winner = tree.data[np.argmax(tree.query_ball_point(tree.data, 1.0, return_length=True))]
-        return np.asarray(np.median(shifts[tree.query_ball_point(winner, 1.0)], axis=0))
+        shift = np.median(shifts[tree.query_ball_point(winner, 1.0)], axis=0)
+        # Tips lie beyond their heads, so the vote goes to the spines of one side. All then have a say.
+        for _ in range(_ROUNDS):
+            moved = np.nan_to_num(
+                self.heads[KDTree(self.heads[:, :2]).query((points + shift)[:, :2])[1]] - points
+            )
+            is_near = np.linalg.norm((moved - shift) / self._spread, axis=1) < 3
+            shift = moved[is_near].mean(axis=0) if is_near.any() else shift
+        return np.asarray(shift)
 
     def _only_spines(self, reading: Reading) -> Reading:
         """A set of ROIs often holds the dendrite too, and a spine's outline on each of its slices."""
