@@ -12,7 +12,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.files import write_text
 from neura_desktop.io import swc_header
 from neura_desktop.io.text import read_text
-from neura_desktop.notices import SERIOUS, Notice, own_words
+from neura_desktop.notices import SERIOUS, Notice, as_notice, own_words
 from neura_desktop.skeleton.graph import NO_PARENT, SOMA, Skeleton
 from neura_desktop.skeleton.measures.cautions import shape_cautions
 from neura_desktop.skeleton.somata import with_plain_somata
@@ -120,7 +120,9 @@ def _skeleton(text: str, unit: str | None) -> Skeleton:
         )
     if not comments["unit"]:
         skeleton = with_plain_somata(skeleton)
-        notes += [*skeleton.notes, *(swc_header.scale_notes(text) + _doubts(skeleton)) * is_assumed]
+        notes += map(as_notice, skeleton.notes)
+        if is_assumed:
+            notes += swc_header.scale_notes(text) + _doubts(skeleton)
     return skeleton.replace(notes=(*notes, *shape_cautions(skeleton)))
 
 

@@ -178,6 +178,6 @@ def _timing(path: Path, root: ElementTree.Element, blocks: list[_Block], times: 
     found = (
         Timing([seconds(offset, "s") for offset in listed], began),
         Timing.evenly(step, "s", len(times), began),
-        Timing([each and each.timestamp() for each in taken], began),
+        Timing([each.timestamp() if each else None for each in taken], began),
     )
     return next((each for each in found if each.since_first(len(times))), found[-1])

@@ -59,8 +59,8 @@ class LoadSwc(Operator):
                     share=1 - inside.mean(),
                 )
                 skeleton = skeleton.replace(notes=(*skeleton.notes, note))
-        for note in skeleton.notes:
-            context.progress.warn(note)
+        for text in skeleton.notes:
+            context.progress.warn(text)
         return workspace.with_skeleton(skeleton)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.notices import Notice
+from neura_desktop.notices import Notice, as_notice
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import edits, refine
 from neura_desktop.skeleton.cells import shortfalls, sorting, trimming
@@ -135,16 +135,18 @@ def trace_cells(
     is_left_out = KDTree(tree.points).query(forest.points)[0] > _SHORTEST_PIECE * found.radius
     unexplained = shortfalls.unexplained_share(tree, found, forest.points[is_left_out])
     notes += [
-        *tree.notes,
+        *map(as_notice, tree.notes),
         *shortfalls.length_notes(tree, found, unexplained),
         *([] if notes or given else _left_out_notes(forest, is_left_out, tree, found)),
         *vetting.image_notes(tree, found),
         *vetting.bridge_notes(bridged),
         *vetting.saturation_notes(tree, image, steps),
         *vetting.width_notes(tree, steps),
-        *["The fibres are darker than their ground, and were traced as such."]
-        * (prepared.is_dark and not is_dark),
     ]
+    if prepared.is_dark and not is_dark:
+        notes.append(
+            Notice("dark_fibres", "The fibres are darker than their ground, and were traced as such.")
+        )
     doubts = tuple(replace(d, point=tuple(np.add(d.point, origin).round(2).tolist())) for d in tree.doubts)
     points = np.clip(tree.points + origin, 0, ((np.array(shape) - 1) * steps)[::-1])
     tree = tree.replace(points=points, doubts=doubts)

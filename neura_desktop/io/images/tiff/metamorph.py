@@ -108,7 +108,7 @@ def _set_z_step(image: Image, depths: np.ndarray) -> None:
 
 def _set_times(image: Image, planes: _Planes, rows: np.ndarray) -> None:
     dates = [planes.dates[row] for row in rows]
-    image.timing = lambda: Timing([each and each.timestamp() for each in dates], dates[0])
+    image.timing = lambda: Timing([each.timestamp() if each else None for each in dates], dates[0])
     if image.shape.T > 1:
         image.notes += drift_notes(planes.positions[rows] * (1, 1, 0))
 
@@ -117,7 +117,8 @@ def _of_stk(header: dict[str, Any]) -> _Planes:
     count = int(header.get("NumberPlanes", 1))
 
     def each(name: str, default: Any) -> list[Any]:
-        return list(header[name]) if len(header.get(name, ())) == count else [default] * count
+        stated = header.get(name)
+        return list(stated) if stated is not None and len(stated) == count else [default] * count
 
     wavelengths = np.nan_to_num(each("Wavelengths", 0.0))
     is_light = _LIGHT[0] <= wavelengths.min() and wavelengths.max() <= _LIGHT[1]
