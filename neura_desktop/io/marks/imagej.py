@@ -55,7 +55,7 @@ def read_cell_counter(path: Path) -> MarkFile:
             f"{path} is no marker file of Cell Counter, the only XML that Neura reads as marks. Export them "
             "as a table with x, y and z."
         )
-    marks = []
+    marks: list[Mark] = []
     for kind in root.iterfind("Marker_Data/Marker_Type"):
         cells = {name.lower(): kind.findtext(name, "").strip() for name in ("Type", "Name")}
         for marker in kind.iterfind("Marker"):
@@ -95,6 +95,7 @@ def _of_roi(roi: Any, name: str) -> Iterator[Mark]:
             cells = place["cells"] | {"counter": str(counter)}
             yield Mark(x, y, plane=own - 1.0, cells=cells) if own else Mark(x, y, **place | {"cells": cells})
     elif roi.roitype in (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE):
-        yield Mark(*points[-1], other_end=Mark(*points[0], **place), **place)
+        first, last = (Mark(x, y, **place) for x, y in points[[0, -1]])
+        yield replace(last, other_end=first)
     else:
         yield replace(area_mark(points - 0.5), **place)

@@ -194,7 +194,7 @@ def _numbers(path: Path, line: int, cells: dict[str, str], names: Sequence[str])
     numbers = [np.nan if blank else parse_number(text) for text, blank in zip(texts, is_blank, strict=True)]
     if None in numbers:
         raise _unreadable(path, line)
-    return np.array(numbers, float).tolist()  # type: ignore[no-any-return]
+    return np.array(numbers, float).tolist()
 
 
 def _unreadable(path: Path, line: int) -> NeuraError:
@@ -207,7 +207,7 @@ def _frames(words: Sequence[str], rows: Sequence[dict[str, str]]) -> list[float]
         numbers = np.array([parse_number(cells.get(name, "")) for cells in rows], float)
         if name in words and len(rows) and (numbers % 1 == 0).all() and numbers.min() >= 0:
             from_zero = not numbers.min() or "positiont" in words or "present" in words
-            return (numbers - (0 if from_zero else 1)).tolist()  # type: ignore[no-any-return]
+            return (numbers - (0 if from_zero else 1)).tolist()
     return [np.nan] * len(rows)
 
 
