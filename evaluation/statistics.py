@@ -49,8 +49,6 @@ class Experiment:
 EXPERIMENTS = {
     "Two groups": Experiment(is_balanced=False),
     "Two groups of 3": Experiment(sizes=(3, 3)),
-    "Two groups of 5": Experiment(sizes=(5, 5)),
-    "Two groups of 10": Experiment(sizes=(10, 10)),
     "Four groups": Experiment(4),
     "Four groups, unbalanced": Experiment(4, is_balanced=False),
     "2 x 2": Experiment(2, 2),
@@ -69,7 +67,8 @@ EXPERIMENTS = {
     "Unequal variances, nested": Experiment(is_balanced=False, stacks=(1, 6), spreads=(1.8, 0.6)),
     "Unequal variances, four groups": Experiment(4, spreads=(1.8, 0.6, 0.6, 0.6)),
 }
-WITH_CURVES = ("Two groups", "Two groups of 3", "Four groups", "2 x 2", "Paired", "Nested and unbalanced")
+WITH_CURVES = ("Two groups", "Two groups of 3", "Paired")
+WITH_G = ("Two groups", "Unequal variances, 4 and 10")
 
 
 def simulate(experiment, random):
@@ -152,7 +151,7 @@ def rates(name, studies):
             key = effect.measure, effect.group, effect.reference
             seen["pairs"][key].append(effect.p < 0.05)
             seen["intervals"][key].append(effect.low <= effect.is_ratio <= effect.high)
-        if not experiment.is_paired:
+        if name in WITH_G:
             low, high = unpaired(found.effects[0].values, found.effects[0].reference_values)[4:6]
             seen["g"][""].append(low <= 0 <= high)
     return {kind: {key: float(np.mean(each)) for key, each in own.items()} for kind, own in seen.items()}

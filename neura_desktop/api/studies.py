@@ -60,7 +60,7 @@ class Study:
             if not (groups or roster.sheet):
                 raise NeuraError("This study has no groups. Give a sheet of them.")
             outcome = running.revise(
-                roster, sheet=groups, plan=plan and vars(plan), progress=_as_notes(progress)
+                roster, sheet=groups, plan=vars(plan) if plan else None, progress=_as_notes(progress)
             )
             _warn(outcome.notices, progress)
         return self.table("comparisons")
@@ -210,7 +210,7 @@ def run_study(
             folder,
             options,
             sheet=groups,
-            plan=plan and vars(plan),
+            plan=vars(plan) if plan else None,
             keep_others=len(paths) == 1 and Path(absolute(paths[0])).is_file(),
             settings=Settings(device, parse_memory(memory), cluster),
             progress=_as_notes(progress),

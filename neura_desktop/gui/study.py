@@ -193,7 +193,7 @@ class Study:
         from neura_desktop.gui.dialogs.design import DesignDialog
 
         planning, seen = found
-        if DesignDialog(self._window, planning, seen and (seen, self._drawer)).confirmed():
+        if DesignDialog(self._window, planning, (seen, self._drawer) if seen else None).confirmed():
             self.change("Compare the groups", partial(_compared_by, vars(planning.plan), sheet))
 
     def _open_report(self) -> None:

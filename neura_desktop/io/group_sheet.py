@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,8 @@ from neura_desktop.statistics.plan import Plan
 from neura_desktop.statistics.roles import Roles, Sheet, assign_roles
 
 _MOST_TITLE_ROWS = 1000
+_NO_VALUE = re.compile(r"|NaN|nan|#N/A|#[A-Z/0]+[!?]")
+"""Nothing, or what a spreadsheet leaves where a formula failed."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,8 @@ def read_group_sheet(
     for at, row in enumerate(rows):
         cells = {heading: column[at] for heading, column in sheet.columns.items()}
         for heading in (*roles.factors, roles.unit):
-            if not cells[heading]:
+            is_unknown = heading == roles.unit and folded(cells[heading]) in ("n/a", "?")
+            if is_unknown or _NO_VALUE.fullmatch(cells[heading]):
                 raise NeuraError(f"{path}, line {row.line}: the {heading} is missing. Fill it in.")
         group = cells[roles.names] if roles.names else ", ".join(cells[each] for each in roles.factors)
         entries.append(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -98,7 +98,7 @@ def _draw_curve(axes: Axes, curve: Curve, design: Design, has_legend: bool) -> N
         _draw_legend(axes, lines)
 
 
-def _draw_legend(axes: Axes, lines: dict[str, Artist]) -> None:
+def _draw_legend(axes: Axes, lines: Mapping[str, Artist]) -> None:
     """The names are the user's, and must not be read as formulas."""
     font = {"size": TEXT_SIZE, "family": font_family()}
     legend = axes.legend(lines.values(), map(short_name, lines), prop=font, frameon=False, handlelength=1.4)

@@ -54,7 +54,10 @@ class GroupReport:
 
     def blocks(self) -> list[Block]:
         findings, units = self.findings, plural(self.findings.design.unit_noun)
-        chosen, everything = chosen_measures(findings), [measure.name for measure in findings.measures]
+        chosen, everything = (
+            chosen_measures(findings),
+            [each.name for each in findings.measures if not each.untested_because],
+        )
         blocks: list[Block] = [
             Heading("Groups"),
             Text(self.design_words),
@@ -110,6 +113,9 @@ class GroupReport:
         """The exploratory pairs of a factorial design are left to the CSV files."""
         findings = self.findings
         results = [each for each in findings.distinct_results if each.family == family]
+        if family == EXPLORATORY:
+            untested = {each.name for each in findings.measures if each.untested_because}
+            results = [each for each in results if each.measure not in untested]
         if family == EXPLORATORY and any(len(term.factors) > 1 for term in findings.terms):
             results = [each for each in results if isinstance(each, Term)]
             note += " Their pairs of groups are in comparisons.csv."
@@ -131,17 +137,14 @@ class GroupReport:
             {each.name for each in self.findings.measures if each.is_primary},
         )
         units = plural(design.unit_noun)
-        rows = [
-            (
-                *(heading(str(row["measure"])), row["factor"], f"{row['change_percent']:+g}%"),
-                *(
-                    row[name]
-                    for name in ("units_per_group", "units_if_sd_is_higher", "units_at_alpha_adjusted")
-                ),
+        factors: dict[tuple[Cell, ...], list[str]] = {}  # those between units all need the same
+        for row in (row for row in self.tables["sample_sizes"].records() if row["measure"] in primary):
+            counts = (
+                row[name] for name in ("units_per_group", "units_if_sd_is_higher", "units_at_alpha_adjusted")
             )
-            for row in self.tables["sample_sizes"].records()
-            if row["measure"] in primary
-        ]
+            key = heading(str(row["measure"])), f"{row['change_percent']:+g}%", *counts
+            factors.setdefault(key, []).append(str(row["factor"]))
+        rows = [(measure, " or ".join(names), *rest) for (measure, *rest), names in factors.items()]
         columns = (
             "measure",
             "factor",

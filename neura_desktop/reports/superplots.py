@@ -135,7 +135,7 @@ def draw(
 ) -> None:
     """`box` is left, bottom, width and height, in shares of the figure."""
     size, rows = figure.get_size_inches(), math.ceil(len(drawn) / columns)
-    corner, cell = box[:2] * size, box[2:] * size / (columns, rows)
+    corner, cell = size * box[:2], size * box[2:] / (columns, rows)
     left = max(panel.left for panel in drawn)
     for at, panel in enumerate(drawn):
         origin = corner + cell * (at % columns, rows - 1 - at // columns)
@@ -196,7 +196,7 @@ def _draw_panel(axes: Axes, panel: Panel, size: np.ndarray) -> None:
     ]
     axes.add_collection(LineCollection(joins, colors="#9aa3ad", linewidths=0.4, zorder=1), autolim=False)
     lowest, highest = min(extremes), 1.04 * max(extremes) or 1.0
-    ticks = MaxNLocator(5, steps=(1, 2, 2.5, 5, 10)).tick_values(lowest, highest)
+    ticks = np.array(MaxNLocator(5, steps=(1, 2, 2.5, 5, 10)).tick_values(lowest, highest))
     ticks = ticks[(ticks >= lowest - 1e-12) & (ticks <= 1.08 * highest)]
     highest = max(highest, ticks[-1])
     axes.set_yticks(ticks)
@@ -308,4 +308,4 @@ def font_family() -> list[str]:
 def _journal_font() -> list[str]:
     """Journals ask for Arial or Helvetica."""
     installed = font_manager.get_font_names()
-    return [name for name in ("Arial", "Helvetica") if name in installed][:1]
+    return sorted({"Arial", "Helvetica"} & {*installed})[:1]

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -194,9 +194,10 @@ def _adjusted(findings: Findings) -> Findings:
             replace(each, p_adjusted=adjusted[id(each)]) if id(each) in adjusted else each for each in results
         ]
 
-    return replace(
-        findings, **{name: filled(own) for name, own in vars(findings).items() if isinstance(own, list)}
-    )
+    lists: dict[str, Any] = {
+        name: filled(own) for name, own in vars(findings).items() if isinstance(own, list)
+    }
+    return replace(findings, **lists)
 
 
 @dataclass(frozen=True)
@@ -234,7 +235,7 @@ class _Tests:
 
     def effects(self, family: str) -> list[Effect]:
         """Every group against each one that comes before it."""
-        groups, labels = list(self.design.groups), [(n,) for n in range(len(self.labels))] or [()]
+        groups, labels = list(self.design.groups), list[Levels]((n,) for n in range(len(self.labels))) or [()]
         pairs = [(a + label, b + label) for label in labels for a, b in itertools.combinations(groups, 2)]
         pairs += [(group + a, group + b) for group in groups for a, b in itertools.combinations(labels, 2)]
         return [self._effect(*pair, family) for pair in pairs]

@@ -2,7 +2,7 @@
 
 The statistic is the squared distance between the groups' mean curves over what chance would give it (the
 ANOVA-type statistic of Brunner, Dette and Munk 1997). Neighbouring points of a curve are not independent, so
-its degrees of freedom are multiplied by the curves' effective number of dimensions (Huynh and Feldt 1976).
+its degrees of freedom are multiplied by the curves' effective number of dimensions.
 """
 
 from __future__ import annotations
@@ -53,11 +53,11 @@ def curve_test(sample: Sample, term: Sequence[int]) -> FTest:
 
 
 def _dimensions(residuals: np.ndarray, freedom: int) -> float:
+    """Between Greenhouse and Geisser's estimate, which is too low with few units, and Huynh and Feldt's."""
     products = residuals @ residuals.T
-    seen = np.trace(products) ** 2 / (products**2).sum()  # too low, as few curves span few dimensions
-    if freedom < 2:
-        return 1.0
-    return float(np.clip(((freedom + 1) * seen - 2) / max(freedom - seen, 1e-9), 1, residuals.shape[1]))
+    seen = np.trace(products) ** 2 / (products**2).sum()
+    corrected = np.clip(((freedom + 1) * seen - 2) / max(freedom - seen, 1e-9), seen, residuals.shape[1])
+    return float(np.sqrt(seen * corrected))
 
 
 def distribution(name: str, sizes: Mapping[str, Sequence[float]], title: str = "") -> Curve | None:

@@ -89,8 +89,9 @@ class Design:
 
     def cells_of(self, stack: str) -> dict[str, Cell]:
         """What stands in front of a stack's rows."""
-        place = self.places.get(stack)
-        return {"group": place and self.groups[place.levels], "animal": place and place.unit_name}
+        if (place := self.places.get(stack)) is None:
+            return dict.fromkeys(self.columns)
+        return {"group": self.groups[place.levels], "animal": place.unit_name}
 
     def with_sheet_columns(self, table: Table) -> Table:
         """With the sheet's other columns at the end, for rows that are stacks, units or groups.

@@ -123,7 +123,7 @@ def oddities(sheet: Sheet, roles: Roles, plan: Plan, apart: Sequence[str]) -> It
     for each in (*factors, roles.unit):
         spellings: dict[str, str] = {}
         for name in sheet.levels(each):
-            if (first := spellings.setdefault(_squeezed(name), name)) != name:
+            if (first := spellings.setdefault(_squeezed(name, each in factors), name)) != name:
                 yield Notice(
                     "similar_names",
                     "The column {column} has both {first} and {second}, which count as different.",
@@ -148,6 +148,8 @@ def too_few_units(groups: Sequence[str], unit: str) -> Notice:
     )
 
 
-def _squeezed(name: str) -> str:
-    """Without the spaces and hyphens that follow a letter inside it."""
+def _squeezed(name: str, may_be_a_number: bool) -> str:
+    """Without the spaces and hyphens that follow a letter inside it. A dose of 10 is one of 10.0."""
+    if may_be_a_number and re.fullmatch(r"\d*[.,]?\d+", name):
+        return str(float(name.replace(",", ".")))
     return re.sub(r"(?<=[^\W\d_])[ _-]+(?=\w)", "", folded(name))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from neura_desktop.names import folded, heading_word
 
@@ -51,13 +52,18 @@ _INBORN_LEVEL = re.compile(
 
 def meaning(heading: str, words: Sequence[str]) -> str | None:
     """Which of the `words` a heading is, as "Mouse ID" is mouse and "Age (weeks)" is age."""
-    own = heading_word(re.sub(r"(?<=\S)\s*[(\[].*", "", heading))
+    own = _bare(heading)
     for word in words:
         if own in (word, _PLURALS.get(word)) or (
             own.startswith(word) and _ENDING.fullmatch(own[len(word) :])
         ):
             return word
     return None
+
+
+@lru_cache(maxsize=1024)
+def _bare(heading: str) -> str:
+    return heading_word(re.sub(r"(?<=\S)\s*[(\[].*", "", heading))
 
 
 def among(headings: Iterable[str], words: Sequence[str]) -> list[str]:

@@ -49,7 +49,8 @@ def methods(findings: Findings, rows: Sequence[Row], pooling: str, ungrouped: in
     if curves := [term.measure for term in findings.curve_terms if term.test]:
         sentences.append(
             f"Curves ({_named(curves)}) were compared as wholes, one for each {design.unit_noun}, by an "
-            "ANOVA-type test (Brunner et al. 1997) with the degrees of freedom of Huynh and Feldt (1976)."
+            "ANOVA-type test (Brunner et al. 1997), with the geometric mean of the Greenhouse–Geisser and "
+            "Huynh–Feldt corrections."
         )
     if tested:
         sentences += ["Tests were two-sided, and intervals are 95% and unadjusted.", family_words(findings)]

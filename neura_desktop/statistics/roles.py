@@ -31,7 +31,7 @@ class Sheet:
             self.columns[heading] = [spellings.setdefault(folded(cell), cell) for cell in cells]
 
     def keys(self, columns: Sequence[str]) -> list[tuple[str, ...]]:
-        return [tuple(self.columns[heading][row] for heading in columns) for row in range(self.size)]
+        return list(zip(*(self.columns[heading] for heading in columns), strict=True)) or [()] * self.size
 
     def count(self, *columns: str) -> int:
         """Of the combinations that occur."""

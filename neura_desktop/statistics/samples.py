@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -34,9 +34,8 @@ class Sample:
     is_geometric: bool = False
 
     def only(self, is_kept: np.ndarray) -> Sample:
-        arrays = (each[is_kept] for each in (self.values, self.weights, self.units, self.levels))
-        nests = {name: each[is_kept] for name, each in self.nests.items()}
-        return Sample(*arrays, self.shape, nests, self.is_geometric)  # type: ignore[call-arg, arg-type]
+        arrays = {name: getattr(self, name)[is_kept] for name in ("values", "weights", "units", "levels")}
+        return replace(self, **arrays, nests={name: each[is_kept] for name, each in self.nests.items()})
 
     def at(self, levels: Levels) -> Sample:
         return self.only((self.levels == levels).all(axis=1))
@@ -124,14 +123,16 @@ class Layout:
     def contrasts(self, term: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """Over cohorts and over conditions: differences from the reference, averaged over other factors."""
 
-        def of(factor: int) -> np.ndarray:
-            identity = np.eye(self.shape[factor])
-            return identity[1:] - identity[0] if factor in term else identity.mean(axis=0, keepdims=True)
+        def over(factors: Sequence[int]) -> np.ndarray:
+            rows: np.ndarray = np.ones((1, 1))
+            for factor in factors:
+                each = np.eye(self.shape[factor])
+                rows = np.kron(
+                    rows, each[1:] - each[0] if factor in term else each.mean(axis=0, keepdims=True)
+                )
+            return rows
 
-        between, within = (
-            reduce(np.kron, map(of, each), np.ones((1, 1))) for each in (self.between, self.within)
-        )
-        return between, within
+        return over(self.between), over(self.within)
 
     def _combination(self, sample: Sample, factors: Sequence[int]) -> np.ndarray:
         number = np.zeros(len(sample.units), int)

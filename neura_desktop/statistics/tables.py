@@ -149,8 +149,8 @@ def _record(result: Result) -> Record:
     record: Record = {
         name: getattr(result, name) for name in ("measure", "p", "p_adjusted", "family", "note")
     }
-    record |= {name: test and getattr(test, name) for name in ("df_num", "df_den", "f")}
-    record |= {"test": test and test.name, "df": record["df_den"]}
+    record |= {name: getattr(test, name, None) for name in ("df_num", "df_den", "f")}
+    record |= {"test": test.name if test else None, "df": record["df_den"]}
     record |= {"estimate": result.estimate, "estimate_low": result.low, "estimate_high": result.high}
     record["scale"] = None if result.estimate is None else "ratio" if result.is_ratio else "difference"
     if isinstance(result, Term):

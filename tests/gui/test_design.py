@@ -44,15 +44,15 @@ def test_a_factorial_study_is_designed_and_drawn_in_the_window(user, tmp_path, m
 
     def with_the_results(dialog):
         page = dialog.figure_page
-        wait_until(lambda: not dialog.preview.picture.isNull())
-        narrow = dialog.preview.picture.width()
+        wait_until(lambda: not dialog.preview.drawing.isNull())
+        narrow = dialog.preview.drawing.width()
         dialog.tabs.setCurrentWidget(page)
         click_entry(page.groups, "WT, drug")
         click_entry(page.groups, "KO, drug", x=150)
         click(page.moves[page.groups][0])
         click(page.colour)
         click(page.columns["double"])
-        wait_until(lambda: dialog.preview.picture.width() > 2 * narrow)
+        wait_until(lambda: dialog.preview.drawing.width() > 2 * narrow)
         click(dialog.accept_button)
 
     monkeypatch.setattr(QColorDialog, "getColor", lambda *_: QColor("#123456"))

@@ -47,6 +47,8 @@ def test_a_workbook(tmp_path):
         ("file,group\na.tif,x\n", "headings file, group and animal"),
         ("file,group,animal\n", "no entries"),
         ("file,group,animal\n\na.tif,,1\n", "line 3: the group is missing"),
+        ("file,group,animal\na.tif,#REF!,1\n", "line 2: the group is missing"),
+        ("file,group,mouse\na.tif,n/a,n/a\n", "line 2: the mouse is missing"),
         ("file,group,animal\na.tif,0,5 mg,1\n", "line 2: there are more entries"),
     ],
 )

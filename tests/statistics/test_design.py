@@ -89,6 +89,7 @@ def test_a_column_that_names_the_combinations_keeps_naming_them():
         ("genotype animal date", ["a 1 mo", "a 2 tu", "b 3 mo", "b 4 tu"], []),
         ("genotype animal date", ["a 1 mo", "a 2 tu", "b 3 we", "b 4 th"], []),
         ("genotype animal date", ["a 1 mo", "a 2 mo", "b 3 we", "b 4 th"], ["partly_confounded"]),
+        ("dose animal", ["0.5 1.1", "0.5 1.10", "0,50 3", "0,50 4"], ["similar_names"]),
         ("genotype treatment animal", TWO_BY_TWO[:9], ["not_crossed"]),
         ("group animal", ["wildtype 1", "wildtype 2", "wild-type 3", "wild-type 4"], ["similar_names"]),
     ],

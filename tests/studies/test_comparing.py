@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -6,12 +7,15 @@ import pytest
 from scipy import stats
 
 from neura_desktop import Plan, open_study
+from neura_desktop.operators.workspace import Workspace
 from neura_desktop.statistics.design import read_design
-from neura_desktop.studies import series_groups
+from neura_desktop.studies import series_groups, spine_groups
+from neura_desktop.studies.kinds import SPINES
 from neura_desktop.studies.saved import Saved
 from neura_desktop.table import Table
 from tests.cli.running import neura
 from tests.cli.test_spines import rows
+from tests.spines import drawn
 from tests.studies.arbors import LENGTHS, write_two_by_two
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -111,3 +115,18 @@ def test_the_same_biology_gives_the_same_at_other_schedules(schedules, day, lost
             )
     assert [notice.code for notice in seen.notices] == notices
     assert seen.own_tables(design)["animal_times"].column("time_min")[-1] == 8 * 1440
+
+
+@pytest.mark.parametrize("is_supported", [True, False])
+def test_classes_are_tested_only_where_every_stack_resolves_them(is_supported):
+    work = Workspace(spines=drawn.analysis())
+    saved = SPINES.unsaved(work)
+    results = {
+        f"s{n}": replace(saved, summary=saved.summary | {"classes_supported": is_supported or n > 0})
+        for n in range(4)
+    }
+    varied = [row | {"thin_per_um": n**2 / 10} for n, row in enumerate(SPINES.rows(results))]
+    design = read_design({f"s{n}": {"group": "ab"[n // 2], "mouse": str(n)} for n in range(4)})
+    found = spine_groups.observations(results, varied).findings(design)
+    (thin,) = [effect for effect in found.effects if effect.measure == "thin_per_um"]
+    assert (thin.p is not None, "resolution" in thin.note) == (is_supported, not is_supported)

@@ -16,7 +16,7 @@ from neura_desktop.gui.dialogs.study_changes import NOT_FOR_STUDIES, show_option
 from neura_desktop.gui.dialogs.voxel_size import VoxelSizeEdit
 from neura_desktop.gui.models.failures import error_text
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.widgets.basic import Fold, button, label, row, say, tooltip
+from neura_desktop.gui.widgets.basic import GAP, Fold, button, label, row, say, tooltip
 from neura_desktop.gui.widgets.fields import PathField
 from neura_desktop.gui.widgets.form import OperatorForm
 from neura_desktop.notices import for_the_window
@@ -210,6 +210,10 @@ class BatchDialog(FormDialog):
         except NeuraError as error:
             texts = [error_text(error)]
         self.design_words.setText("\n".join(for_the_window(text, Remedy.FACTORS) for text in texts))
+        room = self.groups.width() - self.design.sizeHint().width() - GAP
+        self.design_words.setMinimumHeight(
+            self.design_words.heightForWidth(max(room, 200))
+        )  # a form would clip it
         self._rows.setRowVisible(self._design_row, is_shown)
         self.adjustSize()
 

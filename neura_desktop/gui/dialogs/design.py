@@ -36,25 +36,25 @@ _PREVIEW_DPI, _PRINT_DPI = 250, 600
 class _Preview(QLabel):
     def __init__(self) -> None:
         super().__init__(alignment=Qt.AlignmentFlag.AlignCenter, textFormat=Qt.TextFormat.PlainText)
-        self.picture = QPixmap()
+        self.drawing = QPixmap()
         self.setAccessibleName("The figure")
         self.setMinimumSize(420, 300)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
     def show_png(self, content: bytes) -> None:
-        self.picture = QPixmap()
-        self.picture.loadFromData(content)
+        self.drawing = QPixmap()
+        self.drawing.loadFromData(content)
         self._fit()
 
     def resizeEvent(self, _event: QResizeEvent) -> None:
         self._fit()
 
     def _fit(self) -> None:
-        if self.picture.isNull():
+        if self.drawing.isNull():
             self.clear()
             return
         ratio, modes = self.devicePixelRatio(), (Qt.AspectRatioMode, Qt.TransformationMode)
-        fitted = self.picture.scaled(
+        fitted = self.drawing.scaled(
             self.size() * ratio, modes[0].KeepAspectRatio, modes[1].SmoothTransformation
         )
         fitted.setDevicePixelRatio(ratio)

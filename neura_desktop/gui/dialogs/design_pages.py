@@ -65,19 +65,11 @@ class DesignPage(QWidget):
         above, below = QFormLayout(), QFormLayout()
         above.addRow("Unit of analysis", self.unit)
         below.addRow("Sample sizes for changes of (%)", self.changes)
-        fill(
-            self,
-            column(
-                *(
-                    above,
-                    label("Factors", "heading"),
-                    self.factors,
-                    *self.factor_rows,
-                    self.against_reference,
-                ),
-                *(label("Primary measures", "heading"), self.primary, below),
-            ),
+        layout = column(above, label("Factors", "heading"), self.factors, *self.factor_rows)
+        layout.addLayout(
+            column(self.against_reference, label("Primary measures", "heading"), self.primary, below)
         )
+        fill(self, layout)
         self.unit.activated.connect(lambda at: self._choose_unit(planning.columns[at]))
         self.factors.edited.connect(lambda names: planning.change(factors=names))
         self.primary.edited.connect(lambda names: planning.change(primary=names))
