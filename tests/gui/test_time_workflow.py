@@ -105,7 +105,7 @@ def test_a_blind_decision_in_a_study_of_series_reaches_its_tables(user, days, tm
     user.press("R", "N", "N", "Ctrl+S")
     (series,) = rows(tmp_path / "study" / "stacks.csv")
     assert (series["gained_count"], series["lost_count"], series["corrected"]) == ("0", "0", "true")
-    assert "This was done blind" in (tmp_path / "study" / "report.html").read_text("utf-8")
+    assert "All manual steps were made blind" in (tmp_path / "study" / "report.html").read_text("utf-8")
 
 
 def test_no_two_commands_that_are_available_together_share_a_key(followed):
