@@ -33,7 +33,7 @@ def public_data():
 @pytest.fixture
 def without_pictures(monkeypatch):
     """Drawing reports takes most of the time of a tiny study."""
-    from neura_desktop.reports import neuron_files, spine_files, study, timelapse_files
+    from neura_desktop.reports import groups, neuron_files, spine_files, study, timelapse_files
 
     def nothing(*_):
         return ""
@@ -42,6 +42,7 @@ def without_pictures(monkeypatch):
         path.write_text("")
 
     monkeypatch.setattr(study, "write_report", nothing)
+    monkeypatch.setattr(groups.GroupReport, "write_figures", nothing)
     for name in ("report.html", "report.pdf", "spines.xlsx"):
         monkeypatch.setitem(spine_files._WRITERS, name, empty_file)
     for name in ("timelapse_page", "curves_figure", "write_workbook"):
@@ -49,6 +50,16 @@ def without_pictures(monkeypatch):
     monkeypatch.setattr(timelapse_files, "figures", SimpleNamespace(save_for_print=empty_file))
     for name in ("neuron_page", "dendrogram_figure", "save_for_print"):
         monkeypatch.setattr(neuron_files, name, nothing)
+
+
+@pytest.fixture
+def with_figures_only(request, monkeypatch):
+    """As `without_pictures`, but the groups' figures for print are drawn."""
+    from neura_desktop.reports.groups import GroupReport
+
+    write_figures = GroupReport.write_figures
+    request.getfixturevalue("without_pictures")
+    monkeypatch.setattr(GroupReport, "write_figures", write_figures)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -71,26 +71,27 @@ def with_plan_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def plan_changes(flags: Mapping[str, Any]) -> dict[str, Any]:
     """For `Plan.updated`: only what was typed."""
+    typed = {name: list(flags[name]) if isinstance(flags[name], tuple) else flags[name] for name in _FLAGS}
+    return {name: _value(name, given) for name, given in typed.items() if given not in (None, [])}
+
+
+def _value(name: str, given: Any) -> object:
     from neura_desktop.statistics.plan import COLUMN_WIDTHS_MM, Plan
 
-    changes: dict[str, Any] = {}
-    for name in _FLAGS:
-        given = flags.get(name)
-        given = list(given) if isinstance(given, tuple) else given
-        if given in (None, []):
-            continue
-        if given in (_AUTOMATIC, [_AUTOMATIC]):
-            given = getattr(Plan(), name)
-        elif name in _SPLIT_AT_COMMAS:
-            given = [part.strip() for each in given for part in each.split(",") if part.strip()]
-        elif name == "colours":
-            given = dict(map(_name_and_colour, given))
-        elif name == "figure_width_mm":
-            given = COLUMN_WIDTHS_MM.get(given) or _number(given.removesuffix("mm"), "--figure-width")
-        if name == "changes_percent":
-            given = [_number(str(each).removesuffix("%"), "--change") for each in given]
-        changes[name] = given
-    return changes
+    if given in (_AUTOMATIC, [_AUTOMATIC]):
+        return getattr(Plan(), name)
+    if name == "colours":
+        return dict(map(_name_and_colour, given))
+    if name == "figure_width_mm":
+        return COLUMN_WIDTHS_MM.get(given) or _number(given.removesuffix("mm"), "--figure-width")
+    if name not in _SPLIT_AT_COMMAS:
+        return given
+    parts = [part.strip() for each in given for part in each.split(",") if part.strip()]
+    return (
+        [_number(each.removesuffix("%"), "--change") for each in parts]
+        if name == "changes_percent"
+        else parts
+    )
 
 
 def _name_and_colour(text: str) -> tuple[str, str]:

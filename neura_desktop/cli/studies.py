@@ -71,7 +71,7 @@ def update(
             settings=settings,
             progress=progress.part(0.1, 1),
         )
-    print_outcome(outcome)
+    print_outcome(outcome, anew)
 
 
 def given(context: typer.Context, *names: str) -> dict[str, Any]:
@@ -153,10 +153,15 @@ def run_alone(
         return measure_alone(kind, paths, output, chosen, settings_of(context), progress)
 
 
-def print_outcome(outcome: Outcome) -> None:
+def print_outcome(outcome: Outcome, has_measured: bool = True) -> None:
+    """Failures were shown as they happened, and what is wrong with the design before the measuring."""
     from neura_desktop.notices import FACT, without
+    from neura_desktop.studies.comparing import design_of
 
-    for notice in without(outcome.notices, "failed"):  # these were shown as they happened
+    announced = design_of(outcome.roster).notices if has_measured and outcome.roster.members else ()
+    for notice in without(outcome.notices, "failed"):
+        if notice in announced and notice.severity > FACT:
+            continue
         tell(f"{'Warning' if notice.severity > FACT else 'Note'}: {notice}")
     earlier = f" ({len(outcome.reused)} of them in an earlier run)" if outcome.reused else ""
     roster = outcome.roster

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.sheets import folded
 from neura_desktop.io.text import parse_number
+from neura_desktop.names import folded
 from neura_desktop.notices import FACT, GRAVE, SERIOUS, Notice, own_words
 from neura_desktop.tracking.units import MINUTES
 

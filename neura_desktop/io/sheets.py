@@ -12,8 +12,6 @@ from pathlib import Path
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.code_pages import NAMES
 from neura_desktop.io.text import guessed_code_page, read_text
-from neura_desktop.names import folded as folded
-from neura_desktop.names import heading_word as heading_word
 
 _MOST_BYTES = 16 << 20
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 100

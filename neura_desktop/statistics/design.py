@@ -73,6 +73,8 @@ class Design:
             if len(self.factors) > 1
             else f"{count_of(len(self.groups), 'group')} by {names}"
         )
+        if headings.meaning(names, headings.GROUPS):
+            head = count_of(len(self.groups), "group")
         places, is_paired = list(self.places.values()), any(factor.is_paired for factor in self.factors)
         counts = [count_of(len({place.unit for place in places}), self.unit_noun)]
         each = f"per {self.unit_noun} and group" if is_paired else "each"

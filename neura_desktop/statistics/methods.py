@@ -24,7 +24,7 @@ _WORDS = {
     models.REPEATED: "repeated-measures analysis of variance",
     models.WELCH_REPEATED: "repeated-measures analysis of variance with separate variances (Johansen 1980)",
     models.MIXED: "a linear mixed model",
-    models.WELCH_MIXED: "a linear mixed model with separate variances for each group",
+    models.WELCH_MIXED: "a linear mixed model",
 }
 _UNLIKE_SPREADS = 0.01
 """The p of Bartlett's test below which one variance for all groups is in doubt."""
@@ -175,6 +175,9 @@ def _tests(findings: Findings) -> list[str]:
             f"Satterthwaite’s degrees of freedom, wherever {plural(design.unit_noun)} had unequal numbers of "
             f"them; any other test used one value for each {design.unit_noun} and group."
         )
+    if any(each.test and each.test.name == models.WELCH_MIXED for each in findings.results):
+        units = plural(design.unit_noun)
+        sentences.append(f"Groups with unequal numbers of {units} had separate variances in those models.")
     return sentences
 
 

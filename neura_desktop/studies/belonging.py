@@ -13,7 +13,7 @@ from pathlib import Path
 from neura_desktop.control.controller import Controller
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import STAGING_PREFIX, write_error
-from neura_desktop.io.sheets import folded
+from neura_desktop.names import folded
 from neura_desktop.progress import Progress
 from neura_desktop.studies import earlier_releases
 from neura_desktop.studies.inputs import SET_ASIDE, unused

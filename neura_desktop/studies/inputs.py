@@ -18,8 +18,8 @@ from neura_desktop.io import tracings
 from neura_desktop.io.images import READ_SUFFIXES, input_files, inspect_image, read_image
 from neura_desktop.io.images.file_names import name_order
 from neura_desktop.io.images.formats import recognise, rig_description
-from neura_desktop.io.sheets import folded
 from neura_desktop.io.tracings.writing import is_cell_copy
+from neura_desktop.names import folded
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies.previews import is_preview, is_preview_folder, is_preview_scene
 from neura_desktop.studies.record import RECORD

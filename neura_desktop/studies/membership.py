@@ -10,7 +10,8 @@ from pathlib import Path
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_path
 from neura_desktop.io.group_sheet import Membership, read_group_sheet
-from neura_desktop.io.sheets import encoding_notes, folded
+from neura_desktop.io.sheets import encoding_notes
+from neura_desktop.names import folded
 from neura_desktop.notices import FACT, Notice, as_notice
 from neura_desktop.statistics.plan import Plan
 from neura_desktop.studies.inputs import stem

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from neura_desktop.io.sheets import folded
+from neura_desktop.names import folded
 from neura_desktop.notices import (
     FACT,
     GRAVE,

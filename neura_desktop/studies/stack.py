@@ -10,7 +10,7 @@ from pathlib import Path
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.group_sheet import Membership
 from neura_desktop.io.images import ImageInfo, input_files, inspect_image
-from neura_desktop.io.sheets import folded
+from neura_desktop.names import folded
 from neura_desktop.notices import Notice, file_name
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Source

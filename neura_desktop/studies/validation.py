@@ -18,9 +18,9 @@ from neura_desktop.io.images import inspect_image, read_image
 from neura_desktop.io.marks import SUFFIXES, read_marks
 from neura_desktop.io.marks.model import MarkFile
 from neura_desktop.io.marks.readings import Layout
-from neura_desktop.io.sheets import folded, heading_word
 from neura_desktop.io.swc import read_swc
 from neura_desktop.io.tables import write_table
+from neura_desktop.names import folded, heading_word
 from neura_desktop.notices import summary_entries
 from neura_desktop.progress import SILENT, Level, Progress
 from neura_desktop.reports.agreement import agreement_figure

@@ -19,7 +19,9 @@ def click_entry(entries, key, x=12):
     click(entries.viewport(), QPoint(x, entries.visualItemRect(item).center().y()))
 
 
-def test_a_factorial_study_is_designed_and_drawn_in_the_window(user, tmp_path, monkeypatch):
+def test_a_factorial_study_is_designed_and_drawn_in_the_window(
+    user, tmp_path, monkeypatch, with_figures_only
+):
     write_two_by_two(tmp_path)
     window, out, seen = user.window, tmp_path / "study", {}
     user.click(window.welcome.study)

@@ -101,7 +101,7 @@ def test_a_script_in_a_copy_of_an_old_study_writes_into_that_copy(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["spines", "neurons"])
-def test_the_group_tables_keep_their_columns_and_values(kind, tmp_path):
+def test_the_group_tables_keep_their_columns_and_values(kind, tmp_path, without_pictures):
     def read():
         tables = {
             name: (folder / f"{name}.csv").read_text("utf-8-sig") for name in ("animals", "comparisons")

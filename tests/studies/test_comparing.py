@@ -26,7 +26,7 @@ def texts_of(svg):
     return re.findall(r">([^<>]+)</text>", svg.read_text("utf-8"))
 
 
-def test_a_factorial_study_from_its_sheet_to_its_figure(tmp_path):
+def test_a_factorial_study_from_its_sheet_to_its_figure(tmp_path, with_figures_only):
     write_two_by_two(tmp_path)
     out = tmp_path / "study"
     command = "trace", tmp_path / "cells", "-o", out, "--groups", tmp_path / "sheet.csv", *ALONE

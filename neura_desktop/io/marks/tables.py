@@ -13,8 +13,9 @@ import numpy as np
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.marks.model import Mark, MarkFile, area_mark
-from neura_desktop.io.sheets import Rows, folded, heading_word, is_comment, readings
+from neura_desktop.io.sheets import Rows, is_comment, readings
 from neura_desktop.io.text import parse_number
+from neura_desktop.names import folded, heading_word
 from neura_desktop.notices import FACT, Notice
 
 _PREFIXES = (

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from neura_desktop.io.sheets import folded
+from neura_desktop.names import folded
 from neura_desktop.notices import Notice, SharedNotice
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.spines.classes import CLASSES
