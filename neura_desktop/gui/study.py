@@ -93,7 +93,8 @@ class Study:
                 row["segments"] = segments["count"] if segments.get("chosen") else None
             row["to_review"] = "done" if left == 0 else left
             if self.roster and self.roster.sheet and not self.is_blind:
-                row |= {"group": stack.row and stack.row.group, "animal": stack.row and stack.row.animal}
+                group, animal = (stack.row.group, stack.row.animal) if stack.row else (None, None)
+                row |= {"group": group, "animal": animal}
             rows.append(row)
         return rows
 
@@ -167,7 +168,9 @@ class Study:
     def change(self, title: str, work: Change) -> None:
         """Change the study once everything is saved into it, and then open the same stack again."""
         here = self.keeper.stack
-        self.keeper.bring_up_to_date(partial(self._leave_for, lambda: here and [here], first=(title, work)))
+        self.keeper.bring_up_to_date(
+            partial(self._leave_for, lambda: [here] if here else None, first=(title, work))
+        )
 
     def show_report(self) -> None:
         def is_unreviewed(stack: Stack) -> bool:
@@ -390,5 +393,7 @@ def _new_shuffle() -> int:
 
 def _names_in(roster: Roster) -> Iterator[str | Path]:
     for stack in roster.stacks:
-        yield from (stack.name, *stack.paths, str(stack.path.parent), str(roster.folder / stack.folder_name))
-        yield from (stack.row.group, stack.row.animal) if stack.row else ()
+        yield from stack.paths
+        yield from (stack.name, str(stack.path.parent), str(roster.folder / stack.folder_name))
+        if stack.row:
+            yield from (stack.row.group, stack.row.animal)

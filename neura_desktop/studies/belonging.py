@@ -72,7 +72,8 @@ def with_keys(found: Sequence[Stack], earlier: Roster, progress: Progress) -> li
         )
         pairs = [(stack, record) for stack in stacks for record in chosen]
         for stack, record in sorted(pairs, key=lambda each: likeness(*each), reverse=True):
-            if stack.name not in keys and free.pop(record.key, None):
+            if stack.name not in keys and record.key in free:
+                del free[record.key]
                 keys[stack.name] = record.key
 
     alike: dict[tuple[object, ...], list[Stack]] = {}

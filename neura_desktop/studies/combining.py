@@ -138,8 +138,7 @@ def _of_all_stacks(
             "warnings": " ".join(notices_in(saved.summary)) if saved else "",
             **{each.name: rounded(mean_of(row[each.name] for row in own)[0]) for each in kind.measures},
             "excluded": excluded.get(stack.name),
-            "measured_with": saved
-            and " ".join(filter(None, (f"Neura {saved.summary['version']}", saved.summary.get("weights")))),
+            "measured_with": _measured_with(saved.summary) if saved else None,
         }
     columns = dict.fromkeys(
         [*front, *(name for each in (records, ends) for row in each.values() for name in row)]
@@ -152,6 +151,10 @@ def _of_all_stacks(
         name: joined(each, labels, [*front, *kind.columns(name, results)], name.title())
         for name, each in kind.parts(results).items()
     }
+
+
+def _measured_with(summary: Mapping[str, Any]) -> str:
+    return f"Neura {summary['version']} {summary.get('weights') or ''}".strip()
 
 
 def _notice_table(shared: Sequence[SharedNotice]) -> Table:

@@ -118,7 +118,7 @@ def _stack(folder: Path, entry: dict[str, Any], old: dict[str, Any]) -> dict[str
 
 def _from_the_tables(folder: Path) -> dict[str, Any]:
     """As release 1.1.0 listed its studies of spines. Stacks that failed left no trace of their files."""
-    stacks, members, parameters = [], {}, {}
+    stacks, members, parameters = [], dict[str, tuple[str, str]](), {}
     for row in _rows(folder / "stacks.csv"):
         if row["folder"]:
             receipt = read_json(folder / row["folder"] / RECEIPT)

@@ -97,7 +97,7 @@ def _about_absences(
         left = [name for name in unreviewed(roster, results) if name in members]
         is_begun = any(holds_edits(saved.summary) for saved in results.values())
         problem = "Still unreviewed, in whole or in part; that is {count} of the {total} that are compared."
-        counts = {"count": len(left), "total": len(results) - len(outside)}
+        counts: dict[str, Any] = {"count": len(left), "total": len(results) - len(outside)}
         yield _shared(left, "unreviewed", problem, severity=0.3 if is_begun else SLIGHT, **counts)
 
 

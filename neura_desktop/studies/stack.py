@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.group_sheet import Membership
@@ -66,7 +67,7 @@ class Reading:
             problem = "{file} has no single channel called {name}; " + (
                 "it has {names}." if any(names) else "its channels have no names."
             )
-            values = {"file": file_name(path.name), "name": name, "names": listed(names)}
+            values: dict[str, Any] = {"file": file_name(path.name), "name": name, "names": listed(names)}
             raise NeuraError(Notice("no_such_channel", problem, "Give another name, or a number.", **values))
         if len(numbers) > 1:
             problem = "The channel {name} has different numbers in the files of this series."

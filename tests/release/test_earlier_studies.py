@@ -37,7 +37,9 @@ def corrected_spines(study):
 
 
 @pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])
-def test_a_study_of_spines_opens_whole_without_its_images_and_is_measured_anew(release, tmp_path):
+def test_a_study_of_spines_opens_whole_without_its_images_and_is_measured_anew(
+    release, tmp_path, without_pictures
+):
     folder = unpacked(release, tmp_path) / "spines"
     names = ("file", "group", "animal", "spine_id", "length_um", "volume_um3", "type")
     then = (

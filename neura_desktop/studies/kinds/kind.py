@@ -165,12 +165,8 @@ class Kind:
         """Reading and measuring. The report is no part of them."""
         reading = stack.reading
         if isinstance(options.get("channel"), str) and reading.channel is None:
-            reading = reading.with_channel_named(
-                stack.paths, options["channel"]
-            )  # which says why it has none
-        read = Read(
-            str(stack.path), **{n: tuple(v) if isinstance(v, list) else v for n, v in asdict(reading).items()}
-        )
+            reading = reading.with_channel_named(stack.paths, options["channel"])  # to say why it has none
+        read = Read(str(stack.path), **asdict(reading))
         if read.kind != "volume":
             raise NeuraError(f"{stack.path.name} is not an image. Leave it out.")
         return [read, *(Apply(_operator(name, options)) for name in self.operators)]

@@ -81,7 +81,7 @@ class Series(Kind):
         return summary(SpineHistory(workspace.require_tracks(), workspace.require_spines()))
 
     def overview(self, saved: Saved | None) -> dict[str, Cell]:
-        return {name: saved and saved.summary[name] for name in _TOTALS}
+        return {name: saved.summary[name] if saved else None for name in _TOTALS}
 
     def notices(self, results: Results) -> list[Notice]:
         each = [np.array(saved.summary["times_min"], float) for saved in results.values()]

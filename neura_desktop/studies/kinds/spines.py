@@ -94,9 +94,8 @@ class Spines(Kind):
 
     def unsaved(self, workspace: Workspace) -> Saved:
         """As `saved`, of results that were never written."""
-        tables = {
-            name: workspace.require_spines().table(name) for name in ("dendrites", "segments", "spines")
-        }  # type: ignore[arg-type]
+        table = workspace.require_spines().table
+        tables = {"dendrites": table("dendrites"), "segments": table("segments"), "spines": table("spines")}
         return Saved(self.summary(workspace), tables)
 
     def overview(self, saved: Saved | None) -> dict[str, Cell]:
@@ -111,8 +110,7 @@ class Spines(Kind):
             **dict.fromkeys(("folder", "error", "warnings")),
             "image_quality": summary.get("image_quality"),
             **quality_record(summary),
-            "chosen_segments": saved
-            and (len(saved.tables["segments"].rows) if has_chosen_segments(saved) else 0),
+            "chosen_segments": (counted["count"] if counted.get("chosen") else 0) if saved else None,
             "hidden_length_um": counted.get("hidden_length_um"),
             **{name: summary.get(name) for name in ("spines_reviewed", "spines_to_review")},
             **{f"spines_{name}": edits.get(name) for name in ("added", "deleted", "changed")},
