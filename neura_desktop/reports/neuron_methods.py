@@ -41,10 +41,12 @@ def methods(summaries: Sequence[Mapping[str, Any]], settings: Mapping[str, Any],
         made,
         f"Corrections were made by hand in {len(edited)} of the {len(summaries)} tracings."
         if edited
-        else "No manual corrections were made.",
-        blinding([{"corrected": True, "edits": each if any(each.values()) else None} for each in steps]),
+        else "No tracing was edited in Neura.",
+        blinding([{"corrected": True, "edits": each if any(each.values()) else None} for each in steps])
+        if edited
+        else "",
         "Lengths run along the centre lines, without stretches that were marked as uncertain.",
         "Sholl crossings were counted on spheres around the soma, "
         + (f"{step:g} µm apart." if step else "with one spacing for all cells that are compared."),
     ]
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))

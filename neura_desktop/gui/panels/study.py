@@ -15,7 +15,6 @@ from neura_desktop.gui.widgets.basic import (
     label,
     restyle,
     row,
-    say,
     tooltip,
 )
 from neura_desktop.gui.widgets.table import TableView
@@ -30,7 +29,7 @@ _QUALITY_COLOURS = {
     "excluded": _GREY,
 }
 _TITLES = {"number": "No.", "segments": "Seg.", "to_review": "To\nreview"}
-_UNLIKE = "The stacks were not all measured alike."
+_UNLIKE = "The stacks were not all measured alike. Measuring them anew keeps every correction."
 
 
 class StudyPanel(QWidget):
@@ -39,7 +38,7 @@ class StudyPanel(QWidget):
         self._study = study
         self.previous = icon_button("previous", "Previous stack (Ctrl+Page Up)", partial(study.step, -1))
         self.next = icon_button("next", "Next stack (Ctrl+Page Down)", partial(study.step, 1))
-        self.place, self.state, self.unlike = label(wrap=False), label(role="muted"), label(role="error")
+        self.place, self.state = label(wrap=False), label(role="muted")
         self.blind = QCheckBox("Blind")
         self.blind.setToolTip(tooltip("Hide names and groups, and shuffle the stacks."))
         self.table = TableView(_TITLES, _QUALITY_COLOURS)
@@ -48,17 +47,13 @@ class StudyPanel(QWidget):
         self.exclude = button(
             "", study.toggle_exclusion, tip="An excluded stack is in none of the study’s tables."
         )
-        self.anew = button("Measure all anew…", study.measure_anew, tip="Every correction is kept.")
+        self.anew = button("Stacks differ: measure anew…", study.measure_anew, tip=_UNLIKE, primary=True)
         self.report = button(
             "Show the results", study.show_report, "export", "The report of the whole study."
         )
-        self.design = button(
-            "Design and figure…", study.edit_design, tip="What is tested, and what is drawn."
-        )
+        self.design = button("Design…", study.edit_design, tip="What is tested, and what is drawn.")
         steps = row(self.previous, self.place, self.next, None, self.blind)
-        layout = column(
-            steps, self.table, self.exclude, self.unlike, self.anew, self.state, self.design, self.report
-        )
+        layout = column(steps, self.table, self.anew, self.state, row(self.exclude, self.design), self.report)
         layout.setStretchFactor(self.table, 1)
         fill(self, layout)
         self.blind.clicked.connect(study.set_blind)
@@ -77,8 +72,7 @@ class StudyPanel(QWidget):
             self.table.show_all_columns(not study.is_blind)
             self.table.show_table(table)
         self.table.select_keys([study.position + 1])
-        self.exclude.setText("Take this stack in again" if study.is_excluded else "Exclude this stack…")
-        say(self.unlike, "" if keeper.state.are_alike else _UNLIKE)
+        self.exclude.setText("Take in again" if study.is_excluded else "Exclude…")
         self.anew.setVisible(not keeper.state.are_alike)
         self.report.setText(
             "Compare the groups" if study.roster and study.roster.sheet else "Show the results"
