@@ -104,7 +104,9 @@ def make_controller(
 
 def require_folder(output: Path) -> None:
     if output.exists() and not output.is_dir():
-        raise NeuraError(f"{output} is a file, and the results need a folder. Choose another name after -o.")
+        raise NeuraError(
+            f"Cannot write into {output}: it is a file, not a folder. Choose another name after -o."
+        )
 
 
 def parse_assignments(words: list[str] | None) -> dict[str, str]:
