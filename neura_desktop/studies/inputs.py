@@ -237,9 +237,10 @@ def _are_slices(folder: Path, images: list[Path]) -> bool:
     if volume.is_plane:
         return False
     places = np.unique(np.linspace(0, volume.shape[0] - 2, _COMPARED_PAIRS).astype(int))
-    likeness = [_correlation(*volume.read((slice(z, z + 2),))) for z in places]
+    pairs = (volume.read((slice(z, z + 2),)) for z in places)
+    likeness = [_correlation(*pair) for pair in pairs if not np.array_equal(*pair)]  # a copy is no next slice
     # The upper quartile, since the slices above and below a dendrite hold only noise.
-    return bool(np.percentile(likeness, 75) > _ALIKE)
+    return bool(likeness and np.percentile(likeness, 75) > _ALIKE)
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:

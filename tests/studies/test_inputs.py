@@ -42,13 +42,14 @@ def test_slices_are_one_stack_and_unrelated_planes_are_many(tmp_path):
     image = np.asarray(drawn.volume())
     for name, planes in (
         ("slices", image),
+        ("copies", image[[7, 7]]),
         ("planes", [np.roll(image[7], 20 * n, axis=0) for n in range(3)]),
     ):
         (tmp_path / name).mkdir()
         for number, plane in enumerate(planes):
             tifffile.imwrite(tmp_path / name / f"{number}.tif", plane)
     names = [stack.name for stack in find_stacks([tmp_path], tmp_path / "out")]
-    assert names == ["planes/0.tif", "planes/1.tif", "planes/2.tif", "slices"]
+    assert names == ["copies/0.tif", "copies/1.tif", "planes/0.tif", "planes/1.tif", "planes/2.tif", "slices"]
 
 
 def test_the_sheet_may_name_files_as_people_do(tmp_path, stacks):
