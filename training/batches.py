@@ -14,7 +14,7 @@ from .steadiness import MARGIN, twins
 from .variety import Dice
 
 _PATCHES = {
-    "fine": ((20, 64, 64), (16, 80, 80), (14, 80, 80), (10, 96, 96), (16, 80, 80), (5, 96, 96)),
+    "fine": ((20, 64, 64), (20, 64, 64), (14, 72, 72), (12, 80, 80), (24, 80, 80), (10, 88, 88), (5, 96, 96)),
     "medium": ((12, 64, 64), (16, 64, 64), (10, 80, 80), (10, 80, 80), (5, 96, 96)),
     "coarse": ((8, 64, 64), (8, 80, 80), (10, 64, 64), (12, 56, 56), (7, 96, 96), (9, 72, 72), (4, 64, 64)),
     "plane": ((1, 96, 96), (1, 96, 96), (1, 128, 128)),
@@ -24,10 +24,10 @@ _MEDIUM_STEP = 0.7
 _SHARES: dict[Kind | None, dict[str, float]] = {
     None: {"fine": 0.45, "medium": 0.13, "coarse": 0.42},
     Kind.FINE: {"fine": 1},
-    Kind.COARSE: {"medium": 0.25, "coarse": 0.75},
+    Kind.COARSE: {"medium": 0.42, "coarse": 0.58},
     Kind.PLANE: {"plane": 1},
 }
-_REAL_SHARES = {"fine": 0, "medium": 0.12, "coarse": 0.38, "plane": 0.16}
+_REAL_SHARES = {"fine": 0, "medium": 0.08, "coarse": 0.38, "plane": 0.16}
 _GONG_SHARE, _TWIN_SHARE = 0.05, 0.45
 _STACK_VOXELS, _PLANE_PIXELS = 160_000, 100_000
 
@@ -35,12 +35,12 @@ _STACK_VOXELS, _PLANE_PIXELS = 160_000, 100_000
 class Batches:
     """For one kind of network, or without a kind for the first lessons that all of them share."""
 
-    def __init__(self, kind: Kind | None, cache: Path, scenes: int, real: RealImages) -> None:
+    def __init__(self, kind: Kind | None, cache: Path, scenes: int, real: RealImages, grafts: Path) -> None:
         """Simulates those of the `scenes` that are not in the cache yet."""
         is_plane, steps = kind == Kind.PLANE, z_steps(kind, scenes)
         self._shares, self._real = _SHARES[kind], real
         self._folder = cache / ("plane" if is_plane else "stack") / "scenes"
-        fill(self._folder, steps, is_plane)
+        fill(self._folder, steps, is_plane, grafts)
         self._seeds: dict[str, list[int]] = defaultdict(list)
         for seed, step in steps.items():
             spacing = ("fine", "medium", "coarse")[np.digitize(step, (COARSE_STEP, _MEDIUM_STEP))]

@@ -219,8 +219,17 @@ def _cut(scene: StoredScene, shape: Shape, dice: Dice) -> tuple[np.ndarray, ...]
     room, shafts = np.subtract(scene.intensity.shape, shape), scene.nodes[scene.nodes[:, 4] > 0, :3]
     shafts = shafts[((shafts > 0) & (shafts < scene.intensity.shape)).all(axis=1)]
     corner = dice.rng.integers(room + 1)
-    if len(shafts) and dice.chance(0.85):
-        middle = dice.rng.choice(shafts) + dice.rng.normal(0, 0.14, 3) * shape
+    if len(shafts) and dice.chance(0.88):
+        middle = dice.rng.choice(shafts)
+        is_shown = ((scene.spines[:, :3] > 0) & (scene.spines[:, :3] < scene.intensity.shape)).all(axis=1)
+        if shape[0] > 1 and is_shown.any() and dice.chance(0.35):
+            # Long and large spines are few, and would seldom lie whole in a patch that is about their shaft.
+            spines = scene.spines[is_shown]
+            odds = spines[:, 4] ** 2 * np.sqrt(spines[:, 3])
+            head = dice.rng.choice(spines[:, :3], p=odds / odds.sum())
+            foot = shafts[np.linalg.norm((shafts - head) * scene.voxel, axis=1).argmin()]
+            middle = head + dice.between(0.2, 0.5) * (foot - head)
+        middle = middle + dice.rng.normal(0, 0.13, 3) * shape
         corner = np.clip(middle - np.divide(shape, 2), 0, room).astype(int)
     box = tuple(slice(low, low + side) for low, side in zip(corner, shape, strict=True))
     layers = np.concatenate([scene.intensity[None, *box], scene.fractions[:, *box]], dtype=np.float32)

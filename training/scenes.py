@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from neura_desktop.spines.network.interface import Kind
 from neura_desktop.spines.simulation import Scene, simulate
 
+from .real_spines import grafts_in
 from .variety import Dice, random_anatomy, random_microscope
 
 STACK_SIDE, PLANE_SIDE = 112, 144
@@ -92,12 +93,12 @@ def _in_plane_share(vector: np.ndarray) -> float:
     return float(np.linalg.norm(vector[1:]) / np.linalg.norm(vector))
 
 
-def random_scene(seed: int, plane: bool, side: int | None = None) -> Scene:
+def random_scene(seed: int, plane: bool, grafts: Path, side: int | None = None) -> Scene:
     dice = _dice(seed, plane)
     microscope = random_microscope(dice, plane)
     step, pixel, _ = microscope.voxel
     side = side or (PLANE_SIDE if plane else STACK_SIDE)
-    anatomy = random_anatomy(dice, (side * pixel) ** 2, plane)
+    anatomy = random_anatomy(dice, (side * pixel) ** 2, plane, grafts_in(grafts))
     if not plane:
         return simulate(anatomy, microscope, (DEEP if step < 0.4 else SHALLOW, side, side), seed)
     view = dice.rng.choice(["section", "maximum", "sum"], p=(0.25, 0.6, 0.15)).item()
@@ -120,18 +121,18 @@ def _dice(seed: int, plane: bool) -> Dice:
     return Dice(np.random.default_rng([seed, plane]))
 
 
-def fill(folder: Path, seeds: Iterable[int], plane: bool) -> None:
+def fill(folder: Path, seeds: Iterable[int], plane: bool, grafts: Path) -> None:
     """Make those of the scenes that are not there yet."""
     folder.mkdir(parents=True, exist_ok=True)
     missing = [number for number in seeds if not (folder / f"{number}.npz").exists()]
     if missing:
         print(f"Simulating {len(missing)} scenes", flush=True)
         with ProcessPoolExecutor(None, get_context("spawn"), threadpool_limits, (1,)) as pool:
-            list(pool.map(partial(_store, folder, plane), missing, chunksize=16))
+            list(pool.map(partial(_store, folder, plane, grafts), missing, chunksize=16))
 
 
-def _store(folder: Path, plane: bool, number: int) -> None:
-    scene = StoredScene.of(random_scene(number, plane))
+def _store(folder: Path, plane: bool, grafts: Path, number: int) -> None:
+    scene = StoredScene.of(random_scene(number, plane, grafts))
     partial_file = folder / f"{number}.partial.npz"
     np.savez(partial_file, **{field.name: getattr(scene, field.name) for field in fields(scene)})
     partial_file.replace(folder / f"{number}.npz")

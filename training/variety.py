@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope
+from neura_desktop.spines.simulation.grafts import Graft
 
 
 class Dice:
@@ -30,7 +31,7 @@ class Dice:
         return int(1 + self.rng.poisson(max(mean - 1, 0))) * self.chance(probability)
 
 
-def random_anatomy(dice: Dice, area: float, plane: bool) -> Anatomy:
+def random_anatomy(dice: Dice, area: float, plane: bool, grafts: tuple[Graft, ...]) -> Anatomy:
     """For a field of `area` µm²."""
     head_radius = dice.scale(0.13, 0.3) if dice.chance(0.55 if plane else 0.85) else dice.scale(0.25, 0.45)
     is_giant = dice.chance(0.05)  # as on hilar cells, or on proximal trunks
@@ -42,6 +43,10 @@ def random_anatomy(dice: Dice, area: float, plane: bool) -> Anatomy:
         if dice.chance(0.65)
         else dice.scale(min(densest, 0.2), max(densest, 0.5))
     )
+    # In the neocortex necks are longer and thinner than in the hippocampus, and they wind.
+    is_cortex = dice.chance(0.2 if plane else 0.45)
+    density = min(density, dice.between(2.5, 4.2)) if is_cortex else density
+    has_long_necks = is_cortex or dice.chance(0.5 if is_giant else 0.05)
     crowding, is_empty = np.sqrt(area / 100), dice.chance(0.04)
     return Anatomy(
         dendrites=0 if is_empty else 1 + dice.count(crowding, 0.22),
@@ -50,20 +55,25 @@ def random_anatomy(dice: Dice, area: float, plane: bool) -> Anatomy:
         soma_radius=dice.between(2, 3.5, 0.015),
         azimuth=None,
         climb=dice.scale(0.02, 0.15) if plane else dice.scale(0.03, 0.3) if dice.chance(0.9) else 0.9,
+        off_centre=0.13 if plane or dice.chance(0.55) else 0.38,
         radius=dice.scale(0.19, 0.65) if dice.chance(0.3 if is_giant else 0.91) else dice.scale(0.6, 1.4),
         flattening=dice.between(0.4, 1),
         bending=dice.scale(0.02, 0.25),
         wobble=dice.scale(0.015, 0.14),
-        swelling=dice.between(0.03, 0.18),
-        beading=dice.between(0.15, 0.8, 0.15),
+        swelling=dice.between(0.03, 0.18) if dice.chance(0.75) else dice.between(0.18, 0.3),
+        beading=dice.between(0.15, 1, 0.25),
         roughness=dice.between(0.02, 0.13),
         density=density * dice.chance(0.9),
         head_radius=head_radius,
-        head_spread=dice.between(0.2, 0.45),
-        neck_length=dice.scale(0.3, 1.1) if dice.chance(0.5 if is_giant else 0.9) else dice.scale(1, 2),
+        head_spread=dice.between(0.28, 0.48) if is_cortex else dice.between(0.2, 0.45),
+        neck_length=dice.scale(0.7, 1.9) if has_long_necks else dice.scale(0.3, 1.1),
         neck_spread=dice.between(0.3, 0.65),
-        neck_radius=dice.scale(0.045, 0.11) * (head_radius / 0.2) ** 0.4,
-        stubby_share=dice.scale(0.02, 0.35),
+        neck_radius=dice.scale(*(0.04, 0.09) if is_cortex else (0.045, 0.11)) * (head_radius / 0.2) ** 0.4,
+        neck_bending=dice.between(1, 1.9) if is_cortex else dice.between(0.8, 1.4),
+        irregularity=dice.between(0.2, 1, 0.85),
+        grafts=grafts,
+        grafted_share=dice.between(0.1, 0.8, 0.8),
+        stubby_share=dice.scale(0.02, 0.15 if is_cortex else 0.35),
         filopodium_share=dice.scale(0.005, 0.08) if dice.chance(0.93) else dice.between(0.1, 0.5),
         forked_share=dice.between(0, 0.12),
         spread_in_depth=dice.between(0.1, 0.6) if dice.chance(0.5 if plane else 0.15) else 1.0,
@@ -99,7 +109,7 @@ def random_microscope(dice: Dice, plane: bool) -> Microscope:
         wavelength, underfilling = dice.between(0.45, 0.62), dice.between(0, 0.8, 0.5)
         is_fine = kind == "sted" or dice.chance(0.65)
         pixel = dice.between(0.06, 0.085) if is_fine else dice.between(0.085, 0.15)
-        step = dice.scale(0.16, 0.33) if dice.chance(0.8 if is_fine else 0.35) else dice.scale(0.3, 1)
+        step = dice.scale(0.16, 0.33) if dice.chance(0.8 if is_fine else 0.35) else dice.scale(0.3, 0.8)
         aberration = dice.between(0.3, 0.9) if kind != "sted" and dice.chance(0.15) else aberration
     modes = dice.rng.normal(size=7) * (2, 1, 1, 0.8, 0.8, 0.5, 0.5)
     microscope = Microscope(
@@ -124,9 +134,9 @@ def random_microscope(dice: Dice, plane: bool) -> Microscope:
 
 
 def random_detector(dice: Dice, plane: bool) -> Detector:
-    photons = dice.scale(35, 1000) if dice.chance(0.82) else dice.scale(7, 40)
+    photons = dice.scale(35, 1000) if dice.chance(0.72) else dice.scale(5, 40)
     background = dice.scale(0.003, 0.1) if dice.chance(0.88) else dice.scale(0.1, 0.6)
-    headroom = dice.scale(0.35, 1.6, 0.28)
+    headroom = dice.scale(0.3, 1.6, 0.3)
     read_noise = min(dice.scale(0.1, 3), 0.08 * photons)
     # Nobody would keep an image in which the background's noise all but hides the shaft.
     photons = max(photons, background / (0.11 * min(headroom or 1, 1)) ** 2)
@@ -143,7 +153,7 @@ def random_detector(dice: Dice, plane: bool) -> Detector:
         read_noise=read_noise,
         gain_noise=dice.between(0.2, 1, 0.5),
         line_lag=dice.between(0.15, 0.65, 0.35),
-        slice_motion=dice.between(0.2, 1, 0.12),
+        slice_motion=dice.between(0.2, 1.3, 0.12),
         line_motion=dice.between(0.2, 1, 0.08),
         flicker=dice.between(0.02, 0.12, 0.12),
         hot_pixels=dice.scale(1e-5, 1e-3, 0.05),

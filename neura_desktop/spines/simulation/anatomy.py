@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from neura_desktop.spines.simulation.grafts import Graft
+
 
 @dataclass(frozen=True)
 class Anatomy:
@@ -23,6 +25,8 @@ class Anatomy:
     """Of the first dendrite, in radians from the x axis; `None` is any."""
     climb: float = 0.05
     """Standard deviation of the fibres' slope against the image plane, in radians."""
+    off_centre: float = 0.13
+    """The share of the field's depth by which the first dendrite may lie above or below its middle."""
     radius: float = 0.42
     flattening: float = 0.8
     """The short axis of the shaft's cross-section over the long one."""
@@ -44,6 +48,13 @@ class Anatomy:
     neck_length: float = 0.65
     neck_spread: float = 0.45
     neck_radius: float = 0.075
+    neck_bending: float = 1.0
+    """How much necks lean and wind, against those of the hippocampus."""
+    irregularity: float = 0.0
+    """From 0 to 1: how often heads are flat, lobed, cupped or tailed, and necks swollen or branched."""
+    grafts: tuple[Graft, ...] = ()
+    grafted_share: float = 0.0
+    """Of spines that take one of those real shapes, resized, and on a longer neck if theirs is too short."""
     stubby_share: float = 0.12
     filopodium_share: float = 0.03
     forked_share: float = 0.03

@@ -45,7 +45,8 @@ def grow_dendrites(anatomy: Anatomy, extent: np.ndarray, rng: np.random.Generato
     fibres: list[Fibre] = []
     for number in range(1, anatomy.dendrites + 1):
         is_first = number == 1
-        through = extent * (0.5 + rng.uniform(-1, 1, 3) * (0.13 if is_first else 0.5))
+        room = np.array([anatomy.off_centre, 0.13, 0.13]) if is_first else 0.5
+        through = extent * (0.5 + rng.uniform(-1, 1, 3) * room)
         azimuth = anatomy.azimuth if is_first and anatomy.azimuth is not None else rng.uniform(0, 2 * np.pi)
         points = _course(anatomy, through, azimuth, extent, rng, both_ways=True)
         if is_first and anatomy.ends:

@@ -1,16 +1,17 @@
-"""Growing spines: bent necks that flare at both ends, and lobed heads."""
+"""Growing spines: bent necks that flare at both ends, with lobed heads or with real ones."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from neura_desktop.geometry import unit_vectors
 from neura_desktop.spines.simulation.anatomy import Anatomy
 from neura_desktop.spines.simulation.fibres import NODE_STEP, Fibre
+from neura_desktop.spines.simulation.grafts import Graft
 from neura_desktop.spines.simulation.solids import Part, Solids
 
 _STEP = 0.025
@@ -47,19 +48,21 @@ def grow_spines(
     spines: list[TrueSpine] = []
     heads = np.empty((0, 4))
     for fibre in fibres:
-        tangents, root = fibre.tangents, None
+        tangents, root, last_path = fibre.tangents, None, None
         for _ in range(rng.poisson(anatomy.density * len(fibre.points) * NODE_STEP)):
-            shape = _Shape.draw(anatomy, rng)
+            drawn = _Shape.draw(anatomy, rng)
             for _ in range(_TRIES):
                 if root is None or rng.random() > anatomy.forked_share:
                     root = _root(solids, fibre, tangents, anatomy, rng)
                 if root is None:
                     continue
-                path = shape.path(*root, anatomy, rng)
+                is_branch = last_path is not None and _happens(0.06 * anatomy.irregularity, rng)
+                shape, path = drawn.laid(*(_fork(last_path, rng) if is_branch else root), anatomy, rng)
                 apart = np.linalg.norm(heads[:, :3] - path[-1], axis=1) > heads[:, 3] + shape.head_radius
                 if apart.all() and not solids.is_taken(path[len(path) // 2 :]).any():
                     if spine := _paint(solids, fibre, shape, path, anatomy, rng):
                         spines.append(spine)
+                        last_path = path if shape.reach > 3 * shape.head_radius else None
                         heads = np.vstack([heads, [*path[-1], shape.head_radius]])
                     break
     return spines
@@ -71,6 +74,7 @@ class _Shape:
     neck_radius: float
     reach: float
     """Along the neck from the shaft's surface to the centre of the head."""
+    graft: Graft | None = None
 
     @classmethod
     def draw(cls, anatomy: Anatomy, rng: np.random.Generator) -> _Shape:
@@ -84,19 +88,53 @@ class _Shape:
             neck = rng.uniform(0.05, 0.11)
             return cls(neck * rng.uniform(1, 1.4), neck, min(rng.lognormal(0.7, 0.45), _LONGEST))
         length = anatomy.neck_length * rng.lognormal(0, anatomy.neck_spread)
+        if anatomy.grafts and _happens(anatomy.grafted_share, rng):
+            # Of a few, the one that needs the least resizing.
+            some = [anatomy.grafts[n] for n in rng.integers(len(anatomy.grafts), size=4)]
+            graft = min(some, key=lambda each: abs(np.log(each.head_radius / head)))
+            graft = graft.scaled(head / graft.head_radius)
+            reach = max(graft.reach, min(length + head, _LONGEST))
+            neck = min(neck, graft.neck_radius) if reach > graft.reach else graft.neck_radius
+            return cls(head, max(neck, _NECK_RADII[0]), reach, graft)
         return cls(head, neck, min(length + head, _LONGEST))
 
-    def path(
+    def thickened(self, factor: float) -> _Shape:
+        graft = self.graft and self.graft.thickened(factor)
+        return _Shape(factor * self.head_radius, factor * self.neck_radius, self.reach, graft)
+
+    def laid(
+        self, base: np.ndarray, outward: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
+    ) -> tuple[_Shape, np.ndarray]:
+        """Itself with its graft in place, and the centre line from the base to the head."""
+        if self.graft is None:
+            return self, self._path(base, outward, anatomy, rng)
+        stalk = replace(self, reach=self.reach - self.graft.reach + _STEP)._path(base, outward, anatomy, rng)
+        graft = self.graft.placed(stalk[-1], unit_vectors(stalk[-1] - stalk[-2]), rng)
+        return replace(self, graft=graft), np.vstack([stalk, graft.path])
+
+    def _path(
         self, base: np.ndarray, outward: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
     ) -> np.ndarray:
         along = np.linspace(0, 1, max(int(self.reach / _STEP), 3) + 1)[:, None]
         lean, bend, twist = rng.normal(size=(3, 3)) * (anatomy.spread_in_depth, 1, 1)
-        freedom = min(self.reach / 0.8, 1.0)
+        freedom = min(self.reach / 0.8, 1.0) * anatomy.neck_bending
         turns = (
             0.33 * lean + 0.4 * bend * along + 0.22 * twist * np.sin(2 * np.pi * along + rng.uniform(0, 6))
         )
         steps = unit_vectors(outward + freedom * turns) * self.reach / (len(along) - 1)
         return base + np.cumsum(steps, axis=0) - steps[0]
+
+
+def _happens(chance: float, rng: np.random.Generator) -> bool:
+    """What cannot happen draws no number, so that a seed's spines do not depend on it."""
+    return chance > 0 and rng.random() < chance
+
+
+def _fork(path: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A point in the lower half of a neck, and a direction that leaves it aslant."""
+    node = rng.integers(1, len(path) // 2 + 1)
+    heading = unit_vectors(path[node] - path[0])
+    return path[node], unit_vectors(0.7 * heading + unit_vectors(np.cross(heading, rng.normal(size=3))))
 
 
 def _root(
@@ -120,34 +158,21 @@ def _paint(
     unused = copy.deepcopy(rng)
 
     def regrown(others: Solids, factor: float) -> TrueSpine | None:
-        width = factor ** (1 / 3)
-        resized = _Shape(width * shape.head_radius, width * shape.neck_radius, shape.reach)
-        return _paint(others, fibre, resized, path, anatomy, copy.deepcopy(unused))
+        return _paint(others, fibre, shape.thickened(factor ** (1 / 3)), path, anatomy, copy.deepcopy(unused))
 
     head, heading = path[-1], unit_vectors(path[-1] - path[-min(8, len(path))])
-    along = np.linspace(0, shape.reach, len(path))
-    foot = rng.uniform(0, 0.09) * np.exp(-along / rng.uniform(0.04, 0.16))
-    # A long flare makes a club, a short one a ball on a stick.
-    flare = np.exp((along - shape.reach) / (shape.head_radius * rng.uniform(0.4, 2.2)))
-    ripple = np.exp(0.15 * np.sin(along * rng.uniform(4, 12) + rng.uniform(0, 6)))
-    widening = max(0.8 * shape.head_radius - shape.neck_radius, 0)
-    radii = shape.neck_radius * ripple * (1 - flare / 5) + foot + widening * flare
-
-    stretch = rng.lognormal(0, 0.24, 3)
-    stretch /= stretch.prod() ** (1 / 3)
-    frame = np.linalg.qr(np.column_stack([heading + rng.normal(0, 0.4, 3), rng.normal(size=(3, 2))]))[0].T
-    lobes = rng.poisson(3 * shape.head_radius)
-    lobe_centres = head + unit_vectors(rng.normal(size=(lobes, 3))) * shape.head_radius * 0.7
-    lobe_radii = shape.head_radius * rng.uniform(0.35, 0.65, lobes)
-    balls = np.concatenate([radii, lobe_radii])[:, None, None] * np.eye(3)
-    axes = np.concatenate([balls, [frame * stretch[:, None] * shape.head_radius]])
+    centres, axes, neck_radius = (_grafted if shape.graft else _generated)(shape, path, heading, anatomy, rng)
+    if not shape.graft and shape.head_radius > 0.2 and _happens(0.4 * anatomy.irregularity, rng):
+        # The bouton that it touches is unstained, and presses a cup into it.
+        bouton = head + unit_vectors(heading + rng.normal(0, 0.5, (1, 3))) * 1.45 * shape.head_radius
+        solids.paint(Part.CLUTTER, 0, bouton, shape.head_radius * rng.uniform(0.8, 1.2, 1))
 
     dye, hollow = fibre.dye * anatomy.spine_dye * rng.lognormal(0, anatomy.dye_spread), np.empty((0, 3))
     if shape.head_radius > 0.27 and rng.random() < anatomy.organelles:
         place = head + rng.normal(0, 0.12 * shape.head_radius, (1, 3))
         hollow = solids.paint(Part.SPINE, 0.1 * dye, place, shape.head_radius * rng.uniform(0.35, 0.6, 1))
-    centres = np.vstack([path, lobe_centres, head])
-    cells = np.vstack([solids.paint(Part.SPINE, dye, centres, axes, 1.3 * anatomy.roughness), hollow])
+    roughness = 0 if shape.graft else 1.3 * anatomy.roughness
+    cells = np.vstack([solids.paint(Part.SPINE, dye, centres, axes, roughness), hollow])
     in_head = cells[np.linalg.norm(cells - head, axis=1) < 1.5 * shape.head_radius]
     if not len(in_head):
         return None
@@ -161,6 +186,50 @@ def _paint(
         length=max(shape.reach + beyond, _LEAST_PROTRUSION),
         volume=len(cells) * cell_volume,
         head_diameter=head_diameter,
-        neck_diameter=min(2 * float(radii.min()), head_diameter),
+        neck_diameter=min(2 * neck_radius, head_diameter),
         regrown=regrown,
     )
+
+
+def _grafted(
+    shape: _Shape, path: np.ndarray, heading: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """As `_generated`. The stalk runs on within the graft, whose own base may end in a point."""
+    assert shape.graft
+    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1)))
+    stalk = shape.neck_radius + rng.uniform(0, 0.09) * np.exp(-along / rng.uniform(0.04, 0.16))
+    radii = np.concatenate([stalk, shape.graft.radii])
+    return np.vstack([path, shape.graft.centres]), radii, shape.neck_radius
+
+
+def _generated(
+    shape: _Shape, path: np.ndarray, heading: np.ndarray, anatomy: Anatomy, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The centres and axes of its ellipsoids, and the radius of its neck at the narrowest."""
+    head, along = path[-1], np.linspace(0, shape.reach, len(path))
+    foot = rng.uniform(0, 0.09) * np.exp(-along / rng.uniform(0.04, 0.16))
+    # A long flare makes a club, a short one a ball on a stick.
+    flare = np.exp((along - shape.reach) / (shape.head_radius * rng.uniform(0.4, 2.2)))
+    ripple = np.exp(0.15 * np.sin(along * rng.uniform(4, 12) + rng.uniform(0, 6)))
+    widening = max(0.8 * shape.head_radius - shape.neck_radius, 0)
+    radii = shape.neck_radius * ripple * (1 - flare / 5) + foot + widening * flare
+    if shape.reach > 1 and _happens(0.45 * anatomy.irregularity, rng):
+        swelling = min(shape.neck_radius * rng.uniform(1.3, 2.3), 0.65 * shape.head_radius)
+        places = (along - shape.reach * rng.uniform(0.1, 0.7)) / rng.uniform(0.15, 0.45)
+        radii = np.maximum(radii, swelling * np.exp(-0.5 * places**2))
+
+    is_ragged = _happens(anatomy.irregularity * min(2 * shape.head_radius, 0.8), rng)
+    stretch = rng.lognormal(0, 0.36 if is_ragged else 0.24, 3)
+    stretch /= stretch.prod() ** (1 / 3)
+    frame = np.linalg.qr(np.column_stack([heading + rng.normal(0, 0.4, 3), rng.normal(size=(3, 2))]))[0].T
+    lobes, spread = rng.poisson((7 if is_ragged else 3) * shape.head_radius), 0.9 if is_ragged else 0.7
+    lobe_centres = head + unit_vectors(rng.normal(size=(lobes, 3))) * shape.head_radius * spread
+    lobe_radii = shape.head_radius * rng.uniform(0.35, 0.65, lobes)
+    if _happens(0.12 * anatomy.irregularity, rng):  # a spinule
+        reaches = np.arange(0, shape.head_radius + rng.uniform(0.15, 0.8), _STEP)[:, None]
+        tail = head + reaches * unit_vectors(heading + rng.normal(0, 0.6, 3))
+        lobe_centres = np.vstack([lobe_centres, tail])
+        lobe_radii = np.append(lobe_radii, np.full(len(tail), rng.uniform(0.03, 0.06)))
+    balls = np.concatenate([radii, lobe_radii])[:, None, None] * np.eye(3)
+    axes = np.concatenate([balls, [frame * stretch[:, None] * shape.head_radius]])
+    return np.vstack([path, lobe_centres, head]), axes, float(radii.min())
