@@ -28,14 +28,16 @@ _SHARES: dict[Kind | None, dict[str, float]] = {
     Kind.PLANE: {"plane": 1},
 }
 _REAL_SHARES = {"fine": 0, "medium": 0.08, "coarse": 0.38, "plane": 0.16}
-_GONG_SHARE, _TWIN_SHARE = 0.05, 0.45
+_GONG_SHARE, _TWIN_SHARE, _RESTORED_SHARE = 0.05, 0.45, 0.08
 _STACK_VOXELS, _PLANE_PIXELS = 160_000, 100_000
 
 
 class Batches:
     """For one kind of network, or without a kind for the first lessons that all of them share."""
 
-    def __init__(self, kind: Kind | None, cache: Path, scenes: int, real: RealImages, grafts: Path) -> None:
+    def __init__(
+        self, kind: Kind | None, cache: Path, scenes: int, real: RealImages | None, grafts: Path | None
+    ) -> None:
         """Simulates those of the `scenes` that are not in the cache yet."""
         is_plane, steps = kind == Kind.PLANE, z_steps(kind, scenes)
         self._shares, self._real = _SHARES[kind], real
@@ -47,7 +49,8 @@ class Batches:
             self._seeds["plane" if is_plane else spacing].append(seed)
 
     def draw(self, dice: Dice) -> list[Example]:
-        group = str(dice.rng.choice(list(self._shares), p=list(self._shares.values())))
+        shares = {group: share for group, share in self._shares.items() if self._seeds[group]}
+        group = str(dice.rng.choice(list(shares), p=np.divide(list(shares.values()), sum(shares.values()))))
         shape = _PATCHES[group][dice.rng.integers(len(_PATCHES[group]))]
         count = round((_PLANE_PIXELS if group == "plane" else _STACK_VOXELS) / np.prod(shape))
         if not dice.chance(_TWIN_SHARE):
@@ -58,13 +61,16 @@ class Batches:
         ]
 
     def _example(self, group: str, shape: tuple[int, int, int], dice: Dice) -> Example:
+        if self._real is None:
+            return simulated_example(self._scene(group, dice), shape, dice, None)
         if dice.chance(_REAL_SHARES[group]):
             return self._real.rr30a(shape, dice, is_dense=group == "medium")
         if group == "plane" and dice.chance(_GONG_SHARE):
             return self._real.gong_plane(shape, dice)
         scene = self._scene(group, dice)
         has_tissue = dice.chance(0.1) if group == "plane" else scene.fwhm[0] > 1.5 and dice.chance(0.3)
-        return simulated_example(scene, shape, dice, self._real.tissue(shape, dice) if has_tissue else None)
+        tissue = self._real.tissue(shape, dice) if has_tissue else None
+        return simulated_example(scene, shape, dice, tissue, group == "fine" and dice.chance(_RESTORED_SHARE))
 
     def _scene(self, group: str, dice: Dice) -> StoredScene:
         """Those in which hardly a spine can be seen come up less often."""

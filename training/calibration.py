@@ -1,47 +1,81 @@
-"""The constants of `spines.intervals` and `spines.quality`, from stacks that were not trained on."""
+"""A network's calibration and scores, from simulated stacks that it was not trained on."""
+
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from threadpoolctl import threadpool_limits
 
-from neura_desktop.spines import tables
-from neura_desktop.spines.analysis import FWHM_PER_SIGMA
-from neura_desktop.spines.intervals import SHAFT_FACTOR, SPINE_FACTOR
-from neura_desktop.spines.pipeline import analyse
-from neura_desktop.spines.simulation import Sample
-from neura_desktop.spines.simulation.comparison import Comparison
+from neura_desktop.spines.network.calibration import Calibration
+from neura_desktop.spines.network.interface import Kind
+from neura_desktop.spines.network.model import load_model
 
-from .scenes import random_scene
-from .variety import Dice, random_detector
+from .estimator import fitted_spread, fitted_weights, outcomes_of
+from .recipe import Recipe
+from .trials import Trial, trials_of
 
-_FIRST_SEED = 10**9
+_FEWEST_ERRORS = 10
+"""With fewer, the earlier model's number stays."""
 
 
-def calibrate(count: int) -> None:
-    spines, shafts, sightings = [], [], []
-    for seed in range(_FIRST_SEED, _FIRST_SEED + count):
-        detector = random_detector(Dice(np.random.default_rng(seed)), plane=False)
-        sample = Sample.recorded(random_scene(seed, plane=False, side=144), detector, seed)
-        analysis = analyse(sample.volume)
-        found, totals, true = Comparison.of(sample, analysis), tables.summary(analysis), sample.spines
-        true_length, length = found.total("length_um")
-        if detector.absorbance or not length or not 0.85 < true_length / length < 1.15:
-            continue
-        volume, high = totals["dendrite_volume_um3"], totals["dendrite_volume_high_um3"]
-        shafts.append(SHAFT_FACTOR * abs(np.log(volume / sample.shaft_volume)) / np.log(high / volume))
-        for row, column in found.pairs:
-            if (spine := analysis.spines[column]).volume and spine.volume_interval:
-                half_width = np.log(spine.volume_interval[1] / spine.volume)
-                spines.append(SPINE_FACTOR * abs(np.log(spine.volume / true[row].volume)) / half_width)
-        focus = np.log(FWHM_PER_SIGMA**3 * analysis.optics.lateral**2 * analysis.optics.axial)
-        seen = {row for row, _ in found.pairs}
-        sightings += [(np.log(spine.volume), focus, row in seen) for row, spine in enumerate(true)]
-    print(f"SPINE_FACTOR {np.quantile(spines, 0.9):.2f} from {len(spines)} spines")
-    print(f"SHAFT_FACTOR {np.quantile(shafts, 0.9):.2f} from {len(shafts)} stacks")
-    volumes, foci, is_seen = np.transpose(sightings)
+@dataclass
+class Calibrated:
+    numbers: dict[str, Any] = field(default_factory=dict)
+    scores: dict[str, Any] = field(default_factory=dict)
+    estimator_weights: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def misfit(line: np.ndarray) -> float:
-        odds = line[2] * (volumes - line[0] - line[1] * foci)
-        return -special.log_expit(np.where(is_seen, odds, -odds)).mean()
 
-    offset, exponent, _ = optimize.minimize(misfit, [-3, 0.5, 1]).x
-    print(f"_HALF_SEEN {np.exp(offset):.3f}, {exponent:.2f}")
+def calibrate(kind: Kind, model: Path, recipe: Recipe, grafts: Path | None) -> Calibrated:
+    if kind == Kind.PLANE:  # which has neither volumes nor estimates
+        return Calibrated()
+    print(f"Calibrating on {recipe.calibration_scenes} scenes", flush=True)
+    with ProcessPoolExecutor(None, get_context("spawn"), threadpool_limits, (1,)) as pool:
+        each = pool.map(
+            partial(trials_of, kind, model, grafts, recipe.seed), range(recipe.calibration_scenes)
+        )
+        trials = [trial for some in each for trial in some]
+    return calibrated(trials, load_model(str(model)).networks[kind].calibration, recipe.seed)
+
+
+def calibrated(trials: list[Trial], before: Calibration, seed: int) -> Calibrated:
+    found = Calibrated()
+    for name in ("spine", "shaft"):
+        errors = [error for trial in trials for error in getattr(trial, f"{name}_errors")]
+        if len(errors) >= _FEWEST_ERRORS:
+            factor = getattr(before, f"{name}_interval") * float(np.quantile(errors, 0.9))
+            found.numbers[f"{name}_interval"] = round(factor, 2)
+    hits = sum(int(trial.spine_is_found.sum()) for trial in trials)
+    if not hits:
+        return found
+    weights = fitted_weights(trials, seed)
+    outcomes = outcomes_of(trials, weights)
+    found.scores = {
+        "on": "simulated stacks of all the variety that is trained on, many of them poor",
+        "stacks": len(trials),
+        "recall": round(hits / sum(len(trial.spine_peaks) for trial in trials), 3),
+        "precision": round(hits / sum(int(trial.is_found.sum()) for trial in trials), 3),
+    }
+    if not len(outcomes.count):
+        return found
+    misses = {
+        "density": np.log(outcomes.count / outcomes.true_count),
+        "volume": np.log(outcomes.mean_volume / outcomes.true_mean_volume),
+    }
+    found.estimator_weights = weights
+    found.numbers["estimator"] = {
+        f"{name}_spread": asdict(fitted_spread(outcomes, each)) for name, each in misses.items()
+    }
+    found.scores["median error, cross-validated"] = {
+        "spines_per_um": _median_error(outcomes.found / outcomes.true_count),
+        "estimated_spines_per_um": _median_error(np.exp(misses["density"])),
+        "estimated_mean_spine_volume_um3": _median_error(np.exp(misses["volume"])),
+    }
+    return found
+
+
+def _median_error(ratios: np.ndarray) -> float:
+    return round(float(np.median(np.abs(ratios - 1))), 3)

@@ -21,7 +21,7 @@ from neura_desktop.spines.simulation import Detector, record
 
 from .clarity import clarities, stack_clarities
 from .scenes import StoredScene
-from .variety import Dice, random_detector
+from .variety import Dice, random_detector, restoring_detector
 
 Shape = tuple[int, int, int]
 _REFERENCE_VOXEL = 0.001
@@ -117,7 +117,9 @@ def pad_edges(example: Example, dice: Dice) -> Example:
     return example
 
 
-def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.ndarray | None) -> Example:
+def simulated_example(
+    scene: StoredScene, shape: Shape, dice: Dice, tissue: np.ndarray | None, is_restored: bool = False
+) -> Example:
     """`tissue` is a real background of this shape, in units of a shaft's intensity."""
     is_plane = len(scene.intensity) == 1
     if is_plane and dice.chance(0.35):
@@ -133,7 +135,7 @@ def simulated_example(scene: StoredScene, shape: Shape, dice: Dice, tissue: np.n
         blurred = ndimage.gaussian_filter(layers[0], sigmas / voxel, mode="nearest", truncate=3)
         layers[0] = blurred * layers[0].max() / max(blurred.max(), 1e-6)
         scene = replace(scene, fwhm=np.hypot(scene.fwhm, 2.355 * sigmas[:2]))
-    detector = random_detector(dice, is_plane)
+    detector = restoring_detector(dice) if is_restored else random_detector(dice, is_plane)
     is_enlarged = voxel[1] > 0.075 and dice.chance(0.07)
     image = (_recorded_coarsely if is_enlarged else record)(layers[0], detector, dice.rng)
     saturated = (image >= image.max()) & (detector.saturation is not None)

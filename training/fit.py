@@ -81,10 +81,10 @@ def fit(run: Run, batches: Batches, start_from: Path | None = None) -> None:
             network.symmetrise(gradients=True)
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
             optimiser.step(run.rate_at(step), pool)
-            if (step + 1) % 10 == 0:  # rounding errors would otherwise add up
+            if (step + 1) % 10 == 0 or step + 1 == run.steps:  # rounding errors would otherwise add up
                 network.symmetrise(gradients=False)
                 for average, parameter in zip(mean.parameters(), network.parameters(), strict=True):
-                    average.lerp_(parameter.detach(), 10 / min(_AVERAGED_STEPS, step + 1))
+                    average.lerp_(parameter.detach(), 10 / min(_AVERAGED_STEPS, max(step + 1, 10)))
             if (step + 1) % _SAVE_EVERY == 0 or step + 1 == run.steps:
                 print(f"step {step + 1} {time.perf_counter() - started:.0f} s {_described(log)}", flush=True)
                 log.clear()

@@ -18,7 +18,7 @@ from neura_desktop.spines.network.interface import Map, conditions, peak_sigmas
 
 from .clarity import clarities
 from .examples import Example, Shape, Turn, blanked_around, draw_peaks, network_input, pad_edges
-from .held_out import DAYS, HELD_OUT_SEGMENTS, is_held_out
+from .held_out import DAYS, HELD_OUT_SEGMENTS, is_trained_on
 from .variety import Dice
 
 _RR30A_VOXEL, _RR30A_FWHM = np.array([1.0, 0.12, 0.12]), np.array([3.5, 0.65])
@@ -98,7 +98,7 @@ class RealImages:
         self.gong = []
         for path in sorted((folder / "gong").glob("*.tif")):
             points = [[float(row["y_um"]), float(row["x_um"])] for row in labels if row["image"] == path.name]
-            if not is_held_out(path):
+            if is_trained_on(path):
                 image = np.asarray(neura.read(path))
                 self.gong.append((image, np.reshape(points, (-1, 2)) / _GONG_PIXEL, np.argwhere(image[0])))
 

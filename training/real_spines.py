@@ -17,7 +17,7 @@ VOXEL = 0.025
 _UNCOVERED = 0.05
 """The share of a spine's volume that its balls may leave out."""
 _SHORTEST, _LONGEST_TAIL, _THICKEST_NECK = 0.4, 0.4, 0.2
-"""In µm. Meshes beyond these are fragments, have two heads, or include a stub of shaft."""
+"""In µm. Meshes beyond these are fragments, go on far beyond their head, or include a stub of shaft."""
 
 
 def real_spines(meshes: Path, cache_folder: Path) -> Path:
@@ -26,7 +26,7 @@ def real_spines(meshes: Path, cache_folder: Path) -> Path:
     if not path.exists():
         with np.load(meshes) as stored:
             vertices, faces, owners = (stored[name] for name in ("vertices", "faces", "spine_of_vertex"))
-        found = (graft_of(*_filled(vertices[faces[owners[faces[:, 0]] == n]])) for n in np.unique(owners))
+        found = (graft_of(*filled(vertices[faces[owners[faces[:, 0]] == n]])) for n in np.unique(owners))
         arrays = {
             f"{number} {name}": values
             for number, graft in enumerate(filter(None, found))
@@ -39,7 +39,9 @@ def real_spines(meshes: Path, cache_folder: Path) -> Path:
 
 
 @cache
-def grafts_in(path: Path) -> tuple[Graft, ...]:
+def grafts_in(path: Path | None) -> tuple[Graft, ...]:
+    if path is None:
+        return ()
     by_number: dict[str, dict] = {}
     with np.load(path) as stored:
         for key, values in stored.items():
@@ -58,9 +60,9 @@ def graft_of(mask: np.ndarray, neck: np.ndarray) -> Graft | None:
     head = np.unravel_index((ndimage.gaussian_filter(mask.astype("f4"), 4) * mask).argmax(), mask.shape)
     head_radius = 1.2 * depths[head]
     for _ in range(3):
-        head_radius = (
-            np.sum(np.linalg.norm(inside - head, axis=1) < 1.4 * head_radius) * 3 / 4 / np.pi
-        ) ** (1 / 3)
+        head_radius = (np.sum(np.linalg.norm(inside - head, axis=1) < 1.4 * head_radius) * 3 / 4 / np.pi) ** (
+            1 / 3
+        )
     from_head = _distances_within(mask, head)
     start = np.unravel_index(from_head.argmax(), mask.shape)
     along, nearest = _distances_within(mask, start), inside[np.linalg.norm(inside - neck, axis=1).argmin()]
@@ -97,7 +99,7 @@ def _balls(voxels: np.ndarray, depths: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return voxels[chosen].astype(float), radii[chosen] - 0.15
 
 
-def _filled(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def filled(triangles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The voxels within a closed surface (n, corner, 3), and the index of the origin."""
     corner = triangles.min(axis=(0, 1)) - 2.013 * VOXEL
     triangles = (triangles.astype(float) - corner) / VOXEL

@@ -93,7 +93,7 @@ def _in_plane_share(vector: np.ndarray) -> float:
     return float(np.linalg.norm(vector[1:]) / np.linalg.norm(vector))
 
 
-def random_scene(seed: int, plane: bool, grafts: Path, side: int | None = None) -> Scene:
+def random_scene(seed: int, plane: bool, grafts: Path | None, side: int | None = None) -> Scene:
     dice = _dice(seed, plane)
     microscope = random_microscope(dice, plane)
     step, pixel, _ = microscope.voxel
@@ -121,7 +121,7 @@ def _dice(seed: int, plane: bool) -> Dice:
     return Dice(np.random.default_rng([seed, plane]))
 
 
-def fill(folder: Path, seeds: Iterable[int], plane: bool, grafts: Path) -> None:
+def fill(folder: Path, seeds: Iterable[int], plane: bool, grafts: Path | None) -> None:
     """Make those of the scenes that are not there yet."""
     folder.mkdir(parents=True, exist_ok=True)
     missing = [number for number in seeds if not (folder / f"{number}.npz").exists()]
@@ -131,7 +131,7 @@ def fill(folder: Path, seeds: Iterable[int], plane: bool, grafts: Path) -> None:
             list(pool.map(partial(_store, folder, plane, grafts), missing, chunksize=16))
 
 
-def _store(folder: Path, plane: bool, grafts: Path, number: int) -> None:
+def _store(folder: Path, plane: bool, grafts: Path | None, number: int) -> None:
     scene = StoredScene.of(random_scene(number, plane, grafts))
     partial_file = folder / f"{number}.partial.npz"
     np.savez(partial_file, **{field.name: getattr(scene, field.name) for field in fields(scene)})

@@ -173,3 +173,19 @@ def random_detector(dice: Dice, plane: bool) -> Detector:
         stained = Detector(photons=dice.scale(300, 5000), background=dice.between(0.02, 0.2))
         return replace(stained, absorbance=dice.scale(1, 5), uneven_background=dice.scale(0.05, 0.6))
     return detector
+
+
+def restoring_detector(dice: Dice) -> Detector:
+    """As after a thorough deconvolution or denoising, which leaves blotches of a grey level or two."""
+    background = dice.scale(0.005, 0.03)
+    return Detector(
+        photons=dice.scale(300, 3000),
+        background=background,
+        uneven_background=dice.scale(0.005, 0.05),
+        mottling=dice.scale(0.004, 0.03),
+        patchiness=dice.between(0.03, 0.18, 0.6),
+        smoothing=dice.between(0.7, 1.4),
+        deconvolution=int(dice.between(3, 12, 0.6)),
+        black_level=background * dice.between(0.8, 1.6),
+        grey_levels=int(dice.scale(30, 200)),
+    )

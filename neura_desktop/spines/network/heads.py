@@ -9,16 +9,9 @@ from scipy import sparse, special
 from scipy.spatial import KDTree
 
 from neura_desktop.spines.analysis import WIDEST_HEAD
+from neura_desktop.spines.network.calibration import Thresholds
 from neura_desktop.spines.network.interface import Estimate
 
-_UNRESOLVED = np.array([1.15, 1.15, 1.0])
-"""In FWHM along x, y and z: two peaks this near each other may be one head."""
-_ONE_HEAD = 1.5
-"""They are if their confidences add up to less, as one head is then a better count than two."""
-_WITHIN_HEAD = 0.85
-"""The same in head diameters, if that is more."""
-_SURELY_ONE = 0.62
-"""At this share of that distance they are one head whatever their confidences."""
 _MOST_GAIN = 0.8
 """The share of its doubt that a peak can lose to another, so that none becomes certain by this."""
 
@@ -36,7 +29,7 @@ class Heads:
     def confidences(self) -> np.ndarray:
         return special.expit(self.estimates[:, Estimate.CONFIDENCE])
 
-    def merged(self, fwhm: np.ndarray) -> Heads:
+    def merged(self, fwhm: np.ndarray, thresholds: Thresholds) -> Heads:
         """Rivals for one blurred head as one, with the confidence of all.
 
         `fwhm` is (n, x y z) in µm, around each.
@@ -45,15 +38,18 @@ class Heads:
             self.confidences.astype(float),
             np.exp(self.estimates[:, Estimate.HEAD_DIAMETER]),
         )
-        reaches = np.maximum(_UNRESOLVED * fwhm, diameters[:, None].clip(0, WIDEST_HEAD) * _WITHIN_HEAD)
+        unresolved = fwhm * (*[thresholds.unresolved_lateral] * 2, thresholds.unresolved_axial)
+        reaches = np.maximum(unresolved, diameters[:, None].clip(0, WIDEST_HEAD) * thresholds.within_head)
         widest = reaches.max(axis=0, initial=1e-3)
         order = np.argsort(-confidences, kind="stable")
         pairs = KDTree(self.points[order] / widest).query_pairs(1, output_type="ndarray")
         first, second = order[pairs[np.lexsort(pairs.T[::-1])]].T
         apart = np.linalg.norm((self.points[first] - self.points[second]) / reaches[first], axis=1)
         counts, owners = confidences.copy(), np.arange(len(order))
-        for winner, rival, must in np.column_stack([first, second, apart < _SURELY_ONE])[apart < 1].tolist():
-            if counts[winner] and counts[rival] and (must or counts[winner] + counts[rival] < _ONE_HEAD):
+        rivals = np.column_stack([first, second, apart < thresholds.surely_one])[apart < 1]
+        for winner, rival, must in rivals.tolist():
+            is_one = must or counts[winner] + counts[rival] < thresholds.one_head
+            if counts[winner] and counts[rival] and is_one:
                 confidences[winner] += min(counts[rival], _MOST_GAIN * (1 - confidences[winner]))
                 counts[winner], counts[rival], owners[rival] = counts[winner] + counts[rival], 0, winner
         # Means, so that little changes where two rivals change places.

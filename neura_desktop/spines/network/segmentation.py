@@ -11,8 +11,9 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from neura_desktop.kernels.cpu.jit import kernel
-from neura_desktop.spines.network import readout, weights
+from neura_desktop.spines.network import readout
 from neura_desktop.spines.network.heads import Heads
+from neura_desktop.spines.network.inference import Network
 from neura_desktop.spines.network.interface import Estimate, Map
 from neura_desktop.spines.network.probes import find_probes
 from neura_desktop.spines.network.views import View, mean_logits
@@ -63,17 +64,19 @@ class Answers:
 class Segmentation:
     """Voxels are indices (..., z y x) of the working image."""
 
-    def __init__(self, image: WorkingImage, tiles: Sequence[Answers], extra: Sequence[Answers] = ()) -> None:
+    def __init__(
+        self, network: Network, image: WorkingImage, tiles: Sequence[Answers], extra: Sequence[Answers] = ()
+    ) -> None:
         """Where tiles overlap, the earlier one counts. The `extra` ones change no estimate of any other."""
-        self.image, self.shape = image, image.shape
+        self.network, self.image, self.shape = network, image, image.shape
         every = (*tiles, *extra)
         # A last row of zeros stands for every voxel that is not kept.
         keys = np.concatenate([*(tile.keys for tile in every), [np.prod(self.shape)]])
         self.keys, order = np.unique(keys, return_index=True)
         self.maps = np.vstack([*(tile.maps for tile in every), np.zeros(len(Map), "f4")])[order]
-        probes, estimates = _estimated(image, tiles)
+        probes, estimates = _estimated(network, image, tiles)
         for tile in extra:
-            more = _estimated(image, [tile])
+            more = _estimated(network, image, [tile])
             probes, estimates = np.vstack([probes, more[0]]), np.vstack([estimates, more[1]])
         is_head = probes[:, 4] > 0
         rows = np.flatnonzero(is_head & _is_first(probes))
@@ -81,7 +84,7 @@ class Segmentation:
         self._axes, self._on_axes = KDTree(probes[~is_head, :3] * self._flattened), estimates[~is_head]
         self._axis_heights = probes[~is_head, 3]
         heads = Heads(image.to_points(probes[rows, :3]), estimates[rows])
-        self.heads = heads.merged(self.fwhm_around(heads.points))
+        self.heads = heads.merged(self.fwhm_around(heads.points), network.thresholds)
 
     @property
     def _flattened(self) -> np.ndarray:
@@ -125,7 +128,9 @@ class Segmentation:
             return np.einsum("nk,nke->ne", nearness, estimates) / nearness.sum(axis=1)[:, None]
 
 
-def _estimated(image: WorkingImage, tiles: Sequence[Answers]) -> tuple[np.ndarray, np.ndarray]:
+def _estimated(
+    network: Network, image: WorkingImage, tiles: Sequence[Answers]
+) -> tuple[np.ndarray, np.ndarray]:
     if not tiles:
         return np.empty((0, 5)), np.empty((0, len(Estimate)), "f4")
     probes, descriptions = (
@@ -137,7 +142,7 @@ def _estimated(image: WorkingImage, tiles: Sequence[Answers]) -> tuple[np.ndarra
     for part in np.array_split(np.arange(len(probes)), len(probes) // _PROBES_AT_ONCE + 1):
         pools = readout.pools(in_um[part], in_um)
         by_view = [
-            readout.estimated(weights.readout_weights(image.kind), each[part], each, pools)
+            readout.estimated(network.readout, each[part], each, pools)
             for each in descriptions.swapaxes(0, 1)
         ]
         estimates.append(np.mean(by_view, axis=0))

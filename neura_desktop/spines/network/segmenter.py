@@ -14,13 +14,14 @@ from threadpoolctl import threadpool_limits
 from neura_desktop.kernels.cpu.jit import core_count, in_slabs
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.analysis import Settings
+from neura_desktop.spines.network.inference import Network
 from neura_desktop.spines.network.interface import CELL, GreyLevels
+from neura_desktop.spines.network.model import load_model
 from neura_desktop.spines.network.readout import FLATTENING, WIDEST_POOL
 from neura_desktop.spines.network.segmentation import Answers, Segmentation
 from neura_desktop.spines.network.survey import Survey, is_dark_on_bright, is_upside_down
 from neura_desktop.spines.network.tiles import BLOCK, LARGEST_TILE, Tile, plan_tiles, wanted_blocks
 from neura_desktop.spines.network.views import views_of
-from neura_desktop.spines.network.weights import release_memory
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.volume import Box, Volume
 from neura_desktop.volume.tiling import box_shape, grow, within
@@ -31,6 +32,7 @@ _BRIGHTENED_CONTEXT = (8, 48, 48)
 """Voxels (z, y, x) round a brightened box that the network gets to see."""
 _BRIGHTENED_SMOOTHING = np.array([0.25, 0.12, 0.12])
 """Sigmas in µm."""
+_MOST_POINTS = 50_000
 _BYTES_PER_VOXEL = 1.6
 """For the grey levels and the search for bright structure, on the grid of cells."""
 
@@ -56,9 +58,15 @@ class Segmenter:
     """
 
     def __init__(
-        self, volume: Volume, resolution: float | None, dark: bool | None, room: Room, progress: Progress
+        self,
+        network: Network,
+        volume: Volume,
+        resolution: float | None,
+        dark: bool | None,
+        room: Room,
+        progress: Progress,
     ) -> None:
-        self._source = volume.data
+        self.network, self._source = network, volume.data
         if not isinstance(volume.data, np.ndarray):  # a file would be decoded anew for every tile and spine
             copy = room.allocate(volume.shape, volume.dtype)
             for z, slab in volume.slabs():
@@ -93,7 +101,7 @@ class Segmenter:
     def brightened(self, box: Box, gain: float) -> Segmentation:
         """Within `box`, as if its voxels were brighter by this factor."""
         around = _aligned(grow(box, _BRIGHTENED_CONTEXT, self.image.shape), self.image.is_plane)
-        return Segmentation(self.image, [self._answer(Tile(box, around), gain)])
+        return Segmentation(self.network, self.image, [self._answer(Tile(box, around), gain)])
 
     def signal(self, box: Box) -> np.ndarray:
         """The working image, negated if its dendrites are dark."""
@@ -103,6 +111,12 @@ class Segmenter:
         """Above the local background, and averaged over about a cell."""
         cells = (self.image.to_indices(points) + 0.5) / (1, CELL, CELL) - 0.5
         return ndimage.map_coordinates(self._contrast, cells.T, order=1, mode="nearest")
+
+    def points_brighter_than(self, level: float) -> np.ndarray:
+        """(n, x y z) in µm, of the cells this far above their background; a sample if they are many."""
+        cells = np.flatnonzero(self._contrast > level)
+        indices = np.unravel_index(cells[:: len(cells) // _MOST_POINTS + 1], self._contrast.shape)
+        return self.image.to_points((np.column_stack(indices) + 0.5) * (1, CELL, CELL) - 0.5)
 
     def is_saturated(self, signal: np.ndarray) -> np.ndarray:
         return self.survey.is_saturated(signal) & (not self.is_dark)
@@ -138,8 +152,9 @@ class Segmenter:
             with threadpool_limits(1, "blas"):  # its idle threads would spin, and slow the other tiles down
                 in_slabs(run, len(missing), slabs=len(missing), progress=progress)
         if len(missing) > core_count():
-            release_memory()
-        return Segmentation(self.image, *([self._answers[repr(t)] for t in some] for some in (tiles, extra)))
+            self.network.release_memory()
+        answers = ([self._answers[repr(tile)] for tile in some] for some in (tiles, extra))
+        return Segmentation(self.network, self.image, *answers)
 
     def _answer(self, tile: Tile, gain: float = 1.0) -> Answers:
         box, core = (grow(part, (0, 0, 0), self.image.shape) for part in (tile.with_halo, tile.core))
@@ -153,7 +168,12 @@ class Segmenter:
                 added, _BRIGHTENED_SMOOTHING / self.image.steps
             )
         views = views_of(
-            self.image, normalised, self.is_saturated(signal), self._resolution, self._is_upside_down
+            self.network,
+            self.image,
+            normalised,
+            self.is_saturated(signal),
+            self._resolution,
+            self._is_upside_down,
         )
         return Answers.of(self.image, views, corner, within(core, box))
 
@@ -161,10 +181,15 @@ class Segmenter:
 _recent: dict[tuple, Segmenter] = {}
 
 
+def network_for(volume: Volume, model: str) -> Network:
+    return load_model(model).networks[WorkingImage.of(volume).kind]
+
+
 def segmenter_of(
     volume: Volume, settings: Settings, progress: Progress = SILENT, room: Room | None = None
 ) -> Segmenter:
     """The same one for the same voxels, until another image is analysed."""
+    network = network_for(volume, settings.model)
     # A segmenter holds on to its voxels, so no other array can come to have their id.
     key = (
         id(volume.data),
@@ -172,13 +197,16 @@ def segmenter_of(
         volume.steps,
         settings.resolution_xy,
         settings.dendrites_are,
+        network.name,
     )
     if (segmenter := _recent.get(key)) is None:
         siblings = {id(channel) for channel in volume.channels} - {key[0]}
         for other in [other for other in list(_recent) if other[0] not in siblings]:
             _recent.pop(other, None)
         dark = {"auto": None, "dark": True, "bright": False}[settings.dendrites_are]
-        segmenter = _recent[key] = Segmenter(volume, settings.resolution_xy, dark, room or Room(), progress)
+        segmenter = _recent[key] = Segmenter(
+            network, volume, settings.resolution_xy, dark, room or Room(), progress
+        )
     return segmenter
 
 

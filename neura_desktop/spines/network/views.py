@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from neura_desktop.spines.network import readout, weights
-from neura_desktop.spines.network.interface import COARSEST_PIXEL, STRIDE, Kind, conditions, image_channels
+from neura_desktop.spines.network import readout
+from neura_desktop.spines.network.inference import Network
+from neura_desktop.spines.network.interface import COARSEST_PIXEL, STRIDE, conditions, image_channels
 from neura_desktop.spines.network.probes import corners, surroundings
 from neura_desktop.spines.network.working_image import WorkingImage, resized
 
@@ -23,7 +24,7 @@ _PLANE_VIEWS, _MOST_SHRINKING = 3, 2.0
 class View:
     """Its arrays lie as the network saw them."""
 
-    kind: Kind
+    network: Network
     tile_shape: tuple[int, ...]
     is_transposed: bool
     is_upside_down: bool
@@ -48,10 +49,11 @@ class View:
             (z, y, x), shares = corners(probes[:, :3], level[:, 0].shape, stride)
             sampled.append(np.einsum("nk,nkc->nc", shares, level[z, :, y, x]))
         seen = surroundings(probes, self.linear, self.logits, self.conditions)
-        return readout.described(weights.readout_weights(self.kind), sampled, seen).astype(np.float32)
+        return readout.described(self.network.readout, sampled, seen).astype(np.float32)
 
 
 def views_of(
+    network: Network,
     image: WorkingImage,
     normalised: np.ndarray,
     saturated: np.ndarray,
@@ -68,10 +70,10 @@ def views_of(
         channels = np.ascontiguousarray(_turned(channels, is_transposed, is_upside_down))
         given = conditions((step, *[pixel * shrinking] * 2), image.is_plane, resolution)
         padded = np.pad(channels, [(0, 0), (0, 0), *((0, -side % STRIDE) for side in channels.shape[2:])])
-        logits, levels = weights.predict(image.kind, padded, given)
+        logits, levels = network.predict(padded, given)
         logits = np.ascontiguousarray(logits[..., : channels.shape[2], : channels.shape[3]])
         turns = is_transposed, is_upside_down
-        views.append(View(image.kind, normalised.shape, *turns, channels[0], given, logits, levels))
+        views.append(View(network, normalised.shape, *turns, channels[0], given, logits, levels))
     return views
 
 

@@ -48,7 +48,8 @@ def grow_spines(
     spines: list[TrueSpine] = []
     heads = np.empty((0, 4))
     for fibre in fibres:
-        tangents, root, last_path = fibre.tangents, None, None
+        tangents, root = fibre.tangents, None
+        last_path: np.ndarray | None = None
         for _ in range(rng.poisson(anatomy.density * len(fibre.points) * NODE_STEP)):
             drawn = _Shape.draw(anatomy, rng)
             for _ in range(_TRIES):
@@ -56,8 +57,10 @@ def grow_spines(
                     root = _root(solids, fibre, tangents, anatomy, rng)
                 if root is None:
                     continue
-                is_branch = last_path is not None and _happens(0.06 * anatomy.irregularity, rng)
-                shape, path = drawn.laid(*(_fork(last_path, rng) if is_branch else root), anatomy, rng)
+                start = root
+                if last_path is not None and _happens(0.06 * anatomy.irregularity, rng):
+                    start = _fork(last_path, rng)
+                shape, path = drawn.laid(*start, anatomy, rng)
                 apart = np.linalg.norm(heads[:, :3] - path[-1], axis=1) > heads[:, 3] + shape.head_radius
                 if apart.all() and not solids.is_taken(path[len(path) // 2 :]).any():
                     if spine := _paint(solids, fibre, shape, path, anatomy, rng):
