@@ -116,8 +116,9 @@ def follow_spines(
             workspace.require_tracks().require_later_time()
             return SpineHistory(workspace.require_tracks(), workspace.require_spines())
         first = first or applied(volume, "spines", progress).require_spines()
-        checked = [first.image_in(as_workspace(image).require_volume()) for image in images]
-        series = series_in_memory(checked, values.minutes)
+        earliest, *later = (as_workspace(image).require_volume() for image in images)
+        checked = [first.image_in(earliest), *map(first.channel_in, later)]
+        series = series_in_memory(checked, values.minutes).steadied(first)
         timelapse = follow(series, first, baseline, progress=progress)
         timelapse.require_later_time()
         return SpineHistory(timelapse, first)

@@ -12,12 +12,18 @@ import numpy as np
 
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import Settings, parse_memory
+from neura_desktop.control.steps import Apply
 from neura_desktop.errors import NeuraError
 from neura_desktop.operators import registry
+from neura_desktop.operators.base import Operator
+from neura_desktop.operators.spines import Spines
 from neura_desktop.operators.workspace import Slot, Workspace
 from neura_desktop.progress import Level, Progress
+from neura_desktop.spines.bare_ids import ids_may_differ, unread
 from neura_desktop.volume import Volume
 from neura_desktop.volume.numbers import has_non_finite
+
+_ID_PARAMETERS = ("id", "ids", "node", "nodes", "parent", "first", "second")
 
 
 def apply(
@@ -81,7 +87,29 @@ def applied(
 ) -> Workspace:
     settings = Settings(device, parse_memory(memory), cluster)
     with Controller(settings, workspace=as_workspace(data), undo_memory=0) as controller:
-        return controller.apply(operator, parameters, progress)
+        chosen, before = registry.find(operator)(**parameters), controller.workspace
+        if chosen.relies_on_ids and _holds_unread_ids(before, chosen, parameters):
+            progress.warn(ids_may_differ(chosen.name))
+        after = controller.run(Apply(chosen), progress)
+    is_detected = after.spines is not None and (isinstance(chosen, Spines) or before.spines is None)
+    if is_detected and not (chosen if isinstance(chosen, Spines) else Spines()).pins_ids:
+        unread.add(after.require_spines().shafts)
+    return after
+
+
+def _holds_unread_ids(workspace: Workspace, operator: Operator, parameters: dict[str, Any]) -> bool:
+    """Ids from a spine, a track or one of NumPy's arrays were read; those of Python's own type were typed."""
+    if workspace.spines is None or workspace.spines.shafts not in unread:
+        return False
+    if operator.produces == "skeleton" and workspace.skeleton is not workspace.spines.tracing:
+        return False
+    given = [parameters[name] for name in _ID_PARAMETERS if name in parameters]
+    ids = [
+        each
+        for value in given
+        for each in (value if isinstance(value, list | tuple | range | set) else [value])
+    ]
+    return any(type(each) in (int, str) for each in ids)
 
 
 @contextmanager

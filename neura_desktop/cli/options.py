@@ -75,6 +75,10 @@ MeasureAnew = Annotated[
         "--measure-anew", help="Measure a study's corrected stacks again too, with their corrections."
     ),
 ]
+Model = Annotated[
+    str | None,
+    typer.Option(metavar="FOLDER", help="Another model of the spine network, or 1.1.0 for that release's."),
+]
 Forget = Annotated[
     bool, typer.Option("--forget", help="Drop the options and the sheet that the study remembers.")
 ]

@@ -47,11 +47,12 @@ def spines(
     planes_are: options.PlanesAre = None,
     measure_anew: options.MeasureAnew = False,
     forget: options.Forget = False,
+    model: options.Model = None,
 ) -> None:
     """Find and measure dendrites and spines, in one stack or a whole study."""
     from neura_desktop.studies.kinds import SPINES
 
-    chosen = studies.given(context, "sensitivity", "method")
+    chosen = studies.given(context, "sensitivity", "method", "model")
     if workspace := studies.run_images(context, SPINES, expanded(stacks), output, chosen):
         print_analysis(workspace.require_spines(), output)
 
@@ -66,4 +67,7 @@ def print_analysis(analysis: SpineAnalysis, folder: Path) -> None:
         tell("The report has further notes.")
     density = f" ({totals['spines_per_um']:.3f} per µm)" if totals["spines_per_um"] else ""
     print(f"{totals['spine_count']} spines on {totals['dendrite_length_um']:.1f} µm of dendrite{density}.")
+    if estimate := totals["estimated_spines_per_um"]:
+        low, high = (totals[f"estimated_spines_per_um_{end}"] for end in ("low", "high"))
+        print(f"With the hidden ones, an estimated {estimate:.2f} per µm ({low:.2f} to {high:.2f}).")
     print(f"Report: {folder / 'report.html'}")

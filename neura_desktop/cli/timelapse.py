@@ -56,13 +56,14 @@ def timelapse(
     overwrite: options.OverwriteResults = False,
     measure_anew: options.MeasureAnew = False,
     forget: options.Forget = False,
+    model: options.Model = None,
 ) -> None:
     """Follow the same spines over time: gains, losses, survival and growth."""
     from neura_desktop.studies.kinds import SERIES
 
     stacks, chosen = (
         expanded(stacks),
-        studies.given(context, "sensitivity", "times", "interval", "time_unit", "baseline"),
+        studies.given(context, "sensitivity", "times", "interval", "time_unit", "baseline", "model"),
     )
     is_study = studies.is_for_a_study(output)
     if (times or interval) and time_unit == "auto" and not is_study:

@@ -271,15 +271,27 @@ class PathParameter(Parameter[str]):
     def expects(self) -> str:
         return "a path"
 
+    def is_path(self, text: str) -> bool:
+        return bool(text)
+
     def _convert(self, value: Any) -> str:
         text = os.fspath(value)
         if re.search("[\0\r\n]", text) or (self.required and not text):
             raise ValueError
-        return text and os.path.abspath(os.path.expanduser(Path(text)))  # noqa: PTH100, PTH111
+        if not self.is_path(text):
+            return text
+        return os.path.abspath(os.path.expanduser(Path(text)))  # noqa: PTH100, PTH111
 
 
 class InputFile(PathParameter):
     pass
+
+
+class ModelFolder(PathParameter):
+    """A folder, or the number of the release whose model is meant."""
+
+    def is_path(self, text: str) -> bool:
+        return bool(text) and not re.fullmatch(r"\d+\.\d+\.\d+", text)
 
 
 class InputFiles(Parameter[tuple[str, ...]]):

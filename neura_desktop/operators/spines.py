@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING
 
 from neura_desktop.errors import NeuraError
@@ -13,6 +14,7 @@ from neura_desktop.operators.parameters import (
     Flag,
     Float,
     Int,
+    ModelFolder,
     OutputFile,
     OutputFolder,
     Text,
@@ -122,6 +124,16 @@ class Spines(Operator):
         advanced=True,
         help="SpineLab: if not 0, subtract a background blurred this much (60 to 100) before the threshold.",
     )
+    model = ModelFolder(
+        "",
+        advanced=True,
+        help="The folder of another model, or 1.1.0 for the one of that release. By default the newest.",
+    )
+    correct_motion = Flag(
+        True,
+        advanced=True,
+        help="First move back slices that have shifted, and lines of a scan out of phase.",
+    )
 
     def validate(self) -> None:
         if self.method != "spinelab" and (self.threshold, self.median, self.background_sigma) != (None, 1, 0):
@@ -130,11 +142,15 @@ class Spines(Operator):
                 "them out."
             )
 
-    def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
-        from neura_desktop.spines.network.weights import weights_name
-        from neura_desktop.spines.network.working_image import WorkingImage
+    @property
+    def pins_ids(self) -> bool:
+        """Whether it says which detector is meant, so that ids are the same in every release."""
+        return bool(self.method != "network" or self.model or self.weights or os.environ.get("NEURA_MODEL"))
 
-        present = weights_name(WorkingImage.of(workspace.require_volume()).kind)
+    def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
+        from neura_desktop.spines.network.segmenter import network_for
+
+        present = network_for(workspace.require_volume(), self.model).name
         if self.weights not in ("", present):
             progress.warn(
                 f"This analysis was first made with the network {self.weights}, and is repeated with "
@@ -167,6 +183,8 @@ class Spines(Operator):
             self.threshold,
             self.median,
             self.background_sigma,
+            self.model,
+            self.correct_motion,
         )
         dendrites = workspace.require_skeleton() if self.use_skeleton else None
         previous = workspace.spines if self.keep_corrections else None

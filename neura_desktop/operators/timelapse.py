@@ -79,7 +79,7 @@ class FollowSpines(Operator):
         if workspace.tracks is not None and workspace.tracks.is_corrected:
             progress.warn("Your corrections of the earlier tracks do not carry over. Undo brings them back.")
         first.require_same_values(volume)
-        series = open_series(first.image_in(volume), self.stacks, self.minutes)
+        series = open_series(first.image_in(volume), self.stacks, self.minutes).steadied(first)
         return workspace.replace(tracks=follow(series, first, self.baseline, room, progress))
 
 
@@ -118,5 +118,5 @@ def series_in(workspace: Workspace) -> Series:
     """The images that its tracks were followed through."""
     from neura_desktop.io.time_series import series_of
 
-    image = workspace.require_spines().image_in(workspace.require_volume())
-    return series_of(image, [time.moment for time in workspace.require_tracks().times])
+    first, moments = workspace.require_spines(), [time.moment for time in workspace.require_tracks().times]
+    return series_of(first.image_in(workspace.require_volume()), moments).steadied(first)

@@ -49,6 +49,10 @@ class TrackCorrectionById(TrackCorrection):
     def named(self) -> tuple[int, ...]:
         return self.values["ids"] if "ids" in self.values else (self.values["id"],)
 
+    @property
+    def relies_on_ids(self) -> bool:
+        return not self.places
+
     def for_the_log(self, workspace: Workspace, progress: Progress) -> Operator:
         if self.places:
             return self

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from neura_desktop.spines.analysis import Edits
+from neura_desktop.spines.analysis import Edits, light_weight_of_release_1_1
 
 
 def from_version_1(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
@@ -24,3 +24,13 @@ def from_version_1(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
         if fields["rejected"] or fields["retouches"] or any(spine.reviewed for spine in fields["spines"]):
             kept["edits"] = Edits(open_steps=1, is_complete=False)
     return kept
+
+
+def as_release_1_1_meant(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """Releases up to that one did not store what was the same in all their results."""
+    if kind == "spine_reading":
+        return {
+            "light_weight": light_weight_of_release_1_1(fields.get("weights", "")),
+            "shaft_interval": 1.58,
+        } | fields
+    return {"correct_motion": False} | fields if kind == "spine_settings" else fields

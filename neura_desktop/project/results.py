@@ -16,7 +16,7 @@ from neura_desktop.mesh.patches import Patches
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.mesh.tetrahedra import TetrahedralMesh
 from neura_desktop.notices import Notice
-from neura_desktop.project.migrations import from_version_1
+from neura_desktop.project.migrations import as_release_1_1_meant, from_version_1
 from neura_desktop.project.plain_notes import restored_notice
 from neura_desktop.skeleton.doubts import Doubt
 from neura_desktop.skeleton.graph import Skeleton
@@ -24,6 +24,7 @@ from neura_desktop.spines import analysis
 from neura_desktop.spines.classes import ClassRules
 from neura_desktop.table import Table
 from neura_desktop.tracking import timelapse
+from neura_desktop.volume.shifted import Motion
 
 STORED_CLASSES: dict[str, type] = {
     "mesh": Mesh,
@@ -40,6 +41,9 @@ STORED_CLASSES: dict[str, type] = {
     "spine_settings": analysis.Settings,
     "spine_reading": analysis.Reading,
     "spine_intensities": analysis.Intensities,
+    "spine_expectation": analysis.Expectation,
+    "spine_recording": analysis.Recording,
+    "motion": Motion,
     "spine_edits": analysis.Edits,
     "segment": analysis.Segment,
     "class_rules": ClassRules,
@@ -129,6 +133,7 @@ class ResultReader:
         decoded = {key: self.decode(item) for key, item in stored["fields"].items()}
         if self._version == 1:
             decoded = from_version_1(stored["class"], decoded)
+        decoded = as_release_1_1_meant(stored["class"], decoded)
         if "notes" in decoded:
             decoded["notes"] = tuple(map(restored_notice, decoded["notes"]))
         return STORED_CLASSES[stored["class"]](**decoded)

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from neura_desktop.spines.analysis import LIGHT_WEIGHT, LONGEST_SPINE
-from neura_desktop.spines.network.interface import Kind
+from neura_desktop.spines.analysis import LONGEST_SPINE, light_weight_of_release_1_1
 from neura_desktop.wording import counted, listed
 
 
@@ -35,6 +34,7 @@ def methods(summary: Mapping[str, Any], stacks: Sequence[Mapping[str, Any]] = ()
     filters = summary.get("filters")
     sentences = [
         f"The image was first processed with {', '.join(filters)}." if filters else "",
+        _steadying(stacks),
         f"{what} were detected with Neura {summary['version']} by {how} at a sensitivity of "
         f"{chosen['sensitivity']:g}"
         + (f", in {'2D with pixels' if plane else '3D with voxels'} of {sides} µm." if voxel else "."),
@@ -52,11 +52,8 @@ def methods(summary: Mapping[str, Any], stacks: Sequence[Mapping[str, Any]] = ()
         "analysis.",
         "" if plane or not weights else "Volumes are estimates of those without the microscope’s blur.",
         _blending(stacks),
-        f"After Rodriguez et al. (2008), spines with a head more than {chosen['neck_ratio']:g} times as "
-        f"wide as the neck were classed as mushroom if the head was at least {chosen['mushroom_head']:g} µm "
-        "wide and otherwise as thin; the others as filopodia if longer than "
-        f"{chosen['filopodium_length']:g} µm, as thin if more than {chosen['thin_ratio']:g} times as long "
-        "as wide, and otherwise as stubby.",
+        _estimating(stacks),
+        _classes(chosen, stacks),
     ]
     return " ".join(filter(None, sentences))
 
@@ -90,14 +87,52 @@ def _count(stacks: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _blending(stacks: Sequence[Mapping[str, Any]]) -> str:
-    fine = sum(str(stack.get("weights")).startswith(Kind.FINE) for stack in stacks)
-    if not fine:
+    weights = [weight for weight in map(_light_weight, stacks) if weight]
+    if not weights:
         return ""
     return (
-        f"As the z steps were fine{_in_some(fine, stacks)}, each volume is a geometric mean of the network’s "
-        "and the one from the spine’s fluorescence relative to the shaft’s, which has a weight of up to "
-        f"{LIGHT_WEIGHT:g}, and none where the image is saturated."
+        f"As the z steps were fine{_in_some(len(weights), stacks)}, each volume is a geometric mean of the "
+        "network’s and the one from the spine’s fluorescence relative to the shaft’s, which has a weight of "
+        f"up to {max(weights):g}, and none where the image is saturated."
     )
+
+
+def _light_weight(stack: Mapping[str, Any]) -> float:
+    return float(stack.get("light_weight", light_weight_of_release_1_1(stack.get("weights") or "")))
+
+
+def _steadying(stacks: Sequence[Mapping[str, Any]]) -> str:
+    kinds = {"slices_px": "Slices that had shifted", "odd_lines_px": "Lines that were scanned out of phase"}
+    counts = {
+        words: sum(bool(s.get("motion_undone", {}).get(key)) for s in stacks) for key, words in kinds.items()
+    }
+    return " ".join(
+        f"{words} were moved back by whole pixels{_in_some(count, stacks)}."
+        for words, count in counts.items()
+        if count
+    )
+
+
+def _estimating(stacks: Sequence[Mapping[str, Any]]) -> str:
+    if not any(stack.get("estimated_spines_per_um") for stack in stacks):
+        return ""
+    return (
+        "Values called estimated also allow for missed spines and false finds, by a model of detection that "
+        "was calibrated on simulated stacks."
+    )
+
+
+def _classes(chosen: Mapping[str, Any], stacks: Sequence[Mapping[str, Any]]) -> str:
+    classed = sum(None not in stack.get("spines_by_type", {}).values() for stack in stacks)
+    if not classed:
+        return "Spines were not classed, as the resolution did not support it."
+    return (
+        f"After Rodriguez et al. (2008), spines with a head more than {chosen['neck_ratio']:g} times as "
+        f"wide as the neck were classed as mushroom if the head was at least {chosen['mushroom_head']:g} µm "
+        "wide and otherwise as thin; the others as filopodia if longer than "
+        f"{chosen['filopodium_length']:g} µm, as thin if more than {chosen['thin_ratio']:g} times as long "
+        "as wide, and otherwise as stubby."
+    ) + (f" The resolution supported that{_in_some(classed, stacks)}." if classed < len(stacks) else "")
 
 
 def _segments(stacks: Sequence[Mapping[str, Any]]) -> str:

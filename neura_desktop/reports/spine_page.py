@@ -12,15 +12,17 @@ from neura_desktop.reports.html import data_uri, render
 from neura_desktop.reports.scale_bar import round_length
 from neura_desktop.reports.spine_dendrogram import dendrogram_svg
 from neura_desktop.reports.spine_methods import methods
-from neura_desktop.reports.spine_views import SpineViews, caption, colour_of
+from neura_desktop.reports.spine_views import CHANCE_CAPTION, SpineViews, caption, colour_of
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines.cautions import SPINE_FLAGS, flag_titles
+from neura_desktop.spines.tables import DENDRITE_NAMES
 from neura_desktop.table import Table
 
 _SHOWN_COLUMNS = (
     *("spine_id", "dendrite_id", "segment_id", "type", "position_um", "length_um", "in_length_analysis"),
     *("volume_um3", "volume_low_um3", "volume_high_um3", "head_diameter_um", "confidence", "warnings"),
 )
+_DENDRITE_COLUMNS = DENDRITE_NAMES[: DENDRITE_NAMES.index("hidden_because")]
 _LARGEST_IMAGE = 4096
 _LARGEST_TILE = 128
 
@@ -39,9 +41,11 @@ def spine_page(views: SpineViews) -> str:
         scale_bar=round_length(width / 6),
         shafts=_path(skeleton),
         distributions=_distributions(views) if views.analysis.spines else "",
+        chance=_chance(views) if views.estimates else "",
+        chance_caption=CHANCE_CAPTION,
         dendrogram=data_uri(dendrogram_svg(views.analysis).encode(), "image/svg+xml"),
         spine_table=_spine_table(views),
-        dendrite_table=views.dendrites.with_columns(views.dendrites.columns[:-2]),
+        dendrite_table=views.dendrites.with_columns(_DENDRITE_COLUMNS),
         methods=methods(views.summary),
         flags=SPINE_FLAGS,
         colours=views.key,
@@ -64,6 +68,12 @@ def _spine_table(views: SpineViews) -> Table:
 def _distributions(views: SpineViews) -> str:
     figure = figures.new_figure(11, 2.4)
     views.draw_distributions(figure, left=0.06, right=0.99, top=0.93, bottom=0.2)
+    return figures.figure_uri(figure)
+
+
+def _chance(views: SpineViews) -> str:
+    figure = figures.new_figure(11, 2.4)
+    views.draw_chance_of_seeing(figure, left=0.06, right=0.6, top=0.93, bottom=0.2)
     return figures.figure_uri(figure)
 
 

@@ -14,6 +14,7 @@ from neura_desktop.reports import figures
 from neura_desktop.reports.pdf import MARGIN, SOFT, WIDTH, Pages, save_pages
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_views import (
+    CHANCE_CAPTION,
     HIDDEN_COLOUR,
     SEGMENT_COLOUR,
     SHAFT_COLOUR,
@@ -58,6 +59,13 @@ def report_pages(views: SpineViews) -> list[Figure]:
             pages.table(views.shown_segments)
         pages.heading("Dendrites", 1.0)
         pages.table(views.dendrites.with_columns(_DENDRITE_COLUMNS))
+        pages.heading("What the recording hides", 1.0)
+        pages.paragraph(views.about_the_estimates)
+        if views.estimates:
+            pages.table(views.estimates)
+            margins = pages.margins(1.8)
+            views.draw_chance_of_seeing(pages.figure, **margins)
+            pages.paragraph(CHANCE_CAPTION, 7.5, color=SOFT)
     if views.notes:
         pages.heading("Further notes")
         for text in views.notes:

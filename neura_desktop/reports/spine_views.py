@@ -18,6 +18,8 @@ from neura_desktop.spines import shapes, tables
 from neura_desktop.spines.analysis import Spine, SpineAnalysis
 from neura_desktop.spines.cautions import SPINE_FLAGS
 from neura_desktop.spines.classes import CLASS_COLOURS, CLASSES
+from neura_desktop.spines.estimates.totals import chance_of_seeing
+from neura_desktop.spines.quality import FAIR_FROM, counted_lengths
 from neura_desktop.spines.segments import segments_of
 from neura_desktop.table import Cell, Table
 from neura_desktop.volume import Volume
@@ -30,7 +32,12 @@ _SEGMENT_COLUMNS = (
     *("segment_id", "name", "label", "dendrite_id", "branch_order", "length_um", "spine_count"),
     *("spines_per_um", "mean_spine_length_um", "hidden_length_um", "hidden_because"),
 )
-_UNCLASSED_COLOUR = "#bbbbbb"
+CHANCE_CAPTION = (
+    "The chance that a spine of each size is found in this recording. Half are found at the dashed line. The "
+    "ticks are the measured volumes of the counted spines."
+)
+_PLOTTED_VOLUMES = (0.002, 1.0)
+_UNCLASSED_COLOUR = "#ff6fae"
 _SLAB_MARGIN = 0.4
 _DEEPEST_SIDE_VIEW = 0.9
 """With more blur along z (sigma in µm), a view from the side shows nothing."""
@@ -147,7 +154,11 @@ class SpineViews:
     @property
     def key(self) -> dict[str, str]:
         """The colours of the overview."""
-        colours = CLASS_COLOURS | {"dendrite": SHAFT_COLOUR}
+        kinds = {spine.type for spine in self.analysis.spines}
+        colours = CLASS_COLOURS if self.analysis.supports_classes or kinds - {None} else {}
+        colours = (
+            colours | ({"no class": _UNCLASSED_COLOUR} if None in kinds else {}) | {"dendrite": SHAFT_COLOUR}
+        )
         colours |= {"segment": SEGMENT_COLOUR} if self.analysis.segments else {}
         return colours | ({"spines hidden": HIDDEN_COLOUR} if len(self.hidden_lines) else {})
 
@@ -205,18 +216,69 @@ class SpineViews:
             ("Head diameter (µm)", [spine.head_diameter for spine in spines]),
             spacing if self.analysis.is_plane else volumes,
         ]
-        *histograms, classes = figure.subplots(1, 4, gridspec_kw={"wspace": 0.3} | margins)
-        for number, (axes, (label, values)) in enumerate(zip(histograms, panels, strict=True)):
+        has_classes = None not in self.summary["spines_by_type"].values()
+        row = figure.subplots(1, len(panels) + has_classes, gridspec_kw={"wspace": 0.3} | margins)
+        for number, (axes, (label, values)) in enumerate(zip(row, panels, strict=False)):
             figures.draw_histogram(
                 axes, [v for v in values if v is not None], label, "" if number else "Spines"
             )
-        counts = [sum(spine.type == kind for spine in spines) for kind in CLASSES]
+        if not has_classes:
+            return
+        classes, counts = row[-1], [sum(spine.type == kind for spine in spines) for kind in CLASSES]
         bars = classes.bar(CLASSES, counts, color=[CLASS_COLOURS[c] for c in CLASSES])
         classes.bar_label(bars, fontsize=8)
         figures.style_axes(classes)
         classes.set_xticks(range(len(CLASSES)), CLASSES, rotation=30, ha="right", rotation_mode="anchor")
         classes.spines["left"].set_visible(False)
         classes.set_yticks([])
+
+    @property
+    def estimates(self) -> Table | None:
+        """Beside the counted values, for the segments."""
+        totals = self.summary["segments"]
+        if totals["estimated_spines_per_um"] is None:
+            return None
+        in_density = segments_of(self.analysis).in_density
+        volumes = [spine.volume for spine in self.analysis.spines if spine.volume and in_density(spine)]
+        counted = {
+            "spines_per_um": ("Spines per µm", totals["spines_per_um"]),
+            "mean_spine_volume_um3": ("Mean volume (µm³)", float(np.mean(volumes)) if volumes else None),
+        }
+        rows = [
+            (*row, *(totals[f"estimated_{name}{end}"] for end in ("", "_low", "_high")))
+            for name, row in counted.items()
+        ]
+        return Table(("measure", "counted", "estimated", "low", "high"), tuple(rows), "Estimates")
+
+    @property
+    def about_the_estimates(self) -> str:
+        if self.estimates is None:
+            reason = self.summary["not_estimated_because"] or "spines cannot be seen on any of the dendrite"
+            return f"There are no estimates, as {reason}."
+        completeness = self.summary["segments"]["completeness"] or 0
+        return (
+            f"About {completeness:.0%} of the spines are among those counted. The estimates allow for the "
+            "others and for false finds. They come from a model, and the truth should lie between low and "
+            "high nine times in ten."
+            + (" With so little seen, they rest mostly on what is usual." if completeness < FAIR_FROM else "")
+        )
+
+    def draw_chance_of_seeing(self, figure: Figure, **margins: float) -> None:
+        lengths, axes = counted_lengths(self.analysis), figure.subplots(gridspec_kw=margins)
+        assert lengths is not None
+        volumes = np.geomspace(*_PLOTTED_VOLUMES, 60)
+        # On a linear axis of logarithms, since matplotlib's own takes long over its ticks.
+        axes.plot(
+            np.log10(volumes), 100 * chance_of_seeing(self.analysis, lengths, volumes), color=figures.ACCENT
+        )
+        counted = np.log10([spine.volume for spine in self.analysis.spines if spine.volume])
+        axes.plot(counted, np.full(len(counted), 3), "|", color=figures.INK, alpha=0.5, markersize=6)
+        if smallest := self.summary["quality"]["smallest_seen_um3"]:
+            axes.axvline(np.log10(smallest), color=figures.INK, linewidth=1, linestyle="--")
+        ticks = (0.003, 0.01, 0.03, 0.1, 0.3, 1)
+        axes.set_xticks(np.log10(ticks), map(str, ticks))
+        axes.set(xlim=np.log10(_PLOTTED_VOLUMES), ylim=(0, 100))
+        figures.style_axes(axes, "True volume (µm³)", "Chance of being found (%)")
 
     def _tile(self, spine: Spine, outline: np.ndarray) -> Tile:
         """A projection through the spine alone: from above, or from the side if it points along z."""

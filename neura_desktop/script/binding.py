@@ -53,7 +53,7 @@ class Binding:
             )
             return
         text = " ".join(words)
-        if isinstance(parameter, PathParameter) and text:
+        if isinstance(parameter, PathParameter) and parameter.is_path(text):
             text = self._resolve_path(text)
         elif isinstance(parameter, NumberList) and len(words) == parameter.arity:
             text = ";".join(word.rstrip(",;") for word in words)  # one number a word, so commas are decimal

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from neura_desktop.control.controller import Controller
+from neura_desktop.control.replaying import run_again
 from neura_desktop.control.steps import (
     Apply,
     Read,
@@ -19,34 +20,36 @@ from neura_desktop.control.steps import (
 )
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import refuse_to_replace, require_writable
+from neura_desktop.notices import GRAVE, Notice, about
 from neura_desktop.operators.geometry.grids import GridOperator
 from neura_desktop.operators.parameters import OutputFolder
+from neura_desktop.operators.spines import Spines
 from neura_desktop.operators.workspace import MISSING, Slot
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.script.parser import Script, at_line
+from neura_desktop.spines.bare_ids import ids_may_differ
 
-_DEFAULT_METHODS = {"spines": ("default", "network"), "trace": ("auto3d", "cells")}
-"""In release 1.0.0, and now."""
+_NO_TRACER = Notice(
+    "bare_node_ids",
+    "nodes are named by id, but `trace` is given no method, and ids depend on it.",
+    "If the ids are from Neura 1.0.0, add `set method auto3d`; if from a later one, `set method cells`.",
+    severity=GRAVE,
+)
 
 
 def run_script(script: Script, controller: Controller, progress: Progress = SILENT) -> None:
     check_script(script, controller)
-    if in_doubt := _ids_without_method(script):
-        line, name = in_doubt
-        then, now = _DEFAULT_METHODS[name]
-        progress.warn(
-            f"{script.name}, line {line}: spines or nodes are named by id, but `{name}` is given no method, "
-            f"and ids depend on it. If the ids are from Neura 1.0.0, add `set method {then}`; if they are "
-            f"from this version, `set method {now}`."
-        )
+    if in_doubt := _bare_ids(script):
+        line, notice = in_doubt
+        progress.warn(about(f"{script.name}, line {line}", notice))
     count = len(script.steps)
     for done, (line, step) in enumerate(script.steps):
         with at_line(script.name, line):
-            controller.run(step, progress.part(done / count, (done + 1) / count))
+            run_again(step, controller, progress.part(done / count, (done + 1) / count))
 
 
-def _ids_without_method(script: Script) -> tuple[int, str] | None:
-    """The first line whose ids come from an operator that left its method to the default, and its name."""
+def _bare_ids(script: Script) -> tuple[int, Notice] | None:
+    """The first line whose ids come from a detection or a tracing that another release numbers otherwise."""
     unpinned: dict[Slot | None, str] = {}
     for line, step in script.steps:
         if isinstance(step, Read):
@@ -55,12 +58,14 @@ def _ids_without_method(script: Script) -> tuple[int, str] | None:
             }
         elif isinstance(step, Apply):
             operator = step.operator
-            if operator.relies_on_ids and unpinned.get(operator.produces):
-                return line, unpinned[operator.produces]
-            if operator.name in _DEFAULT_METHODS:
-                unpinned |= dict.fromkeys(
-                    operator.results(), "" if "method" in operator.given else operator.name
-                )
+            if operator.relies_on_ids and (origin := unpinned.get(operator.produces)):
+                return line, _NO_TRACER if origin == "trace" else ids_may_differ(operator.name)
+            if isinstance(operator, Spines):
+                unpinned |= dict.fromkeys(operator.results(), "" if operator.pins_ids else operator.name)
+            elif operator.name == "trace":
+                unpinned |= dict.fromkeys(operator.results(), "" if "method" in operator.given else "trace")
+            elif operator.name == "timelapse":
+                unpinned["tracks"] = unpinned.get("spines", "" if Spines().pins_ids else "spines")
     return None
 
 

@@ -13,9 +13,11 @@ from neura_desktop.errors import NeuraError, choose
 from neura_desktop.geometry import nearest_along, point_along
 from neura_desktop.mesh.surface import Mesh
 from neura_desktop.skeleton.graph import Skeleton
+from neura_desktop.spines.bare_ids import ResultId, unread
 from neura_desktop.spines.classes import ClassRules
 from neura_desktop.table import Table
 from neura_desktop.volume import Box, Index3, Spacing, Volume
+from neura_desktop.volume.shifted import Motion, without_motion
 from neura_desktop.volume.tiling import box_shape, within
 
 Point = tuple[float, float, float]
@@ -24,8 +26,6 @@ FWHM_PER_SIGMA = 2.3548
 """Of a Gaussian."""
 LONGEST_SPINE, WIDEST_HEAD = 6.0, 1.5
 """In µm. A spine beyond either is flagged."""
-LIGHT_WEIGHT = 0.4
-"""With fine z steps, that of a spine's fluorescence volume in a geometric mean with the network's."""
 FARTHEST = 10.0
 """In µm: no spine reaches further from its shaft."""
 THICK_SLICES = (1, 1, 0.3)
@@ -52,6 +52,9 @@ class Mark:
     """(n, x y): the closed silhouette from above."""
     reviewed: bool = False
     """Kept or corrected by the user, so that a second detection leaves it alone."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "id", ResultId(self.id))
 
     @property
     def heads(self) -> tuple[Point, ...]:
@@ -87,6 +90,8 @@ class Spine(Mark):
     head_diameter: float | None
     neck_diameter: float | None
     measured_type: str | None
+    is_resolved: bool = True
+    """Whether the resolution supports that class."""
     position: float
     elevation: float | None
     """Degrees between the spine and the image plane."""
@@ -126,7 +131,7 @@ class Spine(Mark):
 
     @property
     def type(self) -> str | None:
-        return self.chosen_type or self.measured_type
+        return self.chosen_type or (self.measured_type if self.is_resolved else None)
 
     @property
     def in_length_analysis(self) -> bool:
@@ -210,6 +215,9 @@ class Settings:
     median: int = 1
     background_sigma: float = 0.0
     """These three are SpineLab's."""
+    model: str = ""
+    """As for `network.model.load_model`."""
+    correct_motion: bool = True
 
 
 @dataclass(frozen=True)
@@ -225,6 +233,51 @@ class Reading:
     lacks_faint_light: bool = False
     axon_length: float = 0.0
     """Of the fibres that were left out, in µm."""
+    light_weight: float = 0.0
+    shaft_interval: float = 1.0
+    """These two are the model's, kept so that the results can be read without it."""
+    not_estimated: str = ""
+    """Why there is no `Expectation`."""
+    motion: Motion = Motion()  # noqa: RUF009
+    """That was undone before the image was analysed."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a comparison of groups may be confounded by. The larger each number, the worse."""
+
+    photon_noise: float
+    """In the shaft, as a share of its light: one over the root of the photons in a voxel."""
+    background_noise: float
+    """As a share of the shaft's light."""
+    lateral_fwhm: float
+    axial_fwhm: float
+    """In µm; 0 for a plane."""
+    clipped_section: float
+    """In µm²: the volume that is clipped, for each µm of shaft."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """What the image alone leads one to expect, before any review. Volumes are true ones, in µm³."""
+
+    heads: np.ndarray
+    """(n, x y z) of the detector's finds. The next three arrays are theirs too."""
+    nodes: np.ndarray
+    chances: np.ndarray
+    """Of being a spine."""
+    volumes: np.ndarray
+    missed: np.ndarray
+    """For each node, the number of spines on its edge that were not found. So are the next three arrays."""
+    missed_volumes: np.ndarray
+    """Summed."""
+    disagreement: np.ndarray
+    """The standard deviation of `missed` among the perceptrons."""
+    curves: np.ndarray
+    """The chance of being found is logistic in the logarithm of the volume: its middle, slope and ceiling."""
+    density_spread: tuple[float, ...]
+    volume_spread: tuple[float, ...]
+    """As in `network.calibration.Spread`."""
 
 
 @dataclass(frozen=True)
@@ -285,6 +338,8 @@ class SpineAnalysis:
     """Those that the user chose. `segments.segments_of` says where they run."""
     next_segment_id: int = 1
     edits: Edits = field(default_factory=Edits)
+    expectation: Expectation | None = None
+    recording: Recording | None = None
 
     def __post_init__(self) -> None:
         ids = [spine.id for spine in self.spines]
@@ -298,6 +353,8 @@ class SpineAnalysis:
         """One of the tables that the report saves under these names."""
         from neura_desktop.spines.tables import dendrite_table, segment_table, spine_table
 
+        if rows == "spines":
+            unread.discard(self.shafts)
         tables = {"spines": spine_table, "dendrites": dendrite_table, "segments": segment_table}
         return choose(tables, rows, "table")(self)
 
@@ -324,6 +381,12 @@ class SpineAnalysis:
     @property
     def is_plane(self) -> bool:
         return self.shape[0] == 1
+
+    @property
+    def supports_classes(self) -> bool:
+        """Whether the blur is narrower than the head that divides thin from mushroom spines."""
+        psf_width = max(FWHM_PER_SIGMA * self.optics.lateral, 2 * max(self.steps[1:]))
+        return psf_width <= 0.75 * self.settings.rules.mushroom_head
 
     @property
     def is_corrected(self) -> bool:
@@ -356,7 +419,10 @@ class SpineAnalysis:
             )
 
     def image_in(self, volume: Volume) -> Volume:
-        """The channel of `volume` that was analysed."""
+        """The channel of `volume` that was analysed, with its motion undone."""
+        return self.channel_in(without_motion(volume, self.reading.motion) if self.fits(volume) else volume)
+
+    def channel_in(self, volume: Volume) -> Volume:
         channel = self.reading.channel
         return volume if channel is None or channel >= len(volume.channels) else volume.in_channel(channel)
 
@@ -401,3 +467,8 @@ def neck_length_of(course: np.ndarray, head_diameter: float | None, chosen_end: 
 def as_point(values: Iterable[float]) -> Point:
     x, y, z = (float(value) for value in values)
     return x, y, z
+
+
+def light_weight_of_release_1_1(weights: str) -> float:
+    """That release did not store it with its results, which name their network."""
+    return 0.4 if weights.startswith("fine") else 0.0

@@ -11,12 +11,11 @@ from neura_desktop.notices import Notice, own_words, worst_first
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.analysis import (
     FWHM_PER_SIGMA,
-    LIGHT_WEIGHT,
     LONGEST_SPINE,
     WIDEST_HEAD,
     SpineAnalysis,
 )
-from neura_desktop.spines.network.interface import Kind
+from neura_desktop.spines.estimates.totals import why_not_estimated
 from neura_desktop.spines.quality import quality
 from neura_desktop.spines.segments import segments_of
 from neura_desktop.spines.visibility import Hidden, at_top_or_bottom
@@ -68,8 +67,6 @@ _STEEPEST_SLOPE = 2.0
 """Rise over run. Beyond it a shaft is seen end on."""
 _MISMATCH = 1.35
 """The factor by which a given resolution may differ from the measured one without a warning."""
-_MEDIAN_SPINE, _SPINE_SPREAD = 0.05, 1.0
-"""Volume in µm³ and the spread of its logarithm, roughly as electron microscopy finds them in cortex."""
 
 
 def ranked(analysis: SpineAnalysis, more: Iterable[Notice] = ()) -> tuple[list[Notice], list[Notice]]:
@@ -92,12 +89,6 @@ def flag_counts(analysis: SpineAnalysis) -> dict[str, int]:
 def flag_titles(flags: Iterable[str]) -> str:
     """In a few words each, for tables and captions."""
     return ", ".join(_FLAG_TITLES.get(flag, flag.replace("_", " ")) for flag in flags)
-
-
-def supports_classes(analysis: SpineAnalysis) -> bool:
-    """Whether the blur is narrower than the head that divides thin from mushroom spines."""
-    psf_width = max(FWHM_PER_SIGMA * analysis.optics.lateral, 2 * max(analysis.steps[1:]))
-    return psf_width <= 0.75 * analysis.settings.rules.mushroom_head
 
 
 def _about_the_reading(analysis: SpineAnalysis) -> Iterator[Notice]:
@@ -212,16 +203,25 @@ def _about_the_quality(analysis: SpineAnalysis) -> Iterator[Notice]:
             severity=1.2 * found.noisy_share,
             share=found.noisy_share,
         )
-    if found.smallest_seen is not None:
-        missed = 1 / (1 + (_MEDIAN_SPINE / found.smallest_seen) ** (1.7 / _SPINE_SPREAD))
+    if found.completeness is not None:
         yield Notice(
-            "small_spines_unseen",
-            "Small spines go unseen at this resolution ({resolution:.2f} µm): most of those under "
-            "{volume:.1g} µm³, and some that hide above or below the shaft. The true density is higher and "
-            "the true mean size smaller, so compare only images taken alike.",
-            severity=max(missed, _SLIGHTEST_EFFECT),
+            "spines_unseen",
+            "At this resolution ({resolution:.2f} µm) and noise the detector misses about {share:.0%} of the "
+            "spines, mostly small ones, so the counted density is too low and the mean size too high.",
+            "Compare counts only between images taken alike; the estimates allow for it.",
+            severity=max(1 - found.completeness, _SLIGHTEST_EFFECT),
             resolution=resolution,
-            volume=found.smallest_seen,
+            share=1 - found.completeness,
+        )
+    elif not analysis.is_plane and (reason := why_not_estimated(analysis)):
+        yield Notice(
+            "not_estimated",
+            "Small spines go unseen at this resolution ({resolution:.2f} µm), and there are no estimates of "
+            "how many: {reason}.",
+            "Compare only images taken alike.",
+            severity=0.3,
+            resolution=resolution,
+            reason=own_words(reason),
         )
     if found.saturated_share:
         yield Notice(
@@ -292,11 +292,11 @@ def _about_the_spines(analysis: SpineAnalysis) -> Iterator[Notice]:
     if not spines:
         yield Notice("no_spine", "No spine was found on the dendrites.", severity=2)
         return
-    if not supports_classes(analysis):
+    if not analysis.supports_classes:
         yield Notice(
             "classes_unsupported",
             "The resolution cannot support spine classes: necks, and the difference between thin and "
-            "mushroom heads, are finer than the blur.",
+            "mushroom heads, are finer than the blur. So none are given.",
             "Report volumes and lengths instead.",
             severity=0.3,
         )
@@ -305,10 +305,9 @@ def _about_the_spines(analysis: SpineAnalysis) -> Iterator[Notice]:
         for spine in spines
         if spine.fluorescence_volume and spine.volume
     ]
-    weights = analysis.reading.weights or ""
     # Where the volumes follow the light in part, only the rest of a mismatch shows.
-    most = _MISMATCH ** (1 - LIGHT_WEIGHT * weights.startswith(Kind.FINE))
-    if weights and len(ratios) >= 3 and not 1 / most < (ratio := np.median(ratios)) < most:
+    most = _MISMATCH ** (1 - analysis.reading.light_weight)
+    if analysis.reading.weights and len(ratios) >= 3 and not 1 / most < (ratio := np.median(ratios)) < most:
         yield Notice(
             "label_uneven",
             "For their size the spines are {ratio:.1f} times as bright as the shaft. The label may not fill "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ import numpy as np
 from neura_desktop.geometry import frustum_volumes
 from neura_desktop.spines.analysis import Intensities, Spine, SpineAnalysis
 from neura_desktop.spines.classes import CLASSES
-from neura_desktop.spines.intervals import SHAFT_FACTOR, volume_interval
+from neura_desktop.spines.estimates.totals import Totals, totals_of
+from neura_desktop.spines.intervals import volume_interval
 from neura_desktop.spines.segments import PlacedSegment, Segments, segments_of
 from neura_desktop.spines.visibility import Hidden
 from neura_desktop.table import Column
@@ -77,14 +78,40 @@ class Shaft:
         volume = float(pieces.sum())
         if not volume or errors is None:
             return volume, None, None
-        return volume, *volume_interval(volume, 2 * float(pieces @ errors[self.rows]) / volume, SHAFT_FACTOR)
+        error = 2 * float(pieces @ errors[self.rows]) / volume
+        return volume, *volume_interval(volume, error, self.analysis.reading.shaft_interval)
 
     def mean_of(self, values: np.ndarray) -> float | None:
         return float(self.lengths @ values) / self.length if self.length else None
 
+    @property
+    def seen_length(self) -> float:
+        return float(self.lengths @ (self.hidden == Hidden.NOT))
+
+    @property
+    def has_classes(self) -> bool:
+        return self.analysis.supports_classes or all(spine.type for spine in self.spines)
+
     def density(self, kind: str | None = None) -> float | None:
-        seen = float(self.lengths @ (self.hidden == Hidden.NOT))
+        if kind and not self.has_classes:
+            return None
+        seen = self.seen_length
         return sum(kind in (None, spine.type) for spine in self.seen_spines) / seen if seen else None
+
+    @cached_property
+    def estimates(self) -> Totals | None:
+        """Like the density, without the hidden stretches."""
+        shares = np.bincount(
+            self.rows, self.shares * (self.hidden == Hidden.NOT), len(self.analysis.dendrites)
+        )
+        return totals_of(self.analysis, shares, self.seen_spines)
+
+    def estimated_density(self, end: str) -> float | None:
+        return getattr(self.estimates.count, end) / self.seen_length if self.estimates else None
+
+    def estimated_volume(self, end: str) -> float | None:
+        volume = self.estimates and self.estimates.mean_volume
+        return getattr(volume, end) if volume else None
 
     @property
     def _parents(self) -> np.ndarray:
@@ -125,7 +152,11 @@ _OF_A_SPINE: list[Column[SpineRow]] = [
         "At its narrowest. Empty if the neck is too faint to follow, or the head sits on the shaft",
         lambda row: row.spine.neck_diameter,
     ),
-    Column("type", "stubby, thin, mushroom or filopodium", lambda row: row.spine.type),
+    Column(
+        "type",
+        "stubby, thin, mushroom or filopodium. Empty where the resolution cannot support classes",
+        lambda row: row.spine.type,
+    ),
     Column("position_um", "Along the dendrite from its root", lambda row: row.spine.position),
     Column(
         "in_length_analysis",
@@ -204,6 +235,31 @@ def spine_columns(channels: int) -> list[Column[SpineRow]]:
     return [*_OF_A_SPINE, *means, *_LATER_OF_A_SPINE, *others, _NECK_LENGTH]
 
 
+def _estimate(name: str, meaning: str, getter: Callable[..., float | None]) -> list[Column[Shaft]]:
+    ends = {"low": "The lower end of its 90% interval", "high": "The upper end of its 90% interval"}
+    return [
+        Column(name, meaning, partial(getter, end="value")),
+        *(Column(f"{name}_{end}", words, partial(getter, end=end)) for end, words in ends.items()),
+    ]
+
+
+ESTIMATE_COLUMNS: list[Column[Shaft]] = [
+    *_estimate(
+        "estimated_spines_per_um",
+        "The true density, allowing for the spines that the recording hides and for false finds",
+        Shaft.estimated_density,
+    ),
+    *_estimate(
+        "estimated_mean_spine_volume_um3",
+        "The true mean volume, of the hidden spines too",
+        Shaft.estimated_volume,
+    ),
+    Column(
+        "completeness",
+        "The share of the true spines that are estimated to be among those counted",
+        lambda shaft: shaft.estimates.completeness if shaft.estimates else None,
+    ),
+]
 SHAFT_COLUMNS: list[Column[Shaft]] = [
     Column("length_um", "Along the centre line", lambda shaft: shaft.length),
     Column("volume_um3", "Of the shaft, without its spines", lambda shaft: shaft.volume[0]),
@@ -251,6 +307,7 @@ SHAFT_COLUMNS: list[Column[Shaft]] = [
         "The spines that are not on a hidden stretch",
         lambda shaft: len(shaft.seen_spines),
     ),
+    *ESTIMATE_COLUMNS,
 ]
 
 SEGMENT_COLUMNS: list[Column[PlacedSegment]] = [

@@ -7,12 +7,12 @@ from scipy.spatial import KDTree
 
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import Skeleton
-from neura_desktop.spines.analysis import LONGEST_SPINE, Mark, Retouch, as_point
+from neura_desktop.spines.analysis import FWHM_PER_SIGMA, LONGEST_SPINE, Mark, Retouch, as_point
 from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.measurement.necks import ShaftLocator, find_neck
 from neura_desktop.spines.measurement.territories import Territories
 from neura_desktop.spines.network.heads import Heads
-from neura_desktop.spines.network.interface import Estimate
+from neura_desktop.spines.network.interface import CELL, Estimate
 from neura_desktop.spines.network.segmenter import Segmenter
 
 _SAME_HEAD = 0.5
@@ -23,8 +23,6 @@ _MOST_GAIN = 3.0
 """Brighter than that, a head with a faint neck looks like a speck."""
 _RIM = 0.3
 """In µm. The edge of a brightened box, and the shaft's own blur in it, look like heads."""
-_SPECK_GAP = 2.5
-"""In µm. A head further from its shaft counts only if some of its neck is seen."""
 
 
 def find_spines(
@@ -41,13 +39,14 @@ def find_spines(
     heads = territories.peaks[
         ~territories.peak_is_erased & (territories.peaks.confidences >= 1 - sensitivity)
     ]
-    locator = ShaftLocator(dendrites)
+    locator, unaided = ShaftLocator(dendrites), len(heads.points)
     for retouch in retouches:
         if retouch.factor > 1:
             heads = _with_brightened(
                 heads, retouch, retouches, territories, segmenter, locator, 1 - sensitivity
             )
-    heads = heads[KDTree(dendrites.points).query(heads.points)[0] < LONGEST_SPINE + 1]
+    is_near = KDTree(dendrites.points).query(heads.points)[0] < LONGEST_SPINE + 1
+    heads = heads[is_near]
     confidences = heads.confidences.astype(float)
     if segmenter.image.is_plane:
         psf_width = territories.segmentation.fwhm_around(heads.points)[:, 0]
@@ -59,16 +58,39 @@ def find_spines(
     pixels = segmenter.image.to_indices(heads.points)[:, 1:]
     is_counted = (np.minimum(pixels, np.subtract(segmenter.image.shape[1:], 1) - pixels) > 0.5).all(axis=1)
     is_counted &= confidences >= 1 - sensitivity
+    if least := segmenter.network.thresholds.least_head_light:
+        is_brightened = np.arange(len(confidences)) >= np.sum(is_near[:unaided])
+        is_counted &= is_brightened | (_light_shares(heads, dendrites, territories, segmenter) >= least)
     heads, confidences = heads[is_counted], confidences[is_counted]
     marks = [Mark(id=n, head=as_point(point), confidence=1.0) for n, point in enumerate(heads.points)]
-    shares = territories.shares(marks)
+    shares, thresholds = territories.shares(marks), segmenter.network.thresholds
     kept = np.zeros(len(marks), bool)
     for mark in marks:
         progress.advance(mark.id / len(marks))
         neck = find_neck(shares[mark.id][0], territories.segmentation, locator)
-        is_speck = np.linalg.norm(neck.line[-1] - neck.line[0]) > _SPECK_GAP and neck.seen_share < 0.4
+        is_far = np.linalg.norm(neck.line[-1] - neck.line[0]) > thresholds.speck_gap
+        is_speck = is_far and neck.seen_share < thresholds.least_neck_seen
         kept[mark.id] = neck.is_attached and not is_speck
     return Detection(dendrites, heads.points[kept], confidences[kept])
+
+
+def _light_shares(
+    heads: Heads, dendrites: Skeleton, territories: Territories, segmenter: Segmenter
+) -> np.ndarray:
+    """Each head's light over what a ball of its size would have, were it filled like the shaft beside it."""
+    feet = KDTree(dendrites.points).query(heads.points)[1]
+    sigmas = territories.segmentation.fwhm_around(heads.points) / FWHM_PER_SIGMA
+    lateral, axial = np.hypot(sigmas[:, 0], CELL * segmenter.image.steps[2] / 12**0.5), sigmas[:, 2]
+    ball = np.pi / 6 * np.exp(3 * heads.estimates[:, Estimate.HEAD_DIAMETER])
+    radii = np.exp(
+        territories.segmentation.estimates_on_axes(dendrites.points[feet])[:, Estimate.SHAFT_RADIUS]
+    )
+    section = np.pi * np.where(np.isfinite(radii), radii, np.inf) ** 2
+    expected = (
+        ball / (ball + (2 * np.pi) ** 1.5 * lateral**2 * axial) * (1 + 2 * np.pi * lateral * axial / section)
+    )
+    shaft = segmenter.intensities_at(dendrites.points[feet])
+    return segmenter.intensities_at(heads.points) / np.maximum(shaft * expected, 1e-30)
 
 
 def _with_brightened(

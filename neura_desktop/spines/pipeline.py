@@ -15,6 +15,8 @@ from neura_desktop.spines.analysis import Mark, Retouch, Settings, SpineAnalysis
 from neura_desktop.spines.channels import filling_channel
 from neura_desktop.spines.dendrites import find_dendrites
 from neura_desktop.spines.detection import Detection
+from neura_desktop.spines.estimates.expectation import with_expectation
+from neura_desktop.spines.familiarity import unfamiliarity
 from neura_desktop.spines.given_dendrites import checked, has_own_details, on_the_shafts, subdivided
 from neura_desktop.spines.marks import lost_by_brightening, marks_of, orphaned, within_reach
 from neura_desktop.spines.measurement import measure, require_measurable
@@ -22,8 +24,11 @@ from neura_desktop.spines.measurement.territories import Territories
 from neura_desktop.spines.network.segmenter import Room, segmenter_of
 from neura_desktop.spines.network.survey import LIKE_A_SERIES, planes_are_alike
 from neura_desktop.spines.network_detection import find_spines
+from neura_desktop.spines.recording import recording_of
 from neura_desktop.spines.segment_edits import carried_over
+from neura_desktop.spines.steadying import motion_in
 from neura_desktop.volume import Volume
+from neura_desktop.volume.shifted import without_motion
 
 COARSEST_PIXEL, COARSEST_Z_STEP = 2.0, 10.0
 """In µm."""
@@ -60,13 +65,15 @@ def analyse(
             )
         dendrites = checked(dendrites, volume)
         require_measurable(dendrites)
-    channel, notes = None, volume.notes
+    motion, about_motion = motion_in(volume, settings, progress.part(0, 0.02, "Looking for motion"))
+    original, volume = volume, without_motion(volume, motion)
+    channel, notes = None, (*volume.notes, *about_motion)
     if volume.channel_is_open and settings.method == "network":
-        channel = filling_channel(volume, settings, progress.part(0, 0.4, "Choosing the channel"), room)
+        channel = filling_channel(volume, settings, progress.part(0.02, 0.4, "Choosing the channel"), room)
         notes = tuple(without(notes, "channel_not_chosen"))
         progress = progress.part(0.4, 1)
     image = volume if channel is None else volume.in_channel(channel)
-    segmenter_of(image, settings, progress.part(0, 0.05, "Reading the grey levels"), room)
+    segmenter_of(image, settings, progress.part(0.02, 0.05, "Reading the grey levels"), room)
     if planes_are_alike(image):
         notes += (LIKE_A_SERIES,)
     retouches = previous.retouches if previous else ()
@@ -74,8 +81,8 @@ def analyse(
     analysis = method(image, settings, dendrites, previous, retouches, progress.part(0.05, 1))
     analysis = analysis.replace(
         notes=(*analysis.notes, *notes),
-        fingerprint=analysis.fingerprint if channel is None else volume.fingerprint(),
-        reading=replace(analysis.reading, channel=channel),
+        fingerprint=analysis.fingerprint if image is original else original.fingerprint(),
+        reading=replace(analysis.reading, channel=channel, motion=motion),
         given_tracing=tracing,
     )
     if previous is None:
@@ -98,6 +105,28 @@ def _by_network(
     retouches: tuple[Retouch, ...],
     progress: Progress,
 ) -> SpineAnalysis:
+    territories, found, axon_length = detected(volume, settings, given, previous, retouches, progress)
+    marks, notes = _marks(found, previous, settings)
+    analysis = measure(
+        volume, found.dendrites, marks, settings, retouches, progress.part(0.8, 1, "Measuring"), territories
+    )
+    if given is None and (notice := unfamiliarity(found.dendrites, segmenter_of(volume, settings))):
+        notes += (notice,)
+    analysis = with_expectation(
+        analysis.replace(notes=notes, recording=recording_of(volume, analysis)), territories, found.heads
+    )
+    return analysis.replace(reading=replace(analysis.reading, axon_length=axon_length))
+
+
+def detected(
+    volume: Volume,
+    settings: Settings,
+    given: Skeleton | None = None,
+    previous: SpineAnalysis | None = None,
+    retouches: tuple[Retouch, ...] = (),
+    progress: Progress = SILENT,
+) -> tuple[Territories, Detection, float]:
+    """What the network finds before any review, and the µm of axon that were left out."""
     segmenter = segmenter_of(volume, settings)
     pointed_at = [spine.heads for spine in (previous.spines if previous else ()) if spine.reviewed]
     also_at = np.vstack([np.empty((0, 3)), *pointed_at, *([subdivided(given).points] if given else [])])
@@ -114,11 +143,7 @@ def _by_network(
     found = find_spines(
         dendrites, territories, segmenter, settings.sensitivity, retouches, progress.part(0.7, 0.8)
     )
-    marks, notes = _marks(found, previous, settings)
-    analysis = measure(
-        volume, dendrites, marks, settings, retouches, progress.part(0.8, 1, "Measuring"), territories
-    )
-    return analysis.replace(notes=notes, reading=replace(analysis.reading, axon_length=axon_length))
+    return territories, found, axon_length
 
 
 def _as_release_1(
@@ -142,7 +167,10 @@ def _as_release_1(
     )
     analysis = measure(volume, dendrites, marks, settings, retouches, progress.part(0.6, 1, "Measuring"))
     return analysis.replace(
-        notes=(*notes, *found.dendrites.notes), fitted_dendrites=dendrites, fitted_axial=axial
+        recording=recording_of(volume, analysis),
+        notes=(*notes, *found.dendrites.notes),
+        fitted_dendrites=dendrites,
+        fitted_axial=axial,
     )
 
 

@@ -11,18 +11,30 @@ from scipy.spatial import cKDTree
 
 from neura_desktop.notices import Notice, summary_entries
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Spine, SpineAnalysis
-from neura_desktop.spines.cautions import flag_counts, ranked, supports_classes
+from neura_desktop.spines.cautions import flag_counts, ranked
 from neura_desktop.spines.classes import CLASSES
-from neura_desktop.spines.columns import SEGMENT_COLUMNS, SHAFT_COLUMNS, Shaft, SpineRow, spine_columns
+from neura_desktop.spines.columns import (
+    ESTIMATE_COLUMNS,
+    SEGMENT_COLUMNS,
+    SHAFT_COLUMNS,
+    Shaft,
+    SpineRow,
+    spine_columns,
+)
+from neura_desktop.spines.estimates.totals import why_not_estimated
 from neura_desktop.spines.quality import quality
 from neura_desktop.spines.segments import segments_of
 from neura_desktop.table import Cell, Table, record_of, rounded
 from neura_desktop.version import __version__
 
 DENDRITE_NAMES = ("dendrite_id", *(column.name for column in SHAFT_COLUMNS))
+_ESTIMATES = tuple(column.name for column in ESTIMATE_COLUMNS)
 _LEADING = ("segment_id", "dendrite_id", "name", "length_um", "spine_count", "spines_per_um", "label")
 SEGMENT_NAMES = tuple(
-    dict.fromkeys([*_LEADING, "branch_order", *DENDRITE_NAMES, *(column.name for column in SEGMENT_COLUMNS)])
+    sorted(
+        dict.fromkeys([*_LEADING, "branch_order", *DENDRITE_NAMES, *(each.name for each in SEGMENT_COLUMNS)]),
+        key=_ESTIMATES.__contains__,  # they are newer than the others, whose places must stay
+    )
 )
 
 
@@ -60,7 +72,8 @@ def summary(analysis: SpineAnalysis, cautions: Iterable[Notice] = ()) -> dict[st
     """
     (warnings, notes), found = ranked(analysis, cautions), quality(analysis)
     segments, edges = segments_of(analysis), np.arange(len(analysis.dendrites))
-    totals = record_of(SHAFT_COLUMNS, Shaft(analysis, edges, 1.0, analysis.spines))
+    whole = Shaft(analysis, edges, 1.0, analysis.spines)
+    totals, motion = record_of(SHAFT_COLUMNS, whole), analysis.reading.motion
     counted = [spine for spine in analysis.spines if spine.id in segments.segment_ids]
     optics, settings = analysis.optics, asdict(analysis.settings)
     rules, fitted = settings.pop("rules"), bool(len(analysis.dendrites))
@@ -74,7 +87,10 @@ def summary(analysis: SpineAnalysis, cautions: Iterable[Notice] = ()) -> dict[st
         "spines_in_length_analysis": totals["spines_in_length_analysis"],
         "mean_spine_length_um": totals["mean_spine_length_um"],
         "total_spine_length_um": totals["total_spine_length_um"],
-        "spines_by_type": {kind: sum(spine.type == kind for spine in analysis.spines) for kind in CLASSES},
+        "spines_by_type": {
+            kind: sum(spine.type == kind for spine in analysis.spines) if whole.has_classes else None
+            for kind in CLASSES
+        },
         "spines_reviewed": sum(spine.reviewed for spine in analysis.spines) + len(analysis.edits.deleted),
         "spines_to_review": sum(not spine.reviewed for spine in counted),
         "corrected": analysis.is_corrected,
@@ -86,6 +102,8 @@ def summary(analysis: SpineAnalysis, cautions: Iterable[Notice] = ()) -> dict[st
         "spine_flags": flag_counts(analysis),
         "dendrite_volume_low_um3": totals["volume_low_um3"],
         "dendrite_volume_high_um3": totals["volume_high_um3"],
+        **{name: totals[name] for name in _ESTIMATES},
+        "not_estimated_because": why_not_estimated(analysis),
         "image_quality": found and found.grade,
         "quality": found
         and {
@@ -95,8 +113,11 @@ def summary(analysis: SpineAnalysis, cautions: Iterable[Notice] = ()) -> dict[st
             "contrast_to_noise": rounded(found.contrast_to_noise),
             "smallest_seen_um3": rounded(found.smallest_seen),
         },
-        "classes_supported": fitted and supports_classes(analysis),
+        "recording": analysis.recording and {k: rounded(v) for k, v in asdict(analysis.recording).items()},
+        "motion_undone": {"odd_lines_px": motion.odd_lines, "slices_px": list(map(list, motion.slices))},
+        "classes_supported": fitted and analysis.supports_classes,
         "weights": analysis.reading.weights or None,
+        "light_weight": analysis.reading.light_weight,
         "version": __version__,
         "parameters": settings | rules,
         "voxel_size_um": {"x": width, "y": height, "z": None if analysis.is_plane else step},

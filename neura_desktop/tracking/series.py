@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from neura_desktop.notices import GRAVE, Notice
+from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.spines.steadying import steadied
 from neura_desktop.tracking.timelapse import Moment
 from neura_desktop.volume import Volume
 
@@ -24,6 +26,14 @@ class Series:
     read: Callable[[int], Volume]
     """The channel that is analysed, calibrated."""
     notes: tuple[str, ...] = ()
+
+    def steadied(self, first: SpineAnalysis) -> Series:
+        """With the motion within each later image undone, if it was in the first."""
+
+        def read(index: int) -> Volume:
+            return steadied(self.read(index), first.settings) if index else self.read(index)
+
+        return replace(self, read=read)
 
     def name(self, index: int) -> str:
         file = PurePath(self.moments[index].path).name

@@ -14,6 +14,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.notices import Notice
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.analysis import Edits, Point
+from neura_desktop.spines.bare_ids import ResultId
 from neura_desktop.volume import Spacing
 
 if TYPE_CHECKING:  # the window starts without SciPy
@@ -114,6 +115,9 @@ class Track:
     strip: np.ndarray
     """(filmed times, y, x): aligned close-ups, eight bits, with the shaft equally bright in all."""
     strip_side: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "id", ResultId(self.id))
 
     @property
     def is_present(self) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 from neura_desktop import notebook
 from neura_desktop.errors import choose
 from neura_desktop.spines.analysis import SpineAnalysis
+from neura_desktop.spines.bare_ids import unread
 from neura_desktop.spines.segments import PlacedSegment, segments_of
 from neura_desktop.statistics.survival import kaplan_meier
 from neura_desktop.table import Table
@@ -167,6 +168,7 @@ class SpineHistory:
         """One of the tables that the report saves under these names."""
         from neura_desktop.tracking.tables import TABLES
 
+        unread.discard(self.first.shafts)
         return choose(TABLES, rows, "table")(self)
 
     def summary(self) -> dict[str, Any]:

@@ -86,10 +86,10 @@ def test_an_outline_and_a_neck_are_drawn_kept_and_replayed(at_spine, new_user, t
 
     user.press("Esc")
     before = spine_at(user)
-    user.drag(before.neck_end, np.add(before.neck_end, (0, -0.4, 0)))
+    user.drag(before.neck_end, np.add(before.neck_end, (0, 0.2, 0)))
     corrected = spine_at(user)
-    assert corrected.neck_length == pytest.approx(before.neck_length - 0.4, abs=0.05)
-    assert corrected.head_diameter > before.head_diameter
+    assert corrected.neck_length == pytest.approx(before.neck_length + 0.2, abs=0.05)
+    assert corrected.head_diameter < before.head_diameter
     menu = right_click(user, HEAD)
     next(action for action in menu.actions() if action.text() == "The head begins here").trigger()
     close(user, menu)

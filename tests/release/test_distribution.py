@@ -24,7 +24,11 @@ def wheel_of(project, folder):
 def test_the_wheel_carries_every_file_of_the_package_and_the_examples(tmp_path):
     with zipfile.ZipFile(wheel_of(ROOT, tmp_path)) as wheel:
         names = set(wheel.namelist())
-    files = [path for path in (ROOT / "neura_desktop").rglob("*.*") if "__pycache__" not in path.parts]
+    files = [
+        path
+        for path in (ROOT / "neura_desktop").rglob("*.*")
+        if path.is_file() and "__pycache__" not in path.parts
+    ]
     assert {".cu", ".cuh", ".html", ".svg"} < {path.suffix for path in files}
     assert {path.relative_to(ROOT).as_posix() for path in files if not path.name.startswith(".")} <= names
     assert {f"neura_desktop/examples/{path.name}" for path in EXAMPLES.glob("*.nsc")} <= names

@@ -109,3 +109,10 @@ def test_a_project_and_a_script_of_version_2_open_whole(saved, monkeypatch):
     run_script(load_script("version_2.nsc"), replayed)
     assert replayed.workspace.spines.table().column("spine_id") == expected["tables"]["spines"]["spine_id"]
     assert replayed.workspace.spines.table("segments").column("name") == ["chosen"]
+
+
+def test_a_program_of_release_1_1_gets_its_ids_and_numbers_with_its_model(monkeypatch):
+    monkeypatch.setenv("NEURA_MODEL", "1.1.0")
+    table = neura_desktop.detect_spines(neura_desktop.read(FIXTURES / "dendrite.tif")).table()
+    for column, then in json.loads((FIXTURES / "version_2_detected.json").read_text("utf-8")).items():
+        assert table.column(column) == pytest.approx(then, rel=1e-3)

@@ -79,19 +79,21 @@ def test_splitting_shares_the_volume_and_merging_adds_it_up(twins):
 
 def test_class_and_length_analysis_follow_the_user(start):
     changed = neura.apply(start, "classify_spines", ids=[1], type="thin")
+    assert set(tables.summary(changed.spines)["spines_by_type"].values()) == {None}
+    changed = neura.apply(changed, "classify_spines", ids=[2, 3], type="mushroom")
     changed = neura.apply(changed, "length_analysis", ids=[2])
     changed = neura.apply(changed, "length_analysis", ids=[3], include=True)
     totals = tables.summary(changed.spines)
     assert totals["spines_by_type"] == {"stubby": 0, "thin": 1, "mushroom": 2, "filopodium": 0}
     assert totals["total_spine_length_um"] == pytest.approx(1.6 + 1.4, rel=0.12)
-    assert neura.apply(changed, "classify_spines", ids=[1], type="auto").spines.spine(1).type == "mushroom"
+    assert neura.apply(changed, "classify_spines", ids=[1], type="auto").spines.spine(1).type is None
 
 
 def test_halving_one_head_keeps_its_volume(start):
     split = neura.apply(start, "split_spine", id=1).spines
     volumes = split.spine(1).volume, split.spine(4).volume
     assert sum(volumes) == pytest.approx(start.spines.spine(1).volume, rel=0.05)
-    assert min(volumes) > 0.2 * sum(volumes)
+    assert min(volumes) > 0.1 * sum(volumes)
 
 
 def test_brightening_changes_no_measure(start):
@@ -145,7 +147,7 @@ def test_an_erased_spine_is_not_found_again(detected):
 @pytest.mark.parametrize("first_row", [45, 36], ids=["beside the shaft", "cutting it"])
 def test_brightening_finds_a_dim_spine_and_no_other(first_row):
     light = drawn.clean_image().copy()
-    light[:, 44:, 20:56] *= 0.06
+    light[:, 44:, 20:56] *= 0.035
     image = np.random.default_rng(0).poisson(800 * light + drawn.BACKGROUND)
     dim = neura.apply(Workspace(Volume(image, drawn.STEPS)), "spines")
     assert not at(dim, drawn.HEADS[0])

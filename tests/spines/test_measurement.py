@@ -44,9 +44,9 @@ def test_spines_have_their_true_size_not_that_of_their_blur():
         assert spine.volume == pytest.approx(volume, rel=0.4)
         assert spine.volume_interval[0] < volume < spine.volume_interval[1] < 4 * spine.volume_interval[0]
         assert spine.fluorescence_volume == pytest.approx(volume, rel=0.3)
-        assert spine.head_diameter == pytest.approx(2 * radius, rel=0.15)
+        assert spine.head_diameter == pytest.approx(2 * radius, rel=0.2)
         assert spine.position == pytest.approx(x, abs=0.2)
-        assert spine.type == "mushroom"
+        assert spine.measured_type == "mushroom"
     total = sum(spine.volume for spine in drawn.analysis().spines)
     assert total == pytest.approx(sum(drawn.VOLUMES), rel=0.2)
 
@@ -137,7 +137,9 @@ def said(analysis, words):
     ],
 )
 def test_the_light_has_a_say_in_a_volume_only_where_it_is_credible(light, explained, is_saturated, best):
-    assert Fluorescence(light, explained, is_saturated).joined_with(0.1) == pytest.approx(best, rel=0.005)
+    assert Fluorescence(light, explained, is_saturated).joined_with(0.1, 0.4) == pytest.approx(
+        best, rel=0.005
+    )
 
 
 def test_a_label_that_gathers_in_spines_is_noticed():

@@ -60,7 +60,10 @@ def test_corrections_that_change_nothing_leave_the_numbers(start):
         neura.apply(start, "move_spine_neck", id=1, point=spine.neck_end),
         neura.apply(start, "move_spine_base", id=1, point=spine.base),
     ):
-        assert sizes(same) == pytest.approx(sizes(start), rel=0.06) and first(same).type == spine.type
+        assert (
+            sizes(same) == pytest.approx(sizes(start), rel=0.06)
+            and first(same).measured_type == spine.measured_type
+        )
 
 
 def test_the_measures_follow_a_drawn_ball(start):
@@ -76,7 +79,7 @@ def test_the_measures_follow_a_drawn_ball(start):
     assert first(large).volume / first(small).volume == pytest.approx(2.2**3, rel=0.05)
     assert first(large).area / first(small).area == pytest.approx(2.2**2, rel=0.2)
     assert len(first(large).voxels) * np.prod(drawn.STEPS) == pytest.approx(first(large).volume, rel=0.1)
-    assert first(outlined(start, circle(HEAD, 0.13))).type == "thin" != first(start).type
+    assert first(outlined(start, circle(HEAD, 0.13))).measured_type == "thin" != first(start).measured_type
     assert sizes(neura.apply(large, "reset_spine_shape", ids=[1])) == sizes(start)
 
 
@@ -97,7 +100,7 @@ def test_the_head_is_what_lies_beyond_the_end_of_the_neck(start):
     assert halved.spines.table().column("neck_length_um")[0] == pytest.approx(1.25, abs=0.12)
     assert first(halved).volume == first(ball).volume
     neckless = first(neura.apply(start, "move_spine_neck", id=1, point=first(start).base))
-    assert (neckless.neck_length, neckless.neck_diameter, neckless.type) == (0, None, "stubby")
+    assert (neckless.neck_length, neckless.neck_diameter, neckless.measured_type) == (0, None, "stubby")
     bent = first(neura.apply(start, "move_spine_neck", id=1, point=(3.5, 4.7, 2.8)))
     assert bent.neck_length == pytest.approx(np.linalg.norm(np.subtract((3.5, 4.7, 2.8), bent.base)))
 

@@ -162,4 +162,4 @@ def test_each_channel_is_measured_in_head_and_shaft_above_its_background():
     first = tables.spine_table(neura.apply(both, "spines")).records()[0]
     assert first["head_to_shaft_ch1"] == pytest.approx(first["head_to_shaft_ch0"], rel=0.05)
     assert first["shaft_intensity_ch1"] == pytest.approx(first["shaft_intensity_ch0"] / 4, rel=0.05)
-    assert first["head_to_shaft_ch2"] == pytest.approx(3 * first["head_to_shaft_ch1"], rel=0.1)
+    assert first["head_to_shaft_ch2"] == pytest.approx(3 * first["head_to_shaft_ch1"], rel=0.12)

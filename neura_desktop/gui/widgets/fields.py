@@ -153,7 +153,7 @@ class PathField(TextField):
         self.line.addWidget(icon_button("open", "Choose…", self._choose))
 
     def _choose(self) -> None:
-        if isinstance(self.parameter, kinds.OutputFolder):
+        if isinstance(self.parameter, kinds.OutputFolder | kinds.ModelFolder):
             path = choosers.folder(self, "Choose a folder")
         elif isinstance(self.parameter, kinds.OutputFile):
             kinds_of_file = [(s.lstrip(".").upper(), (s,)) for s in self.parameter.suffixes]

@@ -18,9 +18,7 @@ from neura_desktop.spines.analysis import FARTHEST, Mark, Reading, Retouch, Sett
 from neura_desktop.spines.measurement.shafts import measure_shafts, optics_of
 from neura_desktop.spines.measurement.spine import SpineGauge
 from neura_desktop.spines.measurement.territories import Territories
-from neura_desktop.spines.network.segmenter import segmenter_of
-from neura_desktop.spines.network.weights import weights_name
-from neura_desktop.spines.network.working_image import WorkingImage
+from neura_desktop.spines.network.segmenter import network_for, segmenter_of
 from neura_desktop.volume import Volume
 
 LONGEST_DENDRITES = 30_000.0
@@ -47,7 +45,12 @@ def measure(
         territories = Territories(segmenter.everywhere(points, progress.part(0, 0.7)), retouches)
     shafts, survey = measure_shafts(dendrites, territories.segmentation, segmenter), segmenter.survey
     reading = Reading(
-        weights_name(segmenter.image.kind), None, segmenter.is_dark, survey.is_mask, survey.lacks_faint_light
+        weights=segmenter.network.name,
+        is_dark=segmenter.is_dark,
+        is_mask=survey.is_mask,
+        lacks_faint_light=survey.lacks_faint_light,
+        light_weight=segmenter.network.thresholds.light_weight,
+        shaft_interval=segmenter.network.calibration.shaft_interval,
     )
     analysis = SpineAnalysis(
         volume.shape,
@@ -86,13 +89,18 @@ def measure_again(analysis: SpineAnalysis, volume: Volume, marks: Sequence[Mark]
     everyone = list(
         ({spine.id: spine.as_mark() for spine in analysis.spines} | {m.id: m for m in marks}).values()
     )
-    if analysis.reading.weights != weights_name(WorkingImage.of(volume).kind):
+    if analysis.reading.weights != network_for(volume, analysis.settings.model).name:
         fresh = measure(volume, analysis.dendrites, everyone, analysis.settings, analysis.retouches)
         reading = replace(
-            fresh.reading, channel=analysis.reading.channel, axon_length=analysis.reading.axon_length
+            fresh.reading,
+            **{name: getattr(analysis.reading, name) for name in ("channel", "axon_length", "motion")},
         )
         return analysis.with_spines(fresh.spines).replace(
-            shafts=fresh.shafts, optics=fresh.optics, reading=reading, fitted_dendrites=analysis.tracing
+            shafts=fresh.shafts,
+            optics=fresh.optics,
+            reading=reading,
+            fitted_dendrites=analysis.tracing,
+            expectation=None,
         )
     territories = territories_around(analysis, volume, np.vstack([mark.heads for mark in marks]))
     gauge = SpineGauge(analysis, volume, segmenter_of(volume, analysis.settings), territories, everyone)

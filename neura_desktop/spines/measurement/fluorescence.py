@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neura_desktop.spines.analysis import FWHM_PER_SIGMA, LIGHT_WEIGHT
+from neura_desktop.spines.analysis import FWHM_PER_SIGMA
 from neura_desktop.spines.network.interface import Map
 from neura_desktop.spines.network.segmentation import Segmentation
 from neura_desktop.spines.network.segmenter import Segmenter
@@ -35,14 +35,14 @@ class Fluorescence:
     def disagrees(self, volume: float) -> bool:
         return self._agreement(volume) <= 0
 
-    def joined_with(self, volume: float) -> float:
-        """The best estimate from this and the network's `volume`.
+    def joined_with(self, volume: float, weight: float) -> float:
+        """The best estimate from this, with this `weight` in a geometric mean, and the network's `volume`.
 
         The network draws small and large spines toward the usual size. The light does not, but is noisier.
         """
         if self.volume is None or self.is_saturated:
             return volume
-        return volume * (self.volume / volume) ** (LIGHT_WEIGHT * min(max(2 * self._agreement(volume), 0), 1))
+        return volume * (self.volume / volume) ** (weight * min(max(2 * self._agreement(volume), 0), 1))
 
     def _agreement(self, volume: float) -> float:
         """At most 1. It falls gradually to 0 where the spine is flagged, so that no volume jumps there."""

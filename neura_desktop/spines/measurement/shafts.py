@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.skeleton.refine import neighbours_along, running_median
 from neura_desktop.spines.analysis import FWHM_PER_SIGMA, Optics, Settings, Shafts
-from neura_desktop.spines.network.interface import Estimate, Kind, Map
+from neura_desktop.spines.network.interface import Estimate, Map
 from neura_desktop.spines.network.readout import FLATTENING
 from neura_desktop.spines.network.segmentation import Segmentation
 from neura_desktop.spines.network.segmenter import Segmenter
@@ -38,8 +38,8 @@ def measure_shafts(dendrites: Skeleton, segmentation: Segmentation, segmenter: S
     radii = np.where(is_seen, radii, np.median(radii[is_seen]) if is_seen.any() else dendrites.radii)
     before, after = neighbours_along(dendrites)
     radii = np.sqrt((radii[before] ** 2 + 2 * radii**2 + radii[after] ** 2) / 4)
-    if segmentation.image.kind == Kind.COARSE and is_seen.any():
-        radii *= np.where(is_seen, _fill(dendrites, radii, segmentation), 1) ** 0.25
+    if (weight := segmentation.network.thresholds.shaft_fraction_weight) and is_seen.any():
+        radii *= np.where(is_seen, _fill(dendrites, radii, segmentation), 1) ** (weight / 2)
     saturated, contrast = _recording_at(voxels, segmenter)
     fwhm = estimates[:, [Estimate.AXIAL_FWHM, Estimate.LATERAL_FWHM]]
     radii = np.where(dendrites.has_chosen_radius, dendrites.radii, radii)

@@ -34,7 +34,7 @@ from neura_desktop.spines.measurement.reshaping import (
     within_outline,
 )
 from neura_desktop.spines.measurement.territories import Share, Territories
-from neura_desktop.spines.network.interface import Estimate, Kind
+from neura_desktop.spines.network.interface import Estimate
 from neura_desktop.spines.network.segmenter import Segmenter
 from neura_desktop.volume import Volume
 
@@ -102,8 +102,8 @@ class SpineGauge:
         if is_seen:
             row, heads = self.locator.on_axis(course[0])[0], [share.point for share in shares]
             fluorescence = self._fluorescence(voxels, fractions, course, heads)
-            if self.segmentation.image.kind == Kind.FINE and not self.analysis.shafts.saturated[row]:
-                size = fluorescence.joined_with(shape_size)
+            if not self.analysis.shafts.saturated[row]:
+                size = fluorescence.joined_with(shape_size, self.segmenter.network.thresholds.light_weight)
             body = Body.of(voxels, fractions, size, self.segmentation.image, self.volume)
             if len(shares) > 1:
                 body = self._with_every_head(body, shares, size)
@@ -169,6 +169,7 @@ class SpineGauge:
         is_neck_seen = neck.seen_share >= 0.5 or form.drawn_neck is not None
         is_seen, is_plane = head_diameter is not None, self.volume.is_plane
         has_volume = is_seen and not is_plane
+        factor = self.segmenter.network.calibration.spine_interval
         error = max(_volume_error(share) for share in shares)
         x, y, z = course[-1] - course[0]
         elevation = None if is_plane else float(np.degrees(np.arctan2(abs(z), np.hypot(x, y))))
@@ -200,12 +201,13 @@ class SpineGauge:
             course=course,
             length=length,
             volume=size if has_volume else None,
-            volume_interval=volume_interval(size, error) if has_volume else None,
+            volume_interval=volume_interval(size, error, factor) if has_volume else None,
             fluorescence_volume=fluorescence.volume,
             area=area(body.surface) if has_volume else None,
             head_diameter=head_diameter,
             neck_diameter=neck_diameter if is_neck_seen else None,
             measured_type=rules.classify(length, head_diameter, widest_neck) if head_diameter else None,
+            is_resolved=self.analysis.supports_classes,
             position=self._position(row, foot),
             elevation=elevation,
             intensities=self._intensities(body.voxels),

@@ -12,14 +12,12 @@ from scipy.spatial import KDTree
 
 from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.spines.analysis import Mark, Retouch
-from neura_desktop.spines.network.interface import Estimate, Kind, Map
+from neura_desktop.spines.network.interface import Estimate, Map
 from neura_desktop.spines.network.readout import FLATTENING
 from neura_desktop.spines.network.segmentation import Segmentation
 
 RIVAL_CONFIDENCE = 0.2
 """A peak this likely keeps its own share, counted or not, so that no threshold changes a neighbour."""
-_SUM_WEIGHTS = {Kind.PLANE: 1.0, Kind.FINE: 0.5, Kind.COARSE: 0.0}
-"""Under a wide blur the fractions of unseen spines are added to those of their neighbours."""
 _LEAST_FRACTION = 0.008
 """Of a voxel. Less is the network's noise, which would add up over a large territory."""
 _SAME_HEAD, _SAME_POINT = 0.5, 0.01
@@ -78,7 +76,8 @@ class Territories:
         own = np.union1d(self._rivals, peaks[peaks >= 0])
         first = self._flood(self.peaks.points[own])
         sums = np.bincount(first + 1, self._fractions, len(own) + 1)[1:] * self.image.steps.prod()
-        best = best_volumes(sums, self.peaks.estimates[own], self.image.kind)
+        weight = self.segmentation.network.thresholds.fraction_weight
+        best = sums**weight * np.exp((1 - weight) * self.peaks.estimates[own, Estimate.VOLUME])
         gains = np.append(best / np.maximum(sums, 1e-9), 1)
         volumes = self._fractions * gains[first] * self.image.steps.prod() * ~self._erased
 
@@ -135,11 +134,6 @@ class Territories:
             if retouch.factor == 0:
                 erased |= retouch.holds(indices)
         return erased
-
-
-def best_volumes(sums: np.ndarray, estimates: np.ndarray, kind: Kind) -> np.ndarray:
-    """A weighted geometric mean of the summed fractions and of the volume that is read at the head."""
-    return sums ** _SUM_WEIGHTS[kind] * np.exp((1 - _SUM_WEIGHTS[kind]) * estimates[:, Estimate.VOLUME])
 
 
 @kernel

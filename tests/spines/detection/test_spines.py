@@ -9,7 +9,8 @@ from neura_desktop.errors import Cancelled, NeuraError
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton.graph import Skeleton
 from neura_desktop.spines import tables
-from neura_desktop.spines.network import tiles, weights
+from neura_desktop.spines.network import tiles
+from neura_desktop.spines.network.inference import Network
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample
 from neura_desktop.spines.simulation.comparison import Comparison
 from neura_desktop.volume import Volume
@@ -147,8 +148,8 @@ def test_tiles_near_the_dendrite_find_what_the_whole_image_does(monkeypatch):
     whole = detect(Volume(image.copy(), STEPS))
     monkeypatch.setattr(tiles, "_WHOLE_BELOW", 0)
     monkeypatch.setattr(tiles, "LARGEST_TILE", 150_000)
-    shapes, predict = [], weights.predict
-    monkeypatch.setattr(weights, "predict", lambda *given: shapes.append(given[1][0].size) or predict(*given))
+    shapes, predict = [], Network.predict
+    monkeypatch.setattr(Network, "predict", lambda *given: shapes.append(given[1][0].size) or predict(*given))
     tiled = detect(Volume(image.copy(), STEPS))
     assert len(shapes) > 2 and sum(shapes) < 0.6 * image.size
     assert_heads(tiled, whole.heads, within=0.05)
