@@ -1,6 +1,6 @@
 """How well spines are found and measured in public images, none of which the networks were trained on.
 
-python -m evaluation.spines [PART...] [--method default]
+python -m evaluation.spines [PART...] [--method default] [--model FOLDER]
 """
 
 import argparse
@@ -23,7 +23,7 @@ from evaluation.scoring import LABELLED_BAND, columns, paired_with_truth, tip_ma
 from neura_desktop.spines import tables
 from neura_desktop.spines.agreement import Agreement, Marks, Tolerance, beside, scores
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Sample
-from training.held_out import DAYS, HELD_OUT_SEGMENTS, is_held_out
+from training.held_out import DAYS, HELD_OUT_SEGMENTS, unlike_those_trained_on
 
 SPINES = DATA / "spines"
 PLANE_PIXEL = 0.0651
@@ -157,7 +157,7 @@ def evaluate_planes():
         ("planes", sorted(SPINES.glob("planes/*.jpg")), SPINES / "planes_labels.csv", PLANE_PIXEL),
         (
             "gong, held out",
-            filter(is_held_out, sorted(SPINES.glob("gong/*.tif"))),
+            unlike_those_trained_on(sorted(SPINES.glob("gong/*.tif"))),
             SPINES / "gong_labels.csv",
             None,
         ),
@@ -261,13 +261,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(names)}; all by default")
     parser.add_argument("--method", default="network")
+    parser.add_argument("--model", default="")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(names):
         parser.error(f"there is no part {unknown.pop()}")
     if not SPINES.is_dir():
         print(f"Skipped. {NO_DATA}")
         return
-    PARAMETERS["method"] = options.method
+    PARAMETERS.update(method=options.method, model=options.model)
     warnings.simplefilter("ignore", UserWarning)
     for name in names:
         if name in (options.parts or names):

@@ -7,24 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from neura_desktop.control.controller import Controller
+from neura_desktop.control.replaying import run_again
 from neura_desktop.control.steps import Apply, Step
-from neura_desktop.errors import AlreadyThere, NeuraError
+from neura_desktop.errors import NeuraError
 from neura_desktop.notices import Notice
 from neura_desktop.operators.base import Operator
 from neura_desktop.operators.parameters import AutoPoint, Point, Points
 from neura_desktop.operators.skeletons.tracing import TraceTo
-from neura_desktop.operators.spine_corrections import AddSpine
 from neura_desktop.operators.track_corrections import (
-    AddTrack,
     MarkTracks,
     TrackCorrection,
-    TrackCorrectionById,
 )
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import Progress
 from neura_desktop.remedies import Remedy
 from neura_desktop.skeleton.places import nearest_ids
-from neura_desktop.tracking.corrections import ids_at
 
 
 def carry(step: Step, then: Workspace, controller: Controller, is_rescaled: bool, progress: Progress) -> None:
@@ -40,23 +37,7 @@ def carry(step: Step, then: Workspace, controller: Controller, is_rescaled: bool
         operator = operator.with_values(start=_same_node(operator.start, then, now, factors))
     if isinstance(operator, MarkTracks) and not operator.times:  # it was not said of time points added since
         operator = operator.with_values(times=range(len(then.require_tracks().times)))
-    if isinstance(operator, TrackCorrectionById):
-        _follow_missing(operator, controller, progress)
-    try:
-        controller.run(Apply(operator), progress)
-    except AlreadyThere as found:
-        if isinstance(operator, AddSpine):
-            controller.apply("keep_spines", {"ids": [found.id], "blind": operator.blind}, progress)
-        elif isinstance(operator, AddTrack):
-            values = {
-                "ids": [found.id],
-                "status": "present",
-                "times": [operator.time],
-                "blind": operator.blind,
-            }
-            controller.apply("mark_tracks", values, progress)
-        else:
-            raise
+    run_again(Apply(operator), controller, progress)
 
 
 def require_same_time_points(steps: Sequence[Step], then: Workspace, now: Workspace) -> None:
@@ -92,13 +73,3 @@ def _scaled(operator: Operator, factors: np.ndarray) -> Operator:
             and operator.values[each.name]
         }
     )
-
-
-def _follow_missing(operator: TrackCorrectionById, controller: Controller, progress: Progress) -> None:
-    """A spine that is no longer found is followed from its place, so that it can be corrected."""
-    for number, place in zip(operator.named, operator.places, strict=False):
-        now = controller.workspace
-        try:
-            ids_at(now.require_tracks(), now.require_spines(), [number], [place])
-        except NeuraError:
-            controller.apply("add_track", {"head": place, "blind": operator.blind}, progress)

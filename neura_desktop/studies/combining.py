@@ -9,10 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from neura_desktop.control.settings import Settings
 from neura_desktop.errors import NeuraError
 from neura_desktop.files import atomic_files, protecting, write_text
 from neura_desktop.io.tables import write_table, write_workbook
-from neura_desktop.notices import Notice, SharedNotice, notice_of, notices_in, summary_entries
+from neura_desktop.notices import Notice, SharedNotice, has_code, notice_of, notices_in, summary_entries
+from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies import earlier_releases
 from neura_desktop.studies.belonging import kept_results
 from neura_desktop.studies.comparing import Compared, compared, design_of
@@ -28,15 +30,28 @@ from neura_desktop.version import __version__
 SUMMARY = "study.json"
 
 
-def combine(roster: Roster) -> tuple[dict[str, str], list[Notice]]:
+def combine(
+    roster: Roster, settings: Settings | None = None, progress: Progress = SILENT
+) -> tuple[dict[str, str], list[Notice]]:
     """Write the study's own files, unless they are as they would be.
 
     Returns why stacks are missing from them, by their names, and the notices.
     """
-    made_from, earlier = _made_from(roster), read_json(roster.folder / SUMMARY)
-    if not _is_current(roster, earlier, made_from):
-        earlier = _write(roster, made_from, earlier)
+    earlier = read_json(roster.folder / SUMMARY)
+    is_current = _is_current(roster, earlier, _made_from(roster))
+    if not is_current or any(has_code(each, "recordings_unmatched") for each in notices_in(earlier)):
+        _match_recordings(roster, settings or Settings(), progress)
+        earlier = _write(roster, _made_from(roster), earlier)
     return dict(earlier["failed"]), notices_in(earlier)
+
+
+def _match_recordings(roster: Roster, settings: Settings, progress: Progress) -> None:
+    from neura_desktop.studies.comparing import design_of
+    from neura_desktop.studies.matching import measure_matched
+
+    if roster.kind.name == "spines" and roster.members:
+        stage = progress.part(0, 1, "Matching the groups' recordings")
+        measure_matched(roster, results_of(roster)[0], design_of(roster), settings, stage)
 
 
 def is_combined(roster: Roster) -> bool:
@@ -136,9 +151,9 @@ def _of_all_stacks(
             "folder": None if stack.name in failed else stack.folder_name,
             "error": failed.get(stack.name),
             "warnings": " ".join(notices_in(saved.summary)) if saved else "",
-            **{each.name: rounded(mean_of(row[each.name] for row in own)[0]) for each in kind.measures},
             "excluded": excluded.get(stack.name),
             "measured_with": _measured_with(saved.summary) if saved else None,
+            **{each.name: rounded(mean_of(row[each.name] for row in own)[0]) for each in kind.measures},
         }
     columns = dict.fromkeys(
         [*front, *(name for each in (records, ends) for row in each.values() for name in row)]

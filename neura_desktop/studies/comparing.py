@@ -24,6 +24,7 @@ from neura_desktop.studies.image_quality import group_quality_table, quality_war
 from neura_desktop.studies.kinds.kind import Kind, Results
 from neura_desktop.studies.observations import Observations
 from neura_desktop.studies.roster import Roster
+from neura_desktop.studies.verdicts import Verdicts, verdicts_on
 from neura_desktop.table import Cell, Table
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 OWN_FILES = (
     *(
         "anova.csv",
+        "matched_comparisons.csv",
         "sample_sizes.csv",
         "curve_tests.csv",
         "label_contrasts.csv",
@@ -119,7 +121,12 @@ def compared(
     label_rows = with_one_spelling(seen.label_rows, design)[0]
     found = _tables(findings, seen, label_rows) | seen.own_tables(design)
     notices = [*methods.cautions(findings, seen.rows), *seen.notices]
+    verdicts = Verdicts()
     if roster.kind.name == "spines":
+        if len(design.groups) > 1:
+            verdicts = verdicts_on(roster, results, seen, findings)
+        found |= {"matched_comparisons": verdicts.table} if verdicts.table else {}
+        notices += verdicts.notices
         found["group_quality"] = group_quality_table(of_stacks["stacks"], list(design.groups.values()))
         notices += quality_warnings(found["group_quality"])
     elif roster.kind.name == "series":
@@ -132,9 +139,9 @@ def compared(
     return Compared(
         {name: design.with_sheet_columns(table) for name, table in {**of_stacks, **found}.items()},
         notices,
-        methods.methods(findings, seen.rows, seen.pooling, ungrouped),
+        f"{methods.methods(findings, seen.rows, seen.pooling, ungrouped)} {verdicts.methods}".strip(),
         [(plural(design.unit_noun), len({place.unit for place in counted.places.values()}))],
-        report.blocks() if counted.places else [],
+        [*report.blocks(), *verdicts.blocks()] if counted.places else [],
         partial(_write_files, findings, seen.rows, label_rows, report.write_figures),
     )
 

@@ -39,15 +39,15 @@ def measured_anew(
 ) -> Controller:
     """The stack measured as the study asks, with every step of the user's made again. Nothing is written.
 
-    `options` take the place of the study's, and `before` runs between reading the image and measuring it.
+    `options` take the place of the study's, and `before` runs just before the image is first measured.
     A correction that cannot be made again raises `NeuraError`; none is ever left out.
     """
     source = corrections_from or own
     own.require_image(progress)
     read, *analysis = own.kind.steps(own.stack, {**own.options, **(options or {})})
-    steps: list[Step] = [read, *map(Apply, before)]
+    steps: list[Step] = [read]
     if not source.is_corrected:
-        return _run([*steps, *analysis], settings, progress)
+        return _run([read, *map(Apply, before), *analysis], settings, progress)
     if source.kind.is_edited_elsewhere(source.path):
         raise edited_elsewhere(source.path)
     with source.load(settings, progress.part(0, 0.1)) as earlier:
@@ -61,11 +61,12 @@ def measured_anew(
     has_other_files = source.record.content != own.stack.content
     size = (source.record.settings or {}).get("voxel_size")
     is_rescaled = has_other_files or size != own.kind.settings([read])["voxel_size"]
-    for name, step, stage in zip(
-        names, logged, _stages([name in wanted for name in names], progress.part(0.15, 1)), strict=True
-    ):
+    stages = _stages([name in wanted for name in names], progress.part(0.15, 1))
+    for number, (name, step, stage) in enumerate(zip(names, logged, stages, strict=True)):
         if isinstance(step, Apply) and name in wanted:
             kept = {key: value for key, value in step.operator.values.items() if key in OF_ONE_STACK}
+            for operator in before if name not in names[:number] else ():
+                controller.run(Apply(operator), stage.part(0, 0))
             controller.run(Apply(wanted[name].with_values(**kept)), stage)
             if has_other_files:
                 require_same_time_points(logged, then, controller.workspace)

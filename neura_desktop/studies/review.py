@@ -130,4 +130,4 @@ def update_tables(roster: Roster, progress: Progress = SILENT) -> None:
         for own in roster.folders if not is_combined(roster) else ():
             with suppress(NeuraError):  # combining says what is wrong with it
                 own.catch_up(None, progress.part(1, 1))
-        combine(Roster.read(roster.folder))
+        combine(Roster.read(roster.folder), None, progress.part(len(lagging) / (len(lagging) + 1), 1))

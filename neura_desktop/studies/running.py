@@ -172,17 +172,17 @@ def _complete(
             if is_wanted:
                 failures[own.stack.key] = notice_of(error)
                 progress.warn(about(Name(f"{own.stack.name} failed", "A stack failed"), notice_of(error)))
+    measured_share = 0.75 if roster.members else 0.97  # groups may be measured again, to match them
     # A twin is read while it is measured itself, which is safe: its project is replaced in one step.
     tasks = [
         Task(own.stack.name, partial(measure, own, _twin(own, folders)), memory_needed(own))
         for own in waiting
     ]
-    for number, why in side_by_side(tasks, settings, progress.part(0, 0.97)).items():
+    for number, why in side_by_side(tasks, settings, progress.part(0, measured_share)).items():
         failures[waiting[number].stack.key] = as_notice(why, GRAVE)
     stacks = [replace(s, failure=failures.get(s.key, "")) if s.key in wanted else s for s in roster.stacks]
     roster = roster.changed(stacks=tuple(stacks))
-    progress.advance(0.97, "Combining the tables")
-    failed, notices = combine(roster)
+    failed, notices = combine(roster, settings, progress.part(measured_share, 1, "Combining the tables"))
     failed |= {
         s.name: s.failure for s in stacks if s.key in failures and not roster.folder_of(s).record.excluded
     }

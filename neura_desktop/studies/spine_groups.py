@@ -42,22 +42,18 @@ def observations(results: Results, rows: Sequence[Row]) -> Observations:
         for name, own in spines.items()
         if own and results[name].summary.get("classes_supported") is False
     ]
-    unclassified = {name for name in blurred if not any(row["type"] for row in spines[name])}
     why = "the images’ resolution does not support classes of spines"
     problem = "The classes of spines are not compared, as {count} of the {total} stacks do not resolve them."
     notice = Notice("classes_untested", problem, severity=FACT, count=len(blurred), total=len(results))
 
-    def without_false_zeros(own: Sequence[Row]) -> list[Row]:
-        return [{**row, **dict.fromkeys(_OF_CLASSES)} if row["file"] in unclassified else row for row in own]
-
     return Observations(
-        without_false_zeros(rows),
+        rows,
         [replace(m, untested_because=why) if blurred and m.name in _OF_CLASSES else m for m in MEASURES],
         "its densities are its spines over its summed dendritic length, and its means are over its spines",
         ("stacks", "dendrite_length_um", "spine_count", "hidden_length_um"),
         _FIRST_COLUMNS,
         declared(SPINES, are_compared=False),
-        without_false_zeros(SPINES.label_rows(results)),
+        SPINES.label_rows(results),
         [curve for curve in curves if curve],
         [notice] if blurred else [],
     )

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from neura_desktop.control.controller import Controller
+from neura_desktop.control.replaying import run_again
 from neura_desktop.control.settings import Settings
 from neura_desktop.control.steps import Apply, Read, only_writes, with_values
 from neura_desktop.errors import NeuraError
@@ -148,7 +149,7 @@ class StackFolder:
             )
         controller = Controller(settings)
         for number, step in enumerate(steps):
-            controller.run(step, progress.part(number / len(steps), (number + 1) / len(steps)))
+            run_again(step, controller, progress.part(number / len(steps), (number + 1) / len(steps)))
         return controller
 
     def require_image(self, progress: Progress = SILENT) -> None:

@@ -119,7 +119,7 @@ def test_the_same_biology_gives_the_same_at_other_schedules(schedules, day, lost
 
 @pytest.mark.parametrize("is_supported", [True, False])
 def test_classes_are_tested_only_where_every_stack_resolves_them(is_supported):
-    work = Workspace(spines=drawn.analysis())
+    work = Workspace(spines=drawn.analysis().relabelled([1, 2, 3], chosen_type="thin"))
     saved = SPINES.unsaved(work)
     results = {
         f"s{n}": replace(saved, summary=saved.summary | {"classes_supported": is_supported or n > 0})

@@ -84,7 +84,8 @@ def test_the_report_shows_each_groups_quality_and_counts_only_chosen_segments(im
     own = roster.folder_of(roster.stacks[0])
     with own.load() as controller:
         controller.apply("add_segment", {"start": (1, 3.5, 2.8), "end": (6, 3.5, 2.8), "blind": True})
-        controller.apply("delete_spines", {"ids": [3], "blind": True})
+        last = max(controller.workspace.spines.spines, key=lambda spine: spine.head)
+        controller.apply("delete_spines", {"ids": [last.id], "blind": True})
         own.save(controller)  # and the program is killed before the tables follow
     assert tables_lag(roster)
     update_tables(roster)

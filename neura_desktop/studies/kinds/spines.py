@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from neura_desktop.errors import NeuraError
 from neura_desktop.names import folded
 from neura_desktop.notices import Notice, SharedNotice
 from neura_desktop.operators.workspace import Workspace
@@ -34,8 +35,30 @@ class Stretch(NamedTuple):
     spines: list[Row]
 
 
+def _seen_length(shaft: Row) -> float:
+    return float(shaft["length_um"] - (shaft.get("hidden_length_um") or 0))
+
+
+def _estimated_count(shaft: Row) -> float:
+    return (shaft.get("estimated_spines_per_um") or 0) * _seen_length(shaft)
+
+
+def _estimate(column: str, weight: Callable[[Row], float], stretch: Stretch) -> tuple[float | None, float]:
+    pairs = [(row[column], weight(row)) for row in stretch.shafts if row.get(column) is not None]
+    total = sum(each for _, each in pairs)
+    return (sum(value * each for value, each in pairs) / total, total) if total else (None, 0)
+
+
+def _with_interval(name: str, weight: Callable[[Row], float], is_skewed: bool = False) -> Iterator[Measure]:
+    """Bounds are averaged like the estimate, as stacks that were recorded alike err alike."""
+    for end in ("", "_low", "_high"):
+        yield Measure(name + end, partial(_estimate, name + end, weight), is_skewed, is_compared=not end)
+
+
 def _density(stretch: Stretch, type: str | None = None) -> tuple[float | None, float]:
-    seen = sum(row["length_um"] - (row.get("hidden_length_um") or 0) for row in stretch.shafts)
+    seen = sum(map(_seen_length, stretch.shafts))
+    if type and any(row.get(f"{type}_per_um", 0) is None and row["spines_per_um"] for row in stretch.shafts):
+        return None, 0
     count = sum(row.get("in_density") is not False and type in (None, row["type"]) for row in stretch.spines)
     return (count / seen, seen) if seen > _NO_LENGTH else (None, 0)
 
@@ -51,6 +74,9 @@ MEASURES = (
     Measure("mean_head_diameter_um", _mean("head_diameter_um")),
     *(Measure(f"{name}_per_um", partial(_density, type=name)) for name in CLASSES),
     Measure("mean_spine_volume_um3", _mean("volume_um3"), is_skewed=True, is_primary=True),
+    *_with_interval("estimated_spines_per_um", _seen_length),
+    *_with_interval("estimated_mean_spine_volume_um3", _estimated_count, is_skewed=True),
+    Measure("completeness", partial(_estimate, "completeness", _estimated_count), is_compared=False),
 )
 
 
@@ -197,10 +223,13 @@ class Spines(Kind):
 
 
 def has_present_weights(summary: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
-    from neura_desktop.spines.network.interface import Kind as ImageKind
-    from neura_desktop.spines.network.weights import weights_name
+    from neura_desktop.spines.network.model import load_model
 
-    return summary.get("weights") in [weights_name(kind) for kind in ImageKind]
+    try:
+        networks = load_model(options.get("model") or "").networks
+    except NeuraError:  # a study may be read where its model is not; measuring says that it is missing
+        return True
+    return summary.get("weights") in [network.name for network in networks.values()]
 
 
 def has_chosen_segments(saved: Saved) -> bool:
