@@ -278,7 +278,7 @@ class SpineViews:
         ticks = (0.003, 0.01, 0.03, 0.1, 0.3, 1)
         axes.set_xticks(np.log10(ticks), map(str, ticks))
         axes.set(xlim=np.log10(_PLOTTED_VOLUMES), ylim=(0, 100))
-        figures.style_axes(axes, "True volume (µm³)", "Chance of being found (%)")
+        figures.style_axes(axes, "True volume (µm³)", "Found (%)")
 
     def _tile(self, spine: Spine, outline: np.ndarray) -> Tile:
         """A projection through the spine alone: from above, or from the side if it points along z."""

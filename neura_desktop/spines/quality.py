@@ -13,7 +13,7 @@ from neura_desktop.spines.estimates.totals import chance_of_seeing, smallest_see
 from neura_desktop.spines.segments import segments_of
 
 GRADES = ("good", "fair", "poor")
-GOOD_FROM, FAIR_FROM = 0.75, 0.5
+GOOD_FROM, FAIR_FROM = 0.7, 0.5
 """Of the completeness."""
 BLURRED_FWHM = 0.75
 """In µm, in the plane: wider than most spine heads with their necks, so that they merge with the shaft."""
@@ -42,7 +42,7 @@ class Quality:
     saturated_share: float
     contrast_to_noise: float
     completeness: float | None
-    """The share that the detector finds of these spines, or of usual ones if that is less."""
+    """The share of the spines that the detector finds; where it finds hardly any, that of usual ones."""
     smallest_seen: float | None
     """In µm³: of spines this small, half are found."""
 
@@ -88,9 +88,8 @@ def counted_lengths(analysis: SpineAnalysis) -> np.ndarray | None:
 def _completeness(analysis: SpineAnalysis, lengths: np.ndarray) -> float:
     expected = analysis.expectation
     assert expected is not None
-    of_usual_spines = float(chance_of_seeing(analysis, lengths, _USUAL_SPINES).mean())
     shares = lengths / np.maximum(analysis.dendrites.edge_lengths, 1e-9)
     found = float(shares[expected.nodes] @ expected.chances)
     if found < _FEWEST_FINDS:
-        return of_usual_spines
-    return min(of_usual_spines, found / (found + float(shares @ expected.missed)))
+        return float(chance_of_seeing(analysis, lengths, _USUAL_SPINES).mean())
+    return found / (found + float(shares @ expected.missed))
