@@ -3,9 +3,7 @@
 python -m evaluation.estimates [PART...] [--model FOLDER]
 """
 
-import argparse
 import json
-import warnings
 from collections import Counter
 from functools import cache
 
@@ -13,9 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 import neura_desktop as neura
-from evaluation.common import DATA, NO_DATA, row, table
+from evaluation.common import DATA, row, table
 from evaluation.scoring import columns, paired_with_truth
-from evaluation.spines import PARAMETERS, SPINES, analysed, heads_of, records
+from evaluation.spines import SPINES, analysed, heads_of, records, run_parts
 from training.held_out import DAYS
 
 DENSITY, VOLUME = "estimated_spines_per_um", "estimated_mean_spine_volume_um3"
@@ -163,23 +161,7 @@ def evaluate_days():
         row(day, *map(changes, np.split(values / means, 2)), *intervals, summary["completeness"])
 
 
-def main():
-    names = ("cortex", "effects", "real", "days")
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(names)}; all by default")
-    parser.add_argument("--model", default="")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - set(names):
-        parser.error(f"there is no part {unknown.pop()}")
-    if not SPINES.is_dir():
-        print(f"Skipped. {NO_DATA}")
-        return
-    PARAMETERS["model"] = options.model
-    warnings.simplefilter("ignore", UserWarning)
-    for name in names:
-        if name in (options.parts or names):
-            globals()[f"evaluate_{name}"]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(
+        {name: globals()[f"evaluate_{name}"] for name in ("cortex", "effects", "real", "days")}, __doc__
+    )

@@ -255,25 +255,26 @@ def evaluate_speed():
         print(f"peak memory {peak():.2f} GB")
 
 
-def main():
-    # Speed comes first: a child's peak memory is never counted as less than its parent's.
-    names = ("speed", "em", "bare", "rr30a", "planes", "series", "stability")
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(names)}; all by default")
+def run_parts(parts, description):
+    """Those that the command line names, of `parts` by their names."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
     parser.add_argument("--method", default="network")
     parser.add_argument("--model", default="")
     options = parser.parse_args()
-    if unknown := set(options.parts) - set(names):
+    if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     if not SPINES.is_dir():
         print(f"Skipped. {NO_DATA}")
         return
     PARAMETERS.update(method=options.method, model=options.model)
     warnings.simplefilter("ignore", UserWarning)
-    for name in names:
-        if name in (options.parts or names):
-            globals()[f"evaluate_{name}"]()
+    for name, evaluate in parts.items():
+        if name in (options.parts or parts):
+            evaluate()
 
 
 if __name__ == "__main__":
-    main()
+    # Speed comes first: a child's peak memory is never counted as less than its parent's.
+    names = ("speed", "em", "bare", "rr30a", "planes", "series", "stability")
+    run_parts({name: globals()[f"evaluate_{name}"] for name in names}, __doc__)
