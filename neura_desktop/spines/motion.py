@@ -45,9 +45,11 @@ def find_motion(volume: Volume, progress: Progress = SILENT) -> Motion:
 
 def _plane(channels: list[Voxels], z: int) -> np.ndarray:
     """Without its hot pixels, which would outweigh all else."""
-    plane = np.sum([np.asarray(each[z : z + 1, :, :]) for each in channels], axis=0, dtype=np.float32)
+    plane = np.zeros((1, *channels[0].shape[1:]), np.float32)
+    for each in channels:
+        plane += each[z : z + 1, :, :]
     mend_hot_pixels(plane, hot_step(plane.ravel()[:: plane.size // _SAMPLED_PIXELS + 1 | 1], 99.8))
-    return np.asarray(plane)[0]
+    return np.asarray(plane[0])
 
 
 def _scan_phase(channels: list[Voxels], pixel: float) -> int:
