@@ -33,18 +33,17 @@ def measured_anew(
     settings: Settings | None = None,
     progress: Progress = SILENT,
     *,
-    options: Mapping[str, Any] | None = None,
     before: Sequence[Operator] = (),
     corrections_from: StackFolder | None = None,
 ) -> Controller:
     """The stack measured as the study asks, with every step of the user's made again. Nothing is written.
 
-    `options` take the place of the study's, and `before` runs just before the image is first measured.
+    `before` runs just before the image is first measured.
     A correction that cannot be made again raises `NeuraError`; none is ever left out.
     """
     source = corrections_from or own
     own.require_image(progress)
-    read, *analysis = own.kind.steps(own.stack, {**own.options, **(options or {})})
+    read, *analysis = own.kind.steps(own.stack, own.options)
     steps: list[Step] = [read]
     if not source.is_corrected:
         return _run([read, *map(Apply, before), *analysis], settings, progress)
