@@ -17,12 +17,16 @@ from neura_desktop.compat.fit.fitting import fit_everything
 from neura_desktop.compat.fit.model import FittedOptics
 from neura_desktop.compat.fit.region import FitRegion, saturation_level
 from neura_desktop.compat.fit.tubes import evenly_spaced
+from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.spines.detection import Detection
+from neura_desktop.spines.detection.given_dendrites import has_own_details
 from neura_desktop.spines.editing.marks import earlier_reach, marks_of, within_reach
 from neura_desktop.spines.measurement import measure, require_measurable
 from neura_desktop.spines.network.segmenter import Segmenter
+from neura_desktop.spines.network.segmenters import Segmenters
+from neura_desktop.spines.pipeline import analysed_by
 from neura_desktop.spines.recording import recording_of
 from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA
 from neura_desktop.spines.records.settings import DetectionSettings, Retouch, retouch_gains
@@ -34,7 +38,28 @@ _ON_A_SHAFT = 2.0
 """In µm from a centre line."""
 
 
-def as_release_1(
+def analyse_as_release_1(
+    volume: Volume,
+    settings: DetectionSettings,
+    dendrites: Skeleton | None,
+    previous: SpineAnalysis | None,
+    progress: Progress,
+    segmenters: Segmenters,
+) -> SpineAnalysis:
+    """Scripts go on to name the nodes that these methods leave, so those replace a given tracing."""
+    if dendrites is not None and has_own_details(dendrites):
+        progress.warn(
+            Notice(
+                "tracing_replaced",
+                "This method replaces the tracing by plain dendrites, without soma, labels and radii.",
+                "To keep them, undo this and choose the method network.",
+                severity=SERIOUS,
+            )
+        )
+    return analysed_by(_found_and_measured, volume, settings, dendrites, previous, progress, segmenters)
+
+
+def _found_and_measured(
     volume: Volume,
     segmenter: Segmenter,
     settings: DetectionSettings,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.tracings import READ_SUFFIXES
@@ -31,7 +31,6 @@ from neura_desktop.spines.records.classes import ClassRules
 
 if TYPE_CHECKING:
     from neura_desktop.reports.spine_views import SpineViews
-    from neura_desktop.spines.result import SpineAnalysis
 
 _SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip", ".svg")
 _OLD_BYTES_PER_VOXEL = 16
@@ -222,21 +221,20 @@ class Spines(Operator):
         channel = marker.channel if marker else None
         progress = context.progress.part(0, 0.85 if marker else 1)
         dendrites, progress = tracing_for_spines(self, workspace, context, settings, channel, progress)
-        analysis = analyse(
-            volume, settings, dendrites, previous, progress, context.segmenters, channel, _as_release_1
-        )
+        if self.method == "network":
+            analysis = analyse(volume, settings, dendrites, previous, progress, context.segmenters, channel)
+        else:
+            from neura_desktop.compat.spines import analyse_as_release_1
+
+            analysis = analyse_as_release_1(
+                volume, settings, dendrites, previous, progress, context.segmenters
+            )
         if marker:
             earlier = previous.puncta if previous and previous.fits(volume) else None
             analysis = with_puncta(analysis, volume, marker, earlier, context.progress.part(0.85, 1))
         if workspace.tracks is not None:
             context.progress.warn("The tracks over time rested on the earlier spines, and were put aside.")
         return workspace.with_skeleton(analysis.tracing).replace(spines=analysis, tracks=None)
-
-
-def _as_release_1(*arguments: Any) -> SpineAnalysis:
-    from neura_desktop.compat.spines import as_release_1  # which few need
-
-    return as_release_1(*arguments)
 
 
 class SpineReport(Operator):

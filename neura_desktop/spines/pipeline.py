@@ -15,7 +15,7 @@ from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.spines.detection import Detection
 from neura_desktop.spines.detection.dendrites import find_dendrites
 from neura_desktop.spines.detection.familiarity import unfamiliarity
-from neura_desktop.spines.detection.given_dendrites import checked, has_own_details, on_the_shafts, subdivided
+from neura_desktop.spines.detection.given_dendrites import checked, on_the_shafts, subdivided
 from neura_desktop.spines.detection.spines import find_spines
 from neura_desktop.spines.editing.marks import marks_of, orphaned, within_reach
 from neura_desktop.spines.editing.segment_edits import carried_over
@@ -35,6 +35,19 @@ from neura_desktop.volume.shifted import without_motion
 
 COARSEST_PIXEL, COARSEST_Z_STEP = 2.0, 10.0
 """In µm."""
+Method = Callable[
+    [
+        Volume,
+        Segmenter,
+        DetectionSettings,
+        Skeleton | None,
+        SpineAnalysis | None,
+        tuple[Retouch, ...],
+        Progress,
+    ],
+    SpineAnalysis,
+]
+"""Finds and measures, as `_by_network` does."""
 
 
 def analyse(
@@ -45,14 +58,38 @@ def analyse(
     progress: Progress = SILENT,
     segmenters: Segmenters | None = None,
     marker: int | None = None,
-    old_method: Callable[..., SpineAnalysis] | None = None,
 ) -> SpineAnalysis:
-    """Given `dendrites`, only spines are sought. `previous` lends its corrections and its ids.
+    """By the network. Given `dendrites`, only spines are sought. `previous` lends its corrections and ids.
 
-    `old_method` takes the place of `_by_network` if the settings ask for a method of release 1.0.0.
+    If the volume's channel is open, the one that fills the cell is chosen, and is never the `marker`'s.
     """
-    require_fine_voxels(volume)
     settings, segmenters = settings or DetectionSettings(), segmenters or Segmenters()
+    return analysed_by(
+        _by_network,
+        volume,
+        settings,
+        dendrites,
+        previous,
+        progress,
+        segmenters,
+        volume.channel_is_open,
+        marker,
+    ).replace(given_tracing=dendrites)
+
+
+def analysed_by(
+    method: Method,
+    volume: Volume,
+    settings: DetectionSettings,
+    dendrites: Skeleton | None,
+    previous: SpineAnalysis | None,
+    progress: Progress,
+    segmenters: Segmenters,
+    chooses_channel: bool = False,
+    marker: int | None = None,
+) -> SpineAnalysis:
+    """What every method needs before it, such as a steady image, and after it: the earlier corrections."""
+    require_fine_voxels(volume)
     if previous and not previous.fits(volume):
         if previous.is_corrected or previous.segments:
             progress.warn(
@@ -63,21 +100,9 @@ def analyse(
                 )
             )
         previous = None
-    # Scripts go on to name the nodes that the methods of release 1.0.0 leave, so those replace the tracing.
-    tracing = dendrites if settings.method == "network" else None
     if dendrites is not None:
-        if tracing is None and has_own_details(dendrites):
-            progress.warn(
-                Notice(
-                    "tracing_replaced",
-                    "This method replaces the tracing by plain dendrites, without soma, labels and radii.",
-                    "To keep them, undo this and choose the method network.",
-                    severity=SERIOUS,
-                )
-            )
         dendrites = checked(dendrites, volume)
         require_measurable(dendrites)
-    chooses_channel = volume.channel_is_open and settings.method == "network"
     decoded = volume if chooses_channel else segmenters.decoded(volume, progress)
     motion, about_motion = motion_in(decoded, settings, progress.part(0, 0.02, "Looking for motion"))
     original, volume = volume, without_motion(volume, motion)
@@ -94,14 +119,11 @@ def analyse(
     if planes_are_alike(image.with_data(segmenter.image.original)):
         notes += (LIKE_A_SERIES,)
     retouches = previous.retouches if previous else ()
-    method = _by_network if settings.method == "network" else old_method
-    assert method is not None
     analysis = method(image, segmenter, settings, dendrites, previous, retouches, progress.part(0.05, 1))
     analysis = analysis.replace(
         notes=(*analysis.notes, *notes),
         fingerprint=analysis.fingerprint if image is original else original.fingerprint(),
         reading=replace(analysis.reading, channel=channel, motion=motion),
-        given_tracing=tracing,
     )
     if previous is None:
         return analysis
