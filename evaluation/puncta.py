@@ -26,6 +26,7 @@ from evaluation.spines import records
 from neura_desktop.project import layout
 from neura_desktop.project.results import ResultReader, ResultWriter
 from neura_desktop.spines.network.segmenter import network_for
+from neura_desktop.spines.puncta.tables import about_the_puncta
 from neura_desktop.spines.records.places import one_to_one
 
 TUNING, HELD_OUT = ("d001", "mouse0", "mouse1"), ("d002", "d009", "mouse2", "mouse3")
@@ -144,6 +145,7 @@ def tally(dendrite, marker, fault="", made=None):
         "shift error": np.linalg.norm(shift),
         "shifted": any(totals["shift_um"].values()),
         "bleed-through": totals["bleed_through"],
+        "called faint": any(notice.code == "faint_puncta" for notice in about_the_puncta(analysis)),
     }
 
 
@@ -166,13 +168,13 @@ def scores(total):
         ratio("right spine", "of counted spines"),
         ratio("right shaft", "of the shaft"),
         *(ratio(name, "stacks") for name in ("share", "true share", "chance", "shift error")),
-        f"{total['shifted']} of {total['stacks']}",
+        *(f"{total[name]} of {total['stacks']}" for name in ("shifted", "called faint")),
     )
 
 
 SCORES = (
     *("Puncta", "F1", "Recall", "Precision", "Right spine", "Left on the shaft"),
-    *("Share with puncta", "True share", "Chance", "Error of the shift (µm)", "Shift found"),
+    *("Share with puncta", "True share", "Chance", "Error of the shift (µm)", "Shift found", "Called faint"),
 )
 
 

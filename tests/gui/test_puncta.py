@@ -22,6 +22,9 @@ def test_puncta_are_found_reviewed_blind_corrected_saved_and_replayed(user, tmp_
         return [row["site"] for row in rows]
 
     assert sites() == ["spine", "shaft"] and [each.number for each in user.view.shown_channels] == [0]
+    for task in ("Spines", "Puncta"):
+        user.show_task(task)
+        assert not user.shared_keys()
     user.press("R", "K", "D")
     assert len(sites()) == 1 and not panel.review.active and not user.workspace.spines.rejected
     user.press("Ctrl+Z")

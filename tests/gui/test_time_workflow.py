@@ -111,10 +111,7 @@ def test_a_blind_decision_in_a_study_of_series_reaches_its_tables(user, days, tm
 def test_no_two_commands_that_are_available_together_share_a_key(followed):
     for select in (lambda: None, lambda: followed.press("R")):
         select()
-        followed.window.menus.refresh()
-        actions = [action for action in followed.window.menus.actions.values() if action.isEnabled()]
-        keys = [key.toString() for action in actions for key in action.shortcuts()]
-        assert sorted(keys) == sorted(set(keys))
+        assert not followed.shared_keys()
 
 
 def test_the_review_steps_through_the_slices_of_both_times(followed):

@@ -170,6 +170,13 @@ class User:
         bar = self.window.tasks.tabBar()
         self.click(bar, bar.tabRect([bar.tabText(n) for n in range(bar.count())].index(name)).center())
 
+    def shared_keys(self):
+        """Those of more than one command that is available now, of which Qt would run none."""
+        self.window.menus.refresh()
+        actions = [action for action in self.window.menus.actions.values() if action.isEnabled()]
+        keys = [key.toString() for action in actions for key in action.shortcuts()]
+        return {key for key in keys if keys.count(key) > 1}
+
     def click_row(self, table, row, modifier=PLAIN):
         index = table.model().index(row, 0)
         table.scrollTo(index)

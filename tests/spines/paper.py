@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from neura_desktop.mesh.result import Mesh
+from neura_desktop.skeleton.forest import APICAL, DENDRITE, SOMA
 from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.spines.records.imaging import Optics, Reading
 from neura_desktop.spines.records.measured import Expectation, Segment, Shafts
@@ -90,6 +91,12 @@ def with_segments(start, *stretches):
         for n, (dendrite, first, last, label) in enumerate(stretches, 1)
     )
     return start.replace(segments=tuple(segments), next_segment_id=len(stretches) + 1)
+
+
+def in_a_cell(start):
+    """The soma lies at x = -8 before the first dendrite, which forks at x = 12; the second is not traced."""
+    points = [(-8, 10, Z), (12, 10, Z), (32, 10, Z), (12, -20, Z)]
+    return start.placed_on(Skeleton.build(points, [-1, 0, 1, 1], 0.5, types=[SOMA, APICAL, APICAL, DENDRITE]))
 
 
 def with_shafts(start, **changes):

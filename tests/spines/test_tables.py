@@ -8,8 +8,6 @@ import pytest
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.notices import Notice, notices_in
-from neura_desktop.skeleton.forest import APICAL, DENDRITE, SOMA
-from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.spines.records.imaging import Optics
 from neura_desktop.spines.records.measured import Edits
 from neura_desktop.spines.segments import segments_of
@@ -241,14 +239,8 @@ def test_with_few_finds_the_completeness_is_that_of_usual_spines():
     assert quality(start).completeness == pytest.approx(0.4)  # the curve is symmetric about the usual size
 
 
-def in_a_cell(start):
-    """The soma lies at x = -8 before the first dendrite, which forks at x = 12; the second is not traced."""
-    points = [(-8, 10, paper.Z), (12, 10, paper.Z), (32, 10, paper.Z), (12, -20, paper.Z)]
-    return start.placed_on(Skeleton.build(points, [-1, 0, 1, 1], 0.5, types=[SOMA, APICAL, APICAL, DENDRITE]))
-
-
 def test_profiles():
-    cell = in_a_cell(paper.analysis())
+    cell = paper.in_a_cell(paper.analysis())
     assert cell.table().column("path_distance_um") == pytest.approx([12.1, 15.1, 23.1, 36.1, None])
     assert cell.table().column("branch_order") == [1, 1, 2, 2, None]
     assert cell.table("segments").column("branch_order") == [2, 1]
@@ -282,7 +274,7 @@ def test_segments_of_one_label_are_joined_however_it_is_cased():
 
 
 def test_a_line_leaves_out_bins_with_too_little_behind_them():
-    table = profile_table(in_a_cell(paper.analysis()))
+    table = profile_table(paper.in_a_cell(paper.analysis()))
     line = lines_of(table, "distance", "spines_per_um")[0]
     assert line.positions.tolist() == [15, 25, 35]
     assert line.values == pytest.approx([0.2, 0.1, np.nan], nan_ok=True)

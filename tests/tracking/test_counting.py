@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from neura_desktop.skeleton.forest import APICAL, SOMA
-from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.tracking import changes
 from neura_desktop.tracking.fates import fate
 from neura_desktop.tracking.result import SpineHistory
@@ -132,8 +130,7 @@ def test_each_segment_has_its_own_and_the_rest_does_not_count():
 
 
 def test_a_segment_without_a_label_has_that_of_the_tracing():
-    cell = Skeleton.build([(0, 10, 5), (32, 10, 5)], [-1, 0], 0.5, types=[SOMA, APICAL])
-    first = paper.with_segments(paper.analysis(()).placed_on(cell), (1, 2, 5.1, "near"), (1, 5.1, 10.5, ""))
+    first = paper.with_segments(paper.in_a_cell(paper.analysis(())), (1, 2, 5.1, "near"), (1, 5.1, 10.5, ""))
     assert history(first=first).table("turnover").column("label")[::3] == ["near", "apical"]
 
 
