@@ -24,7 +24,9 @@ _NUMBERS = {
     "cells.network": "_TOUCH _JUNCTION _SMALLEST_LOOP _UNBROKEN",
     "cells.sorting": "_FROM_BORDER _ENDS_HERE _MOST_CUT",
     "cells.trimming": "_CLEAR _NEUTRAL",
-    "fibres.foreground": "_SIGMA _NOISY_SIGMA _CLEAN_SIGNAL_TO_NOISE _TYPICAL_SHARE",
+    "fibres.foreground": (
+        "_SHARP_SIGMA _SIGMA _NOISY_SIGMA _THIN_RADIUS _CLEAN_SIGNAL_TO_NOISE _TYPICAL_SHARE"
+    ),
     "fibres.centrelines": "_COST_POWER _OFF_CREST_PENALTY _FADING",
     "fibres.bridging": "_AHEAD_BONUS _CABLE_PER_GAP",
     "fibres.vetting": "_LONGEST_GAP _GAP_SHARE_OF_SPACING _BEYOND_DOUBT _DEVIATIONS",
@@ -39,6 +41,7 @@ def _unchanged(first, *_, **__):
 RULES = {
     "take off the glow": ("cells.pipeline:without_glow", _unchanged),
     "look twice at a crowded background": ("cells.ground:_CROWDED", math.inf),
+    "smooth thin fibres less": ("cells.pipeline:sharper", _unchanged),
     "smooth grainy fibres": ("fibres.foreground:_MOST_GRAIN", math.inf),
     "end where a fibre fades": ("fibres.centrelines:_FADING", 0.0),
     "drop faint ends": ("fibres.vetting:without_noise", _unchanged),

@@ -59,7 +59,10 @@ def photograph(image, photons=200, background=10, seed=0):
 def as_golgi(image, seed=0):
     """A fluorescent (z, y, x) image as a stain in a bright field: unevenly lit, with clouds in the tissue."""
     random, (_, height, width) = np.random.default_rng(seed), image.shape
-    ground, bright = np.percentile(image.max(axis=0), (50, 99.7))
+    projection = image.max(axis=0)
+    ground = np.median(projection)
+    # On a blank ground, a small cell may cover less than the percentile leaves.
+    bright = max(np.percentile(projection, 99.7), np.percentile(projection[projection > ground], 90))
     y, x = np.ogrid[-1 : 1 : height * 1j, -1 : 1 : width * 1j]
     clouds = ndimage.zoom(random.normal(size=(8, 8)), (height / 8, width / 8))
     light = 200 * (1 - 0.2 * (x**2 + y**2) + 0.15 * x) * np.exp(0.08 * clouds)

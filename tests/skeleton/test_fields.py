@@ -8,6 +8,7 @@ import pytest
 import neura_desktop as neura
 from evaluation.phantoms.cells import agreement, draw, photograph, polylines
 from neura_desktop.skeleton.cells.pipeline import trace_cells
+from neura_desktop.skeleton.cells.preparing import looks_dark
 from neura_desktop.skeleton.doubts import has_doubtful_root, open_doubts
 from tests.cli.running import neura as command
 
@@ -94,6 +95,25 @@ def test_a_stain_is_traced_in_an_unevenly_lit_field_also_by_clicks():
     bend = polylines([(10, 10, 0), (70, 60, 0), (130, 15, 0)], radius=0.8)
     volume = neura.Volume(photograph(lamp * (1 - draw(bend, SHAPE, PLANE_STEPS)), 2000), PLANE_STEPS)
     assert_is(neura.apply(volume, "trace_to", points=bend.points[[0, -1]]), bend)
+
+
+def test_the_gaps_of_a_dense_stained_arbor_are_not_taken_for_fibres():
+    rays = [(70 + 30 * np.cos(angle), 50 + 30 * np.sin(angle)) for angle in np.arange(40) * np.pi / 20]
+    light = np.minimum(2 * draw(star((70, 50), *rays), SHAPE, PLANE_STEPS), 1)
+    assert looks_dark(photograph(1 - 0.9 * light, 2000)) and not looks_dark(photograph(light, 2000))
+    lifted = photograph(light, 200, 1000)
+    lifted[:, :80, :80] = 0  # a corner that no tile of a mosaic has reached
+    assert not looks_dark(lifted)
+
+
+def test_thin_fibres_side_by_side_are_both_traced():
+    fork = polylines(
+        [(10, 50.2, 0), (90, 50.2, 0), (94, 49.7, 0), (130, 49.7, 0)],
+        [(90, 50.2, 0), (94, 50.7, 0), (130, 50.7, 0)],
+        radius=0.3,
+    )
+    found = trace_cells(photograph(draw(fork, SHAPE, PLANE_STEPS, (0, 0.15)), 5000), PLANE_STEPS)
+    assert found.edge_lengths.sum() == pytest.approx(fork.edge_lengths.sum(), rel=0.05)
 
 
 def test_a_saturated_tuft_is_no_second_soma_and_the_root_is_asked_about():

@@ -24,7 +24,7 @@ from neura_desktop.skeleton.doubts import root_doubt
 from neura_desktop.skeleton.fibres import vetting
 from neura_desktop.skeleton.fibres.bridging import bridge_gaps
 from neura_desktop.skeleton.fibres.centrelines import centre_lines
-from neura_desktop.skeleton.fibres.foreground import Foreground, find_foreground, least_body_radius
+from neura_desktop.skeleton.fibres.foreground import Foreground, find_foreground, least_body_radius, sharper
 from neura_desktop.skeleton.fibres.radii import fit_radii
 from neura_desktop.skeleton.fibres.rooting import stem_end, tidy
 from neura_desktop.skeleton.fibres.soma import Soma, soma_at
@@ -82,13 +82,14 @@ def trace_cells(
     found = find_foreground(
         image,
         steps,
-        progress.part(0, 0.3, "Measuring background and noise"),
+        progress.part(0, 0.2, "Measuring background and noise"),
         subtract_ground,
         _WORKING_RADIUS,
         masks_are_clean=True,
     )
     thinner = replace(found, radius=min(found.radius, max(_THICKEST_TYPICAL, 2 * steps[2])))
     found = thinner if (bodies := find_bodies(thinner)) else found
+    found = sharper(found, image, subtract_ground, progress.part(0.2, 0.3))  # bodies are more even before it
     ground = prepared.white - found.background if prepared.is_dark else found.background
     sign = -1 if prepared.is_dark else 1
     level = found.level(_FOREGROUND) if threshold is None else sign * (threshold - ground)

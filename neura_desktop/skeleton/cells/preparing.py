@@ -19,6 +19,10 @@ _POLARITY_PIXELS, _POLARITY_SLICES = 256, 8
 """The side and the depth of the sample that tells bright fibres from dark ones."""
 _FIBRE_PERCENT = 0.05
 """Of the pixels: the fewest that a thin cell covers."""
+_DARKER_NEARBY, _DARKER_OVERALL = 1.5, 2.0
+"""How many times further dark fibres stand out than anything bright: from their sides; from the median."""
+_MOST_BLACK = 0.01
+"""Of the pixels. More that share the lowest value are blank, and no stain."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,14 @@ def looks_dark(image: np.ndarray) -> bool:
     inner = image if _is_cut_out(inner, image.min(), inner.shape != image.shape) else inner
     stride = -(-max(inner.shape[1:]) // _POLARITY_PIXELS)
     sample = inner[:: -(-len(inner) // _POLARITY_SLICES), ::stride, ::stride].astype(np.float32)
-    return is_dark_on_bright(sample, _FIBRE_PERCENT, 1.5)
+    return is_dark_on_bright(sample, _FIBRE_PERCENT, _DARKER_NEARBY) or _has_long_dark_tail(sample)
+
+
+def _has_long_dark_tail(sample: np.ndarray) -> bool:
+    """Within a dense arbor the gaps stand out as much as the fibres, but not against the whole image."""
+    low, middle, high = np.percentile(sample, (_FIBRE_PERCENT, 50, 100 - _FIBRE_PERCENT))
+    is_padded = np.mean(sample == sample.min()) > _MOST_BLACK
+    return bool(not is_padded and middle - low > _DARKER_OVERALL * (high - middle))
 
 
 def _unpadded(image: np.ndarray) -> np.ndarray:

@@ -17,8 +17,10 @@ from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.fibres.background import grain, rounding_noise, subtract_background
 from neura_desktop.skeleton.fibres.profiles import cross_section
 
-_SIGMA, _NOISY_SIGMA = 0.7, 1.3
+_SHARP_SIGMA, _SIGMA, _NOISY_SIGMA = 0.45, 0.7, 1.3
 """In pixels."""
+_THIN_RADIUS = 2.0
+"""In pixels. The usual smoothing is a large part of such a fibre's width."""
 _Z_BLUR = 2.0
 """A microscope blurs at least this much more along z than in the plane, so smoothing may too."""
 _CLEAN_SIGNAL_TO_NOISE = 20
@@ -106,6 +108,14 @@ def find_foreground(
         masks_are_clean,
         progress.part(0.5, 1),
     )
+
+
+def sharper(found: Foreground, image: np.ndarray, subtract: Subtraction, progress: Progress) -> Foreground:
+    """With less smoothing, if the fibres are thin and clear: side by side, they would melt into one."""
+    is_thin = found.strength.shape == image.shape and found.radius < _THIN_RADIUS * found.steps[2]
+    if not is_thin or found.brightness < _CLEAN_SIGNAL_TO_NOISE * found.noise:
+        return found
+    return _look(image, found.steps, found.origin, _SHARP_SIGMA, subtract, True, progress)
 
 
 def least_body_radius(fibre_radius: float) -> float:
