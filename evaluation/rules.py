@@ -58,12 +58,10 @@ OF_DENDRITES = {
     },
     "end where a dendrite fades": {"detection.dendrites.without_faint_stretches": all_of},
     "ask less of a spiny fibre": {"detection.axons._SPINY_DENSITY": math.inf},
-    "ask less of a steep fibre": {"detection.axons._STEEP": math.inf},
     "ask more of a scrap": {"detection.axons._SCRAP_RATIO": math.inf},
     "drop short bare trees": {"detection.axons._MOST_OF_FIELD": 0},
     "keep those at the border": {"detection.axons._BORDER": -math.inf},
-    "keep links between dendrites": {"detection.axons._LONGEST_LINK": 0},
-    "keep links and side branches": {"detection.axons._keep_attached": unchanged},
+    "keep faint side branches": {"detection.axons._keep_attached": unchanged},
     "drop fibres that cross": {
         "detection.axons._crossing_ends": lambda _, branches: np.zeros((len(branches), 2), bool)
     },

@@ -26,14 +26,20 @@ _SCRAP_RATIO, _SCRAP_SPINES = 4, 4
 """A tree so many times shorter than the longest, with fewer spines than this, is a scrap."""
 _MOST_OF_FIELD = 0.6
 """Of its longer side. A tree that spans this is no speck, even if a black frame keeps it from the border."""
-_STEEP = 0.9
-"""The sine of a fibre's angle to the image plane."""
 _BARE, _BRANCHING, _FAINTEST = 0.5, 0.15, 0.07
 """Of the main dendrites' intensity: what a fibre needs without spines, as a side branch, and at all."""
-_SPINY_DENSITY, _SPINY_SHARE = 0.12, 0.3
-"""A spiny fibre has this many spines per µm, and this share of the main dendrites' density."""
-_SURE_LENGTH, _LONGEST_LINK, _JUNCTION, _BORDER, _SPINE_REACH = 12.0, 6.0, 2.5, 1.0, 2.5
-"""In µm."""
+_FADED, _STEADY_NODES = 0.7, 6
+"""A dendrite ends where its median over so many nodes either way is below this share of `_FAINTEST`."""
+_SPINY_COUNT, _SPINY_DENSITY, _SPINY_SHARE = 2, 0.12, 0.3
+"""A spiny fibre has so many spines, so many per µm, and this share of the main dendrites' density."""
+_SPINE_CLEARANCE, _SPINE_REACH = 0.15, 2.5
+"""In µm: a fibre's own head lies so far beyond its surface, as no bouton does, and so near its axis."""
+_SURE_LENGTH, _BORDER = 12.0, 1.0
+"""In µm. A bare tree is no speck if it is so long, or comes so near the border and may go on beyond it."""
+_JUNCTION, _HEADING_NODES = 2.5, 12
+"""Ends within so many µm meet, and their directions are taken over so many nodes."""
+_IN_LINE, _LIKE_INTENSITY = 0.6, 2.5
+"""Two branches are one fibre from this cosine between them, if their intensities are within this factor."""
 
 
 @dataclass(eq=False)
@@ -48,8 +54,8 @@ class _Branch:
 
 def without_faint_stretches(fibres: Skeleton, intensities: np.ndarray) -> np.ndarray:
     """Which nodes to keep: a dendrite that fades out of focus must not run on into an axon."""
-    steady = running_median(fibres, intensities, 6)
-    return steady > 0.7 * _FAINTEST * main_intensity(intensities)
+    steady = running_median(fibres, intensities, _STEADY_NODES)
+    return steady > _FADED * _FAINTEST * main_intensity(intensities)
 
 
 def main_intensity(intensities: np.ndarray) -> float:
@@ -94,15 +100,12 @@ def _judged(
         share = max(
             ridges[Map.DENDRITE_AXIS] / max(ridges[Map.FIBRE_AXIS], 1e-6), ridges[Map.SHAFT] / len(rows)
         )
-        is_spiny = spines[rows].sum() >= max(2, least_density * length)
+        is_spiny = spines[rows].sum() >= max(_SPINY_COUNT, least_density * length)
         branch = _Branch(rows, length, share, median / main, is_spiny)
         if is_spiny:
             branch.is_kept = share > _LEAST_SHARE and branch.intensity > _FAINTEST
         else:
-            # Along z, spines and calibre are lost in the blur, so the network cannot be sure of a dendrite.
-            is_steep = abs(np.diff(fibres.points[rows[[0, -1]], 2])[0]) > _STEEP * length
-            is_likely = share > (_LEAST_SHARE if is_steep else _SURE_SHARE)
-            branch.is_kept = is_likely and branch.intensity > _BARE and is_whole[rows[0]]
+            branch.is_kept = share > _SURE_SHARE and branch.intensity > _BARE and is_whole[rows[0]]
         if tree_lengths[rows[0]] < scrap_length and spines[rows].sum() < _SCRAP_SPINES:
             branch.is_kept &= share > _SCRAP_SHARE and branch.intensity > _SCRAP_INTENSITY
         branches.append(branch)
@@ -115,13 +118,10 @@ def _judged(
 
 
 def _keep_attached(fibres: Skeleton, branches: list[_Branch], scrap_length: float) -> None:
-    """Keep the doubtful branches that link two dendrites, and the likely ones that leave a dendrite."""
+    """Keep the faint but likely branches that leave a dendrite."""
     doubtful = [branch for branch in branches if not branch.is_kept]
-    meeting = _kept_ends(branches, len(fibres))
-    for branch in doubtful:
-        is_link = meeting[branch.rows[[0, -1]]].all() and branch.length < _LONGEST_LINK
-        branch.is_kept = is_link and branch.intensity > _BRANCHING
-    meeting = _kept_ends(branches, len(fibres))
+    kept_ends = [end for branch in branches if branch.is_kept for end in branch.rows[[0, -1]]]
+    meeting = np.bincount(np.array(kept_ends, int), minlength=len(fibres))
     for branch, goes_on in zip(doubtful, _crossing_ends(fibres, doubtful), strict=True):
         at_ends = meeting[branch.rows[[0, -1]]]
         least_share = _SCRAP_SHARE if branch.length < scrap_length else _SURE_SHARE
@@ -130,17 +130,12 @@ def _keep_attached(fibres: Skeleton, branches: list[_Branch], scrap_length: floa
         branch.is_kept |= looks_right and at_ends.any() and not (goes_on & (at_ends != 1)).any()
 
 
-def _kept_ends(branches: list[_Branch], node_count: int) -> np.ndarray:
-    """How many of the kept branches end at each node."""
-    ends = [end for branch in branches if branch.is_kept for end in branch.rows[[0, -1]]]
-    return np.bincount(np.array(ends, int), minlength=node_count)
-
-
 def _spines_at_nodes(fibres: Skeleton, heads: np.ndarray, intensities: np.ndarray) -> np.ndarray:
     """Only sure evidence: a bouton lies on its axon, and a fibre may pass among another's spines."""
     nodes = KDTree(fibres.points)
     distances, feet = nodes.query(heads)
-    is_beside = np.linalg.norm((heads - fibres.points[feet])[:, :2], axis=1) > fibres.radii[feet] + 0.15
+    sideways = np.linalg.norm((heads - fibres.points[feet])[:, :2], axis=1)
+    is_beside = sideways > fibres.radii[feet] + _SPINE_CLEARANCE
     brightest = [intensities[near].max(initial=0) for near in nodes.query_ball_point(heads, _SPINE_REACH)]
     is_own = (distances < _SPINE_REACH) & (intensities[feet] > _BARE * np.array(brightest))
     return np.bincount(feet[is_beside & is_own], minlength=len(fibres))
@@ -150,14 +145,13 @@ def _crossing_ends(fibres: Skeleton, branches: list[_Branch]) -> np.ndarray:
     """For both ends of each branch, whether another that is about as bright goes straight on from there."""
     runs = [run for branch in branches for run in (branch.rows, branch.rows[::-1])]
     ends = np.reshape([fibres.points[run[0]] for run in runs], (-1, 3))
-    ways = np.reshape([fibres.points[run[:12][-1]] for run in runs], (-1, 3)) - ends
+    ways = np.reshape([fibres.points[run[:_HEADING_NODES][-1]] for run in runs], (-1, 3)) - ends
     ways = unit_vectors(ways)
     one, other = KDTree(ends).query_pairs(_JUNCTION, output_type="ndarray").T
-    is_straight = ((ways[one] * ways[other]).sum(axis=1) < -0.6) & (one // 2 != other // 2)
+    is_straight = ((ways[one] * ways[other]).sum(axis=1) < -_IN_LINE) & (one // 2 != other // 2)
     intensities = np.repeat([branch.intensity for branch in branches], 2)
-    is_straight &= (intensities[one] < 2.5 * intensities[other]) & (
-        intensities[other] < 2.5 * intensities[one]
-    )
+    fainter, brighter = np.sort([intensities[one], intensities[other]], axis=0)
+    is_straight &= brighter < _LIKE_INTENSITY * fainter
     return np.isin(np.arange(len(runs)), [one[is_straight], other[is_straight]]).reshape(-1, 2)
 
 

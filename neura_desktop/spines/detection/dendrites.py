@@ -27,11 +27,11 @@ NODE_STEP = 0.3
 """In µm, as are the other lengths."""
 _PASSABLE, _RIDGE = 0.15, 0.4
 """Heights of the map: a path may cross the first, but ends only on the second."""
-_GHOST_REACH = np.array([1.3, 2.4])
-"""In FWHM beyond a fibre's surface, sideways and along z."""
+_GHOST_REACH, _LEAST_GHOST_REACH = np.array([1.3, 2.4]), 3
+"""In FWHM beyond a fibre's surface, sideways and along z; and in pixels from its axis."""
 _OWN_LENGTH = (0.8, 5.0)
 """Half of a way must lie outside the blur of the others, but no less and no more than this."""
-_SMOOTHING, _DEPTH_SMOOTHING = 0.4, 0.6
+_SMOOTHING, _DEPTH_SMOOTHING, _MOST_SMOOTHING = 0.4, 0.6, 2.0
 """The second is in axial FWHM. Less would count the wobble of noise as length."""
 _SHORTEST_BRANCH = 3.0
 """Anything shorter that leaves a shaft is a spine or a bulge."""
@@ -39,8 +39,14 @@ _WIDEST_GAP = 1.0
 """In µm. Wider gaps would join a dendrite to the axons that pass it."""
 _SHORTEST_DENDRITE = 4.0
 """In µm: longer than most spines and specks."""
-_WIDEST_SHAFT = 5.0
-"""In µm. What is wider counts as cell body."""
+_SHORTEST_PIECE = 1.5
+"""In µm. A shorter piece has no direction to bridge a gap by."""
+_WIDEST_SHAFT, _SOMA_EVENNESS = 5.0, (0.6, 2.5)
+"""What is wider in µm, and all within these factors of its middle's intensity, counts as cell body."""
+_DIMMEST_WAY = 0.03
+"""Of the main dendrites' intensity: a floor that keeps the cost of a path finite."""
+_DEAREST_SLICE = 3
+"""In pixels: the most that a step between slices costs, so that a path follows the ridge up and down."""
 _SURE_SPINE = 0.6
 """The confidence from which a head is evidence that its fibre is a dendrite."""
 _USUAL_SIZES, _SAMPLED_EVERY = (0.35, 1.0, 0.3), 17
@@ -57,7 +63,7 @@ def find_dendrites(
     fibres = prune(
         centred(resample(_smoothed(fibres, segmentation), NODE_STEP), segmentation), _SHORTEST_BRANCH / 2
     )
-    fibres = resample(bridge_gaps(_without_short_trees(fibres, 1.5), _WIDEST_GAP), NODE_STEP)
+    fibres = resample(bridge_gaps(_without_short_trees(fibres, _SHORTEST_PIECE), _WIDEST_GAP), NODE_STEP)
     if len(fibres):
         intensities = segmenter.intensities_at(fibres.points)
         fibres = fibres.subset(
@@ -83,7 +89,7 @@ def _ridges(segmentation: Segmentation, segmenter: Segmenter, progress: Progress
     voxels, heights = segmentation.voxels(rows), heights[rows]
     # Where fibres cross and so form a loop, it must break in the faintest of them.
     intensities = segmenter.intensities_at(image.to_points(voxels))
-    brightness = np.clip(intensities / (main_intensity(intensities) or 1), 0.03, 1)
+    brightness = np.clip(intensities / (main_intensity(intensities) or 1), _DIMMEST_WAY, 1)
     clarities = heights**2 * brightness
     graph = _voxel_graph(segmentation, rows, voxels, 1 / clarities)
     _, pieces = csgraph.connected_components(graph, directed=False)
@@ -140,7 +146,7 @@ def _on_paths(
         is_fibre = steps @ ~in_psf[path[1:]] >= np.clip(steps.sum() / 2, *_OWN_LENGTH)
         on_path[path] |= is_fibre
         radii, _, psf_widths = _sizes(segmentation, points[path]).T
-        reaches = np.maximum(radii + _GHOST_REACH[0] * psf_widths, 3 * image.steps[2])
+        reaches = np.maximum(radii + _GHOST_REACH[0] * psf_widths, _LEAST_GHOST_REACH * image.steps[2])
         for near in flattened.query_ball_point(flattened.data[path], reaches):
             (in_psf if is_fibre else passed)[near] = True
         progress.check()
@@ -155,8 +161,7 @@ def _sizes(segmentation: Segmentation, points: np.ndarray) -> np.ndarray:
 
 
 def _graph_steps(segmentation: Segmentation) -> np.ndarray:
-    """A step between slices is cheap, so that a path follows the ridge up and down."""
-    return np.minimum(segmentation.image.steps, 3 * segmentation.image.steps[2])
+    return np.minimum(segmentation.image.steps, _DEAREST_SLICE * segmentation.image.steps[2])
 
 
 def _voxel_graph(
@@ -180,7 +185,7 @@ def _smoothed(fibres: Skeleton, segmentation: Segmentation) -> Skeleton:
     depth = _DEPTH_SMOOTHING * np.exp(np.median(seen)) if len(seen) else 0
     points = smooth(fibres, _SMOOTHING).points
     if not segmentation.image.is_plane:
-        points[:, 2] = smooth(fibres, max(_SMOOTHING, min(depth, 2))).points[:, 2]
+        points[:, 2] = smooth(fibres, max(_SMOOTHING, min(depth, _MOST_SMOOTHING))).points[:, 2]
     return fibres.replace(points=points)
 
 
@@ -208,9 +213,8 @@ def _is_in_soma(fibres: Skeleton, intensities: np.ndarray, segmenter: Segmenter)
     ring = _WIDEST_SHAFT / 2 * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     places = fibres.points[:, None, None] + np.stack([ring, ring / 2])
     around = segmenter.intensities_at(places.reshape(-1, 3)).reshape(places.shape[:3])
-    is_bright = (around.min(axis=1) > 0.6 * intensities[:, None]) & (
-        around.max(axis=1) < 2.5 * intensities[:, None]
-    )
+    least, most = np.multiply.outer(_SOMA_EVENNESS, intensities)[..., None]
+    is_bright = (around.min(axis=1) > least) & (around.max(axis=1) < most)
     return np.asarray(ndimage.minimum_filter1d(is_bright, len(angles) // 2 - 1, mode="wrap").any(axis=1))
 
 

@@ -19,7 +19,9 @@ from neura_desktop.spines.records.settings import Retouch
 from neura_desktop.spines.records.spine import LONGEST_SPINE, Mark, as_point
 
 _SAME_HEAD = 0.5
-"""In µm."""
+"""In µm. A head in a brightened box that is nearer to a known one is that one."""
+_FARTHEST_HEAD = LONGEST_SPINE + 1.0
+"""In µm from the axis, which allows for the shaft's radius."""
 _CLEAR_OF_SHAFT = 0.6
 """In FWHM. In a plane, a head that is nearer to its shaft is as likely a swelling."""
 _MOST_GAIN = 3.0
@@ -46,7 +48,7 @@ def find_spines(
             heads = _with_brightened(
                 heads, retouch, retouches, watershed, segmenter, locator, 1 - sensitivity
             )
-    is_near = KDTree(dendrites.points).query(heads.points)[0] < LONGEST_SPINE + 1
+    is_near = KDTree(dendrites.points).query(heads.points)[0] < _FARTHEST_HEAD
     heads = heads[is_near]
     confidences = heads.confidences.astype(float)
     if segmenter.image.is_plane:

@@ -19,10 +19,23 @@ from neura_desktop.spines.network.watershed import Basin
 
 _DARK_COST = 4.0
 """How many times a step through nothing, or through another spine, costs that along a clear neck."""
-_CLEAR_NECK = 0.004
-"""In µm²: the cross-section at which a neck counts as clear."""
-_STRAYING = 1.0
-"""By what share a step costs more for each µm that it lies up or down the shaft from the head."""
+_CLEAR_NECK, _MOST_CLEAR, _CLEAR_IN_A_PLANE = 0.004, 0.5, 0.4
+"""A neck is clear from this cross-section in µm² or this fraction of a voxel; in a plane, of a pixel."""
+_CREST_SHARE = 0.3
+"""Of a clear neck's ease, what depends on how full a voxel is. That keeps the way in its middle."""
+_STRAYING, _FARTHEST_STRAY = 1.0, 0.5
+"""By what share a step costs more for each µm, up to so many, that it lies along the shaft from the head."""
+_OTHERS_SHARE, _OTHERS_HEAD = 0.4, 0.1
+"""A neck's foot may have fallen to a neighbour, so other spines count by this share, but not where the map
+of heads is higher than this."""
+_SEARCH_REACH, _SEARCH_FLATTENING = (0.8, 4.0), np.array([1, 1, 0.7])
+"""The way is sought within the spine's estimated length, between these limits in µm, and less far along z."""
+_ON_AXIS, _PRESENT = 0.6, 0.3
+"""The height of the map of axes at which the way ends, and the share from which a shaft or neck is there."""
+_ARRIVAL_GAP, _ARRIVAL_FLATTENING, _OVERSHOOT = 0.5, np.array([1, 1, 0.4]), 0.15
+"""In µm: a way that ends further from a dendrite's surface, or beyond its end, leads to another fibre."""
+_STAIRCASE_SIGMAS = (1.5, 1.2)
+"""In pixels and in slices."""
 _POINT_GAP = 0.05
 """In µm: finer than any pixel."""
 
@@ -95,22 +108,23 @@ def find_neck(share: Basin, segmentation: Segmentation, locator: ShaftLocator) -
     image, head = segmentation.image, share.point
     row, foot = locator.on_axis(head)
     length = np.exp(share.estimates[Estimate.LENGTH]) if share.estimates is not None else 0.0
-    box = image.box_around(np.array([head, foot]), np.clip(length, 0.8, 4) * np.array([1, 1, 0.7]))
+    box = image.box_around(np.array([head, foot]), np.clip(length, *_SEARCH_REACH) * _SEARCH_FLATTENING)
     corner, maps = np.array([side.start for side in box]), segmentation.dense(box)
     own = share.voxels - corner
     own = tuple(own[((own >= 0) & (own < maps.shape[1:])).all(axis=1)].T)
-    # A neck's foot may have fallen to a neighbour, so other spines are passable, but not their heads.
-    filled = 0.4 * maps[Map.SPINE] * (maps[Map.HEAD] < 0.1)
+    filled = _OTHERS_SHARE * maps[Map.SPINE] * (maps[Map.HEAD] < _OTHERS_HEAD)
     filled[own] = maps[Map.SPINE][own]
-    clear = min(_CLEAR_NECK / (image.steps[0] * image.steps[1]), 0.5) if not image.is_plane else 0.4
-    seen = np.minimum(filled / clear, 1)
-    shaft = maps[Map.SHAFT]
-    costs = 1 / (1 / _DARK_COST + np.maximum(seen * (0.7 + 0.3 * filled / max(filled.max(), 1e-6)), shaft))
+    clear = _CLEAR_IN_A_PLANE if image.is_plane else min(_CLEAR_NECK / image.steps[:2].prod(), _MOST_CLEAR)
+    seen, shaft = np.minimum(filled / clear, 1), maps[Map.SHAFT]
+    ease = seen * (1 - _CREST_SHARE + _CREST_SHARE * filled / max(filled.max(), 1e-6))
+    costs = 1 / (1 / _DARK_COST + np.maximum(ease, shaft))
     # Thick slices make a slanting way hardly longer than an upright one, so it would stray along the shaft.
     rows, columns = np.ogrid[box[1], box[2]]
     (_, y, x), (dx, dy, _) = image.to_indices(foot), locator.direction(row) * image.steps[2]
-    costs *= 1 + _STRAYING * np.minimum(np.abs((rows - y) * dy + (columns - x) * dx), 0.5, dtype="f4")
-    is_goal = maps[Map.DENDRITE_AXIS] > 0.6
+    costs *= 1 + _STRAYING * np.minimum(
+        np.abs((rows - y) * dy + (columns - x) * dx), _FARTHEST_STRAY, dtype="f4"
+    )
+    is_goal = maps[Map.DENDRITE_AXIS] > _ON_AXIS
     is_goal[tuple(np.clip(image.nearest_voxels(foot) - corner, 0, np.subtract(shaft.shape, 1)))] = True
     path = _cheapest_path(costs, is_goal, image.nearest_voxels(head) - corner, image.steps)
     points = image.to_points(path + corner)
@@ -118,21 +132,21 @@ def find_neck(share: Basin, segmentation: Segmentation, locator: ShaftLocator) -
     arrival = points[0]
     row, foot = locator.on_axis(arrival)
     radius = locator.dendrites.radii[row]
-    is_attached = (
-        np.linalg.norm((arrival - foot) * (1, 1, 0.4)) < radius + 0.5 and locator.overshoot(arrival) < 0.15
-    )
+    gap = np.linalg.norm((arrival - foot) * _ARRIVAL_FLATTENING) - radius
+    is_attached = gap < _ARRIVAL_GAP and locator.overshoot(arrival) < _OVERSHOOT
     line = polylines.evenly(np.vstack([foot, points[1:-1], head]), _POINT_GAP)
     line = _without_staircase(line, image.steps)
     outside = np.linalg.norm(line - foot, axis=1) >= radius
     first = min(int(np.argmax(outside)) if outside.any() else len(line), len(line) - 1)
-    on_the_way = seen[tuple(path.T)][shaft[tuple(path.T)] < 0.3]
-    return Neck(line[first:], bool(is_attached), float(np.mean(on_the_way > 0.3)) if len(on_the_way) else 1.0)
+    on_the_way = seen[tuple(path.T)][shaft[tuple(path.T)] < _PRESENT]
+    seen_share = float(np.mean(on_the_way > _PRESENT)) if len(on_the_way) else 1.0
+    return Neck(line[first:], bool(is_attached), seen_share)
 
 
 def _without_staircase(line: np.ndarray, steps: np.ndarray) -> np.ndarray:
     sideways, upward = (
         _smoothing(len(line), min(float(sigma) / _POINT_GAP, len(line)))
-        for sigma in (1.5 * steps[2], 1.2 * steps[0])
+        for sigma in steps[[2, 0]] * _STAIRCASE_SIGMAS
     )
     return np.column_stack([sideways @ line[:, :2], upward @ line[:, 2]])
 
