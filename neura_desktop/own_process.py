@@ -6,7 +6,6 @@ In the window and in a user's Python program nothing claims the process, and the
 from __future__ import annotations
 
 import gc
-import importlib
 import multiprocessing
 import os
 import pickle
@@ -28,7 +27,7 @@ _OBJECTS_PER_COLLECTION = 200_000
 """With Python's 700, going through the libraries' objects again and again takes a tenth of an analysis."""
 _POLL_SECONDS, _LEAST_PATIENCE_SECONDS, _PATIENCE = 0.1, 10, 5
 """A copy of the process may take so many times as long as the original did over its own share."""
-_claimed, _importing = threading.Event(), threading.Lock()
+_claimed = threading.Event()
 
 
 def claim() -> None:
@@ -43,21 +42,6 @@ def collect_garbage() -> None:
         gc.freeze()  # what outlives a stack is the libraries', and need not be gone through again
 
 
-def import_meanwhile(*modules: str) -> None:
-    """On a thread of their own, while kernels leave the interpreter free."""
-
-    def load() -> None:
-        try:
-            for name in modules:
-                with suppress(Exception):  # it fails again where it is needed
-                    importlib.import_module(name)
-        finally:
-            _importing.release()
-
-    if _claimed.is_set() and _importing.acquire(blocking=False):
-        threading.Thread(target=load, name="neura-imports").start()
-
-
 def in_parallel(works: Sequence[Callable[[], Result]], cores: int, progress: Progress) -> list[Result]:
     """Their results. Threads would not speed Python code up, so under Linux forked copies help.
 
@@ -68,7 +52,12 @@ def in_parallel(works: Sequence[Callable[[], Result]], cores: int, progress: Pro
     helped = works[1:cores] if _claimed.is_set() and sys.platform == "linux" else ()
     with ExitStack() as stack:
         pipes = {}
-        with _importing, suppress(OSError):  # a copy would wait for ever for a module that is half loaded
+        if helped:
+            from threadpoolctl import threadpool_limits
+
+            # With a pool of its own in each copy, small products of matrices take three times as long.
+            stack.enter_context(threadpool_limits(1, "blas"))
+        with suppress(OSError):
             for number, work in enumerate(helped, 1):
                 pipes[number] = stack.enter_context(_copy_doing(work))
         start = time.monotonic()

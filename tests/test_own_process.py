@@ -7,6 +7,7 @@ import time
 
 import psutil
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from neura_desktop import own_process
 from neura_desktop.errors import Cancelled, NeuraError
@@ -37,6 +38,14 @@ def test_nothing_is_forked_in_a_process_that_is_not_neura_s():
 
 def test_each_spare_core_gets_a_copy(claimed):
     assert [pid == HERE for pid in in_parallel([os.getpid] * 3, 2, SILENT)] == [True, False, True]
+
+
+def test_copies_do_not_each_spread_their_matrices_over_the_cores(claimed):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        assert in_parallel([threads] * 2, 2, SILENT) == [{1}, {1}] and threads() == {2}
 
 
 @pytest.mark.parametrize("mishap", [lambda: os.kill(os.getpid(), signal.SIGKILL), lambda: time.sleep(60)])

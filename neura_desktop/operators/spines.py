@@ -25,7 +25,6 @@ from neura_desktop.operators.parameters import (
 from neura_desktop.operators.puncta import ChannelChoice, FindPuncta, as_before, of_puncta, puncta_settings
 from neura_desktop.operators.skeletons.for_spines import tracing_for_spines
 from neura_desktop.operators.workspace import Workspace
-from neura_desktop.own_process import import_meanwhile
 from neura_desktop.progress import Progress
 from neura_desktop.spines.records.classes import ClassRules
 
@@ -34,8 +33,6 @@ if TYPE_CHECKING:
 
 _SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip", ".svg")
 _OLD_BYTES_PER_VOXEL = 16
-_NEEDED_AFTER_THE_NETWORK = ("scipy.signal", "neura_desktop.reports.spine_files", "openpyxl")
-"""A second of imports. The first is scikit-image's, for outlines."""
 
 
 class Spines(Operator):
@@ -186,11 +183,12 @@ class Spines(Operator):
 
     def memory_needed(self, workspace: Workspace) -> int:
         from neura_desktop.spines.network.segmenter import memory_needed
-        from neura_desktop.spines.shaft_tracing import memory_for_the_soma
 
         volume = workspace.require_volume()
         volume.require_calibration("measuring spines")
         if self.whole_cell or self.soma:
+            from neura_desktop.spines.shaft_tracing import memory_for_the_soma
+
             return memory_needed(volume) + memory_for_the_soma(volume)
         return memory_needed(volume) + (self.method != "network") * _OLD_BYTES_PER_VOXEL * volume.size
 
@@ -199,7 +197,6 @@ class Spines(Operator):
         from neura_desktop.spines.puncta.finding import with_puncta
         from neura_desktop.spines.records.settings import DetectionSettings
 
-        import_meanwhile(*_NEEDED_AFTER_THE_NETWORK)
         volume = workspace.require_volume()
         rules = ClassRules(self.neck_ratio, self.mushroom_head, self.thin_ratio, self.filopodium_length)
         settings = DetectionSettings(

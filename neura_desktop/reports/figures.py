@@ -10,11 +10,16 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from neura_desktop.files import atomic_path
 from neura_desktop.reports.fonts import with_fallbacks
@@ -30,6 +35,25 @@ ON_IMAGE = [withStroke(linewidth=1.6, foreground="black")]
 
 _GAMMA = 0.6
 _SAMPLED_PIXELS = 1 << 18
+
+
+class Labels(Artist):
+    """Many short texts of plain letters in one style. As `Text`, each would be laid out twice."""
+
+    def __init__(self, texts: Sequence[str], starts: ArrayLike, size: float, colour: str) -> None:
+        """`starts` (n, x y) are the left ends of their baselines, in the units of what it is added to."""
+        super().__init__()
+        self.texts, self._starts, self._colour = texts, np.reshape(starts, (-1, 2)), colour
+        self._font = FontProperties(size=size)
+        self.set_zorder(Text.zorder)
+
+    def draw(self, renderer: RendererBase) -> None:
+        pen, height = renderer.new_gc(), renderer.get_canvas_width_height()[1]
+        pen.set_foreground(self._colour)
+        places = self.get_transform().transform(self._starts).tolist()
+        for text, (x, y) in zip(self.texts, places, strict=True):
+            renderer.draw_text(pen, x, height - y if renderer.flipy() else y, text, self._font, 0)
+        pen.restore()
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from neura_desktop.reports import figures, puncta, spine_profiles
-from neura_desktop.reports.pdf import MARGIN, SOFT, WIDTH, PdfWriter, save_pages
+from neura_desktop.reports.pdf import SOFT, WIDTH, PdfWriter, save_pages
 from neura_desktop.reports.spine_methods import methods
 from neura_desktop.reports.spine_views import (
     CHANCE_CAPTION,
@@ -32,6 +32,8 @@ _TALLEST_OVERVIEW = 6.4
 _COLUMNS = 8
 _TILE, _CELL_WIDTH, _CELL_HEIGHT = 80, 86, 100
 """In pixels of the gallery's mosaic."""
+_DIGIT = np.array([0.636, 0.729])
+"""Its width and height, as shares of the font's size."""
 _CENTRE_LINE_COLOUR = "#ff4d4d"
 
 
@@ -95,8 +97,9 @@ def _overview(pages: PdfWriter, views: SpineViews) -> None:
     lines = [spine.course[:, :2] for spine in spines]
     _draw_lines(axes, lines, [colour_of(spine) for spine in spines], 0.7)
     size = 72 * views.letter_size * width / views.field[0]
-    for spine, (x, y) in zip(spines, views.label_places, strict=True):
-        axes.text(x, y, str(spine.id), color="white", size=size, ha="center", va="center")
+    numbers = [str(spine.id) for spine in spines]
+    extents = np.reshape([(len(number), -1) for number in numbers], (-1, 2)) * _DIGIT * views.letter_size
+    axes.add_artist(figures.Labels(numbers, views.label_places - extents / 2, size, "white"))
     for number, (x, y) in enumerate(views.dendrite_places, 1):
         axes.text(
             x, y, f"D{number}", color=SHAFT_COLOUR, size=7, weight="bold", path_effects=figures.ON_IMAGE
@@ -144,8 +147,8 @@ def _gallery(pages: PdfWriter, tiles: list[SpinePicture]) -> None:
 def _mosaic(pages: PdfWriter, tiles: list[SpinePicture], inch: float) -> None:
     """One image and one set of lines for the page, since axes for every crop would take many seconds."""
     rows = -(-len(tiles) // _COLUMNS)
-    mosaic, top = Image.new("L", (_COLUMNS * _CELL_WIDTH, rows * _CELL_HEIGHT), "white"), pages.top
-    lines, colours = [], []
+    mosaic = Image.new("L", (_COLUMNS * _CELL_WIDTH, rows * _CELL_HEIGHT), "white")
+    lines, colours, starts = [], [], []
     for number, tile in enumerate(tiles):
         corner = np.array([number % _COLUMNS * _CELL_WIDTH, number // _COLUMNS * _CELL_HEIGHT])
         scale = _TILE / max(tile.size)
@@ -156,10 +159,11 @@ def _mosaic(pages: PdfWriter, tiles: list[SpinePicture], inch: float) -> None:
         bar = np.add(tile.size, [[-1.2, -0.2], [-0.2, -0.2]])
         lines += [corner + scale * line for line in (tile.outline, tile.centre_line, bar)]
         colours += [colour_of(tile.spine), _CENTRE_LINE_COLOUR, "white"]
-        text = f"{tile.spine.id} {tile.spine.type or ''} {caption(tile)}"
-        pages.write(text, MARGIN + corner[0] * inch, top + (corner[1] + _TILE + 9) * inch, 4.6)
+        starts.append(np.add(corner, (0, _TILE + 9)))
     axes = pages.figure.add_axes(pages.box(mosaic.height * inch - 1e-6))
     extent = (0, mosaic.width, mosaic.height, 0)
     axes.imshow(np.asarray(mosaic), cmap="gray", vmin=0, vmax=255, extent=extent, interpolation="none")
     _draw_lines(axes, lines, colours, 0.6)
+    captions = [f"{tile.spine.id} {tile.spine.type or ''} {caption(tile)}" for tile in tiles]
+    axes.add_artist(figures.Labels(captions, starts, 4.6, figures.INK))
     axes.set_axis_off()

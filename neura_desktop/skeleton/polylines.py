@@ -45,6 +45,19 @@ def smoothed(line: np.ndarray, sigma: float) -> np.ndarray:
     return ndimage.gaussian_filter1d(padded, sigma, axis=0)[margin:-margin]
 
 
+def simplified(line: np.ndarray, tolerance: float) -> np.ndarray:
+    """The fewer points of Douglas and Peucker. scikit-image's version takes most of a second to import."""
+    is_kept, spans = np.isin(np.arange(len(line)), (0, len(line) - 1)), [(0, len(line) - 1)]
+    for first, last in spans:
+        chord, offsets = line[last] - line[first], line[first + 1 : last] - line[first]
+        shares = np.clip(offsets @ chord / (chord @ chord or 1), 0, 1)
+        distances = np.linalg.norm(offsets - shares[:, None] * chord, axis=1)
+        if distances.max(initial=0) > tolerance:
+            is_kept[farthest := first + 1 + int(distances.argmax())] = True
+            spans += [(first, farthest), (farthest, last)]
+    return line[is_kept]
+
+
 def cross_axes(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Two unit vectors across the line at each point, carried along it without twisting."""
     tangents = np.gradient(line, axis=0)

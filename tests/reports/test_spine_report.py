@@ -71,7 +71,7 @@ def test_the_page_is_one_file_and_names_stay_text(folder):
 
 def test_the_printed_pages_caption_every_spine():
     pages = report_pages(SpineViews(drawn.analysis(), drawn.volume()))
-    texts = [text.get_text() for page in pages for text in page.texts]
+    texts = [text for page in pages for labels in page.findobj(figures.Labels) for text in labels.texts]
     assert sum(bool(re.match(r"\d +\(?1\.\d\d µm", text)) for text in texts) == 3
 
 

@@ -50,7 +50,7 @@ class _Raster:
 
     def outline(self, mask: np.ndarray) -> np.ndarray:
         """Of all its pieces, each tied to the rest by the shortest way."""
-        from skimage.measure import approximate_polygon, find_contours
+        from skimage.measure import find_contours
 
         while (pieces := ndimage.label(mask))[1] > 1:
             first, others = (self.points(np.argwhere(part)) for part in (pieces[0] == 1, pieces[0] > 1))
@@ -58,7 +58,7 @@ class _Raster:
             mask = mask | self.stroke(np.array([others[gaps.argmin()], first[rows[gaps.argmin()]]]), _BRIDGE)
         smooth = ndimage.gaussian_filter(ndimage.binary_fill_holes(mask).astype(float), 0.8)
         contour = max(find_contours(smooth, min(0.5, smooth.max() / 2), fully_connected="high"), key=len)
-        return self.points(approximate_polygon(contour, 0.25)).round(4)
+        return self.points(polylines.simplified(contour, 0.25)).round(4)
 
 
 @dataclass(frozen=True, eq=False)
