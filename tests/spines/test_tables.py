@@ -11,6 +11,7 @@ from neura_desktop.notices import Notice, notices_in
 from neura_desktop.spines.records.imaging import Optics
 from neura_desktop.spines.records.measured import Edits
 from neura_desktop.spines.segments import segments_of
+from neura_desktop.spines.tables.cautions import ranked
 from neura_desktop.spines.tables.profiles import lines_of, profile_table
 from neura_desktop.spines.tables.quality import quality
 from tests.spines import paper
@@ -237,6 +238,22 @@ def test_the_grade_follows_the_completeness(missed, grade):
 def test_with_few_finds_the_completeness_is_that_of_usual_spines():
     start = paper.expecting(graded(), [1] * 5, 0, curves=np.tile([0.05, 2, 0.8], (202, 1)))
     assert quality(start).completeness == pytest.approx(0.4)  # the curve is symmetric about the usual size
+
+
+@pytest.mark.parametrize(
+    ("step", "depth", "codes"),
+    [
+        (0.75, 0.5, {"z_step_skips"}),
+        (0.5, 0.42, set()),
+        (1.5, 0.6, {"coarse_z_step"}),
+        (0.2, 1.7, {"z_step_too_fine"}),
+        (0.2, 1.0, set()),
+        (0.5, 1.7, set()),
+    ],
+)
+def test_a_z_step_that_does_not_suit_the_depth_of_focus_is_named(step, depth, codes):
+    analysis = paper.analysis().replace(steps=(step, 0.1, 0.1), optics=Optics(0.1, depth / 2.3548))
+    assert {each.code for part in ranked(analysis) for each in part if "z_step" in each.code} == codes
 
 
 def test_profiles():

@@ -10,6 +10,7 @@ import numpy as np
 from neura_desktop.notices import Notice, own_words, worst_first
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.estimates.totals import why_not_estimated
+from neura_desktop.spines.network.interface import ImageKind
 from neura_desktop.spines.puncta.tables import about_the_puncta
 from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA
 from neura_desktop.spines.records.measured import MeasuredSpines
@@ -60,6 +61,10 @@ MOST_WARNINGS = 3
 
 _COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
+_MOST_STEP_PER_FWHM = 1.3
+"""With z steps of more than so many axial FWHM, a shaft falls between slices and loses a fifth or more."""
+_DEEPEST_FINE_FWHM = 1.4
+"""In µm along z. Under a longer blur, the network for fine z steps overrates the volumes by about half."""
 _NOTABLE_SHARE, _SLIGHTEST_EFFECT = 0.05, 0.04
 """The share of dendrite or spines that is worth a word, and the effect that is worth a warning."""
 _STEEPEST_SLOPE = 2.0
@@ -179,6 +184,31 @@ def _about_the_voxels(analysis: MeasuredSpines) -> Iterator[Notice]:
             severity=0.35 * step,
             step=step,
             coarsest=_COARSEST_STEP,
+        )
+    elif not analysis.is_plane and analysis.reading.weights and len(analysis.dendrites):
+        yield from _about_the_depth_of_focus(step, FWHM_PER_SIGMA * analysis.optics.axial)
+
+
+def _about_the_depth_of_focus(step: float, depth: float) -> Iterator[Notice]:
+    if step > _MOST_STEP_PER_FWHM * depth:
+        yield Notice(
+            "z_step_skips",
+            "The z step of {step:.3g} µm is wider than the depth of focus, about {depth:.1f} µm. Spines are "
+            "missed between the slices, and the shafts' volumes come out a fifth or more too small.",
+            "Record with steps of at most half that depth.",
+            severity=0.35,
+            step=step,
+            depth=depth,
+        )
+    elif ImageKind.of(step, False) is ImageKind.FINE and depth > _DEEPEST_FINE_FWHM:
+        yield Notice(
+            "z_step_too_fine",
+            "With z steps of {step:.3g} µm under a blur of {depth:.1f} µm along z, the spines' volumes come "
+            "out up to half too large.",
+            "Shrink the stack along z to steps of 0.5 µm or more (the operator scale), and analyse that.",
+            severity=0.5,
+            step=step,
+            depth=depth,
         )
 
 
