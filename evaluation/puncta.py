@@ -168,7 +168,7 @@ def scores(total):
         ratio("right spine", "of counted spines"),
         ratio("right shaft", "of the shaft"),
         *(ratio(name, "stacks") for name in ("share", "true share", "chance", "shift error")),
-        *(f"{total[name]} of {total['stacks']}" for name in ("shifted", "called faint")),
+        *(f"{total[name]:d} of {total['stacks']}" for name in ("shifted", "called faint")),
     )
 
 

@@ -58,6 +58,7 @@ OF_DENDRITES = {
     },
     "end where a dendrite fades": {"detection.dendrites.without_faint_stretches": all_of},
     "ask less of a spiny fibre": {"detection.axons._SPINY_DENSITY": math.inf},
+    "ask less of a steep fibre": {"detection.axons._STEEP": math.inf},
     "ask more of a scrap": {"detection.axons._SCRAP_RATIO": math.inf},
     "drop short bare trees": {"detection.axons._MOST_OF_FIELD": 0},
     "keep those at the border": {"detection.axons._BORDER": -math.inf},

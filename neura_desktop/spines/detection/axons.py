@@ -26,6 +26,8 @@ _SCRAP_RATIO, _SCRAP_SPINES = 4, 4
 """A tree so many times shorter than the longest, with fewer spines than this, is a scrap."""
 _MOST_OF_FIELD = 0.6
 """Of its longer side. A tree that spans this is no speck, even if a black frame keeps it from the border."""
+_STEEP = 0.9
+"""The sine of a fibre's angle to the image plane. Along z, the model 1.1.0 is never sure of a dendrite."""
 _BARE, _BRANCHING, _FAINTEST = 0.5, 0.15, 0.07
 """Of the main dendrites' intensity: what a fibre needs without spines, as a side branch, and at all."""
 _FADED, _STEADY_NODES = 0.7, 6
@@ -105,7 +107,9 @@ def _judged(
         if is_spiny:
             branch.is_kept = share > _LEAST_SHARE and branch.intensity > _FAINTEST
         else:
-            branch.is_kept = share > _SURE_SHARE and branch.intensity > _BARE and is_whole[rows[0]]
+            is_steep = abs(np.diff(fibres.points[rows[[0, -1]], 2])[0]) > _STEEP * length
+            is_likely = share > (_LEAST_SHARE if is_steep else _SURE_SHARE)
+            branch.is_kept = is_likely and branch.intensity > _BARE and is_whole[rows[0]]
         if tree_lengths[rows[0]] < scrap_length and spines[rows].sum() < _SCRAP_SPINES:
             branch.is_kept &= share > _SCRAP_SHARE and branch.intensity > _SCRAP_INTENSITY
         branches.append(branch)

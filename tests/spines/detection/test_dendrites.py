@@ -54,6 +54,11 @@ def test_bare_dendrites_have_their_true_length_and_no_spines(field, tubes, true_
     assert len(found.heads) == 0
 
 
+def test_the_model_of_release_1_1_still_finds_a_dendrite_along_z():
+    found = detect(picture((6, 6, 14), [([(3, 3, -1), (3, 3, 15)], 0.45)]), model="1.1.0")
+    assert length(found) == pytest.approx(14, rel=0.03)
+
+
 def test_spines_do_not_pull_the_centre_line_or_swell_the_radius():
     dendrites = detect(spiny(HEADS)).dendrites
     assert np.abs(dendrites.points[:, 1:] - (5, 3)).max() < 0.12
