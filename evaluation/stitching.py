@@ -238,12 +238,16 @@ def scaling():
     """The command, on 16-bit tiles of 30 x 1024 x 1024 without positions. Memory includes mapped files."""
     table("tiles", "largest error (voxels)", "CPU s", "for each tile", "peak memory (MB)")
     rng, days = np.random.default_rng(0), [Specimen(name) for name in RR30A]
-    # Each day, turned and mirrored, is another piece of one large specimen.
-    pieces = [np.rot90(day.light[:30], turns, (1, 2)) for turns in range(4) for day in days]
+    # The days show one dendrite, so no two pieces of the large specimen may lie the same way at one size.
+    lights = [day.light[:30] for day in days]
+    lights[2:] = [ndimage.zoom(each[:, :768, :768], (1, 4 / 3, 4 / 3), order=1) for each in lights[2:]]
+    pieces = [
+        np.rot90(light, turns, (1, 2))[:, :, :: 1 - 2 * (number % 2)]
+        for number, light in enumerate(lights)
+        for turns in range(4)
+    ]
     large = days[0]
-    large.light = np.block(
-        [[pieces[5 * line + n][:, :, :: 1 - 2 * line] for n in range(5)] for line in range(2)]
-    )
+    large.light = np.block([pieces[:10:2], pieces[1:10:2]])
     with tempfile.TemporaryDirectory() as folder:
         corners, paths = (
             np.array([(0, 100 + 870 * line, 100 + 870 * n) for n in range(5) for line in range(2)]),
@@ -253,7 +257,7 @@ def scaling():
             tile = large.recorded(np.s_[:, y : y + 1024, x : x + 1024], rng.uniform(0.7, 1.3), rng)
             paths.append(Path(folder, f"tile{number}.tif"))
             neura.write(tile.with_data(np.asarray(tile).astype(np.uint16) * 16), paths[-1])
-        del days, pieces, large
+        del days, lights, pieces, large
         for count in (2, 4, 6, 10):
             output = Path(folder, "cell.ome.tif")
             command = [
