@@ -285,7 +285,9 @@ def evaluate_detection(pool, model):
 def evaluate_measures(pool, model):
     """Median errors in percent."""
     medians = defaultdict(dict)
-    for name, paths in real_shapes().items():
+    sets = real_shapes()
+    sets["em"] += sorted(DATA.glob("em/*_rolled.tif"))  # turned by 90° about the shaft
+    for name, paths in sets.items():
         stacks = pool.map(partial(errors_of_measures, model=model), paths, 1)
         for rule, measures in stacks[0].items():
             for measure in measures:
