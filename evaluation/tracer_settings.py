@@ -29,7 +29,7 @@ _NUMBERS = {
     ),
     "fibres.centrelines": "_COST_POWER _OFF_CREST_PENALTY _FADING",
     "fibres.bridging": "_AHEAD_BONUS _CABLE_PER_GAP",
-    "fibres.vetting": "_LONGEST_GAP _GAP_SHARE_OF_SPACING _BEYOND_DOUBT _DEVIATIONS",
+    "fibres.vetting": "_LONGEST_GAP _GAP_SHARE_OF_SPACING",
 }
 NUMBERS = [f"{module}:{name}" for module, names in _NUMBERS.items() for name in names.split()]
 
@@ -44,17 +44,15 @@ RULES = {
     "smooth thin fibres less": ("cells.pipeline:sharper", _unchanged),
     "smooth grainy fibres": ("fibres.foreground:_MOST_GRAIN", math.inf),
     "end where a fibre fades": ("fibres.centrelines:_FADING", 0.0),
-    "drop faint ends": ("fibres.vetting:without_noise", _unchanged),
     "bridge gaps": ("cells.pipeline:bridge_gaps", _unchanged),
     "bridge rows of beads": ("fibres.bridging:_STRAIGHT", 2.0),
     "cut rungs along z": ("fibres.vetting:without_crossings", _unchanged),
     "close loops at touches": ("cells.network:_UNBROKEN", math.inf),
     "cut off passing fibres": ("cells.sorting:cut_off_strangers", _unchanged),
-    "fill nuclei": ("cells.bodies:_LARGEST_NUCLEUS", 0.0),
     "take small bodies for somata": ("cells.choosing:_SMALL_SOMA_SHARE", math.inf),
     "allow a second soma on one arbor": ("cells.choosing:_RIVAL", (math.inf, math.inf)),
     "tell tufts from somata": ("cells.choosing:_LARGEST_TUFT", 0.0),
-    "pass over bare somata": ("cells.pipeline:_BARE_SOMA_SHARE", 0.0),
+    "pass over bare somata": ("cells.pipeline:_BARE_SOMA_SHARE", 1e-9),  # 0 would leave no tree
     "drop weak twigs": ("cells.trimming:without_weak_twigs", _unchanged),
     "drop spines": ("cells.trimming:without_spines", _unchanged),
 }

@@ -14,8 +14,6 @@ _OUTLINE = (0.33, 0.72)
 """Shares of the peak intensity between which a body's outline is sought."""
 _LEAST_RADII, _LEAST_RADIUS = 1.8, 1.0
 """In radii of a typical fibre, and in µm."""
-_LARGEST_NUCLEUS = 10.0
-"""Its radius in µm."""
 _NUCLEUS_GLOW = 0.25
 """Of the outline's level. Between fibres that happen to form a ring, it is darker."""
 _MIDDLE, _FLANK, _LONGEST_MIDDLE = 0.8, 0.55, 4.0
@@ -59,7 +57,7 @@ def find_bodies(found: Foreground) -> list[Soma]:
 
 def _outlined_at(projection: np.ndarray, level: float, least: float, found: Foreground) -> list[Soma]:
     steps = found.steps[1:]
-    solid = _with_nuclei(projection, level, found)
+    solid = _without_pinholes(projection, level, found)
     side = max(int(np.sqrt(2) * least / steps.max()), 1)
     parts, _ = ndimage.label(ndimage.minimum_filter(solid, side))
     bodies = []
@@ -91,21 +89,14 @@ def _outlined_at(projection: np.ndarray, level: float, least: float, found: Fore
     return bodies
 
 
-def _with_nuclei(projection: np.ndarray, level: float, found: Foreground) -> np.ndarray:
-    """What is above the level, and the round, glowing holes in it."""
+def _without_pinholes(projection: np.ndarray, level: float, found: Foreground) -> np.ndarray:
+    """What is above the level, and the small holes in it that nearly reach that."""
     solid = projection >= level
     holes, _ = ndimage.label(~solid)
     areas = np.bincount(holes.ravel())
     glows = np.bincount(holes.ravel(), projection.ravel()) / areas.clip(1)
     radii = np.sqrt(areas * found.steps[1:].prod() / np.pi)
-    is_nucleus = (radii < _LARGEST_NUCLEUS) & (glows > _NUCLEUS_GLOW * level)
-    is_nucleus &= radii > max(2.5 * found.radius, 2.0)
-    for number, box in enumerate(ndimage.find_objects(holes), 1):
-        if is_nucleus[number]:
-            longest = max(each.stop - each.start for each in box)
-            is_nucleus[number] = areas[number] > 0.5 * longest**2
-    is_nucleus |= (glows > 0.9 * level) & (radii < found.radius)
-    return solid | is_nucleus[holes]
+    return solid | ((glows > 0.9 * level) & (radii < found.radius))[holes]
 
 
 def _part_at(mask: np.ndarray, place: tuple[np.intp, ...]) -> np.ndarray:

@@ -107,12 +107,11 @@ def trace_cells(
         found, strength=without_glow(found.strength, _GLOW_WIDTH * found.radius / found.steps[2], _GLOW_SHARE)
     )
     first = given or next(iter(bodies), None)
-    forest = _centre_lines(
+    pieces = _centre_lines(
         fibres, level, threshold is not None, shortest, first, progress.part(0.3, 0.8, "Following the fibres")
     )
     progress.advance(0.8, "Sorting the fibres into cells")
-    max_gap = vetting.safe_gap(forest, found) if max_gap is None else max_gap
-    pieces = vetting.without_noise(forest, fibres)
+    max_gap = vetting.safe_gap(pieces, found) if max_gap is None else max_gap
     forest = vetting.without_crossings(bridge_gaps(pieces, max_gap, beads=True), found)
     cable = np.bincount(forest.root_of, forest.edge_lengths)
     may_be_noise = threshold is None and vetting.is_faint(found)
