@@ -38,7 +38,7 @@ _CONTRAST, _CONVINCING = (3.0, 0.05), (7.0, 0.3)
 """What a crest must stand above its sides, and the brightness at which it counts in full."""
 
 # In radii of a typical fibre.
-_TWIGS_IN_PLANES, _TWIGS_IN_STACKS = (0.3, 0.5), (1.2, 1.0)
+_TWIGS_IN_PLANES, _TWIGS_IN_STACKS = (0.3, 0.5), (1.2, 1.4)
 """The shortest twig, and the price of a branch. In a stack, the blur along z gives more false ones."""
 _SHORTEST_PIECE = 4.0
 """In fibre radii. A shorter piece is a speck, and has no direction to join by."""
@@ -49,7 +49,7 @@ _GLOW_WIDTH, _BORDER, _SMOOTHING = 8.0, 3.0, 0.8
 
 _GLOW_SHARE = 0.7
 """The rest stays, so that thick trunks and somata hold their fibres together."""
-_WORKING_RADIUS, _NODE_SPACING = 3.0, 1.5
+_WORKING_RADIUS, _NODE_SPACING = 4.2, 1.5
 """In pixels."""
 _THICKEST_TYPICAL = 1.6
 """A radius in µm. More than this is measured only where bodies outnumber the fibres."""
