@@ -6,6 +6,7 @@ defaults scores the tracer as it is, and estimate says from that how long run wi
 is kept in the cache, so a run that was stopped goes on where it was. A change of the tracer's code starts
 afresh. The search starts from the present defaults, which were chosen with some of these cells in view, so
 even the figures of a source that was left out may be a little too good.
+A run takes about 1.5 hours of one core.
 """
 
 import argparse

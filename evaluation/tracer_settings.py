@@ -56,7 +56,11 @@ RULES = {
     "drop weak twigs": ("cells.trimming:without_weak_twigs", _unchanged),
     "drop spines": ("cells.trimming:without_spines", _unchanged),
 }
-"""What is replaced, and by what, to switch each off."""
+"""What is replaced, and by what, to switch each off.
+
+Some gain on one source alone, or have no case among these cells, and stay for what they do elsewhere: less
+smoothing for stacks at every other pixel, more for those of few photons, and the rest in tests/skeleton.
+"""
 CHANGES = [*((name, factor) for name in NUMBERS for factor in FACTORS), *((name, 0) for name in RULES)]
 
 
