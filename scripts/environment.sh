@@ -36,6 +36,8 @@ prepare_environment() {
     fi
     local install=("$environment/bin/python" -m pip install --quiet --disable-pip-version-check --prefer-binary
         --editable "$root${extras:+[$extras]}")
+    # Compiling every module takes most of the time, and the tests import few of them.
+    [ "$extras" = dev ] && install+=(--no-compile)
     if ! "${install[@]}" --constraint "$root/constraints.txt" >&2; then
         echo "The tested versions are not available for this system; trying the newest that are." >&2
         "${install[@]}" >&2

@@ -12,7 +12,8 @@ from neura_desktop.spines.records.imaging import Optics
 from neura_desktop.spines.records.measured import Edits
 from neura_desktop.spines.segments import segments_of
 from neura_desktop.spines.tables.cautions import ranked
-from neura_desktop.spines.tables.profiles import lines_of, profile_table
+from neura_desktop.spines.tables.columns import ComparedColumn, spine_columns
+from neura_desktop.spines.tables.profiles import about_the_places, lines_of, profile_table
 from neura_desktop.spines.tables.quality import quality
 from tests.spines import paper
 
@@ -256,6 +257,11 @@ def test_a_z_step_that_does_not_suit_the_depth_of_focus_is_named(step, depth, co
     assert {each.code for part in ranked(analysis) for each in part if "z_step" in each.code} == codes
 
 
+def test_of_the_compared_columns_only_volumes_are_tested_as_ratios():
+    skewed = {each.name for each in spine_columns(1) if isinstance(each, ComparedColumn) and each.is_skewed}
+    assert skewed == {"volume_um3", "fluorescence_volume_um3"}
+
+
 def test_profiles():
     cell = paper.in_a_cell(paper.analysis())
     assert cell.table().column("path_distance_um") == pytest.approx([12.1, 15.1, 23.1, 36.1, None])
@@ -296,3 +302,29 @@ def test_a_line_leaves_out_bins_with_too_little_behind_them():
     assert line.positions.tolist() == [15, 25, 35]
     assert line.values == pytest.approx([0.2, 0.1, np.nan], nan_ok=True)
     assert lines_of(table, "order", "spines_per_um")[0].positions.tolist() == [1, 2]
+
+
+def test_the_quality_is_that_of_the_segments_alone():
+    chosen = paper.with_segments(graded(contrast=20.0, up_to=7), (1, 3, 6, ""))
+    assert (quality(chosen).contrast_to_noise, quality(graded(contrast=20.0, up_to=7)).contrast_to_noise) == (
+        20,
+        40,
+    )
+    assert quality(paper.with_shafts(paper.analysis(), contrast=None)) is None
+
+
+def test_a_segment_across_a_fork_has_the_order_at_its_middle():
+    cell = paper.in_a_cell(paper.analysis())
+    orders = [
+        paper.with_segments(cell, (1, *ends, "")).table("segments").column("branch_order")
+        for ends in ((3, 14), (10, 20))
+    ]
+    assert orders == [[1], [2]]
+
+
+def test_dendrite_that_the_tracing_does_not_reach_is_warned_of_only_if_it_counts():
+    def shares(analysis):
+        return [each.values["share"] for each in about_the_places(analysis) if "share" in each.values]
+
+    cell = paper.in_a_cell(paper.analysis())
+    assert shares(cell) == pytest.approx([0.4]) and not shares(paper.with_segments(cell, (1, 3, 9, "")))

@@ -282,3 +282,30 @@ def test_prisms_layouts_of_unpaired_groups():
     labelled = [row | {"label": "basal"} for row in rows] + [{"file": "s1", "label": "apical", "density": 9}]
     by_label = layouts.grouped_table(labelled, design, DENSITY, ["apical", "basal"])
     assert by_label.rows == (("apical", None, 9, *[None] * 6), ("basal", 1, 2, 3, None, 4, None, 5, 6))
+
+
+def test_groups_that_differ_but_do_not_vary_within_are_not_tested():
+    (effect,) = compare(rows_with(TWO_GROUPS, [1.0] * 5 + [2.0] * 4), TWO_GROUPS, [DENSITY]).effects
+    assert effect.p is None and "vary" in effect.note
+
+
+def test_a_single_primary_test_needs_no_adjusted_sample_size():
+    rows = rows_with(TWO_GROUPS, CONTROL + TREATED)
+    for row in sample_size_table(compare(rows, TWO_GROUPS, [DENSITY]), rows).rows:
+        assert row[-2:] == (0.05, row[-4])
+
+
+@pytest.mark.parametrize(
+    ("units", "labels", "primary"),
+    [(2, ("apical", "basal"), 3), (1, ("apical", "basal"), 1), (3, ("apical",), 1)],
+)
+def test_the_label_is_a_factor_from_two_labels_and_two_units(units, labels, primary):
+    design = design_of("group animal", crossed("a b", units=units))
+    labelled = [row | {"label": label} for seed, label in enumerate(labels) for row in rows_of(design, seed)]
+    terms = compare(rows_of(design), design, [DENSITY], labelled).terms
+    assert sum(term.family == PRIMARY for term in terms) == primary
+
+
+def test_the_tidy_table_has_neither_missing_values_nor_stacks_without_a_group():
+    rows = [*rows_with(TWO_GROUPS, [None, *CONTROL[1:], *TREATED]), {"file": "other", "density": 1.0}]
+    assert layouts.tidy_table(rows, TWO_GROUPS, [DENSITY]).column("value") == CONTROL[1:] + TREATED

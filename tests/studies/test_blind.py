@@ -127,3 +127,9 @@ def test_notes_and_time_points_lose_their_names_and_unchanged_results_keep_their
     named._workspace = named.workspace.replace(spines=None, tracks=None)
     later = blind._mirror()
     assert later.volume is shown.volume and later.spines is None
+
+
+def test_the_history_shows_aliases_and_spines_need_no_tracing(named):
+    named._workspace = named.workspace.replace(spines=paper.analysis().replace(notes=(NOTE,)))
+    blind = BlindController(named, "Stack 3")
+    assert "knockout" not in repr(blind.workspace.spines.notes) + blind.script()

@@ -9,7 +9,7 @@ from neura_desktop.operators.workspace import Workspace
 from neura_desktop.statistics.design import read_design
 from neura_desktop.studies import series_groups, spine_groups
 from neura_desktop.studies.kinds import SPINES
-from neura_desktop.studies.kinds.spines import CountedDendrite
+from neura_desktop.studies.kinds.spines import PUNCTA_MEASURES, CountedDendrite
 from neura_desktop.studies.saved import Saved
 from neura_desktop.table import Table
 from tests.spines import paper
@@ -267,3 +267,27 @@ def test_the_same_biology_gives_the_same_at_other_schedules(schedules, day, lost
     primary = ["turnover", "survival"] if lost_share else ["survival", "loss_rate_per_day"]
     assert [each.name for each in seen.measures if each.is_primary] == primary
     assert seen.own_tables(design)["animal_times"].column("time_min")[-1] == 8 * 1440
+
+
+def test_a_stack_without_dendrite_or_estimates_adds_nothing():
+    has(SPINES.measured(CountedDendrite([{"length_um": 0.0}], [])), stacks=0, spines_per_um=None)
+    shafts = [
+        {"length_um": 10, "estimated_spines_per_um": 2.0, "completeness": 0.5},
+        {"length_um": 10, "estimated_spines_per_um": 0.0, "completeness": 1.0},
+    ]
+    has(SPINES.measured(CountedDendrite(shafts, [])), completeness=0.5, completeness_weight=20)
+
+
+def test_of_the_puncta_only_the_intensity_is_tested_as_a_ratio_and_chance_on_the_shaft_not_at_all():
+    assert [each.name for each in PUNCTA_MEASURES if each.is_skewed] == ["mean_punctum_intensity"]
+    assert [each.name for each in PUNCTA_MEASURES if not each.is_compared] == ["chance_shaft_puncta_per_um"]
+
+
+def test_the_stacks_whose_puncta_were_sought_unlike_most_are_named():
+    def sought(reach):
+        return saved(
+            paper.analysis(), puncta={"reach_um": reach, "threshold": 4.5, "parameters": {"diameter": 0.3}}
+        )
+
+    (notice,) = SPINES.notices({"a": sought(0.4), "odd": sought(0.12), "c": sought(0.4)})
+    assert notice.code == "puncta_differently" and notice.startswith("odd")

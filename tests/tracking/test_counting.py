@@ -236,3 +236,11 @@ def test_certainty_is_logistic_in_the_less_sure_end_and_in_the_head(monkeypatch)
     ]
     column = found.table().column("change_certainty")
     assert [column[n] for n in (10, 1, 15, 5)] == pytest.approx([each.certainty for each in listed], abs=1e-4)
+
+
+def test_faint_grey_values_keep_their_digits():
+    start = history()
+    faint = track(1, 3.1, "pppp", intensities=np.full((4, 1, 3), 1.234e-6))
+    row = SpineHistory(start.timelapse.replace(tracks=(faint,)), paper.analysis(())).table().records()[0]
+    names = "head_intensity_ch0", "shaft_intensity_ch0", "head_to_shaft_ch0"
+    assert [row[name] for name in names] == pytest.approx([1.234e-6] * 3, rel=1e-3)
