@@ -21,6 +21,23 @@ def private_log(tmp_path_factory):
     os.environ["NEURA_LOG"] = str(tmp_path_factory.mktemp("log") / "neura.log")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def stacks_in_turn():
+    """Starting a process takes several times as long as measuring a tiny stack."""
+    from neura_desktop.control import side_by_side
+
+    usual = side_by_side.process_count
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(side_by_side, "process_count", lambda *_: 1)
+        yield usual
+
+
+@pytest.fixture
+def in_processes(stacks_in_turn, monkeypatch):
+    """A study's stacks run side by side, as they do for users."""
+    monkeypatch.setattr("neura_desktop.control.side_by_side.process_count", stacks_in_turn)
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public images and labels, which is not part of the project."""

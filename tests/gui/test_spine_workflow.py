@@ -152,7 +152,7 @@ def test_the_report_is_printed(detected, tmp_path):
     assert b"/Subtype /Image" in (tmp_path / "paper.pdf").read_bytes()
 
 
-def test_a_folder_is_run_as_a_batch_and_a_bad_file_is_named(user, stacks, tmp_path):
+def test_a_folder_is_run_as_a_batch_and_a_bad_file_is_named(user, stacks, tmp_path, in_processes):
     folder = tmp_path / "day 1"
     folder.mkdir()
     (folder / "good.tif").write_bytes((stacks / "dendrite.tif").read_bytes())

@@ -9,6 +9,7 @@ from neura_desktop import Volume, run_study, write
 from neura_desktop import open_study as study_at
 from neura_desktop.gui.dialogs.batch import BatchDialog
 from neura_desktop.gui.window import MainWindow
+from neura_desktop.reports import spine_files
 from neura_desktop.spines.network.inference import Network
 from neura_desktop.studies.stack_folder import StackFolder
 from tests.cli.running import neura
@@ -52,7 +53,7 @@ def opened_reports(monkeypatch):
 
 
 @pytest.fixture
-def study(tmp_path):
+def study(tmp_path, without_pictures):
     write_images(tmp_path, NAMES[2:4])
     run_study([tmp_path / "images"], tmp_path / "study", groups=tmp_path / "groups.csv")
     return tmp_path / "study"
@@ -68,7 +69,10 @@ def delete_a_spine(user):
     user.press("D", settle=False)
 
 
-def test_a_blind_study_from_the_folder_to_the_comparison_and_its_replay(user, tmp_path, opened_reports):
+def test_a_blind_study_from_the_folder_to_the_comparison_and_its_replay(
+    user, tmp_path, opened_reports, monkeypatch
+):
+    monkeypatch.setitem(spine_files._WRITERS, "report.pdf", lambda _, path: path.touch())
     write_images(tmp_path, NAMES)
     window, out = user.window, tmp_path / "study"
     user.click(window.welcome.study)
@@ -152,7 +156,7 @@ def test_an_edit_on_its_way_is_saved_before_the_next_stack_comes(user, study):
     assert rows(study / "stacks.csv")[0]["blind"] == "false"
 
 
-def test_a_pause_prepares_corrections_and_the_next_stack(without_pictures, user, study, monkeypatch):
+def test_a_pause_prepares_corrections_and_the_next_stack(user, study, monkeypatch):
     open_study(user, study, "With names")
     wait_until(lambda: user.window.study.lookahead.is_done)
     spine, loaded, load = user.workspace.spines.spines[0], [], StackFolder.load

@@ -97,7 +97,7 @@ def test_a_review_with_corrections_exports_what_its_script_replays(followed, tmp
     assert len(rows(folder / "tracks.csv")) == 33
 
 
-def test_a_blind_decision_in_a_study_of_series_reaches_its_tables(user, days, tmp_path):
+def test_a_blind_decision_in_a_study_of_series_reaches_its_tables(user, days, tmp_path, in_processes):
     assert neura("timelapse", days[0].parent, "--each", "-o", tmp_path / "study").code == 0
     with user.answering(tmp_path / "study", "Blind"):
         user.choose("Open a study")

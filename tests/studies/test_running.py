@@ -32,7 +32,7 @@ def tables(folder):
 
 
 def test_processes_and_dask_workers_give_the_serial_tables_though_a_worker_is_killed(
-    images, tmp_path, monkeypatch
+    images, tmp_path, monkeypatch, in_processes, without_pictures
 ):
     distributed = pytest.importorskip("distributed")
     run_study([images], tmp_path / "serial", settings=ALONE)
@@ -124,7 +124,7 @@ def test_a_microscopes_reference_pictures_are_no_stacks(public_data, tmp_path):
     assert len(stacks) == 1 and "References" not in stacks[0].name
 
 
-def test_a_folder_of_neurons_is_traced(tmp_path):
+def test_a_folder_of_neurons_is_traced(tmp_path, in_processes):
     for name in "ab":
         write(neuron(), tmp_path / "in" / f"{name}.tif")
     assert neura("trace", tmp_path / "in", "-o", tmp_path / "out").code == 0

@@ -119,7 +119,7 @@ def test_mistakes_get_one_message_and_write_nothing(days, tmp_path, arguments, m
     assert not (tmp_path / "out").exists()
 
 
-def test_a_study_compares_groups_of_series_however_they_are_named(tmp_path):
+def test_a_study_compares_groups_of_series_however_they_are_named(tmp_path, with_figures_only):
     sheet = ["file,group,animal,series,day"]
     for animal, lost in enumerate((0, 1, 3, 4)):
         group = "control" if lost < 2 else "trained"
