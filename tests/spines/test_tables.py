@@ -11,6 +11,7 @@ from neura_desktop.notices import Notice, notices_in
 from neura_desktop.spines.records.imaging import Optics
 from neura_desktop.spines.records.measured import Edits
 from neura_desktop.spines.segments import segments_of
+from neura_desktop.spines.tables import profiles
 from neura_desktop.spines.tables.cautions import ranked
 from neura_desktop.spines.tables.columns import ComparedColumn, spine_columns
 from neura_desktop.spines.tables.profiles import about_the_places, lines_of, profile_table
@@ -328,3 +329,14 @@ def test_dendrite_that_the_tracing_does_not_reach_is_warned_of_only_if_it_counts
 
     cell = paper.in_a_cell(paper.analysis())
     assert shares(cell) == pytest.approx([0.4]) and not shares(paper.with_segments(cell, (1, 3, 9, "")))
+
+
+def test_a_dendrites_estimate_and_its_reason_for_hiding_are_those_of_its_own_edges():
+    first, second = paper.expecting(paper.analysis(), [1] * 5, 0.5).table("dendrites").records()
+    has(first, estimated_spines_per_um=3 / 22 + 0.5)
+    assert (first["hidden_because"], second["hidden_because"] or "") == ("out of focus", "")
+
+
+def test_a_density_needs_length_behind_it_and_a_mean_spines(monkeypatch):
+    monkeypatch.setitem(profiles.LEAST_WEIGHTS, "spines", 7)
+    assert [profiles.least_weight(each) for each in ("spines_per_um", "mean_spine_length_um")] == [3, 7]

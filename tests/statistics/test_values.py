@@ -12,6 +12,7 @@ from neura_desktop.statistics.comparison import BY_LABEL, FOLLOW_UP, PRIMARY, co
 from neura_desktop.statistics.curves import distribution
 from neura_desktop.statistics.measures import Curve, Response
 from neura_desktop.statistics.sample_sizes import sample_size_table, units_needed
+from neura_desktop.statistics.samples import sample_of
 from tests.statistics.sheets import DENSITY, LENGTH, VOLUME, crossed, design_of, rows_of
 
 CONTROL, TREATED = [0.9, 1.0, 0.7, 1.1, 0.8], [1.3, 1.1, 1.6, 1.4]
@@ -309,3 +310,34 @@ def test_the_label_is_a_factor_from_two_labels_and_two_units(units, labels, prim
 def test_the_tidy_table_has_neither_missing_values_nor_stacks_without_a_group():
     rows = [*rows_with(TWO_GROUPS, [None, *CONTROL[1:], *TREATED]), {"file": "other", "density": 1.0}]
     assert layouts.tidy_table(rows, TWO_GROUPS, [DENSITY]).column("value") == CONTROL[1:] + TREATED
+
+
+def test_curves_that_move_as_a_whole_have_fewer_dimensions():
+    curves = np.random.default_rng(1).normal(size=(9, 4)) + 2 * np.random.default_rng(2).normal(size=(9, 1))
+    test = curve_findings(TWO_GROUPS, curves).curve_terms[0].test
+    expected = anova_type(np.split(curves, [5]), np.array([[1, -1]]))
+    assert (test.f, test.df_num, test.df_den) == pytest.approx(expected) and test.df_num < 2
+
+
+@pytest.mark.parametrize(("pairs", "is_unpaired"), [(1, True), (2, False), (3, False)])
+def test_pairs_count_from_two_on(pairs, is_unpaired):
+    sheet = [*(f"before m{n}" for n in range(4)), *(f"after m{n + 4 - pairs}" for n in range(4))]
+    design = design_of("treatment mouse", sheet, paired=["treatment"])
+    (effect,) = compare(rows_of(design), design, [DENSITY]).effects
+    assert ("too few pairs" in effect.note) == is_unpaired
+
+
+def test_every_measure_is_tested_by_label():
+    design = design_of("group animal", crossed("a b"))
+    labelled = [row | {"label": label} for seed, label in enumerate("xy") for row in rows_of(design, seed)]
+    found = compare(rows_of(design), design, [DENSITY, VOLUME, LENGTH], labelled)
+    assert [term.measure for term in found.terms] == np.repeat(["density", "volume", "length"], 3).tolist()
+
+
+def test_a_stack_without_weight_is_no_animal_and_only_the_confounded_factor_is_marked():
+    rows = [row | {"n": int(n > 0)} for n, row in enumerate(rows_with(TWO_GROUPS, CONTROL + TREATED))]
+    assert sample_of(rows, TWO_GROUPS, Response("density", "n")).values.tolist() == CONTROL[1:] + TREATED
+    sheet = [f"{row} {row.split()[1]}1" for row in crossed("a b", "x y")]
+    design = design_of("genotype treatment animal batch", sheet)
+    notes = [term.note for term in compare(rows_of(design), design, [DENSITY]).terms]
+    assert notes == ["", "confounded with batch", "confounded with batch"]

@@ -10,9 +10,11 @@ from scipy import stats
 from neura_desktop import Volume, write
 from neura_desktop.notices import notices_in
 from neura_desktop.reports import spine_files, study
+from neura_desktop.studies import combining, comparing, matching
 from neura_desktop.studies.combining import combine, is_combined, joined
 from neura_desktop.studies.review import exclude
 from neura_desktop.studies.roster import Roster
+from neura_desktop.studies.verdicts import Verdicts
 from neura_desktop.table import Table
 from tests.cli.test_spines import rows
 from tests.spines import paper
@@ -126,6 +128,33 @@ def test_two_factors_get_a_grouped_layout_and_files_that_no_longer_agree_are_rem
     (out / "mine.csv").touch()
     run((), "file,group,animal\ns1,wt,1\ns2,wt,2\n")
     assert not (out / "prism_grouped.xlsx").exists() and (out / "mine.csv").exists()
+
+
+def test_groups_are_checked_for_their_recordings_and_stacks_for_their_settings(run, monkeypatch):
+    checked = []
+    monkeypatch.setattr(comparing, "verdicts_on", lambda *_: checked.append("verdicts") or Verdicts())
+    monkeypatch.setattr(matching, "measure_matched", lambda *_: checked.append("matched"))
+    out, _ = run(range(1, 3), "")
+    assert not checked and not (out / "animals.csv").exists()
+    run(range(3, 7))
+    assert checked == ["matched", "verdicts"] and {
+        row["group"] for row in rows(out / "group_quality.csv")
+    } == {"wt", "ko"}
+    assert openpyxl.load_workbook(out / "study.xlsx").sheetnames[0] == "Stacks"
+    monkeypatch.setattr(combining, "alike", lambda results: [list(results)[:1], list(results)[1:]])
+    (out / "animals.csv").unlink()
+    combine(Roster.read(out))
+    assert not json.loads((out / "study.json").read_text("utf-8"))["measured_alike"]
+
+
+def test_tables_whose_writing_was_cut_short_are_not_taken_for_current(run, monkeypatch):
+    out, _ = run()
+    roster = Roster.read(out)
+    (out / "animals.csv").unlink()
+    monkeypatch.setattr(combining, "_remove_outdated", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        combine(roster)
+    assert (out / "animals.csv").exists() and not is_combined(roster)
 
 
 def test_tables_with_different_columns_are_joined_by_name():

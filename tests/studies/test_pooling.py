@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from neura_desktop.io.tables import write_table
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.statistics.design import read_design
 from neura_desktop.studies import series_groups, spine_groups
@@ -264,6 +265,7 @@ def test_the_same_biology_gives_the_same_at_other_schedules(schedules, day, lost
                 [value] * 4, abs=0.003
             )
     assert [notice.code for notice in seen.notices] == notices
+    assert all("at 48 h " in each for each in seen.notices if each.code == "survival_interpolated")
     primary = ["turnover", "survival"] if lost_share else ["survival", "loss_rate_per_day"]
     assert [each.name for each in seen.measures if each.is_primary] == primary
     assert seen.own_tables(design)["animal_times"].column("time_min")[-1] == 8 * 1440
@@ -291,3 +293,28 @@ def test_the_stacks_whose_puncta_were_sought_unlike_most_are_named():
 
     (notice,) = SPINES.notices({"a": sought(0.4), "odd": sought(0.12), "c": sought(0.4)})
     assert notice.code == "puncta_differently" and notice.startswith("odd")
+
+
+def test_the_pooled_density_leaves_out_hidden_spines_and_hidden_length():
+    stacks = Table(("dendrite_length_um", "hidden_length_um"), ((50, 8),))
+    headlines = SPINES.headlines({"stacks": stacks, "spines": paper.analysis().table()})
+    assert [value for _, value in headlines] == pytest.approx([5, 50, 4 / 42])
+
+
+def test_only_the_assigned_puncta_of_the_stacks_that_have_any_are_joined(tmp_path):
+    own = saved(paper.analysis())
+    for name, table in own.tables.items():
+        write_table(table, tmp_path / f"{name}.csv")
+    assert "puncta" not in {*SPINES.read_tables(tmp_path, own.summary), *SPINES.parts({"a": own})}
+    names = SPINES.columns("puncta", {})
+    records = [
+        dict.fromkeys(names) | {"punctum_id": n, "site": s} for n, s in enumerate(("unassigned", "shaft"))
+    ]
+    write_table(Table.from_records(names, records), tmp_path / "puncta.csv")
+    marked = replace(own, tables=SPINES.read_tables(tmp_path, own.summary | {"puncta": {"puncta_count": 1}}))
+    joined = SPINES.parts({"a": own, "b": marked})["puncta"]
+    assert {name: table.column("punctum_id") for name, table in joined.items()} == {"b": [1]}
+    assert [SPINES.columns(name, {"a": own})[0] for name in ("spines", "segments")] == [
+        "spine_id",
+        "segment_id",
+    ]
