@@ -195,6 +195,11 @@ def test_the_end_of_the_recorded_tiles_hides_as_the_images_border_does(ends, exp
     assert hidden_on_the_second(y=19.98, z=4.98, reading=reading) == expected
 
 
+def test_tiles_that_end_one_voxel_short_of_the_image_hide_a_voxel_more():
+    reading = replace(paper.analysis().reading, recorded=((0, 0, 0, 21, 300, 401),))
+    assert hidden_on_the_second(y=29.09, reading=reading) == (20, EDGE)
+
+
 def graded(lateral=0.3, axial=0.8, contrast=40.0, saturated=False, up_to=99.0, **changes):
     """With these values up to that x on the first dendrite, or by default everywhere."""
     start = paper.analysis()

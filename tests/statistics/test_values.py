@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from neura_desktop.statistics import effect_sizes, layouts, tables
+from neura_desktop.statistics import effect_sizes, layouts, mixed, tables
 from neura_desktop.statistics.comparison import BY_LABEL, FOLLOW_UP, PRIMARY, compare
 from neura_desktop.statistics.curves import distribution
 from neura_desktop.statistics.measures import Curve, Response
@@ -227,6 +227,7 @@ def test_a_profile_has_values_only_where_a_unit_has_enough_dendrite():
         pytest.approx(row)
         for row in [("1", 5, 1.5), ("1", 15, 10 / 3), ("2", 5, 5), ("3", 5, 7), ("3", 15, 8), ("4", 5, 10)]
     ]
+    assert (units.columns[2:], groups.columns[:2]) == (("x", "d"), ("x", "group"))
     assert groups.rows[0] == pytest.approx((5, "a", 2, *described([1.5, 5])))
     assert groups.rows[3] == (15, "b", 1, 8, None, None, None)
     (term,) = compare([], design, [], curves=[curve]).curve_terms
@@ -341,3 +342,48 @@ def test_a_stack_without_weight_is_no_animal_and_only_the_confounded_factor_is_m
     design = design_of("genotype treatment animal batch", sheet)
     notes = [term.note for term in compare(rows_of(design), design, [DENSITY]).terms]
     assert notes == ["", "confounded with batch", "confounded with batch"]
+
+
+@pytest.mark.parametrize("unit", [1e-24, 1, 1e24])
+def test_the_unit_changes_no_p_and_rounding_is_never_variation(unit):
+    def p_values(values, curves):
+        (effect,) = compare(rows_with(TWO_GROUPS, unit * values), TWO_GROUPS, [DENSITY]).effects
+        return effect.p, curve_findings(TWO_GROUPS, unit * curves).curve_terms[0].p
+
+    curves = np.random.default_rng(3).normal(5, 1, (9, 4))
+    expected = anova_type(np.split(curves, [5]), np.array([[1, -1]]))
+    assert p_values(np.array(CONTROL + TREATED), curves) == pytest.approx(
+        (stats.ttest_ind(CONTROL, TREATED, equal_var=False).pvalue, stats.f.sf(*expected))
+    )
+    rounded = np.repeat([1, 2], [5, 4]) + 1e-14 * np.arange(9)
+    assert p_values(rounded, np.outer(rounded, np.arange(1, 5))) == (None, None)
+
+
+def test_a_p_too_small_to_be_stored_stays_the_smallest():
+    design = design_of("group animal", crossed("a b", units=60))
+    values = np.repeat([1, 2], 60) + 1e-7 * np.sin(np.arange(120))
+    (effect,) = compare(rows_with(design, values), design, [DENSITY]).effects
+    assert (effect.p, effect.p_adjusted) == (0, 0)
+
+
+@pytest.mark.parametrize(("freedoms", "expected"), [((1.5, 10), 2), ((4, 6), 14 / 3), ((5, 5), 5)])
+def test_the_freedom_of_a_mixed_f_test_follows_fai_and_cornelius(freedoms, expected):
+    variances = np.array([1.0, 4])
+    slopes = np.diag(variances * np.sqrt(2 / np.array(freedoms)))[None]
+    fit = mixed.Fit(np.array([3.0, 2]), np.diag(variances), np.ones(1), slopes, np.eye(1))
+    assert fit.f_test(np.eye(2)) == pytest.approx(((9 + 1) / 2, expected))
+
+
+def test_two_animals_are_enough_for_a_variance_of_their_own():
+    design = design_of("group animal", ["a 1", "a 2", *crossed("b", units=3, stacks=2)])
+    (effect,) = compare(rows_with(design, [1, 2, 3, 3.2, 5, 5.2, 8, 8.2]), design, [DENSITY]).effects
+    peer = stats.ttest_ind([3.1, 5.1, 8.1], [1, 2], equal_var=False)
+    assert (effect.test.df_den, effect.p) == pytest.approx((peer.df, peer.pvalue))
+
+
+def test_groups_that_are_not_crossed_are_marked_if_one_of_their_columns_follows_the_batches():
+    sheet = [f"{own} {own[0]}{own[2]}{n} {own[0]}1" for own in ("a x", "a y", "b x") for n in range(3)]
+    design = design_of("genotype treatment animal batch", sheet, factors=["genotype", "treatment"])
+    assert [term.note for term in compare(rows_of(design), design, [DENSITY]).terms] == [
+        "confounded with batch"
+    ]

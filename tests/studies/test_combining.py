@@ -94,6 +94,7 @@ def test_from_stacks_to_animals_groups_and_tests(run):
     }
     assert {"Animals", "Notes"} <= {*openpyxl.load_workbook(out / "study.xlsx").sheetnames} - {"Notices"}
 
+    assert "2 groups, 4 animals, 1 to 2 stacks each" in " ".join(map(str, reports[-1].blocks))
     headlines = dict(reports[-1].headlines)
     assert list(headlines.values()) == pytest.approx([6, 6, 4, 21, 120, 21 / 120])
     summary = json.loads((out / "study.json").read_text("utf-8"))

@@ -214,6 +214,8 @@ def test_groups_that_differ_in_clarity_are_named(other, codes):
         for name, share in zip("abcd", (0.0, 0.2, other, other), strict=True)
     ]
     assert [notice.code for notice in series_groups.about_clarity(rows, design_for("abcd"))] == codes
+    three = series_groups.about_clarity(rows, design_for("abcd", "abcc"))
+    assert f"(0% to {max(other, 0.2):.0%})" in three[0]
 
 
 def losing(days, count):
@@ -272,7 +274,12 @@ def test_the_same_biology_gives_the_same_at_other_schedules(schedules, day, lost
 
 
 def test_a_stack_without_dendrite_or_estimates_adds_nothing():
-    has(SPINES.measured(CountedDendrite([{"length_um": 0.0}], [])), stacks=0, spines_per_um=None)
+    has(
+        SPINES.measured(CountedDendrite([{"length_um": 0.0}], [])),
+        stacks=0,
+        hidden_length_um=0,
+        spines_per_um=None,
+    )
     shafts = [
         {"length_um": 10, "estimated_spines_per_um": 2.0, "completeness": 0.5},
         {"length_um": 10, "estimated_spines_per_um": 0.0, "completeness": 1.0},

@@ -244,3 +244,8 @@ def test_faint_grey_values_keep_their_digits():
     row = SpineHistory(start.timelapse.replace(tracks=(faint,)), paper.analysis(())).table().records()[0]
     names = "head_intensity_ch0", "shaft_intensity_ch0", "head_to_shaft_ch0"
     assert [row[name] for name in names] == pytest.approx([1.234e-6] * 3, rel=1e-3)
+
+
+def test_a_head_that_the_network_did_not_see_is_not_infinitely_doubtful():
+    unseen = track(1, 3.1, "paaa", confidences=np.full(4, np.nan))
+    assert changes.signs_of_change(unseen, [0, 1]) == pytest.approx(np.log([np.e, 3, 1 / 199]))
