@@ -237,10 +237,10 @@ def spines():
 def scaling():
     """The command, on 16-bit tiles of 30 x 1024 x 1024 without positions. Memory includes mapped files."""
     table("tiles", "largest error (voxels)", "CPU s", "for each tile", "peak memory (MB)")
-    rng, days = np.random.default_rng(0), [Specimen(name) for name in RR30A]
+    rng, days = np.random.default_rng(0), [Specimen(name) for name in RR30A[:3]]
     # The days show one dendrite, so no two pieces of the large specimen may lie the same way at one size.
     lights = [day.light[:30] for day in days]
-    lights[2:] = [ndimage.zoom(each[:, :768, :768], (1, 4 / 3, 4 / 3), order=1) for each in lights[2:]]
+    lights[2] = ndimage.zoom(lights[2][:, :768, :768], (1, 4 / 3, 4 / 3), order=1)
     pieces = [
         np.rot90(light, turns, (1, 2))[:, :, :: 1 - 2 * (number % 2)]
         for number, light in enumerate(lights)

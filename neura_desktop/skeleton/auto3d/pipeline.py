@@ -9,6 +9,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import refine
+from neura_desktop.skeleton.auto3d.noise import without_noise
 from neura_desktop.skeleton.fibres import twigs, vetting
 from neura_desktop.skeleton.fibres.blemishes import without_hot_pixels, without_padding
 from neura_desktop.skeleton.fibres.bridging import bridge_gaps
@@ -90,7 +91,7 @@ def trace_neuron(
     )
     progress.advance(0.85, "Bridging gaps")
     max_gap = vetting.safe_gap(forest, found) if max_gap is None else max_gap
-    forest = vetting.without_noise(forest.replace(points=forest.points + found.origin), found)
+    forest = without_noise(forest.replace(points=forest.points + found.origin), found)
     forest = vetting.without_crossings(bridge_gaps(forest, max_gap, beads=True), found)
     may_be_noise = threshold is None and vetting.is_faint(found)
     least = _SHORTEST_FAINT_FIBRE if may_be_noise else _SHORTEST_FIBRE

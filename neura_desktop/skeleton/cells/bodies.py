@@ -14,8 +14,8 @@ _OUTLINE = (0.33, 0.72)
 """Shares of the peak intensity between which a body's outline is sought."""
 _LEAST_RADII, _LEAST_RADIUS = 1.8, 1.0
 """In radii of a typical fibre, and in µm."""
-_NUCLEUS_GLOW = 0.25
-"""Of the outline's level. Between fibres that happen to form a ring, it is darker."""
+_DARKEST_INSIDE = 0.25
+"""Of the outline's level. A nucleus still glows so much; between fibres that form a ring, it is darker."""
 _MIDDLE, _FLANK, _LONGEST_MIDDLE = 0.8, 0.55, 4.0
 """In the body's radius. What stays nearly that thick for longer is a trunk."""
 _MOST_BALLS, _MOST_CANDIDATES = 200, 2000
@@ -116,7 +116,7 @@ def _is_solid(found: Foreground, z: float, pixels: np.ndarray, level: float, rad
     height = np.sum(found.strength[:, *pixels.T].mean(axis=1) > level) * found.steps[0]
     return bool(
         height < 4 * _TALLEST * radius
-        and np.percentile(found.strength[round(z), *pixels.T], 15) > _NUCLEUS_GLOW * level
+        and np.percentile(found.strength[round(z), *pixels.T], 15) > _DARKEST_INSIDE * level
     )
 
 

@@ -18,14 +18,8 @@ from neura_desktop.skeleton.result import Skeleton
 NO_FIBRE = "No fibre was found in this image. Check the channel, or lower the threshold."
 _LONGEST_GAP, _GAP_SHARE_OF_SPACING = 6.0, 0.2
 """In radii of a typical fibre, and of the distance between pieces."""
-_BEYOND_DOUBT = 0.35
-"""As a share of a typical fibre's brightness."""
 _SIDE_DISTANCES = np.array([2.5, 3.5, 4.5])
 """In radii of a typical fibre."""
-_DEVIATIONS = 3.0
-"""Of the ground beside it, by which a piece must stand out not to be texture."""
-_DEVIATION_PER_MEDIAN_RESIDUAL = 1.4826
-"""For a normal law."""
 _NOTABLY_BRIDGED, _NOTABLY_SATURATED = 0.05, 0.15
 """Shares of the length from which gaps and saturation are reported."""
 _HIDES_TWIGS = 0.4
@@ -55,16 +49,6 @@ def safe_gap(forest: Skeleton, found: Foreground) -> float:
     sides = [size * step for size, step in zip(found.strength.shape, found.steps, strict=True) if size > 1]
     spacing = (math.prod(sides) / max(len(forest.roots), 1)) ** (1 / max(len(sides), 1))
     return float(min(_LONGEST_GAP * found.radius, _GAP_SHARE_OF_SPACING * spacing))
-
-
-def without_noise(forest: Skeleton, found: Foreground) -> Skeleton:
-    """Without the faint end branches that do not stand out from the ground on both their sides.
-
-    The ground's own roughness is the measure, since the noise is greater where the image glows.
-    """
-    while len(forest) and (doubtful := _doubtful(forest, found)).any():
-        forest = forest.subset(~doubtful)
-    return forest
 
 
 def without_crossings(forest: Skeleton, found: Foreground) -> Skeleton:
@@ -107,7 +91,10 @@ def image_notes(tree: Skeleton, found: Foreground) -> list[Notice]:
             )
         )
     values = found.strength[tuple(found.voxel(tree.points).T)]
-    flat = _beside(tree, found, np.maximum(tree.radii, found.radius)).min(axis=2).max(axis=0) > _FLAT * values
+    flat = (
+        strength_beside(tree, found, np.maximum(tree.radii, found.radius)).min(axis=2).max(axis=0)
+        > _FLAT * values
+    )
     share = np.average(flat & (values > 0) & (tree.types[tree.parents] != SOMA), weights=tree.edge_lengths)
     if share > _NOTABLY_FLAT:
         notes.append(
@@ -205,25 +192,10 @@ def mask_notes(mask: np.ndarray) -> list[Notice]:
     ]
 
 
-def _beside(forest: Skeleton, found: Foreground, radii: np.ndarray | float) -> np.ndarray:
+def strength_beside(forest: Skeleton, found: Foreground, radii: np.ndarray | float) -> np.ndarray:
     """The strength next to the fibres, as (2 sides, nodes, distances)."""
     across = across_fibres(forest) * np.reshape(radii, (-1, 1))
     offsets = np.multiply.outer([1, -1], across[:, None] * _SIDE_DISTANCES[:, None])
     return np.asarray(
         found.strength[tuple(np.moveaxis(found.voxel(forest.points[:, None] + offsets), -1, 0))]
     )
-
-
-def _doubtful(forest: Skeleton, found: Foreground) -> np.ndarray:
-    beside = _beside(forest, found, found.radius)
-    values = found.strength[tuple(found.voxel(forest.points).T)]
-    degrees, doubtful = walks.degrees(forest), np.zeros(len(forest), dtype=bool)
-    for rows in [*branch_rows(forest), *np.flatnonzero(degrees == 0)[:, None]]:
-        own = rows[degrees[rows] <= 2]
-        if degrees[rows[[0, -1]]].min() > 1 or values[own].mean() >= _BEYOND_DOUBT * found.brightness:
-            continue
-        sides = beside[:, own].reshape(2, -1)
-        grounds = np.median(sides, axis=1, keepdims=True)
-        roughness = _DEVIATION_PER_MEDIAN_RESIDUAL * np.median(np.abs(sides - grounds))
-        doubtful[own] = values[own].mean() - grounds.max() < _DEVIATIONS * max(roughness, found.noise)
-    return doubtful
