@@ -30,6 +30,11 @@ from neura_desktop.spines.records.classes import ClassRules
 
 if TYPE_CHECKING:
     from neura_desktop.reports.spine_views import SpineViews
+    from neura_desktop.skeleton.result import Skeleton
+    from neura_desktop.spines.network.segmenters import Segmenters
+    from neura_desktop.spines.records.settings import DetectionSettings
+    from neura_desktop.spines.result import SpineAnalysis
+    from neura_desktop.volume import Volume
 
 _SAVED_AS = (".csv", ".xlsx", ".html", ".pdf", ".tif", ".zip", ".svg")
 _OLD_BYTES_PER_VOXEL = 16
@@ -193,7 +198,6 @@ class Spines(Operator):
         return memory_needed(volume) + (self.method != "network") * _OLD_BYTES_PER_VOXEL * volume.size
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
-        from neura_desktop.spines.pipeline import analyse
         from neura_desktop.spines.puncta.finding import with_puncta
         from neura_desktop.spines.records.settings import DetectionSettings
 
@@ -218,14 +222,7 @@ class Spines(Operator):
         channel = marker.channel if marker else None
         progress = context.progress.part(0, 0.85 if marker else 1)
         dendrites, progress = tracing_for_spines(self, workspace, context, settings, channel, progress)
-        if self.method == "network":
-            analysis = analyse(volume, settings, dendrites, previous, progress, context.segmenters, channel)
-        else:
-            from neura_desktop.compat.spines import analyse_as_release_1
-
-            analysis = analyse_as_release_1(
-                volume, settings, dendrites, previous, progress, context.segmenters
-            )
+        analysis = analysed(volume, settings, dendrites, previous, progress, context.segmenters, channel)
         if marker:
             earlier = previous.puncta if previous and previous.fits(volume) else None
             analysis = with_puncta(analysis, volume, marker, earlier, context.progress.part(0.85, 1))
@@ -291,6 +288,25 @@ class SaveSpines(Operator):
 
         write_file(spine_views(workspace, context.applied_operators()), self.path)
         return workspace
+
+
+def analysed(
+    volume: Volume,
+    settings: DetectionSettings,
+    dendrites: Skeleton | None,
+    previous: SpineAnalysis | None,
+    progress: Progress,
+    segmenters: Segmenters,
+    marker: int | None = None,
+) -> SpineAnalysis:
+    """By the method that the settings name."""
+    if settings.method == "network":
+        from neura_desktop.spines.pipeline import analyse
+
+        return analyse(volume, settings, dendrites, previous, progress, segmenters, marker)
+    from neura_desktop.compat.spines import analyse_as_release_1
+
+    return analyse_as_release_1(volume, settings, dendrites, previous, progress, segmenters)
 
 
 def spine_views(workspace: Workspace, applied: list[Operator], step: float | None = None) -> SpineViews:

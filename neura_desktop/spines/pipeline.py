@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -64,17 +65,9 @@ def analyse(
     If the volume's channel is open, the one that fills the cell is chosen, and is never the `marker`'s.
     """
     settings, segmenters = settings or DetectionSettings(), segmenters or Segmenters()
-    return analysed_by(
-        _by_network,
-        volume,
-        settings,
-        dendrites,
-        previous,
-        progress,
-        segmenters,
-        volume.channel_is_open,
-        marker,
-    ).replace(given_tracing=dendrites)
+    chooser = partial(filling_channel, settings, segmenters, marker) if volume.channel_is_open else None
+    found = analysed_by(_by_network, volume, settings, dendrites, previous, progress, segmenters, chooser)
+    return found.replace(given_tracing=dendrites)
 
 
 def analysed_by(
@@ -85,8 +78,7 @@ def analysed_by(
     previous: SpineAnalysis | None,
     progress: Progress,
     segmenters: Segmenters,
-    chooses_channel: bool = False,
-    marker: int | None = None,
+    choose_channel: Callable[[Volume, Progress], int] | None = None,
 ) -> SpineAnalysis:
     """What every method needs before it, such as a steady image, and after it: the earlier corrections."""
     require_fine_voxels(volume)
@@ -103,17 +95,16 @@ def analysed_by(
     if dendrites is not None:
         dendrites = checked(dendrites, volume)
         require_measurable(dendrites)
-    decoded = volume if chooses_channel else segmenters.decoded(volume, progress)
+    decoded = volume if choose_channel else segmenters.decoded(volume, progress)
     motion, about_motion = motion_in(decoded, settings, progress.part(0, 0.02, "Looking for motion"))
     original, volume = volume, without_motion(volume, motion)
     channel, notes = None, (*volume.notes, *about_motion)
-    if chooses_channel:
-        choosing = progress.part(0.02, 0.4, "Choosing the channel")
-        channel = filling_channel(volume, settings, choosing, segmenters, marker)
+    if choose_channel:
+        channel = choose_channel(volume, progress.part(0.02, 0.4, "Choosing the channel"))
         notes = tuple(without(notes, "channel_not_chosen"))
         progress = progress.part(0.4, 1)
     image = volume if channel is None else volume.in_channel(channel)
-    voxels = None if chooses_channel else without_motion(decoded, motion).data
+    voxels = None if choose_channel else without_motion(decoded, motion).data
     segmenter = segmenters.of(image, settings, progress.part(0.02, 0.05, "Reading the grey levels"), voxels)
     del decoded, voxels  # if it has moved, the segmenter has a copy of its own
     if planes_are_alike(image.with_data(segmenter.image.original)):

@@ -43,7 +43,7 @@ def tracing_for_spines(
         require_inside(soma, volume)
     if volume.channel_is_open and (whole_cell or soma is not None):
         choosing = progress.part(0, _TRACING_SHARE, "Choosing the channel")
-        volume = volume.in_channel(filling_channel(volume, settings, choosing, context.segmenters, marker))
+        volume = volume.in_channel(filling_channel(settings, context.segmenters, marker, volume, choosing))
     if settings.use_skeleton or path:
         source = workspace if settings.use_skeleton else LoadSwc(path=path).run(workspace, context)
         tracing = source.require_skeleton()

@@ -15,11 +15,11 @@ _CLEARLY = 1.1
 
 
 def filling_channel(
-    volume: Volume,
     settings: DetectionSettings,
-    progress: Progress,
     segmenters: Segmenters,
-    marker: int | None = None,
+    marker: int | None,
+    volume: Volume,
+    progress: Progress,
 ) -> int:
     """The one in which the network is surest of the most shaft and spines. It is never the `marker`'s."""
     candidates = [channel for channel in range(len(volume.channels)) if channel != marker]

@@ -6,10 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import ndimage
 
-from neura_desktop.compat.spines import analyse_as_release_1
+from neura_desktop.operators.spines import analysed
 from neura_desktop.progress import SILENT
 from neura_desktop.spines.network.segmenters import Segmenters
-from neura_desktop.spines.pipeline import analyse
 from neura_desktop.spines.records.settings import DetectionSettings
 from neura_desktop.volume import Volume
 
@@ -50,9 +49,7 @@ def spiny(heads, *, field=(20, 10, 6), tubes=(), balls=(), **options):
 
 
 def detect(volume, dendrites=None, progress=SILENT, **settings):
-    settings = DetectionSettings(**settings)
-    method = analyse if settings.method == "network" else analyse_as_release_1
-    analysis = method(volume, settings, dendrites, None, progress, Segmenters())
+    analysis = analysed(volume, DetectionSettings(**settings), dendrites, None, progress, Segmenters())
     return SimpleNamespace(
         analysis=analysis,
         dendrites=analysis.dendrites,
