@@ -36,6 +36,8 @@ class Recording:
     """In a voxel in the middle of the shaft."""
     ceiling: float = np.inf
     """As a share of the shaft's light."""
+    z_factor: float = 1
+    """Of the operator `scale`, applied before the analysis."""
 
 
 USUAL = {
@@ -93,8 +95,10 @@ def recorded(number, recording):
     shape = ((np.array(field.shape) - 1) * STEP // voxel).astype(int) + 1
     sampled = ndimage.affine_transform(field, voxel / STEP, output_shape=tuple(shape), order=1)
     counts = np.random.default_rng(number).poisson((sampled + BACKGROUND) * recording.photons)
-    return neura.Volume(
-        np.minimum(counts, recording.ceiling * recording.photons).astype(np.uint16), tuple(voxel)
+    clipped = np.minimum(counts, recording.ceiling * recording.photons)
+    volume = neura.Volume(clipped.astype(np.uint16), tuple(voxel))
+    return (
+        volume if recording.z_factor == 1 else neura.apply(volume, "scale", factor=(1, 1, recording.z_factor))
     )
 
 
@@ -122,6 +126,8 @@ def evaluate(name):
     for setting, values in VARIED.items():
         for value in values:
             row(setting, value, *scores(replace(USUAL[name], **{setting: value})))
+    if name == "twophoton":
+        row("z_step", "0.2, scaled to 0.6", *scores(replace(USUAL[name], z_step=0.2, z_factor=0.33)))
 
 
 if __name__ == "__main__":
