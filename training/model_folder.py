@@ -16,6 +16,7 @@ from neura_desktop.spines.network.interface import ImageKind
 from neura_desktop.spines.network.model import (
     DESCRIPTION,
     NEWEST,
+    SHIPPED,
     checksum,
     estimator_file,
     load_model,
@@ -32,7 +33,10 @@ from .recipe import NOTHING, SHARED_PHANTOMS, SHARED_RATE, SHARED_STEPS, Recipe
 
 
 def make_model(folder: Path, start: str, recipes: dict[ImageKind, Recipe], data: Path, cache: Path) -> None:
-    """Networks without a recipe are taken over from the model `start`, as are all thresholds."""
+    """Networks without a recipe are taken over from the model `start`.
+
+    So are the thresholds, except that what is made from a shipped model gets those of the newest.
+    """
     base = load_model(NEWEST if start == NOTHING else start)
     description = copy.deepcopy(base.description)
     with tempfile.TemporaryDirectory() as name:
@@ -45,6 +49,8 @@ def make_model(folder: Path, start: str, recipes: dict[ImageKind, Recipe], data:
             grafts = (
                 real_spines(data / "shapes" / "single_spines.npz", cache) if recipe.uses_public_data else None
             )
+            if base.folder.parent == SHIPPED:
+                entry["thresholds"] = load_model(NEWEST).description["networks"][kind]["thresholds"]
             if recipe.steps:
                 before = None if start == NOTHING else weight_files(base.folder, kind)[0]
                 weights = _trained(kind, recipe, before, data, own_cache, grafts)

@@ -21,6 +21,7 @@ def test_a_few_steps_give_a_folder_that_neura_loads(tmp_path):
     before = load_model("1.1.0").description["networks"]
     assert made["fine"] == before["fine"]
     assert made["coarse"]["sha256"] != before["coarse"]["sha256"]
+    assert made["coarse"]["thresholds"] == load_model().description["networks"]["coarse"]["thresholds"]
     recipe = made["coarse"]["recipe"][-1]
     assert (recipe["start"], recipe["steps"], recipe["seed"]) == ("coarse-c654092d", 2, 4)
     assert 0 < made["coarse"]["scores"]["recall"] <= 1
