@@ -16,12 +16,6 @@ def seconds(work):
     return time.perf_counter() - wall, sum(os.times()[:4]) - cpu
 
 
-def print_ratios(ours, theirs):
-    """Each is a result of `seconds`."""
-    for clock, mine, other in zip(("wall", "CPU"), ours, theirs, strict=True):
-        print(f"{clock}: {mine:.1f} s against {other:.2f} s, {mine / other:.1f} times")
-
-
 def table(*columns):
     print("\n| " + " | ".join(columns) + " |\n|" + " --- |" * len(columns))
 

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from neura_desktop.spines.agreement import Agreement, Marks, Tolerance
+from neura_desktop.spines.agreement import Agreement, ReferenceMarks, Tolerance
 
 LABELLED_BAND = (0.6, 3.0)
 """rr30a's spines were labelled only this far sideways from a traced shaft."""
@@ -27,7 +27,7 @@ def columns(records, prefix="", axes="xyz"):
 
 
 def tip_marks(labels):
-    return Marks.at(columns(labels), columns(labels, "base_", "xy"))
+    return ReferenceMarks.at(columns(labels), columns(labels, "base_", "xy"))
 
 
 def paired_with_truth(heads, true_heads, z_step):

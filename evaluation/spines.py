@@ -17,7 +17,7 @@ import neura_desktop as neura
 from evaluation.common import DATA, NO_DATA, row, table
 from evaluation.scoring import LABELLED_BAND, columns, paired_with_truth, tip_marks
 from neura_desktop.spines import tables
-from neura_desktop.spines.agreement import Agreement, Marks, Tolerance, beside, scores
+from neura_desktop.spines.agreement import Agreement, ReferenceMarks, Tolerance, beside, scores
 from neura_desktop.spines.simulation import Anatomy, Detector, Microscope, Simulation
 from training.held_out import DAYS, HELD_OUT_SEGMENTS, unlike_those_trained_on
 
@@ -165,7 +165,7 @@ def evaluate_planes():
         for path in paths:
             analysis = analysed(neura.read(path, voxel_size=pixel and (pixel,) * 3))
             true = np.reshape([(r["x_um"], r["y_um"]) for r in labelled if r["image"] == path.name], (-1, 2))
-            marks = Marks.at(np.column_stack([true.astype(float), np.zeros(len(true))]))
+            marks = ReferenceMarks.at(np.column_stack([true.astype(float), np.zeros(len(true))]))
             agreement = Agreement.of(heads_of(analysis), marks, Tolerance())
             counts.append((*agreement.counts, 1, not len(analysis.dendrites)))
         total = np.sum(counts, axis=0)

@@ -36,3 +36,13 @@ def nearest_along(line: np.ndarray, point: ArrayLike, weights: ArrayLike = 1.0) 
     row = int(np.linalg.norm(offsets - shares[:, None] * weighted, axis=1).argmin())
     lengths = np.linalg.norm(spans, axis=1)
     return float(lengths[:row].sum() + shares[row] * lengths[row])
+
+
+def projected(points: ArrayLike, is_plane: bool) -> np.ndarray:
+    """Points or weights (..., x y z), without their depth if the image is a plane."""
+    return np.multiply(points, (1, 1, 0 if is_plane else 1))
+
+
+def first_axis(is_plane: bool) -> int:
+    """Of z, y, x, the first along which an image extends."""
+    return 1 if is_plane else 0

@@ -11,7 +11,7 @@ from torch.nn import functional
 from neura_desktop.spines.estimates.totals import NINETY, spread_terms
 from neura_desktop.spines.network.calibration import Spread
 from neura_desktop.spines.network.interface import Estimate
-from neura_desktop.spines.network.perceptrons import OUTPUTS, USUAL_VOLUME, OfPeak, OfPiece, answers
+from neura_desktop.spines.network.perceptrons import OUTPUTS, USUAL_VOLUME, PeakOutput, PieceOutput, answers
 
 from .trials import Trial
 
@@ -50,10 +50,12 @@ def outcomes_of(trials: list[Trial], weights: dict[str, np.ndarray]) -> Outcomes
         counts = trial.is_true[evidence.node_pieces[evidence.head_nodes]]
         peaks = answers(weights, "peaks", evidence.peaks[counts])[fold]
         pieces = answers(weights, "pieces", evidence.pieces[trial.is_true])[fold]
-        chances, is_found = special.expit(peaks[:, OfPeak.REAL]), trial.is_found[counts]
-        unseen = np.exp(pieces[:, OfPiece.MISSED]) * evidence.lengths[trial.is_true]
-        volume = chances @ np.exp(peaks[:, OfPeak.GAIN] + evidence.heads.estimates[counts, Estimate.VOLUME])
-        volume += USUAL_VOLUME * unseen @ np.exp(pieces[:, OfPiece.MISSED_VOLUME])
+        chances, is_found = special.expit(peaks[:, PeakOutput.REAL]), trial.is_found[counts]
+        unseen = np.exp(pieces[:, PieceOutput.MISSED]) * evidence.lengths[trial.is_true]
+        volume = chances @ np.exp(
+            peaks[:, PeakOutput.GAIN] + evidence.heads.estimates[counts, Estimate.VOLUME]
+        )
+        volume += USUAL_VOLUME * unseen @ np.exp(pieces[:, PieceOutput.MISSED_VOLUME])
         count, missed = chances.sum() + unseen.sum(), chances[~is_found].sum() + unseen.sum()
         truth = trial.spine_volumes[is_own]
         rows.append(
@@ -126,16 +128,16 @@ def _piece_lessons(trials: list[Trial]) -> tuple[np.ndarray, ...]:
 
 def _peak_loss(given: Tensor, truth: Tensor) -> Tensor:
     is_real, ratios = truth.T
-    verdict = functional.softplus(given[..., OfPeak.REAL]) - is_real * given[..., OfPeak.REAL]
-    return verdict + is_real * _gamma_loss(given[..., OfPeak.GAIN], ratios.clamp(max=8))
+    verdict = functional.softplus(given[..., PeakOutput.REAL]) - is_real * given[..., PeakOutput.REAL]
+    return verdict + is_real * _gamma_loss(given[..., PeakOutput.GAIN], ratios.clamp(max=8))
 
 
 def _piece_loss(given: Tensor, truth: Tensor) -> Tensor:
     (lengths, unseen, volumes), (spines, found) = truth[:, :3].T, truth[:, 3:].chunk(2, dim=1)
-    poisson = lengths * given[..., OfPiece.MISSED].exp() - unseen * given[..., OfPiece.MISSED]
-    sizes = unseen * _gamma_loss(given[..., OfPiece.MISSED_VOLUME], volumes / unseen.clamp(min=1))
-    odds = given[..., OfPiece.STEEPNESS, None].exp() * (_BINS - given[..., OfPiece.HALF_SEEN, None])
-    chances = (given[..., OfPiece.CEILING, None].sigmoid() * odds.sigmoid()).clamp(1e-4, 1 - 1e-4)
+    poisson = lengths * given[..., PieceOutput.MISSED].exp() - unseen * given[..., PieceOutput.MISSED]
+    sizes = unseen * _gamma_loss(given[..., PieceOutput.MISSED_VOLUME], volumes / unseen.clamp(min=1))
+    odds = given[..., PieceOutput.STEEPNESS, None].exp() * (_BINS - given[..., PieceOutput.HALF_SEEN, None])
+    chances = (given[..., PieceOutput.CEILING, None].sigmoid() * odds.sigmoid()).clamp(1e-4, 1 - 1e-4)
     return (
         poisson + 0.5 * sizes - (found * chances.log() + (spines - found) * (1 - chances).log()).sum(dim=-1)
     )

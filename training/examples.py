@@ -175,7 +175,7 @@ def simulated_example(
         for layer in (Map.SHAFT, Map.DENDRITE_AXIS, Map.FIBRE_AXIS):
             blanked_around(weights[layer], nodes[~is_sharp, :3], 1.5 * sigmas[~is_sharp])
     shafts = nodes[is_dendrite & is_sharp]
-    smoothing = detector.smoothing * (not (detector.sharpening or detector.deconvolution))
+    smoothing = 0 if detector.sharpening or detector.deconvolution else detector.smoothing
     softening = (0.4 * smoothing, np.hypot(2 * smoothing, 1) if is_enlarged else smoothing)
     fwhm = np.hypot(phantom.fwhm, 2.355 * voxel[:2] * softening)
     known = fwhm[1] * sampler.rng.lognormal(0, 0.05) if sampler.chance(0.15) else None

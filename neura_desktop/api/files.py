@@ -9,6 +9,7 @@ from typing import Any
 from neura_desktop.api.running import as_workspace, reported
 from neura_desktop.control.controller import Controller
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import first_axis
 from neura_desktop.io import dispatch
 from neura_desktop.notices import SERIOUS, as_notice
 from neura_desktop.operators.workspace import Workspace
@@ -112,7 +113,7 @@ def _project(path: str | Path, options: dict[str, Any], progress: Progress) -> W
         return controller.workspace
 
 
-def _with_what_is_written(workspace: Workspace, kind: dispatch.Kind) -> Workspace:
+def _with_what_is_written(workspace: Workspace, kind: dispatch.FileKind) -> Workspace:
     """A table, a tracing or an image is made from the most advanced result, if there is none."""
     from neura_desktop.spines.shapes import LabelImage
 
@@ -127,5 +128,7 @@ def _with_what_is_written(workspace: Workspace, kind: dispatch.Kind) -> Workspac
     if spines is not None and kind == "skeleton":
         return workspace.replace(skeleton=spines.dendrites)
     if spines is not None and kind == "volume":
-        return workspace.replace(volume=Volume(LabelImage(spines), spines.steps[spines.is_plane :]))
+        return workspace.replace(
+            volume=Volume(LabelImage(spines), spines.steps[first_axis(spines.is_plane) :])
+        )
     return workspace

@@ -21,9 +21,9 @@ def apply(
     time: options.Time = None,
     scene: options.Scene = None,
     raw_shape: options.RawShape = None,
-    device: options.Device = None,
+    device: options.DeviceOption = None,
     memory: options.Memory = None,
-    cluster: options.Cluster = None,
+    cluster: options.ClusterOption = None,
     overwrite: options.Overwrite = False,
     planes_are: options.PlanesAre = None,
 ) -> None:

@@ -12,7 +12,7 @@ from neura_desktop.cli.terminal import terminal_progress
 from neura_desktop.errors import NeuraError
 
 
-class Unit(StrEnum):
+class UnitOfMarks(StrEnum):
     UM = "um"
     PIXELS = "pixels"
 
@@ -33,7 +33,7 @@ def compare(
         typer.Option(min=0.01, max=100, help="How far a head may be from its mark in the plane, in µm."),
     ] = 0.7,
     z_tolerance: Annotated[float, typer.Option(min=0, help="The same along z, if the marks have a z.")] = 2.5,
-    unit: Annotated[Unit | None, typer.Option(help="Of a table whose headings do not say.")] = None,
+    unit: Annotated[UnitOfMarks | None, typer.Option(help="Of a table whose headings do not say.")] = None,
     along: Annotated[
         Path | None,
         typer.Option(

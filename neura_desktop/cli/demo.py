@@ -23,9 +23,9 @@ def demo(
     experiment: Annotated[
         bool, typer.Option("--experiment", help="Only generate the tutorial's stacks and group sheet.")
     ] = False,
-    device: options.Device = None,
+    device: options.DeviceOption = None,
     memory: options.Memory = None,
-    cluster: options.Cluster = None,
+    cluster: options.ClusterOption = None,
 ) -> None:
     """Generate a spiny dendrite, analyse it, and print the true values beside the measured ones."""
     from neura_desktop.files import atomic_files

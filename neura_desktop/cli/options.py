@@ -51,7 +51,7 @@ PlanesAre = Annotated[
         metavar="time|z", help="What the planes are, whatever the file says.", rich_help_panel=_READING
     ),
 ]
-Device = Annotated[
+DeviceOption = Annotated[
     str | None,
     typer.Option(metavar="auto|cpu|gpu|cuda[:N,...]", help="Where to compute.", rich_help_panel=_COMPUTING),
 ]
@@ -59,7 +59,7 @@ Memory = Annotated[
     str | None,
     typer.Option(metavar="2GB", help="Memory budget; 60% of the machine's.", rich_help_panel=_COMPUTING),
 ]
-Cluster = Annotated[
+ClusterOption = Annotated[
     str | None,
     typer.Option(
         metavar="local|ADDRESS", help="Spread tiles or stacks over Dask workers.", rich_help_panel=_COMPUTING
@@ -75,7 +75,7 @@ MeasureAnew = Annotated[
         "--measure-anew", help="Measure a study's corrected stacks again too, with their corrections."
     ),
 ]
-Model = Annotated[
+ModelOption = Annotated[
     str | None,
     typer.Option(metavar="FOLDER", help="Another model of the spine network, or 1.1.0 for that release's."),
 ]

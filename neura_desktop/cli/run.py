@@ -15,9 +15,9 @@ def run(
         list[str] | None, typer.Argument(metavar="[NAME=value ...]", help="Values for the script's $NAMEs.")
     ] = None,
     check: Annotated[bool, typer.Option("--check", help="Only check the script; run nothing.")] = False,
-    device: options.Device = None,
+    device: options.DeviceOption = None,
     memory: options.Memory = None,
-    cluster: options.Cluster = None,
+    cluster: options.ClusterOption = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run a script."""

@@ -44,8 +44,8 @@ def stitch(
     voxel_size: options.VoxelSize = None,
     planes_are: options.PlanesAre = None,
     memory: options.Memory = None,
-    device: options.Device = None,
-    cluster: options.Cluster = None,
+    device: options.DeviceOption = None,
+    cluster: options.ClusterOption = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Join overlapping stacks into one, with or without stage positions."""

@@ -42,9 +42,9 @@ def update(
             "--set", metavar="NAME=VALUE", help="Another parameter for all; implies --measure-anew."
         ),
     ] = None,
-    device: options.Device = None,
+    device: options.DeviceOption = None,
     memory: options.Memory = None,
-    cluster: options.Cluster = None,
+    cluster: options.ClusterOption = None,
 ) -> None:
     """Change a study and write its tables and report again. Only measuring anew needs its images."""
     from neura_desktop.studies import locating, review, running

@@ -50,13 +50,13 @@ def timelapse(
     scene: options.Scene = None,
     planes_are: options.PlanesAre = None,
     raw_shape: options.RawShape = None,
-    device: options.Device = None,
+    device: options.DeviceOption = None,
     memory: options.Memory = None,
-    cluster: options.Cluster = None,
+    cluster: options.ClusterOption = None,
     overwrite: options.OverwriteResults = False,
     measure_anew: options.MeasureAnew = False,
     forget: options.Forget = False,
-    model: options.Model = None,
+    model: options.ModelOption = None,
 ) -> None:
     """Follow the same spines over time: gains, losses, survival and growth."""
     from neura_desktop.studies.kinds import SERIES

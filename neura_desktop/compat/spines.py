@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from neura_desktop.compat.detectors import detect
 from neura_desktop.compat.fit.fitting import fit_everything
 from neura_desktop.compat.fit.model import FittedOptics
-from neura_desktop.compat.fit.region import FitRegion, saturation_level
+from neura_desktop.compat.fit.region import FitRegion, retouch_gains, saturation_level
 from neura_desktop.compat.fit.tubes import evenly_spaced
 from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.progress import Progress
@@ -29,7 +29,7 @@ from neura_desktop.spines.network.segmenters import Segmenters
 from neura_desktop.spines.pipeline import analysed_by
 from neura_desktop.spines.recording import recording_of
 from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA
-from neura_desktop.spines.records.settings import DetectionSettings, Retouch, retouch_gains
+from neura_desktop.spines.records.settings import DetectionSettings, Retouch
 from neura_desktop.spines.records.spine import Mark
 from neura_desktop.spines.result import SpineAnalysis
 from neura_desktop.volume import Volume, numbers

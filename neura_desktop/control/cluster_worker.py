@@ -20,7 +20,7 @@ from neura_desktop.progress import Level, Progress
 from neura_desktop.volume import Box, Volume, cast
 
 if TYPE_CHECKING:
-    from neura_desktop.spines.network.segmentation import Answers
+    from neura_desktop.spines.network.segmentation import TilePrediction
     from neura_desktop.spines.network.tasks import TileTask
 
 CORES_VARIABLE = "NEURA_WORKER_CORES"
@@ -78,12 +78,12 @@ def compute_tile(job: TileJob, folder: str, number: int, core: Box, needed: Box,
 
 def answer_tiles(
     tasks: list[TileTask], settings: ComputeSettings
-) -> tuple[list[Answers], list[tuple[Level, str]]]:
+) -> tuple[list[TilePrediction], list[tuple[Level, str]]]:
     """The spine network's, on this worker's cores or its GPU; and what there was to say."""
     from neura_desktop.control.network.tiles import run_on_this_machine
     from neura_desktop.spines.network.tasks import NetworkJob
 
-    answers: dict[int, Answers] = {}
+    answers: dict[int, TilePrediction] = {}
     messages: list[tuple[Level, str]] = []
     sizes = [task.crop.normalised.size for task in tasks]
     job = NetworkJob(tasks[0].network, sizes, tasks.__getitem__, answers.__setitem__)

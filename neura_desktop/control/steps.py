@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from neura_desktop.io import dispatch, images
-from neura_desktop.io.dispatch import Kind
+from neura_desktop.io.dispatch import FileKind
 from neura_desktop.operators.base import Operator
 from neura_desktop.operators.parameters import InputFile, InputFiles, OutputFile, OutputFolder
 
@@ -27,7 +27,7 @@ class Read:
     as_release_1: bool | None = None
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> FileKind:
         return "volume" if self.format or self.raw_shape else dispatch.kind_to_read(self.path)
 
     @property
@@ -45,7 +45,7 @@ class Write:
     format: str | None = None
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> FileKind:
         return "volume" if self.format else dispatch.kind_to_write(self.path)
 
     @property

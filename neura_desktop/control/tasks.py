@@ -60,7 +60,7 @@ class TaskList:
             return None
         self._started, self._granted[number] = number + 1, share
         self.advance(number, 0)
-        return number, replace(self._settings, memory=share - PROCESS_BYTES * (share < budget))
+        return number, replace(self._settings, memory=share - PROCESS_BYTES if share < budget else share)
 
     def advance(self, number: int, fraction: float) -> None:
         self._fractions[number] = fraction

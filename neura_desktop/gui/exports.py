@@ -99,7 +99,7 @@ class Exports:
     def _choose(self, title: str, ending: str, kinds: choosers.FileKinds) -> Path | None:
         return choosers.file_to_save(self._window, title, self._session.document.stem + ending, kinds)
 
-    def _write(self, kind: dispatch.Kind, title: str, ending: str) -> None:
+    def _write(self, kind: dispatch.FileKind, title: str, ending: str) -> None:
         if path := self._choose(title, ending, _one_kind_each(dispatch.write_suffixes()[kind], ending)):
             self._session.write(path)
 

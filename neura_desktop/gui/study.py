@@ -15,7 +15,7 @@ from PySide6.QtWidgets import QWidget
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.settings import ComputeSettings
 from neura_desktop.errors import NeuraError
-from neura_desktop.gui import settings
+from neura_desktop.gui import settings, study_work
 from neura_desktop.gui.dialogs.study_changes import ExclusionDialog, MeasureAnewDialog
 from neura_desktop.gui.models.events import Event
 from neura_desktop.gui.saving import Saving
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from neura_desktop.studies.roster import Roster
     from neura_desktop.studies.stack import Stack
 
-Change = Callable[["Roster", Progress], "Roster"]
+RosterChange = Callable[["Roster", Progress], "Roster"]
 
 _WHAT_BLIND_IS = (
     "A blind review hides the names of files, groups and animals, and shuffles the stacks. The methods "
@@ -141,14 +141,14 @@ class OpenStudy:
 
     def locate(self) -> None:
         if place := choosers.folder(self._window, "Choose a folder that holds the study’s images"):
-            self.change("Locate the images", partial(_located, place))
+            self.change("Locate the images", partial(study_work.located, place))
 
     def measure_anew(self, *, for_classes: bool = False) -> None:
         if self.roster is None:
             return
         dialog = MeasureAnewDialog(self._window, self._session.view, self.roster, for_classes)
         if dialog.confirmed():
-            self.change("Measure the study anew", partial(_measured_anew, dialog.options))
+            self.change("Measure the study anew", partial(study_work.measured_anew, dialog.options))
 
     def edit_design(self) -> None:
         """It shows the results, so it ends a blind review. A study without groups is given a sheet first."""
@@ -164,10 +164,13 @@ class OpenStudy:
             else choosers.file_to_open(self._window, "Choose the sheet of groups", _SHEETS)
         )
         if roster.members or sheet:
-            work, show = partial(_for_planning, roster.folder, sheet), partial(self._show_design, sheet)
+            work, show = (
+                partial(study_work.for_planning, roster.folder, sheet),
+                partial(self._show_design, sheet),
+            )
             self.keeper.bring_up_to_date(partial(self._session.run, "Read the study’s results", work, show))
 
-    def change(self, title: str, work: Change) -> None:
+    def change(self, title: str, work: RosterChange) -> None:
         """Change the study once everything is saved into it, and then open the same stack again."""
         here = self.keeper.stack
         self.keeper.bring_up_to_date(
@@ -199,7 +202,7 @@ class OpenStudy:
 
         planning, seen = found
         if DesignDialog(self._window, planning, (seen, self._drawer) if seen else None).confirmed():
-            self.change("Compare the groups", partial(_compared_by, vars(planning.plan), sheet))
+            self.change("Compare the groups", partial(study_work.compared_by, vars(planning.plan), sheet))
 
     def _open_report(self) -> None:
         if roster := self.roster:
@@ -226,7 +229,7 @@ class OpenStudy:
         self,
         wanted: Callable[[], Sequence[Stack] | None],
         shuffle: int | None = None,
-        first: tuple[str, Change] | None = None,
+        first: tuple[str, RosterChange] | None = None,
     ) -> None:
         folder = self.roster and self.roster.folder
 
@@ -243,7 +246,7 @@ class OpenStudy:
         roster: Roster,
         stacks: Sequence[Stack] | None,
         shuffle: int | None,
-        first: tuple[str, Change] | None = None,
+        first: tuple[str, RosterChange] | None = None,
         *,
         passes_over: bool = False,
     ) -> None:
@@ -290,9 +293,7 @@ class OpenStudy:
                 self._offer_to_locate(partial(self._load, roster, stacks, shuffle))
                 return
             self._session.report(error)
-            if (
-                first and self.keeper.stack and not lock
-            ):  # what is on show may have been measured anew meanwhile
+            if first and self.keeper.stack and not lock:  # it may have been measured anew meanwhile
                 self._load(roster, [self.keeper.stack], shuffle)
 
         self._session.run(
@@ -308,7 +309,7 @@ class OpenStudy:
         elif answer == _LOCATE and (
             place := choosers.folder(self._window, "Choose a folder that holds the study’s images")
         ):
-            load((_LOCATE, partial(_located, place)))
+            load((_LOCATE, partial(study_work.located, place)))
 
     def _adopt(self, lock: StudyLock | None, loaded: tuple[Roster, Stack, Controller]) -> None:
         roster, stack, controller = loaded
@@ -352,54 +353,6 @@ class OpenStudy:
         if self._lock:
             self._lock.release()
         self._lock = None
-
-
-def _located(place: Path, roster: Roster, progress: Progress) -> Roster:
-    from neura_desktop.studies.locating import locate
-
-    roster, found, missing = locate(roster, place, progress)
-    progress.say("warning" if missing else "note", f"Images found: {found}. Still missing: {missing}.")
-    return roster
-
-
-def _measured_anew(options: dict[str, Any], roster: Roster, progress: Progress) -> Roster:
-    from neura_desktop.studies.running import revise
-
-    outcome = revise(
-        roster, options, anew=True, settings=ComputeSettings(settings.device()), progress=progress
-    )
-    if outcome.failed:
-        progress.warn(
-            f"{counted(len(outcome.failed), 'stack')} could not be measured anew. The report says why."
-        )
-    return outcome.roster
-
-
-def _for_planning(
-    folder: Path, sheet: Path | None, _progress: Progress
-) -> tuple[Planning, Observations | None]:
-    """With a new `sheet` there is nothing to draw yet."""
-    from neura_desktop.gui.models.planning import Planning
-    from neura_desktop.statistics.plan import Plan
-    from neura_desktop.studies.combining import results_of
-    from neura_desktop.studies.comparing import observed, sheet_rows
-    from neura_desktop.studies.roster import Roster
-
-    roster = Roster.read(folder)
-    plan = Plan.from_json(roster.plan)
-    if sheet:
-        return Planning.of_sheet(sheet, roster.kind, plan), None
-    results = results_of(roster)[0]
-    seen = observed(roster, results, roster.kind.rows(results)) if results else None
-    return Planning(sheet_rows(roster), roster.kind, plan), seen
-
-
-def _compared_by(plan: dict[str, Any], sheet: Path | None, roster: Roster, progress: Progress) -> Roster:
-    from neura_desktop.studies.running import revise
-
-    return revise(
-        roster, sheet=sheet, plan=plan, settings=ComputeSettings(settings.device()), progress=progress
-    ).roster
 
 
 def _new_shuffle() -> int:

@@ -9,12 +9,12 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.io import images, meshes, tables, tracings
 from neura_desktop.progress import SILENT, Progress
 
-Kind = Literal["volume", "mesh", "skeleton", "table"]
+FileKind = Literal["volume", "mesh", "skeleton", "table"]
 
 KIND_NAMES = {"volume": "an image", "mesh": "a mesh", "skeleton": "a tracing", "table": "a table"}
 
 
-def write_suffixes() -> dict[Kind, tuple[str, ...]]:
+def write_suffixes() -> dict[FileKind, tuple[str, ...]]:
     return {
         "volume": tuple(images.WRITE_SUFFIXES),
         "mesh": tuple(meshes.WRITE_SUFFIXES),
@@ -23,7 +23,7 @@ def write_suffixes() -> dict[Kind, tuple[str, ...]]:
     }
 
 
-def kind_to_read(path: str | Path) -> Kind:
+def kind_to_read(path: str | Path) -> FileKind:
     """Whatever is no mesh or tracing goes to the image readers, as images need have no suffix."""
     name = Path(path).name.lower()
     if tracings.is_tracing(Path(path)):
@@ -31,7 +31,7 @@ def kind_to_read(path: str | Path) -> Kind:
     return "mesh" if name.endswith(tuple(meshes.READ_SUFFIXES)) else "volume"
 
 
-def kind_to_write(path: str | Path) -> Kind:
+def kind_to_write(path: str | Path) -> FileKind:
     suffixes = write_suffixes()
     for kind, endings in suffixes.items():
         if Path(path).name.lower().endswith(endings):
@@ -40,7 +40,7 @@ def kind_to_write(path: str | Path) -> Kind:
     raise NeuraError(f"Cannot tell which format to write {Path(path).name} in. End the name in {choices}.")
 
 
-def read(path: str | Path, kind: Kind, progress: Progress = SILENT, **image_options: Any) -> Any:
+def read(path: str | Path, kind: FileKind, progress: Progress = SILENT, **image_options: Any) -> Any:
     if kind == "volume":
         return images.read_image(path, progress=progress, **image_options)
     time = image_options.pop("time", None) if kind == "skeleton" else None
@@ -51,7 +51,7 @@ def read(path: str | Path, kind: Kind, progress: Progress = SILENT, **image_opti
 
 
 def write(
-    content: Any, path: str | Path, kind: Kind, format: str | None = None, progress: Progress = SILENT
+    content: Any, path: str | Path, kind: FileKind, format: str | None = None, progress: Progress = SILENT
 ) -> None:
     if kind == "volume":
         images.write_image(content, path, format=format, progress=progress)

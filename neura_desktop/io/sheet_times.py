@@ -63,7 +63,7 @@ _DATE_FORMS = (
 )
 
 
-class Row(Protocol):
+class TimedRow(Protocol):
     @property
     def group(self) -> str: ...
     @property
@@ -110,7 +110,7 @@ def is_about_time(heading: str) -> bool:
 
 
 def timed_series(
-    rows: Mapping[str, Row], sheet: str | Path, unit: str
+    rows: Mapping[str, TimedRow], sheet: str | Path, unit: str
 ) -> tuple[list[TimedSeries], list[Notice]]:
     """`rows` are by the stacks' names. `unit`, if it is a key of `MINUTES`, is for times without one."""
     together: dict[tuple[str, ...], list[str]] = {}
@@ -143,7 +143,7 @@ def _is_plain(heading: str) -> bool:
     return _words(heading) <= {*_UNITS, "time", "timepoint", "in", "imaging"}
 
 
-def _column(heading: str, rows: Mapping[str, Row], unit: str) -> _Column | None:
+def _column(heading: str, rows: Mapping[str, TimedRow], unit: str) -> _Column | None:
     texts = {name: folded(row.cells.get(heading, "")) for name, row in rows.items()}
     texts = {name: text for name, text in texts.items() if text}
     words = _words(heading)
@@ -186,7 +186,7 @@ def _column(heading: str, rows: Mapping[str, Row], unit: str) -> _Column | None:
 
 
 def _numbers(
-    heading: str, texts: Mapping[str, str], rows: Mapping[str, Row], step: float
+    heading: str, texts: Mapping[str, str], rows: Mapping[str, TimedRow], step: float
 ) -> tuple[dict[str, float], dict[str, float], str]:
     """Each cell's number, the minutes in its unit, and what is wrong with the first that has none."""
     matches = {name: _NAMED_NUMBER.fullmatch(text) for name, text in texts.items()}
@@ -222,7 +222,7 @@ def _are_counted(numbers: Sequence[float]) -> bool:
 def _clock(text: str) -> float | None:
     if not (match := _CLOCK.fullmatch(text)):
         return None
-    hours = int(match[1]) % 12 + 12 * (match[4] == "p") if match[4] else int(match[1])
+    hours = int(match[1]) % 12 + (12 if match[4] == "p" else 0) if match[4] else int(match[1])
     return hours * _HOUR + int(match[2]) + float(match[3] or 0) * MINUTES["s"]
 
 
@@ -251,13 +251,16 @@ def _dates(heading: str, texts: Mapping[str, str]) -> _Column | None:
     return _Column(heading, _Kind.DATES, found[0], _DAY, fault)
 
 
-def _varies(column: _Column, series: Sequence[Sequence[str]], rows: Mapping[str, Row]) -> bool:
+def _varies(column: _Column, series: Sequence[Sequence[str]], rows: Mapping[str, TimedRow]) -> bool:
     """The date of an animal's surgery is the same for all its stacks, and says nothing about them."""
     return any(len({rows[name].cells.get(column.heading, "") for name in names}) > 1 for names in series)
 
 
 def _chosen(
-    columns: Sequence[_Column], series: Sequence[Sequence[str]], rows: Mapping[str, Row], sheet: str | Path
+    columns: Sequence[_Column],
+    series: Sequence[Sequence[str]],
+    rows: Mapping[str, TimedRow],
+    sheet: str | Path,
 ) -> _Column | None:
     if not columns:
         return None

@@ -18,7 +18,7 @@ from neura_desktop.io.images.reading import read_timing
 from neura_desktop.notices import FACT, Notice, file_name
 from neura_desktop.remedies import Remedy
 from neura_desktop.tracking.series import OUT_OF_ORDER, Series
-from neura_desktop.tracking.timelapse import Moment
+from neura_desktop.tracking.timelapse import TimePointSource
 from neura_desktop.volume import Source, Volume
 
 MOST_TIME_POINTS = 2000
@@ -29,7 +29,7 @@ def open_series(first: Volume, later: Sequence[str], minutes: Sequence[float] | 
 
     `minutes` are the times of all, or the step between them; without them the files' own serve.
     """
-    source, moments, stated, notes = _source_of(first), list[Moment](), list[float | None](), []
+    source, moments, stated, notes = _source_of(first), list[TimePointSource](), list[float | None](), []
     for number, path in enumerate([source.path, *later]):
         if Path(path).resolve() in (Path(each).resolve() for each in [source.path, *later][:number]):
             raise NeuraError(f"{Path(path).name} is given twice. Name each image once, the first one too.")
@@ -37,7 +37,7 @@ def open_series(first: Volume, later: Sequence[str], minutes: Sequence[float] | 
         timing, start = read_timing(path, **_part(first, path)), 0 if number else source.time
         began = timing.began.timestamp() if timing.began else None if later else 0.0
         within = timing.since_first(count)
-        moments += [Moment(path, time) for time in range(start, count)]
+        moments += [TimePointSource(path, time) for time in range(start, count)]
         stated += [
             None if within is None or began is None else began + within[t] for t in range(start, count)
         ]
@@ -66,10 +66,12 @@ def open_series(first: Volume, later: Sequence[str], minutes: Sequence[float] | 
 
 
 def series_in_memory(images: Sequence[Volume], minutes: Sequence[float] | float | None) -> Series:
-    return Series(tuple(Moment(minutes=time) for time in _times(minutes, len(images))), images.__getitem__)
+    return Series(
+        tuple(TimePointSource(minutes=time) for time in _times(minutes, len(images))), images.__getitem__
+    )
 
 
-def series_of(first: Volume, moments: Sequence[Moment]) -> Series:
+def series_of(first: Volume, moments: Sequence[TimePointSource]) -> Series:
     """Files that were moved along with the first are preferred to those left behind."""
     if not moments[0].path:
         raise NeuraError("These time points were given as arrays, which are not kept. Follow them as files.")
@@ -119,7 +121,7 @@ def _require_count(count: int, first: Volume, source: Source) -> None:
         )
 
 
-def _read(first: Volume, moments: Sequence[Moment], index: int) -> Volume:
+def _read(first: Volume, moments: Sequence[TimePointSource], index: int) -> Volume:
     if not index:
         return first
     source, (path, time) = _source_of(first), (moments[index].path, moments[index].time)

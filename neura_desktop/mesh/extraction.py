@@ -12,7 +12,7 @@ from neura_desktop.mesh.crossings import find_crossings
 from neura_desktop.mesh.levels import LevelRange, grey_levels
 from neura_desktop.mesh.result import Mesh
 from neura_desktop.mesh.staircase import smooth_positions
-from neura_desktop.mesh.triangles import Unit
+from neura_desktop.mesh.triangles import VertexUnit
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Volume
 
@@ -23,12 +23,11 @@ OFF_CENTRE = 0.005
 def mask_surface(
     mask: np.ndarray,
     steps: Sequence[float] = (1, 1, 1),
-    corner: Sequence[int] = (0, 0, 0),
-    unit: Unit = "unknown",
+    unit: VertexUnit = "unknown",
 ) -> Mesh:
     """The surface around the voxels that are not zero, without their staircase and with their volume."""
     crossings = find_crossings(np.pad(np.asarray(mask) != 0, 1), 0.5)  # the edge of a crop is no cut
-    return Mesh(_placed(smooth_positions(crossings) - 1, steps, corner), crossings.triangles, unit)
+    return Mesh(_placed(smooth_positions(crossings) - 1, steps), crossings.triangles, unit)
 
 
 def volume_surface(
@@ -95,5 +94,5 @@ def _checked_level(grey: LevelRange, level: float | None, progress: Progress) ->
     return level
 
 
-def _placed(positions: np.ndarray, steps: Sequence[float], corner: Sequence[int] = (0, 0, 0)) -> np.ndarray:
-    return (positions + np.asarray(corner)[::-1]) * np.asarray(steps)[::-1]
+def _placed(positions: np.ndarray, steps: Sequence[float]) -> np.ndarray:
+    return positions * np.asarray(steps)[::-1]

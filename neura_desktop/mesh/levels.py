@@ -11,6 +11,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.volume import Volume, value_range
 from neura_desktop.volume.histogram import histogram
+from neura_desktop.volume.noise import SIGMA_PER_MAD
 
 FEW_VALUES = 12
 LEAST_CONTRAST = 3.0
@@ -18,7 +19,6 @@ LEAST_CONTRAST = 3.0
 NOISE_SAMPLE = 4 << 20
 SIGMA_FOR_NOISE = ((0.3, 1.5), (0.1, 1.0), (0.03, 0.7))
 """Noise as a share of the contrast, and the smoothing for it. Noise of 3% adds about 1% to an area."""
-_MEDIAN_TO_DEVIATION = 1.4826
 _NOISE_GAIN = 6
 """Of a second difference along both x and y."""
 
@@ -74,7 +74,7 @@ def denoising_sigma(volume: Volume, grey: LevelRange) -> float:
     roughness = np.abs(np.diff(np.diff(planes.astype(np.float32), 2, axis=1), 2, axis=2))
     bright = planes[:, 1:-1, 1:-1] >= grey.level  # photon noise is greatest in the object
     typical = max(np.median(part) for part in (roughness, roughness[bright]) if part.size)
-    share = typical * _MEDIAN_TO_DEVIATION / _NOISE_GAIN / (grey.foreground - grey.background)
+    share = typical * SIGMA_PER_MAD / _NOISE_GAIN / (grey.foreground - grey.background)
     return next((sigma for least, sigma in SIGMA_FOR_NOISE if share > least), 0.0)
 
 

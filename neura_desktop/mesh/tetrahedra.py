@@ -9,7 +9,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.patches import Patches
 from neura_desktop.mesh.result import Mesh
-from neura_desktop.mesh.triangles import DisplayUnit, Unit, check_units, checked_cells, checked_vertices
+from neura_desktop.mesh.triangles import DisplayUnit, VertexUnit, check_units, checked_cells, checked_vertices
 
 INNER = "Inner"
 NOTHING = -1
@@ -24,7 +24,7 @@ class TetrahedralMesh:
     """(n, x y z) in `unit`."""
     tetrahedra: np.ndarray
     """(m, 4) rows of `vertices`."""
-    unit: Unit = "unknown"
+    unit: VertexUnit = "unknown"
     display_unit: DisplayUnit = "um"
     patches: Patches | None = None
     compartment_names: tuple[str, ...] = ()

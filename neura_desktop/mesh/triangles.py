@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from neura_desktop.errors import NeuraError
 from neura_desktop.mesh.patches import Patches
 
-Unit = Literal["um", "voxels", "unknown"]
+VertexUnit = Literal["um", "voxels", "unknown"]
 DisplayUnit = Literal["um", "mm"]
 
 LARGEST_COORDINATE = 1e30
@@ -27,7 +27,7 @@ class Triangles:
     """(n, x y z) in `unit`."""
     triangles: np.ndarray
     """(m, 3) rows of `vertices`."""
-    unit: Unit = "unknown"
+    unit: VertexUnit = "unknown"
     """Unknown is for files that do not say."""
     display_unit: DisplayUnit = "um"
     """What reports and files use in place of µm: CT and MRI show mm and ml."""
@@ -63,7 +63,7 @@ class InSpace(Protocol):
     @property
     def vertices(self) -> np.ndarray: ...
     @property
-    def unit(self) -> Unit: ...
+    def unit(self) -> VertexUnit: ...
     @property
     def display_unit(self) -> DisplayUnit: ...
     @property

@@ -195,7 +195,7 @@ class Spines(Operator):
             from neura_desktop.spines.shaft_tracing import memory_for_the_soma
 
             return memory_needed(volume) + memory_for_the_soma(volume)
-        return memory_needed(volume) + (self.method != "network") * _OLD_BYTES_PER_VOXEL * volume.size
+        return memory_needed(volume) + (0 if self.method == "network" else _OLD_BYTES_PER_VOXEL * volume.size)
 
     def run(self, workspace: Workspace, context: Context) -> Workspace:
         from neura_desktop.spines.puncta.finding import with_puncta

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import projected
 from neura_desktop.operators.base import Context, Operator
 from neura_desktop.operators.parameters import AUTO, Choice, Int, Ints, Point, Points
 from neura_desktop.operators.spine_corrections import Judgement
@@ -205,9 +206,7 @@ class AlignTimePoint(TrackCorrection):
 
         earlier, first = workspace.require_tracks(), workspace.require_spines()
         first.require_same_values(workspace.require_volume())
-        pairs = (
-            np.stack([self.first, self.later], axis=1) * (1, 1, not first.is_plane) if self.first else None
-        )
+        pairs = projected(np.stack([self.first, self.later], axis=1), first.is_plane) if self.first else None
         guidance, series = Guidance(pairs, self.how == "leave_out"), series_in(workspace)
         tracks = realigned(earlier, first, series, self.time, guidance, context.segmenters, context.progress)
         ids = {

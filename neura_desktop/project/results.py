@@ -56,7 +56,7 @@ STORED_CLASSES: dict[str, type] = {
     "tracks": timelapse.Timelapse,
     "track": timelapse.Track,
     "time_point": timelapse.TimePoint,
-    "moment": timelapse.Moment,
+    "moment": timelapse.TimePointSource,
     "guidance": timelapse.Guidance,
 }
 _NAMES = {stored: name for name, stored in STORED_CLASSES.items()}

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from neura_desktop.reports import figures
-from neura_desktop.spines.agreement import Agreement, Marks
+from neura_desktop.spines.agreement import Agreement, ReferenceMarks
 from neura_desktop.volume import Volume
 
 _WIDTH, _KEY_HEIGHT = 10.0, 0.4
@@ -16,7 +16,7 @@ _RING = 1.3
 
 
 def agreement_figure(
-    heads: np.ndarray, ids: list[int], marks: Marks, agreement: Agreement, volume: Volume | None
+    heads: np.ndarray, ids: list[int], marks: ReferenceMarks, agreement: Agreement, volume: Volume | None
 ) -> Figure:
     """On the projection of the image, or on black if that is not at hand."""
     everything = np.vstack([np.zeros(2), heads[:, :2], marks.points[:, :2]])

@@ -35,6 +35,7 @@ ON_IMAGE = [withStroke(linewidth=1.6, foreground="black")]
 
 _GAMMA = 0.6
 _SAMPLED_PIXELS = 1 << 18
+_PROJECTION_INCHES = 10.0
 
 
 class Labels(Artist):
@@ -109,11 +110,11 @@ def grey_levels(image: np.ndarray, limits: tuple[float, float] | None = None) ->
     return (255 * scaled**_GAMMA).astype(np.uint8)
 
 
-def projection_figure(volume: Volume, width: float = 10.0) -> tuple[Figure, Axes]:
+def projection_figure(volume: Volume) -> tuple[Figure, Axes]:
     """The projection with a scale bar. Draw on the axes in x, y of `volume.unit`."""
     _, rows, columns = np.multiply(volume.shape, volume.steps)
     shape = float(np.clip(rows / columns, 0.1, 10))
-    width = min(width, 1.3 * width / shape)
+    width = _PROJECTION_INCHES * min(1, 1.3 / shape)
     figure = new_figure(width, width * shape)
     axes = figure.add_axes((0, 0, 1, 1))
     draw_projection(axes, grey_levels(projection_of(volume)), volume)

@@ -19,7 +19,7 @@ from matplotlib.ticker import MaxNLocator
 
 from neura_desktop.reports import figures
 from neura_desktop.reports.html import storable
-from neura_desktop.statistics.arrangement import Slot, slots
+from neura_desktop.statistics.arrangement import AxisPosition, slots
 from neura_desktop.statistics.comparison import Effect, Findings
 from neura_desktop.statistics.effect_sizes import described
 from neura_desktop.statistics.headings import plural
@@ -34,12 +34,14 @@ TEXT_SIZE, _LINE = 7, 0.6
 _LEFT, _RIGHT, _TOP, _SLOT, _LEAST_WIDTH = 12.5 * MM, 1.5 * MM, 4.5 * MM, 6.5 * MM, 24 * MM
 _CLUSTER_GAP, _SLANT = 0.4, 40
 _MOST_BRACKETS, _LONGEST_NAME = 6, 32
+_SWARM = 0.24
+"""How far a point may move sideways, in distances between groups."""
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     title: str
-    slots: Sequence[Slot]
+    slots: Sequence[AxisPosition]
     sample: Sample
     is_skewed: bool
     brackets: Sequence[tuple[int, int, float]]
@@ -162,9 +164,9 @@ def _ends(effect: Effect) -> tuple[tuple[str, str], ...]:
     return (effect.group, effect.label), (effect.reference, effect.reference_label)
 
 
-def _positions(shown: Sequence[Slot]) -> np.ndarray:
+def _positions(shown: Sequence[AxisPosition]) -> np.ndarray:
     return np.cumsum(
-        [0, *(1 + _CLUSTER_GAP * (a.cluster != b.cluster) for a, b in itertools.pairwise(shown))]
+        [0, *(1 if a.cluster == b.cluster else 1 + _CLUSTER_GAP for a, b in itertools.pairwise(shown))]
     )
 
 
@@ -237,9 +239,9 @@ def _draw_brackets(axes: Axes, panel: Panel, highest: float, height: float) -> f
     return top
 
 
-def _swarm(values: np.ndarray, marker: np.ndarray, reach: float = 0.24) -> np.ndarray:
-    """Sideways shifts that keep points of this width and height apart, as far as `reach` allows."""
-    shifts, tries = np.zeros(len(values)), np.array(sorted(np.linspace(-reach, reach, 13), key=abs))
+def _swarm(values: np.ndarray, marker: np.ndarray) -> np.ndarray:
+    """Sideways shifts that keep points of this width and height apart, as far as there is room."""
+    shifts, tries = np.zeros(len(values)), np.array(sorted(np.linspace(-_SWARM, _SWARM, 13), key=abs))
     for count, at in enumerate(order := np.argsort(values)):
         near = order[max(count - 30, 0) : count]
         gaps = np.hypot((tries[:, None] - shifts[near]) / marker[0], (values[at] - values[near]) / marker[1])
@@ -247,7 +249,7 @@ def _swarm(values: np.ndarray, marker: np.ndarray, reach: float = 0.24) -> np.nd
     return shifts
 
 
-def _ticks(shown: Sequence[Slot], width: float) -> tuple[bool, float]:
+def _ticks(shown: Sequence[AxisPosition], width: float) -> tuple[bool, float]:
     """Whether the slots' names must slant, and the room that they need beneath the axis."""
     longest = max(_text_width(slot.tick) for slot in shown)
     is_slanted = longest > 0.95 * width / (_positions(shown)[-1] + 1.2)
@@ -255,14 +257,14 @@ def _ticks(shown: Sequence[Slot], width: float) -> tuple[bool, float]:
     return is_slanted, below + (_cluster_lines(shown, width) * 3 * MM + MM if shown[0].cluster else 0)
 
 
-def _cluster_lines(shown: Sequence[Slot], width: float) -> int:
+def _cluster_lines(shown: Sequence[AxisPosition], width: float) -> int:
     """A name of several levels that is wider than its cluster gets a line for each."""
     count = len([*itertools.groupby(slot.cluster for slot in shown)])
     fits = all(_text_width(slot.cluster) < 0.95 * width / count for slot in shown)
     return 1 if fits else max(slot.cluster.count(", ") + 1 for slot in shown)
 
 
-def _label_slots(axes: Axes, shown: Sequence[Slot], is_slanted: bool, below: float) -> None:
+def _label_slots(axes: Axes, shown: Sequence[AxisPosition], is_slanted: bool, below: float) -> None:
     positions, names = _positions(shown), [short_name(slot.tick) for slot in shown]
     slant = {"rotation": _SLANT, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
     axes.set_xticks(positions, names, parse_math=False, **slant)  # type: ignore[arg-type]

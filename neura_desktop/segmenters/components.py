@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from neura_desktop.geometry import first_axis
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.table import Table
 from neura_desktop.volume import Volume
@@ -50,7 +51,7 @@ def component_table(components: Components, chosen: np.ndarray, volume: Volume) 
     points = volume.to_points(centres) * scale if volume.calibrated else centres[:, ::-1]
     columns = {"rank": np.arange(1, len(chosen) + 1), "size_voxels": components.sizes}
     if volume.calibrated:
-        sides = [step * scale for step in volume.steps[int(volume.is_plane) :]]
+        sides = [step * scale for step in volume.steps[first_axis(volume.is_plane) :]]
         columns[f"area_{unit}2" if volume.is_plane else f"volume_{unit}3"] = components.sizes * math.prod(
             sides
         )

@@ -26,7 +26,7 @@ _LEAST_CORE_WIDTH = 0.48
 
 
 @dataclass(frozen=True)
-class Head:
+class HeadScan:
     """Masks on a coarse grid over the whole image."""
 
     outline: np.ndarray
@@ -51,7 +51,7 @@ def survey(image: np.ndarray, steps: Spacing) -> tuple[np.ndarray, float]:
     return blur(resize(image, cubic_shape(extent, step)), 0.7), float(step)
 
 
-def find_head(image: np.ndarray, steps: Spacing) -> Head:
+def find_head(image: np.ndarray, steps: Spacing) -> HeadScan:
     """In a (z, y, x) image with voxels of `steps`. The masks lie on a coarser grid."""
     small, step = survey(image, steps)
     air, top = np.percentile(small, (2, 99.9))
@@ -65,10 +65,10 @@ def find_head(image: np.ndarray, steps: Spacing) -> Head:
     core = _core(small, tissue & outline, cells)
     floor = min(float(np.percentile(image[:, ::2, ::2], 1)), float(air))
     sample = max(cells * step / SAMPLES_PER_HEAD, min(steps) / 2, step / 4)
-    return Head(outline, core, cells * step, sample, floor, float(air + np.median(small[core])))
+    return HeadScan(outline, core, cells * step, sample, floor, float(air + np.median(small[core])))
 
 
-def skin_warning(head: Head, brain: np.ndarray) -> str:
+def skin_warning(head: HeadScan, brain: np.ndarray) -> str:
     """A sentence if `brain` fills the head or reaches the skin."""
     inside = resize_mask(brain, head.outline.shape)
     rim = inside & ~ndimage.binary_erosion(inside, border_value=1)
@@ -79,7 +79,7 @@ def skin_warning(head: Head, brain: np.ndarray) -> str:
     return "The mask fills the head or reaches its skin. Unless it was stripped before, the front has leaked."
 
 
-def stands_free(head: Head) -> bool:
+def stands_free(head: HeadScan) -> bool:
     """Whether the image shows a whole object, and not one that goes on into a neck."""
     faces = (np.take(head.outline, [0, -1], axis) for axis in range(3) if head.outline.shape[axis] > 1)
     return all(face.mean() < _FREE_SHARE for face in faces)

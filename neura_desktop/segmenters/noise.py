@@ -6,14 +6,14 @@ import numpy as np
 
 from neura_desktop.segmenters.grid import blur
 from neura_desktop.volume import Volume
+from neura_desktop.volume.noise import SIGMA_PER_MAD
 
-_MAD_TO_SD = 1.4826
 _SAMPLED_SLICES, _SAMPLED_SIDE = 12, 1024
 _SIGMAS = (0.5, 0.7, 1.0, 1.4, 2.0)
 
 
 def robust_deviation(values: np.ndarray) -> float:
-    return _MAD_TO_SD * float(np.median(np.abs(values - np.median(values))))
+    return SIGMA_PER_MAD * float(np.median(np.abs(values - np.median(values))))
 
 
 def noise_level(image: np.ndarray, lag: int = 1) -> float:

@@ -15,7 +15,7 @@ SOMA, AXON, DENDRITE, APICAL = 1, 2, 3, 4
 FIBRE_TYPES = {"axon": AXON, "basal": DENDRITE, "apical": APICAL}
 """Structure types as SWC numbers them."""
 
-Unit = Literal["um", "voxels"]
+SkeletonUnit = Literal["um", "voxels"]
 
 _NODE_FIELDS = ("points", "radii", "ids", "types", "uncertain", "dendrite")
 
@@ -51,7 +51,7 @@ class Forest:
     """True at tips whose true end is unknown. Their last branch is left out of the length analysis."""
     dendrite: np.ndarray
     """True along the chosen dendrite; all false if none was chosen."""
-    unit: Unit = "um"
+    unit: SkeletonUnit = "um"
     notes: tuple[str, ...] = ()
     """What the reader or tracer wants the user to know before trusting the measures."""
     provenance: dict[str, Any] = field(default_factory=dict)
@@ -108,7 +108,7 @@ class Forest:
         )
 
     @classmethod
-    def empty(cls, unit: Unit = "um") -> Self:
+    def empty(cls, unit: SkeletonUnit = "um") -> Self:
         return cls.build([], [], unit=unit)
 
     def __len__(self) -> int:

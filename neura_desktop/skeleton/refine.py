@@ -122,3 +122,8 @@ def _spurs(skeleton: Forest, min_length: float) -> np.ndarray:
             spurs[run[1:]] = True
             degrees[run[0]] -= 1
     return spurs
+
+
+def without_short_trees(forest: AnyForest, least: float) -> AnyForest:
+    roots = forest.root_of
+    return forest.subset(np.bincount(roots, forest.edge_lengths, len(forest))[roots] >= least)

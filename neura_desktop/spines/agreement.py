@@ -18,7 +18,7 @@ _DEPTH_ALLOWANCE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class ReferenceMarks:
     points: np.ndarray
     """(n, 3). A z that is not known is NaN."""
     bases: np.ndarray
@@ -27,7 +27,7 @@ class Marks:
     """(m, x y) where an area was marked."""
 
     @classmethod
-    def at(cls, points: np.ndarray, bases: np.ndarray | None = None) -> Marks:
+    def at(cls, points: np.ndarray, bases: np.ndarray | None = None) -> ReferenceMarks:
         bases = np.full((len(points), 2), np.nan) if bases is None else bases
         return cls(np.reshape(points, (-1, 3)).astype(float), bases, (None,) * len(points))
 
@@ -49,7 +49,7 @@ class Agreement:
     """Whether each counts. A pair counts if its mark does."""
 
     @classmethod
-    def of(cls, heads: np.ndarray, marks: Marks, tolerance: Tolerance) -> Agreement:
+    def of(cls, heads: np.ndarray, marks: ReferenceMarks, tolerance: Tolerance) -> Agreement:
         """One to one, with as many pairs as there can be, and of such pairings the closest."""
         distances = _distances(heads, marks, tolerance)
         is_near = distances <= tolerance.sideways
@@ -103,7 +103,7 @@ def beside(
     return (sideways >= band[0]) & (sideways <= band[1]) & ~too_deep, nearest
 
 
-def _distances(heads: np.ndarray, marks: Marks, tolerance: Tolerance) -> np.ndarray:
+def _distances(heads: np.ndarray, marks: ReferenceMarks, tolerance: Tolerance) -> np.ndarray:
     """(heads, marks) in the plane; infinite where they are too far apart along z."""
     inward = np.nan_to_num(marks.bases - marks.points[:, :2])
     lengths = np.linalg.norm(inward, axis=1)

@@ -18,7 +18,7 @@ PALETTE = ("#5b6876", "#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#5
 
 
 @dataclass(frozen=True)
-class Slot:
+class AxisPosition:
     """A place along a figure's x axis."""
 
     levels: Levels
@@ -30,7 +30,7 @@ class Slot:
     colour: str
 
 
-def slots(design: Design, labels: Sequence[str] = ()) -> list[Slot]:
+def slots(design: Design, labels: Sequence[str] = ()) -> list[AxisPosition]:
     """The plan names groups, or levels. The factor whose level it names first makes the clusters."""
     factors, wanted = design.factors, [folded(name) for name in design.plan.figure_groups]
     by_name = {folded(name): levels for levels, name in design.groups.items()}
@@ -65,9 +65,9 @@ def slots(design: Design, labels: Sequence[str] = ()) -> list[Slot]:
     for levels in shown:
         *outer, inner = (factors[n].levels[levels[n]] for n in order)
         group, colour = design.groups[levels], colour_of(design, levels)
-        found += [Slot((*levels, at), group, label, group, colour) for at, label in enumerate(labels)] or [
-            Slot(levels, group, inner, ", ".join(outer), colour)
-        ]
+        found += [
+            AxisPosition((*levels, at), group, label, group, colour) for at, label in enumerate(labels)
+        ] or [AxisPosition(levels, group, inner, ", ".join(outer), colour)]
     return found
 
 

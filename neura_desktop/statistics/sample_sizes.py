@@ -25,14 +25,14 @@ _COLUMNS = (
 )
 
 
-def units_needed(effect: float, is_paired: bool, alpha: float = ALPHA, power: float = POWER) -> int | None:
+def units_needed(effect: float, is_paired: bool, alpha: float = ALPHA) -> int | None:
     """In each group of a two-sided t test. `effect` is in standard deviations: of differences, if paired."""
     groups = 1 if is_paired else 2
 
     def is_enough(count: int) -> bool:
         freedom, centre = groups * (count - 1), abs(effect) * math.sqrt(count / groups)
         missed = special.nctdtr(freedom, centre, special.stdtrit(freedom, 1 - alpha / 2))
-        return not missed > 1 - power  # it is NaN where a miss is too rare to compute
+        return not missed > 1 - POWER  # it is NaN where a miss is too rare to compute
 
     count = bisect.bisect_left(range(_MOST_UNITS), True, lo=2, key=is_enough)
     return count if count < _MOST_UNITS else None

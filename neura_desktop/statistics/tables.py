@@ -13,7 +13,7 @@ from neura_desktop.statistics.measures import Curve, Response, Row
 from neura_desktop.statistics.samples import sample_of
 from neura_desktop.table import Cell, Table
 
-Record = dict[str, Cell]
+CellsByColumn = dict[str, Cell]
 
 _OF_A_MEAN = ("mean", "sd", "mean_low", "mean_high")
 _EFFECT = ("scale", "estimate", "estimate_low", "estimate_high")
@@ -130,10 +130,10 @@ def unit_names(design: Design) -> dict[int, str]:
     return {place.unit: place.unit_name for place in design.places.values()}
 
 
-def _comparisons(findings: Findings, effects: Sequence[Effect]) -> Iterator[Record]:
+def _comparisons(findings: Findings, effects: Sequence[Effect]) -> Iterator[CellsByColumn]:
     untested = {measure.name for measure in findings.measures if measure.untested_because}
     for effect in effects:
-        plain: Record = dict(
+        plain: CellsByColumn = dict(
             zip(
                 effect_sizes.COLUMNS,
                 effect_sizes.unpaired(effect.values, effect.reference_values),
@@ -145,9 +145,9 @@ def _comparisons(findings: Findings, effects: Sequence[Effect]) -> Iterator[Reco
         yield _record(effect) | plain
 
 
-def _record(result: Result) -> Record:
+def _record(result: Result) -> CellsByColumn:
     test = result.test
-    record: Record = {
+    record: CellsByColumn = {
         name: getattr(result, name) for name in ("measure", "p", "p_adjusted", "family", "note")
     }
     record |= {name: getattr(test, name, None) for name in ("df_num", "df_den", "f")}

@@ -13,7 +13,7 @@ from neura_desktop.stitching.correlation import binned, noise_of
 from neura_desktop.stitching.differences import from_differences
 from neura_desktop.stitching.layout import TileLayout
 from neura_desktop.stitching.matching import Pair, window
-from neura_desktop.stitching.overview import Levels, Overview
+from neura_desktop.stitching.overview import Overview, TileLevels
 from neura_desktop.volume import cast
 
 _BIN = (1, 4, 4)
@@ -68,7 +68,7 @@ class Brightness:
         background = float(np.median(gains * [each.background for each in levels] + offsets))
         return cls(gains, offsets, background, np.inf)._limited(levels, overview.tiles[0].dtype)
 
-    def _limited(self, levels: list[Levels], dtype: np.dtype) -> Brightness:
+    def _limited(self, levels: list[TileLevels], dtype: np.dtype) -> Brightness:
         peaks = self.gains * [each.peak for each in levels] + self.offsets
         ceiling = float(peaks[[each.is_clipped for each in levels]].min(initial=np.inf))
         top = min(ceiling, peaks.max())

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-_MAD_TO_SIGMA = 1.4826
+from neura_desktop.volume.noise import SIGMA_PER_MAD
+
 _FAINTEST = 0.003
 """Of the strongest structure. It stands in for the noise where a background was set to black."""
 _KNEE = 3.0
@@ -56,7 +57,7 @@ def binned(block: np.ndarray, bins: Sequence[int]) -> np.ndarray:
 def noise_of(values: np.ndarray) -> float:
     """Of values that are mostly noise around 0."""
     sample = np.abs(values.ravel()[:: values.size // 50_000 | 1])
-    return float(max(_MAD_TO_SIGMA * np.median(sample), _FAINTEST * sample.max())) or 1.0
+    return float(max(SIGMA_PER_MAD * np.median(sample), _FAINTEST * sample.max())) or 1.0
 
 
 def without_background(block: np.ndarray) -> np.ndarray:

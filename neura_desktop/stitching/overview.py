@@ -23,7 +23,7 @@ _FEWEST_PIXELS = 12
 _AT_ONCE_BYTES = 128 << 20
 
 
-class Levels(NamedTuple):
+class TileLevels(NamedTuple):
     """Of one channel of a tile, in its own grey values."""
 
     background: float
@@ -47,7 +47,7 @@ class Overview:
     """(1, y, x), of its grey values."""
     is_dark: bool
     """Whether its structure is darker than the background, as in a Golgi stain."""
-    levels: list[list[Levels]]
+    levels: list[list[TileLevels]]
     """By tile and channel."""
 
     @classmethod
@@ -84,7 +84,9 @@ class Overview:
         return cls(tiles, channel, bins, thumbnails, projections, is_dark, levels)
 
 
-def _read(tile: Tile, channel: int, bins: np.ndarray, thumbnail: np.ndarray, progress: Progress) -> Levels:
+def _read(
+    tile: Tile, channel: int, bins: np.ndarray, thumbnail: np.ndarray, progress: Progress
+) -> TileLevels:
     peaks = []
     for time in range(tile.times):
         progress.check()
@@ -98,4 +100,4 @@ def _read(tile: Tile, channel: int, bins: np.ndarray, thumbnail: np.ndarray, pro
                 thumbnail[z] = binned(volume.read((slice(z * bins[0], (z + 1) * bins[0]),)), bins.tolist())[0]
     structure = without_background(thumbnail)
     contrast = float(np.quantile(np.abs(structure), 0.999)) / noise_of(structure)
-    return Levels(float(np.median(thumbnail)), contrast, *max(peaks))
+    return TileLevels(float(np.median(thumbnail)), contrast, *max(peaks))

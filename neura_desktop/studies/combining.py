@@ -19,7 +19,7 @@ from neura_desktop.notices import Notice, SharedNotice, has_code, notice_of, not
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.studies.belonging import kept_results
 from neura_desktop.studies.comparing import Compared, compared, design_of
-from neura_desktop.studies.kinds.kind import Results, Row, mean_of
+from neura_desktop.studies.kinds.kind import MeasuredRow, Results, mean_of
 from neura_desktop.studies.methods import methods
 from neura_desktop.studies.record import RECORD, REPLAY, replay_digest
 from neura_desktop.studies.remarks import alike, remarks, unreviewed
@@ -134,7 +134,7 @@ def _write(roster: Roster, made_from: str, earlier: Mapping[str, Any]) -> dict[s
 def _of_all_stacks(
     roster: Roster,
     results: Results,
-    rows: Sequence[Row],
+    rows: Sequence[MeasuredRow],
     failed: Mapping[str, str],
     excluded: Mapping[str, str],
 ) -> dict[str, Table]:

@@ -18,7 +18,7 @@ from neura_desktop.notices import FACT, GRAVE, Notice, own_words
 from neura_desktop.progress import Progress
 from neura_desktop.skeleton import refine
 from neura_desktop.skeleton.result import Skeleton
-from neura_desktop.spines.agreement import Agreement, Marks, Tolerance
+from neura_desktop.spines.agreement import Agreement, ReferenceMarks, Tolerance
 from neura_desktop.spines.records.spine import LONGEST_SPINE
 
 _DECISIVE = 0.3
@@ -35,7 +35,7 @@ _VOTERS, _ROUNDS = 60, 3
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    marks: Marks
+    marks: ReferenceMarks
     rows: np.ndarray
     """Of each in its file."""
     words: str
@@ -298,5 +298,5 @@ class Placer:
         return np.asarray(KDTree(self.dendrites.points[:, :2]).query(np.nan_to_num(points[:, :2]))[0])
 
 
-def _as_marks(reading: Interpretation) -> Marks:
-    return Marks(reading.points, reading.bases[:, :2], reading.outlines)
+def _as_marks(reading: Interpretation) -> ReferenceMarks:
+    return ReferenceMarks(reading.points, reading.bases[:, :2], reading.outlines)

@@ -58,7 +58,7 @@ def open_for_review(
             if is_new := not own.has_results or own.record.content != stack.content:
                 measure(own, None, settings, progress.part(0, 0.9))
                 roster = roster.with_stack(stack := replace(stack, failure=""))
-            controller = own.load(settings, progress.part(0.9 * is_new, 1))
+            controller = own.load(settings, progress.part(0.9 if is_new else 0, 1))
         except NeuraError as error:
             if isinstance(error, MissingImage) and not passes_over:
                 raise

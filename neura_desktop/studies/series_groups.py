@@ -219,7 +219,10 @@ def _time_table(series: Sequence[_Series], design: Design, is_timed: bool) -> Ta
         if each := by_name.get(name):
             kinds = together.setdefault((place.unit, place.levels), [])
             same = next((own for own in kinds if schedules.are_alike([own[0].visits, each.visits])), None)
-            kinds.append([each]) if same is None else same.append(each)
+            if same is None:
+                kinds.append([each])
+            else:
+                same.append(each)
     measures, records = [_measure(name) for name in _FIRST_COLUMNS[1:]], []
     for own in (own for kinds in together.values() for own in kinds):
         for index, minutes in enumerate(np.mean([each.visits for each in own], axis=0).tolist()):

@@ -17,7 +17,7 @@ from neura_desktop.spines.measurement import measure
 from neura_desktop.spines.network.segmenters import Segmenters
 from neura_desktop.spines.network.watershed import Watershed
 from neura_desktop.spines.records.places import one_to_one, same_spine_reach
-from neura_desktop.spines.records.spine import FARTHEST, LONGEST_SPINE, Mark, Point, as_point
+from neura_desktop.spines.records.spine import FARTHEST, LONGEST_SPINE, Coordinates, Mark, as_point
 from neura_desktop.spines.result import SpineAnalysis
 from neura_desktop.tracking import presence
 from neura_desktop.tracking.measuring import measure_tracks, read_again
@@ -27,6 +27,8 @@ from neura_desktop.tracking.timelapse import UNDECIDED, Status, Timelapse, Track
 
 _FURTHEST_MOVE, _SAME_PLACE = 3.0, 0.01
 """In µm."""
+_TAKEN = 0.6
+"""Of the reach within which two heads are one spine: a click so near a track means that track."""
 _OVER_TIME = ("heads", "confidences", "chances", "decisions", "lengths", "head_diameters", "seen_volumes")
 _OF_THE_INTENSITY = ("fluorescence", "intensities")
 
@@ -93,7 +95,7 @@ def added(
     timelapse: Timelapse,
     first: SpineAnalysis,
     series: Series,
-    head: Point,
+    head: Coordinates,
     time: int,
     segmenters: Segmenters,
     progress: Progress,
@@ -108,7 +110,7 @@ def added(
         )
     reach = same_spine_reach(first.optics.axial)
     for track in timelapse.tracks:
-        if np.linalg.norm((track.heads[time] - head) / reach) < 0.6:
+        if np.linalg.norm((track.heads[time] - head) / reach) < _TAKEN:
             raise AlreadyThere(
                 f"Spine {track.id} is followed at that spot already. Mark it as present instead.", track.id
             )
@@ -138,7 +140,7 @@ def added(
 
 
 def ids_at(
-    timelapse: Timelapse, first: SpineAnalysis, ids: Sequence[int], places: Sequence[Point]
+    timelapse: Timelapse, first: SpineAnalysis, ids: Sequence[int], places: Sequence[Coordinates]
 ) -> list[int]:
     """The tracks that a logged correction meant, in a time-lapse that may number them otherwise."""
     known = {track.id: track.place for track in timelapse.tracks}

@@ -13,7 +13,14 @@ from neura_desktop.progress import Progress
 from neura_desktop.spines.measurement.spine import TYPICAL_HEAD
 from neura_desktop.spines.records.spine import as_point
 from neura_desktop.spines.result import SpineAnalysis
-from neura_desktop.tracking.photometry import GLOW, STRIP_PIXELS, Photometer, Spot, as_film, fluorescence_of
+from neura_desktop.tracking.photometry import (
+    APERTURE_MEANS,
+    STRIP_PIXELS,
+    Photometer,
+    SpinePlace,
+    as_film,
+    fluorescence_of,
+)
 from neura_desktop.tracking.series import Series
 from neura_desktop.tracking.timelapse import UNDECIDED, Timelapse, Track, strip_centres
 from neura_desktop.volume import Volume
@@ -55,7 +62,7 @@ def measure_tracks(
 ) -> Sequence[Measured]:
     """For spines at these `places` and `feet` (n, x y z), with their `SIGHTING` (n, times) at each time."""
     shape, filmed, rows = sightings.shape, timelapse.filmed, KDTree(timelapse.nodes).query(feet)[1]
-    heads, glows = sightings["head"].copy(), np.full(shape, np.nan, GLOW)
+    heads, aperture_means = sightings["head"].copy(), np.full(shape, np.nan, APERTURE_MEANS)
     diameters = np.nan_to_num(np.fmax.reduce(sightings["head_diameter"], axis=1), nan=TYPICAL_HEAD)
     sides = np.maximum(_SMALLEST_STRIP, 1.2 * np.linalg.norm((places - feet)[:, :2], axis=1) + 1.5)
     close_ups = np.zeros((len(places), len(filmed), STRIP_PIXELS, STRIP_PIXELS), np.float16)
@@ -74,18 +81,18 @@ def measure_tracks(
             intensities = np.full((*shape, len(image.channels) or 1, 3), np.nan, np.float32)
         for number, row in enumerate(rows.tolist()):
             progress.advance((index + number / len(rows)) / shape[1])
-            spot = Spot(row, heads[number, index].astype(float), float(diameters[number]))
-            glows[number, index] = glow = photometer.glow(spot)
+            spot = SpinePlace(row, heads[number, index].astype(float), float(diameters[number]))
+            aperture_means[number, index] = means = photometer.aperture_means(spot)
             each = photometer.intensities(spot)[: np.size(intensities, 2)]
             intensities[number, index, : len(each)] = each
             if index in filmed:
                 close_ups[number, filmed.index(index)] = photometer.close_up(
-                    centres[number], sides[number], time.turn, glow
+                    centres[number], sides[number], time.turn, means
                 )
         del image, photometer
     measured = []
     for number, seen in enumerate(sightings):
-        fluorescence, noise = fluorescence_of(glows[number])
+        fluorescence, noise = fluorescence_of(aperture_means[number])
         track = Track(
             id=0,
             place=as_point(places[number]),
@@ -102,5 +109,5 @@ def measure_tracks(
             strip=as_film(close_ups[number]),
             strip_side=float(sides[number]),
         )
-        measured.append(Measured(track, fluorescence[:, 0], noise, glows["shaft"][number, :, 0]))
+        measured.append(Measured(track, fluorescence[:, 0], noise, aperture_means["shaft"][number, :, 0]))
     return measured

@@ -29,10 +29,18 @@ _DEPTHS = np.linspace(-0.7, 0.7, 5)
 """In axial FWHM."""
 _BACKGROUND_AT = np.array([-4, -3, 3, 4])
 """In µm across the shaft."""
+_BACKGROUND_PERCENTILE = 35
+"""Below the median, since other spines and fibres only add light."""
+_SKIRT, _ACROSS_SHAFT = 0.7, 7
+"""An aperture reaches so many lateral FWHM beyond its head or shaft; the points across the latter."""
+_CORE_WIDTH, _CORE_DEPTH = 0.35, 0.3
+"""The sigmas of the core's weights, in the aperture's radius and in axial FWHM."""
+_NEAREST_COPY = 1.5
+"""In the aperture's radius. A nearer copy would hold the spine's own light."""
 STRIP_PIXELS = 40
 """Along a side of one picture in a film strip."""
 
-GLOW = np.dtype(
+APERTURE_MEANS = np.dtype(
     [("own", "f4", 2), ("copies", "f4", (2 * len(_COPIES_AT), 2)), ("shaft", "f4", 2), ("background", "f4")]
 )
 """Means above the background. The pairs are of the core, which shows best if a head is there, and of all
@@ -40,7 +48,7 @@ the head's blur, which measures it."""
 
 
 @dataclass(frozen=True)
-class Spot:
+class SpinePlace:
     row: int
     """The node at the spine's foot."""
     head: np.ndarray
@@ -59,35 +67,39 @@ class Photometer:
         )
         depths = np.zeros(1) if image.is_plane else _DEPTHS
         self._rises = (depths * FWHM_PER_SIGMA * optics.axial)[:, None] * (0, 0, 1)
-        core = np.exp(-((depths / 0.3) ** 2) / 2)
+        core = np.exp(-((depths / _CORE_DEPTH) ** 2) / 2)
         self._depth_weights = np.array([core / core.sum(), np.full(len(depths), 1 / len(depths))])
 
-    def glow(self, spot: Spot) -> np.ndarray:
-        """A `GLOW`; NaN in the copies that leave the image or the dendrite."""
+    def aperture_means(self, spot: SpinePlace) -> np.ndarray:
+        """`APERTURE_MEANS`; NaN in the copies that leave the image or the dendrite."""
         rows, nodes = self._rows_around(spot.row), self._dendrites.points
-        radius, offset = spot.diameter / 2 + 0.7 * self._fwhm, spot.head - nodes[spot.row]
+        radius, offset = spot.diameter / 2 + _SKIRT * self._fwhm, spot.head - nodes[spot.row]
         disc = radius * _DISC + (offset @ self._along[spot.row], offset @ self._across[spot.row])
         spots = (
             nodes[rows, None] + disc[:, :1] * self._along[rows, None] + disc[:, 1:] * self._across[rows, None]
         )
-        half_width = self._dendrites.radii[spot.row] + 0.7 * self._fwhm
-        sideways = np.append(np.linspace(-half_width, half_width, 7), _BACKGROUND_AT)
+        half_width = self._dendrites.radii[spot.row] + _SKIRT * self._fwhm
+        sideways = np.append(np.linspace(-half_width, half_width, _ACROSS_SHAFT), _BACKGROUND_AT)
         sections = nodes[rows, None] + sideways[:, None] * self._across[rows, None]
         points = np.concatenate([spots + offset * (0, 0, 1), sections], axis=1)[:, :, None] + self._rises
         points[..., 2] = points[..., 2].clip(0, (self._image.shape[0] - 1) * self._image.steps[0])
         values = self._sign * sampled(self._image, points) @ self._depth_weights.T
-        in_discs, on_shaft, beside = np.split(values, np.cumsum([len(_DISC), 7]), axis=1)
+        in_discs, on_shaft, beside = np.split(values, np.cumsum([len(_DISC), _ACROSS_SHAFT]), axis=1)
         known = beside[np.isfinite(beside)]
-        background = np.percentile(known, 35) if len(known) else np.fmin.reduce(values, axis=None)
-        core = np.exp(-(_DISC**2).sum(axis=1) / (2 * 0.35**2))
+        background = (
+            np.percentile(known, _BACKGROUND_PERCENTILE) if len(known) else np.fmin.reduce(values, axis=None)
+        )
+        core = np.exp(-(_DISC**2).sum(axis=1) / (2 * _CORE_WIDTH**2))
         means = np.column_stack([in_discs[..., 0] @ core / core.sum(), in_discs[..., 1].mean(axis=1)])
-        means[1:][np.linalg.norm(nodes[rows[1:]] - nodes[spot.row], axis=1) < 1.5 * radius] = np.nan
-        shafts = np.column_stack([on_shaft[:, 3, 0], on_shaft[..., 1].mean(axis=1)])
+        means[1:][np.linalg.norm(nodes[rows[1:]] - nodes[spot.row], axis=1) < _NEAREST_COPY * radius] = np.nan
+        shafts = np.column_stack([on_shaft[:, _ACROSS_SHAFT // 2, 0], on_shaft[..., 1].mean(axis=1)])
         shafts = shafts[np.isfinite(shafts).all(axis=1)]
         shaft = np.median(shafts, axis=0) if len(shafts) else np.full(2, np.nan)
-        return np.array((means[0] - background, means[1:] - background, shaft - background, background), GLOW)
+        return np.array(
+            (means[0] - background, means[1:] - background, shaft - background, background), APERTURE_MEANS
+        )
 
-    def intensities(self, spot: Spot) -> np.ndarray:
+    def intensities(self, spot: SpinePlace) -> np.ndarray:
         """(channels, 3), as in the table of spines."""
         foot, channels = (
             (spot.row, self._dendrites.points[spot.row]),
@@ -96,15 +108,15 @@ class Photometer:
         found = intensities_of(spot.head, spot.diameter, foot, self._locator, self._image, channels)
         return np.array([astuple(each) for each in found], np.float32)
 
-    def close_up(self, centre: np.ndarray, side: float, turn: float, glow: np.ndarray) -> np.ndarray:
+    def close_up(self, centre: np.ndarray, side: float, turn: float, means: np.ndarray) -> np.ndarray:
         """A thin slab from above, in units of the shaft's intensity."""
         across = ((np.arange(STRIP_PIXELS) + 0.5) / STRIP_PIXELS - 0.5) * side
         square = turned(
             np.stack([*np.meshgrid(across, across), np.zeros((STRIP_PIXELS,) * 2)], axis=-1), turn
         )
         slab = self._sign * sampled(self._image, centre + square + self._rises[::2, None, None] / 2)
-        shaft = glow["shaft"][0] if glow["shaft"][0] > 0 else np.nan
-        return np.nan_to_num((np.fmax.reduce(slab) - glow["background"]) / shaft).clip(0, 100)
+        shaft = means["shaft"][0] if means["shaft"][0] > 0 else np.nan
+        return np.nan_to_num((np.fmax.reduce(slab) - means["background"]) / shaft).clip(0, 100)
 
     def _rows_around(self, row: int) -> np.ndarray:
         rows = [row]
@@ -117,10 +129,10 @@ class Photometer:
         return np.array(rows)
 
 
-def fluorescence_of(glows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From one spine's `GLOW` at every time: its light over the shaft's (times, 2), and the core's noise."""
-    shafts = np.where(glows["shaft"] > 0, glows["shaft"], np.nan)
-    copies, own = np.ma.masked_invalid(glows["copies"] / shafts[:, None]), glows["own"] / shafts
+def fluorescence_of(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From a spine's `APERTURE_MEANS` at all times: its light over the shaft's (times, 2), and the noise."""
+    shafts = np.where(series["shaft"] > 0, series["shaft"], np.nan)
+    copies, own = np.ma.masked_invalid(series["copies"] / shafts[:, None]), series["own"] / shafts
     # The same copies at every time, so that their choice adds no noise to a time course.
     free = copies[:, np.ma.argsort(copies[..., 1].mean(axis=0))[:_FREE_COPIES]]
     return own - np.ma.median(free, axis=1).filled(0), free[..., 0].std(axis=1).filled(np.inf)

@@ -31,6 +31,10 @@ _POORER_CONTRAST, _FAR_POORER, _WIDER_PSF = 0.5, 0.2, 1.5
 """Against the same node at its better times. The first counts only where the image is then noisy."""
 _FAINTEST_CONTRAST, _NODES_EITHER_WAY = 3.0, 8
 """A shaft under this signal-to-noise ratio is never clear; it is a median over so many nodes."""
+_BETTER_TIMES = 25
+"""The percentage of the times that set a node's standard of contrast and sharpness."""
+_USUAL_PERCENTILE = 30
+"""Of a spine's light at the times when it is seen. It is low, so that one which grows was there before."""
 
 
 def clear_nodes(looks: Sequence[Observation], dendrites: Skeleton) -> np.ndarray:
@@ -44,8 +48,10 @@ def clear_nodes(looks: Sequence[Observation], dendrites: Skeleton) -> np.ndarray
         np.array([steady(look.widths) for look in looks]),
     )
     is_in_focus = np.array([look.is_in_focus for look in looks])
-    sharp = np.percentile(np.where(is_in_focus[..., None], widths, 1e3), 25, axis=0, method="lower")
-    good = np.percentile(contrast, 75, axis=0, method="higher")
+    sharp = np.percentile(
+        np.where(is_in_focus[..., None], widths, 1e3), _BETTER_TIMES, axis=0, method="lower"
+    )
+    good = np.percentile(contrast, 100 - _BETTER_TIMES, axis=0, method="higher")
     least = np.clip(
         _POORER_CONTRAST * good, _FAINTEST_CONTRAST, np.maximum(NOISY_CONTRAST, _FAR_POORER * good)
     )
@@ -68,7 +74,7 @@ def evidence(
 def intensity_evidence(fluorescence: np.ndarray, noise: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
     """Log odds that the light is like that at the times when the spine `is_seen`, rather than none."""
     usual = fluorescence[is_seen & np.isfinite(fluorescence)]
-    level = float(np.percentile(usual, 30)) if len(usual) else 0.0
+    level = float(np.percentile(usual, _USUAL_PERCENTILE)) if len(usual) else 0.0
     if level <= 0:
         return np.zeros(len(fluorescence))
     shown, noise = fluorescence.clip(0, level), noise.clip(0, 1e3)

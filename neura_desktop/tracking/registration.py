@@ -41,6 +41,8 @@ _BEYOND_CHANCE, _PER_ROOT_HEAD = 3.5, 0.5
 times the root of its number of spines even after days."""
 _LEAST_OVERLAP, _CLOSE_OVERLAP, _FEWEST_HEADS = 0.4, 0.75, 3
 """Shares of the shafts found again that suffice with many heads, or with few; and how few."""
+_LEAST_SLIDE, _LEAST_CHANCE = 0.5, 0.02
+"""Heads meet by chance as often as after a slide of over twice so many µm, and this share more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,10 +170,10 @@ class _Matcher:
         if not weights.any():
             return overlap, 0.0, 0.0
         count, met = float(weights.sum()), float(weights @ self._matches(np.zeros(1))[:, 0])
-        by_chance = weights @ self._matches(2 * _SLIDES[np.abs(_SLIDES) > 0.5]).mean(axis=1) + 0.02 * count
-        deviance = (
-            2 * special.rel_entr([met, count - met], [by_chance, count - by_chance]).sum() * (met > by_chance)
-        )
+        slid = self._matches(2 * _SLIDES[np.abs(_SLIDES) > _LEAST_SLIDE]).mean(axis=1)
+        by_chance = weights @ slid + _LEAST_CHANCE * count
+        surprise = special.rel_entr([met, count - met], [by_chance, count - by_chance]).sum()
+        deviance = 2 * surprise if met > by_chance else 0.0
         return (
             overlap,
             count,

@@ -9,7 +9,7 @@ from pathlib import PurePath
 from neura_desktop.notices import GRAVE, Notice
 from neura_desktop.spines.recording.steadying import motion_to_undo
 from neura_desktop.spines.result import SpineAnalysis
-from neura_desktop.tracking.timelapse import Moment
+from neura_desktop.tracking.timelapse import TimePointSource
 from neura_desktop.volume import Volume
 from neura_desktop.volume.shifted import Motion, without_motion
 
@@ -23,7 +23,7 @@ OUT_OF_ORDER = Notice(
 
 @dataclass(frozen=True)
 class Series:
-    moments: tuple[Moment, ...]
+    moments: tuple[TimePointSource, ...]
     read: Callable[[int], Volume]
     """The channel that is analysed, calibrated."""
     notes: tuple[str, ...] = ()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from neura_desktop.geometry import first_axis
 from neura_desktop.notices import (
     SERIOUS,
     Notice,
@@ -138,7 +139,7 @@ def _warnings(history: FollowedSpines) -> list[Notice]:
                 share=saturated,
             )
         )
-    sides = np.array([time.steps[int(history.first.is_plane) :] for time in times])
+    sides = np.array([time.steps[first_axis(history.first.is_plane) :] for time in times])
     if (np.ptp(sides, axis=0) > _OTHER_VOXELS * sides.min(axis=0)).any():
         found.append(
             Notice(
@@ -162,4 +163,4 @@ def _warnings(history: FollowedSpines) -> list[Notice]:
 def _named(indices: list[int]) -> str:
     if len(indices) > _MOST_NAMED:
         return f"{len(indices)} time points (see times.csv)"
-    return f"time point{'s' * (len(indices) > 1)} {', '.join(map(str, indices))}"
+    return f"time point{'s' if len(indices) > 1 else ''} {', '.join(map(str, indices))}"

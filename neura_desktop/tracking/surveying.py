@@ -23,6 +23,11 @@ from neura_desktop.tracking.sightings import Observation, look_at, with_decision
 from neura_desktop.tracking.timelapse import Guidance
 from neura_desktop.volume import Spacing, Volume
 
+_SURE_BLUR, _LEAST_BLUR = 1.1, 1.5
+"""The axial FWHM in µm at which depths would count in full, and the least that it is taken for, in slices."""
+_FLATTENINGS = (0.25, 0.8)
+"""Depth always counts for something, and never quite as much as a distance in the plane."""
+
 
 @dataclass(frozen=True, eq=False)
 class Surveyed:
@@ -35,7 +40,8 @@ class Surveyed:
 
 def flattening_of(first: SpineAnalysis) -> float:
     """How much a distance along z counts against one in the plane, where depths are less sure."""
-    return float(np.clip(1.1 / max(FWHM_PER_SIGMA * first.optics.axial, 1.5 * first.steps[0]), 0.25, 0.8))
+    blur = max(FWHM_PER_SIGMA * first.optics.axial, _LEAST_BLUR * first.steps[0])
+    return float(np.clip(_SURE_BLUR / blur, *_FLATTENINGS))
 
 
 def survey(

@@ -75,7 +75,7 @@ class TimeCourse:
         return next((index for index in range(time - 1, -1, -1) if times[index].nodes is not None), None)
 
 
-Row = tuple[TimeCourse, int]
+TrackRow = tuple[TimeCourse, int]
 
 
 def _in_time_units(name: str, meaning: str, minutes: Callable[[Any], float | None]) -> list[Column[Any]]:
@@ -87,17 +87,17 @@ def _in_time_units(name: str, meaning: str, minutes: Callable[[Any], float | Non
     ]
 
 
-def _measure(name: str, meaning: str, is_grey_value: bool = False) -> Column[Row]:
+def _measure(name: str, meaning: str, is_grey_value: bool = False) -> Column[TrackRow]:
     return Column(name, meaning, lambda row: float(row[0].measures[name][row[1]]), is_grey_value)
 
 
-def _head(axis: int) -> Column[Row]:
+def _head(axis: int) -> Column[TrackRow]:
     meaning = "In that time point’s own coordinates; without a spine, the spot that was looked at"
     return Column(f"head_{'xyz'[axis]}_um", meaning, lambda row: float(row[0].track.heads[row[1], axis]))
 
 
-def track_columns(channels: int) -> list[Column[Row]]:
-    columns: list[Column[Row]] = [
+def track_columns(channels: int) -> list[Column[TrackRow]]:
+    columns: list[Column[TrackRow]] = [
         Column("track_id", "The spine’s number at all times", lambda row: row[0].track.id),
         Column("time_index", "Counted from 0", lambda row: row[1]),
         Column(
@@ -223,7 +223,7 @@ INTERVAL_COLUMNS: list[Column[TimeInterval]] = [
 
 
 @dataclass(frozen=True, eq=False)
-class Instant:
+class TimeRow:
     population: Population
     index: int
     relative_volumes: np.ndarray
@@ -259,11 +259,11 @@ class Instant:
         return float(np.exp(np.log(known).mean())) if len(known) else None
 
 
-def _movement(axis: int, name: str, meaning: str) -> Column[Instant]:
+def _movement(axis: int, name: str, meaning: str) -> Column[TimeRow]:
     return Column(name, meaning, lambda each: float(each.movement[axis]))
 
 
-TIME_COLUMNS: list[Column[Instant]] = [
+TIME_COLUMNS: list[Column[TimeRow]] = [
     Column("time_index", "Counted from 0", lambda each: each.index),
     *_in_time_units("time", "Since the first", lambda each: each.time.moment.minutes),
     Column("image", "Its file", lambda each: PurePath(each.time.moment.path).name or None),
@@ -342,7 +342,7 @@ def interval_table(history: FollowedSpines) -> Table:
 
 def time_table(history: FollowedSpines) -> Table:
     volumes = relative_volumes(history)
-    records = [record_of(TIME_COLUMNS, Instant(history.whole, n, each)) for n, each in enumerate(volumes.T)]
+    records = [record_of(TIME_COLUMNS, TimeRow(history.whole, n, each)) for n, each in enumerate(volumes.T)]
     return Table.from_records([column.name for column in TIME_COLUMNS], records, "Times")
 
 

@@ -15,7 +15,7 @@ from neura_desktop.notices import Notice
 from neura_desktop.remedies import Remedy
 from neura_desktop.spines.records.bare_ids import ResultId
 from neura_desktop.spines.records.measured import Edits
-from neura_desktop.spines.records.spine import Point
+from neura_desktop.spines.records.spine import Coordinates
 from neura_desktop.volume import Spacing
 
 if TYPE_CHECKING:  # the window starts without SciPy
@@ -41,7 +41,7 @@ UNDECIDED = -1
 
 
 @dataclass(frozen=True)
-class Moment:
+class TimePointSource:
     """Where a time point is read from, and when it was recorded."""
 
     path: str = ""
@@ -63,7 +63,7 @@ class Guidance:
 
 @dataclass(frozen=True, eq=False)
 class TimePoint:
-    moment: Moment
+    moment: TimePointSource
     steps: Spacing
     fingerprint: str
     nodes: np.ndarray | None
@@ -95,8 +95,8 @@ class Track:
     """One spine. Every array has a first axis for the time points, but for `strip`."""
 
     id: int
-    place: Point
-    foot: Point
+    place: Coordinates
+    foot: Coordinates
     """Its head's mean position and its base, in the first time point's coordinates."""
     heads: np.ndarray
     """In each time point's own coordinates. Where it was not seen, the spot that was looked at."""
@@ -151,7 +151,7 @@ class Timelapse:
     """How many time points at the start the relative sizes refer to."""
     notes: tuple[str, ...] = ()
     edits: Edits = field(default_factory=Edits)
-    rejected: tuple[Point, ...] = ()
+    rejected: tuple[Coordinates, ...] = ()
     """The places of the tracks that the user has deleted, or linked to another."""
 
     def __repr__(self) -> str:

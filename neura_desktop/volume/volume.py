@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import first_axis
 from neura_desktop.notices import Notice, own_words
 from neura_desktop.remedies import Remedy
 from neura_desktop.volume.recorded import Corners, regridded
@@ -153,7 +154,7 @@ class Volume:
     @property
     def calibrated(self) -> bool:
         """Whether lengths can be given in µm. A plane needs no z step."""
-        return self.spacing is not None and None not in self.spacing[int(self.is_plane) :]
+        return self.spacing is not None and None not in self.spacing[first_axis(self.is_plane) :]
 
     @property
     def unit(self) -> Literal["um", "voxels"]:

@@ -7,7 +7,7 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 
 from neura_desktop import write
 from neura_desktop.control.controller import Controller
-from neura_desktop.spines.agreement import Agreement, Marks, Tolerance
+from neura_desktop.spines.agreement import Agreement, ReferenceMarks, Tolerance
 from tests.cli.running import neura
 from tests.cli.test_spines import rows
 from tests.spines import drawn
@@ -96,4 +96,4 @@ def test_pairs_are_one_to_one_and_as_many_as_can_be():
         np.array([(0.0, 0, 0), (0.7, 0, 0), (5, 0, 0)]),
         np.array([(0.1, 0, 0), (-0.6, 0, 0), (5, 0, 3)]),
     )
-    assert Agreement.of(heads, Marks.at(marks), Tolerance()).pairs.tolist() == [[0, 1], [1, 0]]
+    assert Agreement.of(heads, ReferenceMarks.at(marks), Tolerance()).pairs.tolist() == [[0, 1], [1, 0]]

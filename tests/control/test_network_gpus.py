@@ -75,7 +75,7 @@ def software_gpu(tmp_path_factory):
 @pytest.fixture
 def stand_in(monkeypatch):
     monkeypatch.setitem(gpus.PROVIDER_OPTIONS, STAND_IN.provider, {})
-    monkeypatch.setattr(tiles, "find_gpus", lambda *_: gpus.Found((STAND_IN,)))
+    monkeypatch.setattr(tiles, "find_gpus", lambda *_: gpus.GpuInventory((STAND_IN,)))
 
 
 def test_the_real_provider_finds_the_cpu_s_spines_and_stores_nothing(software_gpu, monkeypatch):
@@ -147,7 +147,7 @@ def test_cancel_ends_a_gpu_that_hangs(stand_in, monkeypatch):
 )
 def test_auto_takes_only_hardware_that_is_right_and_faster(monkeypatch, is_hardware, verdict, is_taken):
     gpu = replace(STAND_IN, adapter=Adapter("Stand-in", "1.0", is_hardware))
-    monkeypatch.setattr(tiles, "find_gpus", lambda *_: gpus.Found((gpu,)))
+    monkeypatch.setattr(tiles, "find_gpus", lambda *_: gpus.GpuInventory((gpu,)))
     monkeypatch.setattr(tiles, "may_have_hardware", lambda: True)
     monkeypatch.setattr(tiles, "remembered_verdict", lambda *_: verdict)
     job = tiles.NetworkJob(None, [1_500_000] * 2, None, None)

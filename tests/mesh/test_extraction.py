@@ -82,8 +82,8 @@ def test_a_lopsided_object_lies_where_its_voxels_do():
     voxels, mesh = volume.to_points(np.argwhere(mask)), volume_surface(volume)
     for extreme in (np.min, np.max):
         assert (np.abs(extreme(mesh.vertices, 0) - extreme(voxels, 0)) < (0.25, 0.5, 2)).all()
-    crop = mask_surface(mask[1:, 3:, 20:], volume.steps, corner=(1, 3, 20))
-    assert np.allclose(crop.vertices, mesh.vertices)
+    crop = mask_surface(mask[1:, 3:, 20:], volume.steps)
+    assert np.allclose(crop.vertices + volume.to_points([(1, 3, 20)]), mesh.vertices)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "u4", "i2", "f4", ">u2"])

@@ -6,8 +6,14 @@ from evaluation.phantoms.heads import positions
 from neura_desktop.segmenters.filling import paint_inside
 from neura_desktop.segmenters.grid import resize
 from neura_desktop.segmenters.level_sets.contrast_speed import contrast_ratios
-from neura_desktop.segmenters.level_sets.level_set import Front, Step, leak_began
-from neura_desktop.segmenters.level_sets.mixture import BINS, Law, Mixture, fit_mixture, spread_classes
+from neura_desktop.segmenters.level_sets.level_set import Front, Iteration, leak_began
+from neura_desktop.segmenters.level_sets.mixture import (
+    BINS,
+    Distribution,
+    Mixture,
+    fit_mixture,
+    spread_classes,
+)
 from neura_desktop.segmenters.masks import filled
 
 
@@ -44,7 +50,7 @@ def test_the_step_adapts_so_that_any_push_moves_as_far_as_is_stable(push):
 
 def test_a_leak_is_a_front_that_slows_and_speeds_up_again():
     def history(*speeds):
-        return [Step(volume, 1, 1.0) for volume in 1000 + np.cumsum(np.repeat(speeds, 15))]
+        return [Iteration(volume, 1, 1.0) for volume in 1000 + np.cumsum(np.repeat(speeds, 15))]
 
     assert leak_began(history(50, 20, 5, 0)) is None
     assert 15 < leak_began(history(50, 2, 40, 0)) <= 30
@@ -75,7 +81,9 @@ def test_stochastic_em_recovers_a_gaussian_beside_a_shifted_rayleigh_law():
     random = np.random.default_rng(1)
     values = np.concatenate([random.normal(30, 6, 30_000), 45 + random.rayleigh(40, 70_000)])
     counts = np.bincount(np.rint(values).astype(int), minlength=BINS)[:BINS]
-    first = Mixture((Law("gaussian", 20, 20), Law("gaussian", 120, 20)), np.array([0.5, 0.5]))
+    first = Mixture(
+        (Distribution("gaussian", 20, 20), Distribution("gaussian", 120, 20)), np.array([0.5, 0.5])
+    )
     mixture = fit_mixture(counts, first, ("gaussian", "rayleigh"), seed=0)
     assert [law.family for law in mixture.laws] == ["gaussian", "rayleigh"]
     assert [(law.position, law.width) for law in mixture.laws] == [

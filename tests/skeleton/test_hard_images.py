@@ -8,9 +8,9 @@ import pytest
 from evaluation.phantoms.cells import paper_cell, photograph, polylines
 from neura_desktop.errors import NeuraError
 from neura_desktop.skeleton import edits
+from neura_desktop.skeleton.auto3d.preparing import without_hot_pixels
 from neura_desktop.skeleton.cells.pipeline import trace_cells
 from neura_desktop.skeleton.fibres import voxel_graph
-from neura_desktop.skeleton.fibres.blemishes import without_hot_pixels
 from neura_desktop.skeleton.fibres.centrelines import centre_lines
 from neura_desktop.skeleton.fibres.foreground import find_foreground
 from neura_desktop.skeleton.fibres.vetting import image_notes

@@ -59,6 +59,13 @@ def test_the_log_replays_with_its_model_and_corrections_use_it(tmp_path):
     assert "not calibrated" in workspace.spines.summary()["not_estimated_because"]
 
 
+def test_a_correction_under_another_network_says_why_the_estimates_have_gone(monkeypatch):
+    found = neura.detect_spines(drawn.volume())
+    monkeypatch.setenv("NEURA_MODEL", "1.1.0")
+    moved = neura.apply((drawn.volume(), found), "move_spine_tip", id=1, point=(3, 5.7, 2.8))
+    assert "another network" in moved.summary()["not_estimated_because"]
+
+
 def test_an_unchanged_program_gets_its_model_from_the_environment(monkeypatch):
     monkeypatch.setenv("NEURA_MODEL", "1.1.0")
     assert neura.detect_spines(drawn.volume()).reading.weights == "coarse-c654092d"

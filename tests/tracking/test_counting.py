@@ -8,7 +8,7 @@ import pytest
 from neura_desktop.tracking import changes
 from neura_desktop.tracking.fates import fate
 from neura_desktop.tracking.result import SpineHistory
-from neura_desktop.tracking.timelapse import UNDECIDED, Moment, Status, Timelapse, TimePoint, Track
+from neura_desktop.tracking.timelapse import UNDECIDED, Status, Timelapse, TimePoint, TimePointSource, Track
 from tests.spines import paper
 from tests.spines.test_tables import has
 
@@ -51,7 +51,7 @@ def track(number, x, states, **own):
 def history(tracks=TRACKS, first=None, changed=None, in_view=True):
     times = [
         TimePoint(
-            Moment(f"/data/day{day}.tif", 0, 1440.0 * day),
+            TimePointSource(f"/data/day{day}.tif", 0, 1440.0 * day),
             paper.STEPS,
             "",
             np.add(NODES, (0.5 * n, 0, -n)),
@@ -109,7 +109,7 @@ def test_a_time_point_that_is_not_aligned_is_passed_over():
 
 
 def test_unknown_times_stay_unknown():
-    found = history(changed={1: {"moment": Moment()}})
+    found = history(changed={1: {"moment": TimePointSource()}})
     assert found.table("intervals").column("interval_min") == [None, None, 4 * 1440]
     has(found.table("times").records()[1], time_days=None, image=None)
 

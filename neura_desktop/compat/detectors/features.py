@@ -21,8 +21,6 @@ IMAGE_PATCH = grid(_WIDE, _WIDE, [0])
 SHAFT_PATCH = grid([0], [-0.6, -0.3, 0, 0.3, 0.6], [-1, 0, 1])
 # Here the second offset is the share of the way to the shaft's centre line.
 NECK_PATCH = grid([-1.2, -0.7, -0.3, 0, 0.3, 0.7, 1.2], [0.2, 0.4, 0.6, 0.8, 1.0, 1.3], [0])
-CLEARANCE, BUMP_HEIGHT, HEAD_INTENSITY = 6, 7, 8
-"""Columns: the distance from the shaft's edge, and the bump and the excess as log shares of its light."""
 PATCHES = (HEAD_PATCH, DEPTH_PATCH, NECK_PATCH, IMAGE_PATCH, NECK_PATCH, SHAFT_PATCH)
 
 _TURNS = np.linspace(0, 2 * np.pi, 12, endpoint=False)

@@ -47,10 +47,6 @@ def course(body: np.ndarray) -> SpineCourse:
     return SpineCourse(points[0], points[1], points[2], points[3], head_radius, neck_radius)
 
 
-def intensity(body: np.ndarray) -> float:
-    return float(body_rods(body)[:, 4].sum())
-
-
 @fast_kernel
 def _trace(body: np.ndarray, points: np.ndarray) -> tuple[float, float]:
     """Fill in root, base, knee and head, and return the radii of head and neck."""

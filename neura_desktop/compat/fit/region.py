@@ -8,9 +8,9 @@ import numpy as np
 
 from neura_desktop.compat.fit.rods import add_rods
 from neura_desktop.kernels.cpu.jit import core_count, in_slabs
-from neura_desktop.spines.records.settings import Retouch, retouch_gains
+from neura_desktop.spines.records.settings import Retouch
 from neura_desktop.volume import Box, Volume
-from neura_desktop.volume.tiling import within
+from neura_desktop.volume.tiling import box_shape, within
 
 _LEAST_PILE_UP = 5
 
@@ -88,3 +88,12 @@ def saturation_level(image: np.ndarray) -> float | None:
     if count < _LEAST_PILE_UP or not len(lower):
         return None
     return float(top) if count > 2 * np.count_nonzero(lower == lower.max()) else None
+
+
+def retouch_gains(retouches: tuple[Retouch, ...], box: Box) -> np.ndarray:
+    """By how much the user has brightened each voxel of the box; 0 where it is erased."""
+    gains = np.ones(box_shape(box), np.float32)
+    for retouch in retouches:
+        part = tuple(slice(max(side.start, 0), max(side.stop, 0)) for side in within(retouch.box, box))
+        gains[part] *= retouch.factor
+    return gains

@@ -80,13 +80,13 @@ class LoadedGpu:
 
 
 @dataclass(frozen=True)
-class Found:
+class GpuInventory:
     gpus: tuple[NetworkGpu, ...] = ()
     problem: str = ""
     """Why there is none, and the remedy."""
 
 
-_found: dict[str, Found] = {}
+_found: dict[str, GpuInventory] = {}
 
 
 def is_installed(provider: str) -> bool:
@@ -102,24 +102,26 @@ def may_have_hardware() -> bool:
     return sys.platform != "linux" or any(any(Path("/dev").glob(name)) for name in _LINUX_DEVICE_FILES)
 
 
-def find_gpus(provider: str, progress: Progress) -> Found:
+def find_gpus(provider: str, progress: Progress) -> GpuInventory:
     """The drivers are asked once in a process."""
     if not is_installed(provider):
-        return Found(problem=_NOT_INSTALLED[provider])
+        return GpuInventory(problem=_NOT_INSTALLED[provider])
     if provider not in _found:
         _found[provider] = _asked(provider, progress)
     return _found[provider]
 
 
-def _asked(provider: str, progress: Progress) -> Found:
+def _asked(provider: str, progress: Progress) -> GpuInventory:
     try:
         with closing(GpuProcess()) as process:
             adapters = process.ask(progress, "adapters", provider)
     except GpuFailure as failure:
-        return Found(problem=f"The search for a GPU {failure}. Update the driver of your graphics card.")
+        return GpuInventory(
+            problem=f"The search for a GPU {failure}. Update the driver of your graphics card."
+        )
     gpus = tuple(
         NetworkGpu(provider, index, adapter)
         for index, adapter in enumerate(adapters)
         if adapter.is_hardware or os.environ.get(SOFTWARE_VARIABLE) == "1"
     )
-    return Found(gpus, "" if gpus else _NOT_FOUND[provider])
+    return GpuInventory(gpus, "" if gpus else _NOT_FOUND[provider])

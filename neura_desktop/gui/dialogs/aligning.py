@@ -14,10 +14,10 @@ from PySide6.QtWidgets import QSizePolicy, QSlider, QWidget
 from neura_desktop.errors import NeuraError
 from neura_desktop.gui.models.aligned import FieldOfView, RecentImages
 from neura_desktop.gui.models.editing import typed
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Mark, TextMarks
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, OverlayItem, TextMarks
 from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.session import Session
-from neura_desktop.gui.views.pane import Aim, Pane
+from neura_desktop.gui.views.pane import Pane, SharedViewport
 from neura_desktop.gui.widgets.basic import button, column, fill, label, restyle, row
 from neura_desktop.gui.widgets.questions import FormDialog
 from neura_desktop.tracking.units import time_names
@@ -40,7 +40,7 @@ class Side(QWidget):
         self.points: list[np.ndarray] = []
         self._workspace, self._view, self._time = session.workspace.value, session.view, time
         self._worker, self._drawer = session.new_worker(), session.new_worker()
-        self._frames, self._aim = RecentImages(session.series), Aim()
+        self._frames, self._aim = RecentImages(session.series), SharedViewport()
         self.pane = Pane(session.view, self._aim)
         self.pane.setCursor(Qt.CursorShape.CrossCursor)
         self.pane.always_marked = True
@@ -70,7 +70,7 @@ class Side(QWidget):
             np.reshape(self.points, (-1, 3)),
         )
         numbers = tuple(str(number + 1) for number in range(len(points)))
-        marks: list[Mark] = [
+        marks: list[OverlayItem] = [
             Dots(points, TOOL_COLOUR, 11, filled=False),
             TextMarks(points, numbers, 0 * points, fades=False),
         ]

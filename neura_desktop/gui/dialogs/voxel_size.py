@@ -14,7 +14,7 @@ from neura_desktop.gui.widgets.questions import FormDialog
 from neura_desktop.operators.parameters import Float
 from neura_desktop.volume import Volume
 
-Sides = Sequence[float | None]
+TypedSides = Sequence[float | None]
 _SIDE = Float(above=0, help="")
 
 
@@ -33,7 +33,7 @@ class VoxelSizeEdit(QWidget):
             edit.textEdited.connect(self._check)
         self.show_sides((None, None, None), plane=False)
 
-    def show_sides(self, sides: Sides, *, plane: bool) -> None:
+    def show_sides(self, sides: TypedSides, *, plane: bool) -> None:
         self.edits = self._all[: 3 - plane]
         for edit, side in zip(self._all, sides, strict=True):
             edit.setText("" if side is None else f"{side:.8g}")
@@ -68,7 +68,7 @@ class VoxelSizeEdit(QWidget):
 
 
 class VoxelSizeDialog(FormDialog):
-    def __init__(self, parent: QWidget, sides: Sides, *, plane: bool, reason: str = "") -> None:
+    def __init__(self, parent: QWidget, sides: TypedSides, *, plane: bool, reason: str = "") -> None:
         super().__init__(parent, "Voxel size", "Set")
         self.voxel_size = VoxelSizeEdit()
         self.voxel_size.show_sides(sides, plane=plane)

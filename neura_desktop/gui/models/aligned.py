@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neura_desktop.gui.models.channels import ChannelLook, overlaid
-from neura_desktop.gui.models.marks import SELECTION_COLOUR, Dots, Lines, Mark, TextMarks
+from neura_desktop.gui.models.marks import SELECTION_COLOUR, Dots, Lines, OverlayItem, TextMarks
 from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.models.planes import histogram_of, strongest
 from neura_desktop.gui.models.tools import NEAR_SLICES
@@ -136,7 +136,8 @@ class RecentImages:
         """The brightest point under a click at x, y, in that time point's own coordinates."""
         timelapse, image = workspace.require_tracks(), self.image(workspace, index)
         middle = float(_shaft_depths(timelapse, place)) if depth is None else depth
-        rises = np.linspace(-1, 1, 25) * (_CLICK_DEPTH if depth is None else SLAB_UM) * (not image.is_plane)
+        reach = _CLICK_DEPTH if depth is None else SLAB_UM
+        rises = np.linspace(-1, 1, 25) * (0 if image.is_plane else reach)
         column = timelapse.alignment(index)(np.append(place, middle)) + rises[:, None] * (0, 0, 1)
         return _strongest_of(column, image, workspace.require_spines().reading.is_dark, 1)
 
@@ -180,7 +181,7 @@ def shown_heads(timelapse: Timelapse, index: int) -> np.ndarray:
     return timelapse.alignment(index).back(heads)
 
 
-def track_marks(workspace: Workspace, index: int, other: int, selected: Collection[int]) -> list[Mark]:
+def track_marks(workspace: Workspace, index: int, other: int, selected: Collection[int]) -> list[OverlayItem]:
     """A ring on each spine at either of two times, in the colour of what became of it between them."""
     timelapse, dendrites = workspace.require_tracks(), workspace.require_spines().dendrites
     other = other if other in timelapse.aligned else index
@@ -192,7 +193,7 @@ def track_marks(workspace: Workspace, index: int, other: int, selected: Collecti
     )
     fates[is_unknown & (fates != "")] = "not known"
     edges = np.stack([dendrites.points, dendrites.points[dendrites.parents_or_self]], axis=1)
-    marks: list[Mark] = [Lines(edges[~timelapse.times[index].is_clear], FATE_COLOURS["not known"], 2)]
+    marks: list[OverlayItem] = [Lines(edges[~timelapse.times[index].is_clear], FATE_COLOURS["not known"], 2)]
     for name, colour in FATE_COLOURS.items():
         points = heads[fates == name]
         marks.append(Dots(points, colour, 5, np.full(len(points), _RING_UM), filled=False))

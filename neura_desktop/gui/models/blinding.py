@@ -32,7 +32,7 @@ from neura_desktop.volume import Source, Volume
 if TYPE_CHECKING:
     from neura_desktop.spines.result import SpineAnalysis
     from neura_desktop.tracking.series import Series
-    from neura_desktop.tracking.timelapse import Moment, Timelapse
+    from neura_desktop.tracking.timelapse import Timelapse, TimePointSource
 
 HIDDEN = "(hidden)"
 _NOWHERE = Path(os.sep).absolute() / "blind review"
@@ -140,7 +140,7 @@ class BlindController(Controller):
         times = tuple(replace(time, moment=self._moment(time.moment)) for time in timelapse.times)
         return _without_names(timelapse).replace(times=times)
 
-    def _moment(self, moment: Moment) -> Moment:
+    def _moment(self, moment: TimePointSource) -> TimePointSource:
         return replace(moment, path=moment.path and self._path(moment.path))
 
     def _step(self, step: Step) -> Step:

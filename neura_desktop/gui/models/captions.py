@@ -52,5 +52,6 @@ def step_details(step: Step) -> str:
     lines = [step.title]
     for parameter in step.operator.parameters():
         words = parameter.words(step.operator.values[parameter.name])
-        lines.append(f"{parameter.name}: {' '.join(words[:_MOST_WORDS])}{' …' * (len(words) > _MOST_WORDS)}")
+        shown = [*words[:_MOST_WORDS], "…"] if len(words) > _MOST_WORDS else words
+        lines.append(f"{parameter.name}: {' '.join(shown)}")
     return "\n".join(lines)

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from neura_desktop.gui.models.events import Value
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, Mark, polyline
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, OverlayItem, polyline
 from neura_desktop.gui.models.overlays import selected_node_marks, spine_points
 from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.gui.models.view import ViewState
@@ -86,7 +86,7 @@ class HandleDrag(Tool):
         self.drag(pointer)
         self._editor.edit(HANDLES[self._part], {"id": self._spine.id, "point": typed(self._point)})
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         line = [
             self._point if part == self._part else getattr(self._spine, part)
             for part in ("base", "neck_end", "tip")
@@ -111,5 +111,5 @@ class NodeDrag(Tool):
         self.drag(pointer)
         self._editor.edit("move_nodes", {"nodes": self._nodes, "shift": typed(self._shift)})
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         return selected_node_marks(visible_skeleton(self._editor), self._nodes, self._shift)

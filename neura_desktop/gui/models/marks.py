@@ -66,7 +66,7 @@ class TextMarks:
         return cls(point[np.newaxis], (text,), np.zeros((1, 3)), fades=False)
 
 
-Mark = Lines | Dots | TextMarks
+OverlayItem = Lines | Dots | TextMarks
 
 
 def polyline(points: np.ndarray) -> np.ndarray:

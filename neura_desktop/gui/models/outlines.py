@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from neura_desktop.gui.models.marks import Layer, Lines, Mark
+from neura_desktop.gui.models.marks import Layer, Lines, OverlayItem
 from neura_desktop.gui.models.overlays import spine_colour
 from neura_desktop.gui.models.planes import Plane
 from neura_desktop.mesh.result import Mesh
@@ -26,9 +26,9 @@ def outlines(
     depth: float | None,
     hidden: Collection[Layer],
     slab: tuple[float, float] = (-np.inf, np.inf),
-) -> list[Mark]:
+) -> list[OverlayItem]:
     """`depth` is the position of the slice, or `None` for the projection of the `slab`."""
-    marks: list[Mark] = []
+    marks: list[OverlayItem] = []
     if workspace.mesh is not None and Layer.SURFACE not in hidden:
         ends = mesh_outline(workspace.mesh, plane, depth)
         marks.append(Lines(ends[:: len(ends) // _MOST_LINES + 1], SURFACE_COLOUR, 1.2, fades=False))

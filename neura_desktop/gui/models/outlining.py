@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from neura_desktop.gui.models.editing import Editor, spine_under, typed
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Lines, Mark, polyline
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Lines, OverlayItem, polyline
 from neura_desktop.gui.models.planes import Plane
 from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.spines.records.spine import Spine
@@ -48,7 +48,7 @@ class OutlineTool(Tool):
             values = {"id": spine.id, "points": typed(stroke), "mode": self._meaning(spine, stroke[:, :2])}
             self._editor.edit("outline_spine", values)
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         if (spine := self._spine) is None:
             return []
         outline = np.insert(self._outline(spine), 2, spine.head[2], axis=1)

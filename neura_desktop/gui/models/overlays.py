@@ -14,7 +14,7 @@ from neura_desktop.gui.models.marks import (
     Dots,
     Layer,
     Lines,
-    Mark,
+    OverlayItem,
     TextMarks,
     polyline,
 )
@@ -126,7 +126,7 @@ def puncta_points(puncta: Sequence[Punctum]) -> np.ndarray:
     return np.array([each.point for each in puncta], float).reshape(-1, 3)
 
 
-def puncta_marks(analysis: SpineAnalysis) -> Iterator[Mark]:
+def puncta_marks(analysis: SpineAnalysis) -> Iterator[OverlayItem]:
     """A ring for each, and a line to the head of the spine that bears it."""
     puncta, heads = listed_puncta(analysis), {spine.id: spine.head for spine in analysis.spines}
     for site, colour in SITE_COLOURS.items():
@@ -136,7 +136,7 @@ def puncta_marks(analysis: SpineAnalysis) -> Iterator[Mark]:
         yield Lines(np.array(ties), SITE_COLOURS["spine"], 1)
 
 
-def segment_marks(analysis: SpineAnalysis) -> list[Mark]:
+def segment_marks(analysis: SpineAnalysis) -> list[OverlayItem]:
     """The chosen segments, and over them the stretches on which spines cannot be seen."""
     from neura_desktop.spines.segments import segments_of
 
@@ -167,14 +167,14 @@ def spine_lines(spines: Sequence[Spine]) -> np.ndarray:
     return np.concatenate([np.empty((0, 2, 3)), *pieces])
 
 
-def spine_marks(spines: Sequence[Spine]) -> Iterator[Mark]:
+def spine_marks(spines: Sequence[Spine]) -> Iterator[OverlayItem]:
     for colour in sorted(set(map(spine_colour, spines))):
         alike = [spine for spine in spines if spine_colour(spine) == colour]
         yield Lines(spine_lines(alike), colour)
         yield Dots(spine_points(alike, "tip"), colour, size=5)
 
 
-def tracing_marks(skeleton: Skeleton) -> list[Mark]:
+def tracing_marks(skeleton: Skeleton) -> list[OverlayItem]:
     points, edges = skeleton.points, skeleton.edges
     chosen = skeleton.dendrite[edges].all(axis=1)
     soma, kinds = skeleton.types == SOMA, skeleton.types[edges[:, 1]]
@@ -198,7 +198,7 @@ def tracing_marks(skeleton: Skeleton) -> list[Mark]:
 
 def selected_node_marks(
     skeleton: Skeleton, ids: Sequence[int], shift: np.ndarray | None = None
-) -> list[Mark]:
+) -> list[OverlayItem]:
     """With `shift`, the nodes where a drag would leave them, and the edges that would follow."""
     chosen = np.isin(skeleton.ids, ids)
     points = skeleton.points if shift is None else skeleton.points + np.outer(chosen, shift)
@@ -209,9 +209,9 @@ def selected_node_marks(
     return [Dots(points[chosen], colour, size, fades=False), Lines(points[edges], colour, 2.5, fades=False)]
 
 
-def _selected_spine_marks(spines: Sequence[Spine]) -> list[Mark]:
+def _selected_spine_marks(spines: Sequence[Spine]) -> list[OverlayItem]:
     radii = np.full(len(spines), _RING_UM)
-    marks: list[Mark] = [
+    marks: list[OverlayItem] = [
         Dots(spine_points(spines, "head"), TOOL_COLOUR, size=20, radii=radii, filled=False, fades=False)
     ]
     if len(spines) == 1:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Lines, Mark, box_edges
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Lines, OverlayItem, box_edges
 from neura_desktop.gui.models.tools import BoxTool, ClickTool, Pointer, Tool
 from neura_desktop.gui.models.view import ViewState
 from neura_desktop.operators.parameters import Parameter, Points, Region
@@ -33,7 +33,7 @@ class Picker:
         else:
             self.tool = ClickTool("Click the point in the image.", self._placed)
 
-    def marks(self) -> list[Mark]:
+    def marks(self) -> list[OverlayItem]:
         points = self._points()
         if isinstance(self._parameter, Region) and len(points):
             half = self._view.space.value.voxel_size / 2

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from neura_desktop.gui.models.channels import ChannelLook, overlaid
-from neura_desktop.gui.models.marks import Dots, Lines, Mark, TextMarks, polyline
+from neura_desktop.gui.models.marks import Dots, Lines, OverlayItem, TextMarks, polyline
 from neura_desktop.gui.models.overlays import spine_colour, spine_points
 from neura_desktop.gui.models.planes import Plane, strongest
 from neura_desktop.progress import Progress
@@ -34,7 +34,7 @@ class Picture:
     corner: np.ndarray
     extent: np.ndarray
     """These two are across and down."""
-    marks: Sequence[Mark] = ()
+    marks: Sequence[OverlayItem] = ()
     plane: Plane = Plane.XY
     depth: float = 0.0
     near: float = np.inf
@@ -55,7 +55,7 @@ def close_ups(spine: Spine, looks: Sequence[ChannelLook], is_dark: bool) -> list
     course, head = ((points - centre) @ turn.T for points in (spine.course, np.array([spine.head])))
     side, colour = max(_CLOSE_UP_SIDE, 1.5 * float(np.ptp(course, axis=0).max())), spine_colour(spine)
     across = (np.arange(_CLOSE_UP_PIXELS) + 0.5) * side / _CLOSE_UP_PIXELS - side / 2
-    marks: list[Mark] = [
+    marks: list[OverlayItem] = [
         Lines(polyline(course), colour, 1, fades=False),
         Dots(course[[0, -1]], colour, 4, fades=False),
     ]
@@ -81,7 +81,7 @@ def straightened(
     heads = np.insert(straightening.places(spine_points(placed.spines, "head")), 2, 0, axis=1)
     tips = np.insert(straightening.places(spine_points(placed.spines, "tip")), 2, 0, axis=1)
     colours = np.array([spine_colour(spine) for spine in placed.spines])
-    marks: list[Mark] = [
+    marks: list[OverlayItem] = [
         Dots(heads[colours == colour], colour, 4) for colour in sorted(set(colours.tolist()))
     ]
     marks.append(TextMarks(tips, tuple(str(spine.id) for spine in placed.spines), tips * (0, 1, 0)))

@@ -12,7 +12,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.gui.models.events import Event
 from neura_desktop.io.group_sheet import read_group_sheet, read_sheet_rows
 from neura_desktop.notices import Notice, notice_of
-from neura_desktop.statistics.arrangement import Slot, colour_of, slots
+from neura_desktop.statistics.arrangement import AxisPosition, colour_of, slots
 from neura_desktop.statistics.design import Design
 from neura_desktop.statistics.plan import Plan
 from neura_desktop.studies.comparing import checked_design, measures_of
@@ -57,7 +57,7 @@ class Planning:
         return self.plan.primary or [measure.name for measure in self.measures if measure.is_primary]
 
     @property
-    def shown(self) -> list[Slot]:
+    def shown(self) -> list[AxisPosition]:
         return slots(self.design) if self.design else []
 
     @property

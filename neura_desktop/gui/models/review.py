@@ -66,12 +66,12 @@ class Review:
     def classify(self, kind: str) -> None:
         self._decide("classify_spines", type=kind)
 
-    def show(self, number: int, *, zoom: bool = True) -> None:
+    def show(self, number: int) -> None:
         """Select one and bring it into view."""
         for each in self._items:
             if each.id == number:
                 self._editor.view.select(**{self.noun: [number]})
-                self._editor.view.look_at(np.array(self._place_of(each)), VIEW_WIDTH_UM if zoom else None)
+                self._editor.view.look_at(np.array(self._place_of(each)), VIEW_WIDTH_UM)
 
     @property
     def _items(self) -> Sequence[Any]:

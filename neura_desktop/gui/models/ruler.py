@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Lines, Mark, TextMarks
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Lines, OverlayItem, TextMarks
 from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.gui.models.view import ViewState
 from neura_desktop.wording import shown
@@ -37,7 +37,7 @@ class Ruler(Tool):
     def end_drag(self, pointer: Pointer) -> None:
         self.drag(pointer)
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         ends = [*self._ends, *filter(None, [pointer or next(iter(self._ends), None)])][:2]
         if len(ends) < 2:
             return []

@@ -10,7 +10,7 @@ import numpy as np
 from neura_desktop.errors import NeuraError
 from neura_desktop.gui.models.editing import Editor, typed
 from neura_desktop.gui.models.events import Value
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, Mark, TextMarks, polyline
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Layer, Lines, OverlayItem, TextMarks, polyline
 from neura_desktop.gui.models.overlays import placed_segments
 from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.spines.records.spine import as_point
@@ -57,7 +57,7 @@ class _EndDrag(Tool):
         self.drag(pointer)
         self._editor.edit("move_segment", {"id": self._id, self._moved: typed(self._point)})
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         return _preview(_course(self._editor, self._fixed, self._point, None, self._id), self._fixed)
 
 
@@ -86,7 +86,7 @@ class SegmentTool(Tool):
             self._begin_at(None)
             self._add(start=typed(start), end=typed(point))
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         point = self._start if pointer is None else _on_a_shaft(self._editor, pointer)
         if point is None or pointer is None or (self._start is None and not self.length.value):
             return [] if point is None else _preview(None, point)
@@ -178,7 +178,7 @@ def _course(
     return None
 
 
-def _preview(stretch: Stretch | None, start: np.ndarray) -> list[Mark]:
+def _preview(stretch: Stretch | None, start: np.ndarray) -> list[OverlayItem]:
     if stretch is None:
         return [Dots(start[np.newaxis], TOOL_COLOUR, 9, fades=False)]
     return [

@@ -14,7 +14,7 @@ from neura_desktop.gui.models.editing import (
     visible_skeleton,
     visible_spines,
 )
-from neura_desktop.gui.models.marks import Layer, Mark
+from neura_desktop.gui.models.marks import Layer, OverlayItem
 from neura_desktop.gui.models.overlays import listed_puncta, puncta_points, spine_points
 from neura_desktop.gui.models.segment_edits import grabbed_end, segment_points
 from neura_desktop.gui.models.tools import BoxTool, Pointer, Tool
@@ -86,7 +86,7 @@ class SelectTool(Tool):
         if dragging:
             dragging.end_drag(pointer)
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         return self._dragging.marks(pointer) if self._dragging else []
 
     def _grab(self, pointer: Pointer) -> Tool | None:

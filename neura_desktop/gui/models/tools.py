@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Lines, Mark, box_edges, polyline
+from neura_desktop.gui.models.marks import TOOL_COLOUR, Dots, Lines, OverlayItem, box_edges, polyline
 from neura_desktop.gui.models.planes import Plane
 
 GRAB_PIXELS = 9
@@ -66,7 +66,7 @@ class Tool:
     def end_drag(self, pointer: Pointer) -> None:
         pass
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         return []
 
 
@@ -98,7 +98,7 @@ class BoxTool(Tool):
         start, self._corners = self._corners[0], []
         self._boxed(start, pointer)
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         if not self._corners:
             return []
         start, end = self._corners
@@ -131,7 +131,7 @@ class BrushTool(Tool):
         stroke, self._stroke = np.array([*self._stroke, pointer.point]), []
         self._painted(stroke)
 
-    def marks(self, pointer: Pointer | None) -> list[Mark]:
+    def marks(self, pointer: Pointer | None) -> list[OverlayItem]:
         points = np.array(self._stroke + ([pointer.point] if pointer else [])).reshape(-1, 3)
         radii = np.full(len(points), self._radius())
         return [

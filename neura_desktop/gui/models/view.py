@@ -11,7 +11,7 @@ import numpy as np
 from neura_desktop.gui.models.channels import ChannelLook, ShownChannel
 from neura_desktop.gui.models.colours import lookup_table
 from neura_desktop.gui.models.events import Event, Value, on_any
-from neura_desktop.gui.models.marks import Layer, Mark
+from neura_desktop.gui.models.marks import Layer, OverlayItem
 from neura_desktop.gui.models.planes import Histogram, Plane, Projection
 from neura_desktop.gui.models.tools import Pointer, Tool
 from neura_desktop.gui.models.voxel_space import VoxelSpace
@@ -112,7 +112,7 @@ class ViewState:
         self.marks_changed = Event()
         self.focused = Event()
         """With a point, and the width around it that should be in view."""
-        self._marks: dict[str, tuple[Layer | None, list[Mark]]] = {}
+        self._marks: dict[str, tuple[Layer | None, list[OverlayItem]]] = {}
         on_any(
             self.looks_changed.emit,
             self.contrast,
@@ -201,17 +201,17 @@ class ViewState:
     def show_layer(self, layer: Layer, shown: bool) -> None:
         self.hidden.set(self.hidden.value - {layer} if shown else self.hidden.value | {layer})
 
-    def set_marks(self, name: str, marks: list[Mark], layer: Layer | None = None) -> None:
+    def set_marks(self, name: str, marks: list[OverlayItem], layer: Layer | None = None) -> None:
         self._marks[name] = layer, marks
         self.marks_changed.emit()
 
-    def layer_marks(self) -> list[Mark]:
+    def layer_marks(self) -> list[OverlayItem]:
         """The results alone, without what shows the selection."""
         return [
             mark for layer, marks in self._marks.values() if layer and self.shows(layer) for mark in marks
         ]
 
-    def visible_marks(self, *, results: bool = True) -> list[Mark]:
+    def visible_marks(self, *, results: bool = True) -> list[OverlayItem]:
         groups = [
             marks for layer, marks in self._marks.values() if not layer or (results and self.shows(layer))
         ]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from neura_desktop.gui.models.marks import Dots, Lines, Mark, TextMarks
+from neura_desktop.gui.models.marks import Dots, Lines, OverlayItem, TextMarks
 from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.views.painting import BACKGROUND, FAINT, Screen, placed_labels
 from neura_desktop.reports.scale_bar import round_length
@@ -97,7 +97,7 @@ def _draw_image(axes: Any, screen: Screen, picture: Picture) -> None:
         axes.imshow(seen, extent=(left, right, bottom, top), interpolation=look, aspect="auto")
 
 
-def _draw_mark(axes: Any, screen: Screen, mark: Mark, points_per_pixel: float) -> None:
+def _draw_mark(axes: Any, screen: Screen, mark: OverlayItem, points_per_pixel: float) -> None:
     from matplotlib.collections import LineCollection
 
     if isinstance(mark, TextMarks):

@@ -11,7 +11,7 @@ from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from neura_desktop.geometry import unit_vectors
-from neura_desktop.gui.models.marks import Dots, Lines, Mark, TextMarks
+from neura_desktop.gui.models.marks import Dots, Lines, OverlayItem, TextMarks
 from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.models.planes import Plane
 from neura_desktop.reports.scale_bar import round_length
@@ -61,7 +61,7 @@ class Screen:
         return abs(points[..., self.plane.depth] - self.depth) <= self.near
 
 
-def paint_mark(painter: QPainter, screen: Screen, mark: Mark) -> None:
+def paint_mark(painter: QPainter, screen: Screen, mark: OverlayItem) -> None:
     if screen.pixel > mark.zoomed_in:
         return
     painter.save()

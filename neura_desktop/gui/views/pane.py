@@ -15,7 +15,7 @@ _NARROWEST_UM = 2.0
 _DRAG_PIXELS = 4
 
 
-class Aim:
+class SharedViewport:
     """Panes that share one move together."""
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ class Pane(PictureView):
     stepped = Signal(int)
     """By so many slices."""
 
-    def __init__(self, view: ViewState, aim: Aim) -> None:
+    def __init__(self, view: ViewState, aim: SharedViewport) -> None:
         super().__init__(view)
         self._aim, self._wheel = aim, SliceWheel()
         self._last, self._is_dragged = np.zeros(2), False

@@ -23,7 +23,7 @@ from neura_desktop.gui.models.captions import readout
 from neura_desktop.gui.models.channels import ChannelLook, overlaid
 from neura_desktop.gui.models.colours import lookup_table
 from neura_desktop.gui.models.events import on_any
-from neura_desktop.gui.models.marks import Layer, Lines, Mark
+from neura_desktop.gui.models.marks import Layer, Lines, OverlayItem
 from neura_desktop.gui.models.outlines import outlines
 from neura_desktop.gui.models.pictures import Picture
 from neura_desktop.gui.models.planes import Plane, Projection, read_slab
@@ -47,7 +47,7 @@ class SliceView(pg.GraphicsView):
         self._slab: Projection | None = None
         self.channels = ChannelItems(session.view, plane, session.new_worker(), self.addItem)
         self._session, self._view = session, session.view
-        self._outlines: list[Mark] = []
+        self._outlines: list[OverlayItem] = []
         self._reader, self._outliner = session.new_worker(), session.new_worker()
         self._mouse = MouseControl(session.view, self._pointer_at)
         self._image, self._tint = pg.ImageItem(axisOrder="row-major"), pg.ImageItem(axisOrder="row-major")
@@ -153,7 +153,7 @@ class SliceView(pg.GraphicsView):
                 let_finish=True,
             )
 
-    def _show_outlines(self, marks: list[Mark]) -> None:
+    def _show_outlines(self, marks: list[OverlayItem]) -> None:
         self._outlines = marks
         self._redraw()
 
@@ -196,7 +196,7 @@ class SliceView(pg.GraphicsView):
             paint_scale_bar(painter, screen, *view.space.value.shown_unit)
         painter.restore()
 
-    def _crosshair(self) -> list[Mark]:
+    def _crosshair(self) -> list[OverlayItem]:
         if self._view.layout.value is not Layout.ORTHOGONAL:
             return []
         space = self._view.space.value

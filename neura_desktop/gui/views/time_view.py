@@ -20,7 +20,7 @@ from neura_desktop.gui.models.track_review import TrackReview
 from neura_desktop.gui.session import Session
 from neura_desktop.gui.views.figure import FigurePanel
 from neura_desktop.gui.views.film_strip import FilmStrip
-from neura_desktop.gui.views.pane import Aim, Pane
+from neura_desktop.gui.views.pane import Pane, SharedViewport
 from neura_desktop.gui.widgets.basic import column, fill, frame, label, row
 from neura_desktop.progress import Progress
 from neura_desktop.tracking.timelapse import Timelapse
@@ -34,7 +34,7 @@ class TimeView(QWidget):
         super().__init__()
         self._session, self._view, self._review = session, session.view, review
         self._worker, self._frames = session.new_worker(), RecentImages(session.series)
-        self._aim = Aim()
+        self._aim = SharedViewport()
         self.panes, self.strip = [Pane(self._view, self._aim) for _ in range(2)], FilmStrip(session, review)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setMinimum(1)

@@ -27,7 +27,7 @@ from neura_desktop.gui.theme import set_icon
 
 Box = TypeVar("Box", bound=QBoxLayout)
 Button = TypeVar("Button", bound=QAbstractButton)
-Part = QWidget | QLayout | None
+LayoutPart = QWidget | QLayout | None
 """`None` is empty space that stretches."""
 
 GAP = 6
@@ -71,11 +71,11 @@ def icon_button(icon: str, tip: str, clicked: Callable[[], object], caption: str
     return _finish(widget, clicked, icon, tip)
 
 
-def row(*parts: Part) -> QHBoxLayout:
+def row(*parts: LayoutPart) -> QHBoxLayout:
     return _fill(QHBoxLayout(), parts)
 
 
-def column(*parts: Part) -> QVBoxLayout:
+def column(*parts: LayoutPart) -> QVBoxLayout:
     return _fill(QVBoxLayout(), parts)
 
 
@@ -161,7 +161,7 @@ def _finish(widget: Button, clicked: Callable[[], object], icon: str, tip: str) 
     return widget
 
 
-def _fill(layout: Box, parts: tuple[Part, ...]) -> Box:
+def _fill(layout: Box, parts: tuple[LayoutPart, ...]) -> Box:
     layout.setSpacing(GAP)
     layout.setContentsMargins(0, 0, 0, 0)
     for part in parts:

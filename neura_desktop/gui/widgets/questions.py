@@ -5,7 +5,7 @@ from __future__ import annotations
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QMessageBox, QWidget
 
-from neura_desktop.gui.widgets.basic import Part, column, fill
+from neura_desktop.gui.widgets.basic import LayoutPart, column, fill
 
 _Role = QMessageBox.ButtonRole
 CANCEL = "Cancel"
@@ -43,7 +43,7 @@ class FormDialog(QDialog):
         self._buttons.accepted.connect(self.accept)
         self._buttons.rejected.connect(self.reject)
 
-    def set_contents(self, *parts: Part) -> None:
+    def set_contents(self, *parts: LayoutPart) -> None:
         layout = column(*parts, self._buttons)
         layout.setSpacing(10)
         fill(self, layout, 16)

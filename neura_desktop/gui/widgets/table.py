@@ -123,7 +123,7 @@ class TableView(QTableView):
             rows, measure = self.table.rows, self.fontMetrics().horizontalAdvance
             values = {cells[column] for cells in rows[:: len(rows) // _ROWS_THAT_SET_WIDTHS + 1]}
             longest = max(map(shown, values), key=len, default="")
-            swatch = _SWATCH_ROOM * any(value in self._model.swatches for value in values)
+            swatch = _SWATCH_ROOM if any(value in self._model.swatches for value in values) else 0
             title = self._model.headerData(column, Qt.Orientation.Horizontal).splitlines()
             self._widths[column] = max(measure(longest) + swatch, *map(measure, title)) + _CELL_MARGIN
         return self._widths[column]

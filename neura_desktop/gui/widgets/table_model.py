@@ -60,7 +60,7 @@ class TableModel(QAbstractTableModel):
             return None
         name = self.table.columns[section]
         if role == _Role.DisplayRole:
-            mark = _SORT_MARKS[self._descending] * (section == self._sorted_by)
+            mark = _SORT_MARKS[self._descending] if section == self._sorted_by else ""
             words, unit = name_and_unit(name)
             return f"{self.titles.get(name, words)}\n{unit} {mark}".rstrip(" ")
         tip = ": ".join(filter(None, (heading(name), self.table.meanings.get(name))))

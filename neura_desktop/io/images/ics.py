@@ -113,7 +113,7 @@ def _header(path: Path) -> tuple[dict[tuple[str, ...], list[str]], int]:
         end += len(line) + 1
         words = [decode(word).strip() for word in line.split(between)]
         if words[0] == "end":
-            return header, end * (end < path.stat().st_size)
+            return header, end if end < path.stat().st_size else 0
         header[tuple(words[:2])] = [word for word in words[2:] if word]
     return header, 0
 

@@ -17,7 +17,7 @@ from neura_desktop.io.images.access import Axes, require_unchanged, stamp
 from neura_desktop.io.images.image import Image, Reader, Request
 from neura_desktop.io.images.timing import Timing
 from neura_desktop.io.images.units import even_step, length, micrometres_per, proportions
-from neura_desktop.io.images.whole import Whole
+from neura_desktop.io.images.whole import Hyperstack
 from neura_desktop.io.images.writing import slabs
 from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.progress import Progress
@@ -85,7 +85,8 @@ def _multiscale(folder: Path, group: Any, as_release_1: bool) -> Image:
     ]
     axes, steps = Axes(_letters(described), array.shape), _steps(finest)
     # From 0.6 on, those of the pyramid lead to further coordinate systems.
-    steps += _steps(pyramid) * ("coordinateSystems" not in pyramid)
+    if "coordinateSystems" not in pyramid:
+        steps += _steps(pyramid)
     scales = [step["scale"] for step in steps if "scale" in step]
     is_plain = all(step.get("type") in ("identity", "translation") or "scale" in step for step in steps)
     scales = scales if is_plain else []
@@ -171,7 +172,7 @@ def write(volume: Volume, path: Path, progress: Progress) -> None:
     _write(path, _description(volume), volume.shape, volume.dtype, planes)
 
 
-def write_whole(whole: Whole, path: Path) -> None:
+def write_whole(whole: Hyperstack, path: Path) -> None:
     description, step = _description(whole.first), even_step(whole.seconds or ())
     (pyramid,) = description["multiscales"]
     time = {"name": "t", "type": "time"} | ({"unit": "second"} if step else {})

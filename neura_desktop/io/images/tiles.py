@@ -17,7 +17,7 @@ from neura_desktop.io.images.formats import FORMATS, recognise
 from neura_desktop.io.images.image import Image, Position, Request, Shape, explained
 from neura_desktop.io.images.lazy import LazyStack, OpenFile
 from neura_desktop.io.images.reading import open_scene, read_timing
-from neura_desktop.io.images.whole import Whole, write_all
+from neura_desktop.io.images.whole import Hyperstack, write_all
 from neura_desktop.notices import SERIOUS, about
 from neura_desktop.progress import Progress
 from neura_desktop.stitching.mosaic import Mosaic
@@ -86,7 +86,7 @@ def write_mosaic(
     read(0, 0, *mosaic.boxes[0])
     first = Volume(buffer, tile.spacing, recorded=mosaic.recorded)
     quiet = progress.redirected(lambda *_: None)
-    write_all(Whole(first, shape, list(tile.channel_names), seconds, read, quiet), path)
+    write_all(Hyperstack(first, shape, list(tile.channel_names), seconds, read, quiet), path)
     return sum(clipped.values())
 
 

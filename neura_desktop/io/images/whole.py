@@ -21,7 +21,7 @@ from neura_desktop.volume import Volume
 
 
 @dataclass(frozen=True)
-class Whole:
+class Hyperstack:
     first: Volume
     """It gives the voxel size and the number type."""
     shape: Shape
@@ -54,7 +54,7 @@ def write_whole(first: Volume, path: Path, progress: Progress) -> None:
             _, image = open_scene(request)
             read = explained(source)(image.load())
         seconds = image.checked_timing().since_first(image.shape.T)
-        write_all(Whole(first, image.shape, list(image.channel_names), seconds, read, progress), path)
+        write_all(Hyperstack(first, image.shape, list(image.channel_names), seconds, read, progress), path)
 
 
 def require_whole_name(path: Path) -> None:
@@ -65,7 +65,7 @@ def require_whole_name(path: Path) -> None:
     require_room(path)
 
 
-def write_all(whole: Whole, path: Path) -> None:
+def write_all(whole: Hyperstack, path: Path) -> None:
     kind = FORMATS["zarr" if path.name.lower().endswith(FORMATS["zarr"].write_suffixes) else "ome-tiff"]
     with atomic_path(path) as staged:
         kind.function("write_whole")(whole, staged)

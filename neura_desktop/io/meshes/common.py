@@ -26,7 +26,7 @@ _ROWS_AT_ONCE = 20_000
 _PIECE = 1 << 20
 _EXCERPT = 60
 
-Line = tuple[int, str]
+NumberedLine = tuple[int, str]
 """A line's number, from 1, and its text."""
 
 
@@ -96,7 +96,7 @@ def xml_elements(text: str) -> ElementTree.Element:
         raise Damaged(f"Its XML is cut off or damaged in line {error.position[0]}.") from None
 
 
-def content_lines(text: str) -> Iterator[Line]:
+def content_lines(text: str) -> Iterator[NumberedLine]:
     """The lines that hold more than a comment, found as they are needed."""
     start, number = 0, 1
     while start < len(text):
@@ -108,14 +108,14 @@ def content_lines(text: str) -> Iterator[Line]:
         start, number = stop, number + len(lines) - 1
 
 
-def numbers(line: Line) -> list[float]:
+def numbers(line: NumberedLine) -> list[float]:
     values = [parse_number(field) for field in split_fields(line[1])]
     if None in values:
         raise wrong_line(line, "only finite numbers")
     return [value for value in values if value is not None]
 
 
-def number_rows(lines: Sequence[Line], columns: int, expected: str, more: bool = False) -> np.ndarray:
+def number_rows(lines: Sequence[NumberedLine], columns: int, expected: str, more: bool = False) -> np.ndarray:
     """`columns` numbers from each line; with `more`, further ones are allowed and left out."""
     if not lines:
         return np.empty((0, columns))
@@ -135,7 +135,7 @@ def number_rows(lines: Sequence[Line], columns: int, expected: str, more: bool =
     return rows
 
 
-def counted_faces(lines: Sequence[Line]) -> tuple[np.ndarray, np.ndarray]:
+def counted_faces(lines: Sequence[NumberedLine]) -> tuple[np.ndarray, np.ndarray]:
     """The corners and sizes of faces written as `n i j k ...`. Colours may follow."""
     expected = "a face: the number of its corners, then the corners"
     rows = number_rows(lines, 4, expected, more=True)
@@ -149,7 +149,7 @@ def counted_faces(lines: Sequence[Line]) -> tuple[np.ndarray, np.ndarray]:
     return np.array(corners), whole(rows[:, 0])
 
 
-def wrong_line(line: Line, expected: str) -> Damaged:
+def wrong_line(line: NumberedLine, expected: str) -> Damaged:
     number, text = line
     return Damaged(f"Line {number} should hold {expected}, but reads {text[:_EXCERPT]!r}.")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from neura_desktop.io.meshes.common import (
     MOST_BYTES,
-    Line,
+    NumberedLine,
     build,
     content_lines,
     number_rows,
@@ -25,7 +25,7 @@ _TEXTURE_AND_NORMAL = re.compile(r"/\S*")
 
 def read(path: Path) -> Mesh:
     text = read_text(path, MOST_BYTES)
-    vertices: list[Line] = []
+    vertices: list[NumberedLine] = []
     corners, sizes = array("q"), array("q")
     for line in content_lines(text.replace("\\\n", " ")):
         if line[1][1:2].strip():

@@ -12,7 +12,7 @@ import numpy as np
 from neura_desktop.io.meshes.common import (
     MOST_BYTES,
     Damaged,
-    Line,
+    NumberedLine,
     build,
     content_lines,
     number_rows,
@@ -60,7 +60,7 @@ def write(mesh: Mesh, path: Path, comment: str) -> None:
         file.write(f"# {comment}\n")  # last, because UG4 knows no comments but stops after the triangles
 
 
-def _counts(lines: Iterator[Line]) -> tuple[int, int]:
+def _counts(lines: Iterator[NumberedLine]) -> tuple[int, int]:
     """From one line or two, after any title."""
     line = next(
         (n for n in itertools.islice(lines, _MOST_TITLE_LINES) if _NUMBERS_ONLY.fullmatch(n[1])), None

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from neura_desktop.errors import NeuraError
-from neura_desktop.io.tracings.sections import Cell, cells_of, simplified
+from neura_desktop.io.tracings.sections import TracedCell, cells_of, simplified
 from neura_desktop.skeleton import edits
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.forest import APICAL, AXON
@@ -68,7 +68,7 @@ class _Sections:
         return name
 
 
-def _add_soma(sections: _Sections, cell: Cell) -> dict[int, str]:
+def _add_soma(sections: _Sections, cell: TracedCell) -> dict[int, str]:
     """Returns where on its sections each of its nodes lies."""
     soma = cell.soma
     if not soma.edge_lengths.any():  # as a cylinder with the ball's surface

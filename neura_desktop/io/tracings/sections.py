@@ -27,7 +27,7 @@ class Section:
 
 
 @dataclass(eq=False)
-class Cell:
+class TracedCell:
     soma: Skeleton
     """Empty if it has none. Its ids are the rows that stems start from."""
     stems: list[Section] = field(default_factory=list)
@@ -66,7 +66,7 @@ def simplified(skeleton: Skeleton) -> Skeleton:
     return skeleton.replace(types=np.where(is_second_soma(skeleton), 0, skeleton.types), loops=())
 
 
-def cells_of(skeleton: Skeleton) -> list[Cell]:
+def cells_of(skeleton: Skeleton) -> list[TracedCell]:
     """One for each tree of a skeleton that is `simplified`."""
     table, is_soma, roots = (
         np.column_stack([skeleton.points, skeleton.radii]),
@@ -74,7 +74,7 @@ def cells_of(skeleton: Skeleton) -> list[Cell]:
         skeleton.root_of,
     )
     somata = skeleton.replace(ids=np.arange(len(skeleton))).subset(is_soma)
-    cells = {root: Cell(somata.subset(roots[is_soma] == root)) for root in skeleton.roots.tolist()}
+    cells = {root: TracedCell(somata.subset(roots[is_soma] == root)) for root in skeleton.roots.tolist()}
     ending_at: dict[int, Section] = {}
     for rows in _runs(skeleton):
         start, end = int(rows[0]), int(rows[-1])

@@ -19,9 +19,9 @@ def kernel_type(dtype: DTypeLike) -> np.dtype:
     return np.dtype(dtype) if np.dtype(dtype) in _COMMON_TYPES else np.dtype(np.float32)
 
 
-def as_input(array: np.ndarray, dtype: DTypeLike | None = None) -> np.ndarray:
+def as_input(array: np.ndarray) -> np.ndarray:
     """Contiguous and read-only: Numba would compile a kernel again for a writable array."""
-    view = np.ascontiguousarray(array, kernel_type(array.dtype) if dtype is None else dtype).view()
+    view = np.ascontiguousarray(array, kernel_type(array.dtype)).view()
     view.flags.writeable = False
     return view
 

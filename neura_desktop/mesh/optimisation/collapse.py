@@ -13,7 +13,7 @@ import numpy as np
 
 from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.mesh.geometry import area_vectors, vertex_sums
-from neura_desktop.mesh.optimisation.draft import UNCHANGED, Draft, Outcome, triangle_soundness
+from neura_desktop.mesh.optimisation.draft import UNCHANGED, Draft, EditedArrays, triangle_soundness
 from neura_desktop.mesh.topology import has_three_corners, side_ends
 from neura_desktop.mesh.vectors import TINY, Vector, cosine, cross, dot, minus, normal, plus, row
 from neura_desktop.progress import Progress
@@ -76,7 +76,7 @@ def _free_edges(draft: Draft, refused: np.ndarray) -> np.ndarray:
     return ends[~np.isin(ends @ key, np.sort(refused, axis=1) @ key)] if len(refused) else ends
 
 
-def _collapsed(draft: Draft, ends: np.ndarray, places: np.ndarray, made: np.ndarray) -> Outcome:
+def _collapsed(draft: Draft, ends: np.ndarray, places: np.ndarray, made: np.ndarray) -> EditedArrays:
     kept, gone = ends[made].T
     vertices, number = draft.vertices.copy(), np.arange(len(draft.vertices))
     vertices[kept], number[gone] = places[made], kept

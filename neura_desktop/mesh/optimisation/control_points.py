@@ -34,17 +34,17 @@ class ControlPoints:
         points = np.einsum("ij,ijk->ik", random.dirichlet((1, 1, 1), count), mesh.vertices[corners])
         return cls(points, normals[on] / (areas[on, None] + TINY), corners[:, 0].copy())
 
-    def project(self, draft: Draft) -> Feet:
+    def project(self, draft: Draft) -> ClosestPoints:
         """The nearest place on the draft, found by walking over it, so never across a gap."""
         count = len(self.points)
-        feet = Feet(np.empty(count, np.int64), np.empty((count, 3)), np.empty((count, 3)))
+        feet = ClosestPoints(np.empty(count, np.int64), np.empty((count, 3)), np.empty((count, 3)))
         state = draft.vertices, draft.triangles, *draft.stars(), self.points, self.normals, self.home
         in_slabs(_walk, count, *state, feet.triangle, feet.weights, feet.gaps)
         return feet
 
 
 @dataclass(frozen=True)
-class Feet:
+class ClosestPoints:
     triangle: np.ndarray
     weights: np.ndarray
     """Barycentric."""

@@ -18,7 +18,7 @@ LEAST_FACING = 0.2
 """Nor is one turned further than this cosine from the original surface's direction there."""
 UNCHANGED = -1
 
-Outcome = tuple[np.ndarray, np.ndarray, np.ndarray]
+EditedArrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Vertices, triangles, and for each triangle the move that shaped it, or `UNCHANGED`."""
 
 
@@ -39,7 +39,7 @@ class Draft:
         """1 for a good triangle; less the more slender it is or the more it is turned; below 0 if flipped."""
         return _soundness(self.vertices if vertices is None else vertices, triangles, self.outward)
 
-    def make_moves(self, count: int, outcome: Callable[[np.ndarray], Outcome]) -> np.ndarray:
+    def make_moves(self, count: int, outcome: Callable[[np.ndarray], EditedArrays]) -> np.ndarray:
         """Make those of `count` independent moves that cause no collision, and say which they were."""
         made = np.ones(count, bool)
         vertices, triangles, mover = outcome(made)

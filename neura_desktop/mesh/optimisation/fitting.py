@@ -6,7 +6,7 @@ import numpy as np
 
 from neura_desktop.geometry import unit_vectors
 from neura_desktop.mesh.geometry import volume_gradient, volume_shares
-from neura_desktop.mesh.optimisation.control_points import ControlPoints, Feet
+from neura_desktop.mesh.optimisation.control_points import ClosestPoints, ControlPoints
 from neura_desktop.mesh.optimisation.draft import Draft
 from neura_desktop.mesh.topology import links, side_ends
 
@@ -20,7 +20,7 @@ RETRY_EVERY = 4
 VOLUME_TOLERANCE = 1e-7
 
 
-def fit_vertices(draft: Draft, control: ControlPoints, feet: Feet, kappa: float) -> None:
+def fit_vertices(draft: Draft, control: ControlPoints, feet: ClosestPoints, kappa: float) -> None:
     """One step down the distance and spring energies. Springs pull within the surface, so none shrinks it."""
     count, corners = len(draft.vertices), draft.triangles[feet.triangle].ravel()
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from neura_desktop.geometry import unit_vectors
 from neura_desktop.mesh.geometry import area_vectors
-from neura_desktop.mesh.optimisation.control_points import ControlPoints, Feet
-from neura_desktop.mesh.optimisation.draft import UNCHANGED, Draft, Outcome
+from neura_desktop.mesh.optimisation.control_points import ClosestPoints, ControlPoints
+from neura_desktop.mesh.optimisation.draft import UNCHANGED, Draft, EditedArrays
 from neura_desktop.mesh.result import Mesh
 from neura_desktop.mesh.topology import edges
 from neura_desktop.mesh.vectors import TINY
@@ -39,12 +39,12 @@ class _Quads:
         corners = np.column_stack([draft.triangles[side // 3, (side + turn) % 3] for side, turn in places])
         return cls(corners, sides, of_side.reshape(-1, 3), found.ends @ (len(draft.vertices), 1))
 
-    def sums(self, feet: Feet, values: np.ndarray) -> np.ndarray:
+    def sums(self, feet: ClosestPoints, values: np.ndarray) -> np.ndarray:
         """Over each quad's control points, of values given for each point and side of its triangle."""
         return np.bincount(self.of_side[feet.triangle].ravel(), values.ravel(), len(self.sides) + 1)[:-1]
 
 
-def swap_edges(draft: Draft, control: ControlPoints, feet: Feet, kappa: float) -> None:
+def swap_edges(draft: Draft, control: ControlPoints, feet: ClosestPoints, kappa: float) -> None:
     quads = _Quads.of(draft)
     a, b, c, d = quads.corners.T
     halves = np.column_stack([a, d, c]), np.column_stack([b, c, d])
@@ -58,7 +58,7 @@ def swap_edges(draft: Draft, control: ControlPoints, feet: Feet, kappa: float) -
     chosen = _apart(quads.corners, gain * legal, len(draft.vertices))
     slots = quads.sides[chosen] // 3
 
-    def outcome(made: np.ndarray) -> Outcome:
+    def outcome(made: np.ndarray) -> EditedArrays:
         triangles, mover = draft.triangles.copy(), np.full(len(draft.triangles), UNCHANGED)
         for slot, half in zip(slots[made].T, halves, strict=True):
             triangles[slot], mover[slot] = half[chosen[made]], np.flatnonzero(made)
@@ -67,7 +67,7 @@ def swap_edges(draft: Draft, control: ControlPoints, feet: Feet, kappa: float) -
     draft.make_moves(len(chosen), outcome)
 
 
-def split_edges(draft: Draft, feet: Feet, price: float) -> np.ndarray:
+def split_edges(draft: Draft, feet: ClosestPoints, price: float) -> np.ndarray:
     """Add a vertex where it takes more than `price` off the distance energy. Returns an end of each edge."""
     quads, count = _Quads.of(draft), len(draft.vertices)
     # How much of a new vertex's shift reaches each control point: a tent over the edge's middle.
@@ -87,7 +87,7 @@ def split_edges(draft: Draft, feet: Feet, price: float) -> np.ndarray:
     fans = np.stack([np.column_stack([new, p, q]) for p, q in ((b, c), (c, a), (a, d), (d, b))], axis=1)
     sound = draft.soundness(fans.reshape(-1, 3)).reshape(-1, 4).min(axis=1) >= before
 
-    def outcome(made: np.ndarray) -> Outcome:
+    def outcome(made: np.ndarray) -> EditedArrays:
         moves = np.flatnonzero(made & sound)
         kept = np.delete(draft.triangles, slots[moves].ravel(), axis=0)
         mover = np.concatenate([np.full(len(kept), UNCHANGED), np.repeat(moves, 4)])
@@ -99,7 +99,11 @@ def split_edges(draft: Draft, feet: Feet, price: float) -> np.ndarray:
 
 
 def _distance_gain(
-    draft: Draft, quads: _Quads, halves: tuple[np.ndarray, np.ndarray], control: ControlPoints, feet: Feet
+    draft: Draft,
+    quads: _Quads,
+    halves: tuple[np.ndarray, np.ndarray],
+    control: ControlPoints,
+    feet: ClosestPoints,
 ) -> np.ndarray:
     """How much nearer the control points of each quad are to its other pair of triangles."""
     normals = [area_vectors(Mesh(draft.vertices, half)) for half in halves]

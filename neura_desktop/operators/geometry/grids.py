@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import first_axis
 from neura_desktop.operators.base import Category, Context, Operator
 from neura_desktop.operators.parameters import AutoFloat, Choice, Int, Region, Triple
 from neura_desktop.operators.positions import AXES, region_box
@@ -86,7 +87,7 @@ class EqualVoxels(Resampling):
     def moved(self, volume: Volume, context: Context) -> Volume:
         if self.side or volume.aspect is None:
             volume.require_calibration("making the voxel sides equal")
-        side = self.side or min(volume.steps[int(volume.is_plane) :])
+        side = self.side or min(volume.steps[first_axis(volume.is_plane) :])
         z, y, x = (side / step for step in volume.steps)
         return self.resampled(volume, (1 if volume.is_plane else z, y, x), context)
 

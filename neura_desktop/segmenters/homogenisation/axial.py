@@ -11,7 +11,7 @@ from skimage.filters import threshold_otsu
 
 from neura_desktop.segmenters.grid import blur, resize
 from neura_desktop.segmenters.homogenisation.tissues import find_peaks
-from neura_desktop.segmenters.homogenisation.training import Samples, tissue_window
+from neura_desktop.segmenters.homogenisation.training import TrainingVoxels, tissue_window
 from neura_desktop.segmenters.masks import largest_part
 from neura_desktop.segmenters.noise import noise_level
 from neura_desktop.volume import Spacing
@@ -43,7 +43,7 @@ def tissue_gains(image: np.ndarray, steps: Spacing, tissue: str, level: float | 
 
     The peak is taken up in the fullest slice: at `level`, or else at "grey", "white" or their "boundary".
     """
-    samples = Samples(image, steps)
+    samples = TrainingVoxels(image, steps)
     sizes = samples.brain.sum(axis=(1, 2))
     first = int(np.argmax(ndimage.gaussian_filter1d(sizes.astype(float), len(sizes) / 10) * (sizes > 0)))
     if level is None:

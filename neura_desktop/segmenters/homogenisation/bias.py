@@ -12,7 +12,7 @@ from scipy import linalg, ndimage
 from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.homogenisation.tissues import find_peaks
-from neura_desktop.segmenters.homogenisation.training import LEAST_SAMPLES, Samples, tissue_window
+from neura_desktop.segmenters.homogenisation.training import LEAST_SAMPLES, TrainingVoxels, tissue_window
 from neura_desktop.volume import Spacing
 
 _SIGMA_PER_SPACING = 0.9
@@ -30,7 +30,7 @@ _TRAINING = {"boundary": {"boundary": 1.0, "white": 0.2}, "grey": {"grey": 1.0},
 class _Field:
     """Gaussians on a regular grid, divided by their sum; both factor into one function per axis."""
 
-    def __init__(self, samples: Samples, spacing: float) -> None:
+    def __init__(self, samples: TrainingVoxels, spacing: float) -> None:
         box = ndimage.find_objects(samples.brain.view(np.uint8))[0]
         self._shape = samples.brain.shape
         self._centres, self._gaps = [], []
@@ -85,7 +85,7 @@ def bias_field(
 
     `tissue` is "boundary", "grey" or "white"; `spacing`, of the centres, is a share of the brain's size.
     """
-    samples = Samples(image, steps)
+    samples = TrainingVoxels(image, steps)
     field = _Field(samples, spacing)
     # A strong bias merges the tissues' peaks. So the slope of the whole brain goes first, and then a
     # stiff field on the boundary, before any one tissue is picked out.

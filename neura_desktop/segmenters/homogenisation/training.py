@@ -26,7 +26,7 @@ _WINDOWS = {"boundary": (0.2, 1.0), "grey": (-0.15, 0.15), "white": (0.85, 1.15)
 the peaks let the field drift off after the thalamus or the cerebellum."""
 
 
-class Samples:
+class TrainingVoxels:
     """A stripped brain, lightly smoothed, on a grid of about 1 mm in a person."""
 
     def __init__(self, image: np.ndarray, steps: Spacing) -> None:

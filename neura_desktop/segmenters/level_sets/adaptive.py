@@ -13,7 +13,7 @@ from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, res
 from neura_desktop.segmenters.head import SAMPLES_PER_HEAD, skin_warning
 from neura_desktop.segmenters.level_sets.contrast import rough_brain
 from neura_desktop.segmenters.level_sets.head_masks import HeadMasks, find_head_masks
-from neura_desktop.segmenters.level_sets.level_set import Front, Speed, Step, confined, leak_began
+from neura_desktop.segmenters.level_sets.level_set import Front, Iteration, Speed, confined, leak_began
 from neura_desktop.segmenters.level_sets.membership import ClassModel, inside_probability
 from neura_desktop.segmenters.masks import filled
 from neura_desktop.segmenters.noise import denoised
@@ -117,7 +117,7 @@ def _speed(inside: np.ndarray, grid: tuple[int, ...]) -> Speed:
     return speed
 
 
-def _settled(steps: list[Step]) -> bool:
+def _settled(steps: list[Iteration]) -> bool:
     """The paper's two conditions, over a few iterations: few new cells, and a steady mean stopping factor."""
     if len(steps) <= _SPAN + 1:
         return False
@@ -127,7 +127,7 @@ def _settled(steps: list[Step]) -> bool:
 
 
 def _leak_warning(
-    history: list[Step], head_masks: HeadMasks, mask: np.ndarray, rough: np.ndarray | None
+    history: list[Iteration], head_masks: HeadMasks, mask: np.ndarray, rough: np.ndarray | None
 ) -> str:
     if rough is not None and mask.mean() > _LEAK_GROWTH * rough.mean():
         return "The front has gone far beyond the dark layer round the brain, so it has probably leaked."

@@ -18,7 +18,14 @@ from neura_desktop.progress import SILENT, Progress
 from neura_desktop.segmenters.grid import coarsened, cubic_shape, extent_of, resize
 from neura_desktop.segmenters.head import find_head, has_scalp, skin_warning, stands_free
 from neura_desktop.segmenters.level_sets.contrast_speed import contrast_ratios
-from neura_desktop.segmenters.level_sets.level_set import Front, Speed, Step, at_rest, confined, leak_began
+from neura_desktop.segmenters.level_sets.level_set import (
+    Front,
+    Iteration,
+    Speed,
+    at_rest,
+    confined,
+    leak_began,
+)
 from neura_desktop.segmenters.level_sets.plateaus import Plateau, Plateaus
 from neura_desktop.segmenters.masks import filled, largest_part
 from neura_desktop.segmenters.noise import denoised
@@ -181,7 +188,7 @@ def _lower_target(contrast: _Contrast, progress: Progress) -> Plateaus:
     return plateaus
 
 
-def _rests_or_leaves(limits: tuple[float, float], steps: list[Step]) -> bool:
+def _rests_or_leaves(limits: tuple[float, float], steps: list[Iteration]) -> bool:
     return at_rest(steps) or not limits[0] < steps[-1].volume < limits[1]
 
 

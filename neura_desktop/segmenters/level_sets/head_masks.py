@@ -11,7 +11,7 @@ from skimage.filters import threshold_otsu
 from neura_desktop.errors import NeuraError
 from neura_desktop.segmenters.blank import BLANK
 from neura_desktop.segmenters.grid import blur
-from neura_desktop.segmenters.head import Head, above_air, find_head, survey
+from neura_desktop.segmenters.head import HeadScan, above_air, find_head, survey
 from neura_desktop.segmenters.masks import between, filled, largest_part
 from neura_desktop.segmenters.noise import robust_deviation
 from neura_desktop.volume import Spacing
@@ -38,7 +38,7 @@ class HeadMasks:
     width: float
     contrast: float
     """Grey values between the object and its background."""
-    head: Head | None
+    head: HeadScan | None
     subject: str
 
 

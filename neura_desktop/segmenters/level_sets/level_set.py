@@ -25,10 +25,12 @@ _RESTING = 0.004
 """Cells per iteration, averaged over the front."""
 _STABLE_BENDING = 0.45
 """Weight times time step beyond which the explicit curvature term oscillates."""
+_REST_SPAN, _LEAK_SPAN = 4, 6
+"""The iterations over which growth is judged."""
 
 
 @dataclass(frozen=True)
-class Step:
+class Iteration:
     """The state after one iteration."""
 
     volume: float
@@ -80,33 +82,33 @@ class Front:
         points, normals, _ = band.find_front(self.phi, self._cells, self._slots)
         return points, normals
 
-    def step(self, speed: Speed, convex: float, concave: float, longest: float = _LONGEST_STEP) -> Step:
+    def step(self, speed: Speed, convex: float, concave: float) -> Iteration:
         """One iteration, as long as the CFL condition allows (Baillard et al., equation 17)."""
         cells = self._cells[np.abs(self.phi[tuple(self._cells.T)]) < band.MOVING]
         points, normals, owners = band.find_front(self.phi, cells, self._slots)
         if not len(points):
-            return Step(self.volume(), 0, 0.0)
+            return Iteration(self.volume(), 0, 0.0)
         push, factor = speed(points, normals)
         fastest = float((np.abs(push * factor) * np.abs(normals).sum(axis=1)).max())
-        duration = 1 / max(fastest, 1 / longest)
+        duration = 1 / max(fastest, 1 / _LONGEST_STEP)
         repeats = max(1, math.ceil(duration * max(convex, concave) / _STABLE_BENDING))
         cells, owners = cells[owners >= 0], owners[owners >= 0]
         pace = (factor * (duration / repeats)).astype(np.float32)[owners]
         band.advance(self.phi, cells, pace * push[owners], pace * convex, pace * concave, repeats)
         self._redistance()
-        return Step(self.volume(), len(points), float(factor.mean()))
+        return Iteration(self.volume(), len(points), float(factor.mean()))
 
     def evolve(
         self,
         speed: Speed,
         convex: float,
         concave: float,
-        done: Callable[[list[Step]], bool],
+        done: Callable[[list[Iteration]], bool],
         most: int,
         progress: Progress = SILENT,
-    ) -> list[Step]:
+    ) -> list[Iteration]:
         """Iterate until `done` says so of the steps so far, the front vanishes, or `most` are taken."""
-        steps: list[Step] = []
+        steps: list[Iteration] = []
         radius = 2 * self.volume() / max(len(self.surface()[0]), 1)
         while len(steps) < most and not (steps and (steps[-1].area == 0 or done(steps))):
             # A small start would collapse under its own curvature before it could grow.
@@ -122,22 +124,22 @@ class Front:
         band.redistance(self.phi, self._cells)
 
 
-def at_rest(steps: list[Step], span: int = 4) -> bool:
-    if len(steps) <= span + 1:
+def at_rest(steps: list[Iteration]) -> bool:
+    if len(steps) <= _REST_SPAN + 1:
         return False
-    return abs(steps[-1].volume - steps[-1 - span].volume) < _RESTING * span * steps[-1].area
+    return abs(steps[-1].volume - steps[-1 - _REST_SPAN].volume) < _RESTING * _REST_SPAN * steps[-1].area
 
 
-def leak_began(steps: list[Step], span: int = 6) -> int | None:
+def leak_began(steps: list[Iteration]) -> int | None:
     """The iteration at which a front that had almost stopped gathered speed again, if it did."""
     volumes = np.array([step.volume for step in steps])
-    if len(volumes) < 3 * span:
+    if len(volumes) < 3 * _LEAK_SPAN:
         return None
-    growth = volumes[span:] - volumes[:-span]
+    growth = volumes[_LEAK_SPAN:] - volumes[:-_LEAK_SPAN]
     later = np.maximum.accumulate(growth[::-1])[::-1]
     slowed = growth < 0.5 * np.maximum.accumulate(growth)
-    leaks = slowed & (later > 2 * growth) & (volumes[-1] > _LEAK_GAIN * volumes[span:])
-    return int(np.argmin(np.where(leaks, growth, np.inf))) + span if leaks.any() else None
+    leaks = slowed & (later > 2 * growth) & (volumes[-1] > _LEAK_GAIN * volumes[_LEAK_SPAN:])
+    return int(np.argmin(np.where(leaks, growth, np.inf))) + _LEAK_SPAN if leaks.any() else None
 
 
 def confined(speed: Speed, allowed: np.ndarray) -> Speed:

@@ -19,7 +19,7 @@ _LEAST_DENSITY = 1e-12
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     family: str
     """Either gaussian or rayleigh."""
     position: float
@@ -40,7 +40,7 @@ class Law:
 
 @dataclass(frozen=True)
 class Mixture:
-    laws: tuple[Law, ...]
+    laws: tuple[Distribution, ...]
     shares: np.ndarray
 
     def posteriors(self, shares: np.ndarray | None = None) -> np.ndarray:
@@ -62,16 +62,18 @@ class Mixture:
         return self.shares_in(counts) > self.shares
 
 
-def fit_law(counts: np.ndarray, families: tuple[str, ...]) -> Law:
+def fit_law(counts: np.ndarray, families: tuple[str, ...]) -> Distribution:
     """The likeliest law of any of `families`."""
     mean = float(np.average(_VALUES, weights=counts))
     deviation = max(float(np.average((_VALUES - mean) ** 2, weights=counts)) ** 0.5, _LEAST_WIDTH)
-    laws = [Law("gaussian", mean, deviation)] if "gaussian" in families else []
+    laws = [Distribution("gaussian", mean, deviation)] if "gaussian" in families else []
     if "rayleigh" in families:
         # A Rayleigh law starts 1.91 deviations below its mean; the width follows from the shift.
         for shift in mean - deviation * np.linspace(1.7, 2.3, 7):
             laws.append(
-                Law("rayleigh", float(shift), float(np.sqrt((deviation**2 + (mean - shift) ** 2) / 2)))
+                Distribution(
+                    "rayleigh", float(shift), float(np.sqrt((deviation**2 + (mean - shift) ** 2) / 2))
+                )
             )
     return max(laws, key=lambda law: float(counts @ np.log(law.density())))
 
@@ -96,5 +98,5 @@ def spread_classes(counts: np.ndarray, within: np.ndarray, classes: int) -> Mixt
     centres = list(np.searchsorted(np.cumsum(within), np.array([0.25, 0.75]) * within.sum()))[: classes - 1]
     while len(centres) < classes:
         centres.append(np.argmax(np.sqrt(counts) * np.abs(_VALUES[:, None] - centres).min(axis=1)))
-    laws = tuple(Law("gaussian", float(centre), BINS / (6 * classes)) for centre in sorted(centres))
+    laws = tuple(Distribution("gaussian", float(centre), BINS / (6 * classes)) for centre in sorted(centres))
     return Mixture(laws, np.full(classes, 1 / classes))

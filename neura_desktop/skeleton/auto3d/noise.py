@@ -9,13 +9,12 @@ from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.fibres.foreground import Foreground
 from neura_desktop.skeleton.fibres.vetting import strength_beside
 from neura_desktop.skeleton.result import Skeleton
+from neura_desktop.volume.noise import SIGMA_PER_MAD
 
 _BEYOND_DOUBT = 0.35
 """As a share of a typical fibre's brightness."""
 _DEVIATIONS = 3.0
 """Of the ground beside it, by which a piece must stand out not to be texture."""
-_DEVIATION_PER_MEDIAN_RESIDUAL = 1.4826
-"""For a normal law."""
 
 
 def without_noise(forest: Skeleton, found: Foreground) -> Skeleton:
@@ -38,6 +37,6 @@ def _doubtful(forest: Skeleton, found: Foreground) -> np.ndarray:
             continue
         sides = beside[:, own].reshape(2, -1)
         grounds = np.median(sides, axis=1, keepdims=True)
-        roughness = _DEVIATION_PER_MEDIAN_RESIDUAL * np.median(np.abs(sides - grounds))
+        roughness = SIGMA_PER_MAD * np.median(np.abs(sides - grounds))
         doubtful[own] = values[own].mean() - grounds.max() < _DEVIATIONS * max(roughness, found.noise)
     return doubtful

@@ -10,14 +10,14 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import refine
 from neura_desktop.skeleton.auto3d.noise import without_noise
+from neura_desktop.skeleton.auto3d.preparing import require_bright_fibres, without_hot_pixels
 from neura_desktop.skeleton.fibres import twigs, vetting
-from neura_desktop.skeleton.fibres.blemishes import without_hot_pixels, without_padding
+from neura_desktop.skeleton.fibres.blemishes import without_padding
 from neura_desktop.skeleton.fibres.bridging import bridge_gaps
 from neura_desktop.skeleton.fibres.centrelines import centre_lines
 from neura_desktop.skeleton.fibres.foreground import (
     find_foreground,
     least_body_radius,
-    require_bright_fibres,
 )
 from neura_desktop.skeleton.fibres.radii import fit_radii
 from neura_desktop.skeleton.fibres.rooting import one_tree, tidy

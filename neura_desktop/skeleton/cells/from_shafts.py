@@ -112,7 +112,7 @@ def _with_trunks(shafts: Skeleton, rough: Skeleton, somata: Sequence[Soma], foun
     is_bright = refine.running_median(rough, intensities(rough), _MEDIAN_NODES) > _STEM_INTENSITY * np.median(
         intensities(shafts)
     )
-    trunks = _trees_of(
+    trunks = refine.without_short_trees(
         rough.subset(is_bright & (rough.radii > _TRUNK_RADIUS) & ~in_a_soma(rough)), _SHORTEST_TRUNK
     )
     if not (len(trunks) or somata):
@@ -137,9 +137,4 @@ def _within(skeleton: Skeleton, fibres: Skeleton) -> np.ndarray:
 
 
 def _without_scraps(forest: Skeleton) -> Skeleton:
-    return _trees_of(refine.prune(forest, _SHORTEST_BRANCH / 2), _SHORTEST_BRANCH)
-
-
-def _trees_of(forest: Skeleton, least: float) -> Skeleton:
-    roots = forest.root_of
-    return forest.subset(np.bincount(roots, forest.edge_lengths, len(forest))[roots] >= least)
+    return refine.without_short_trees(refine.prune(forest, _SHORTEST_BRANCH / 2), _SHORTEST_BRANCH)

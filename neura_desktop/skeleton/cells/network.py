@@ -31,6 +31,8 @@ _UNBROKEN = 0.5
 """Of the dimmer end's brightness: the least along a touch."""
 _GAP_EDGE = 3.0
 """In pixels. A longer edge bridges a gap."""
+_FARTHEST_NODES = 150
+"""Two nodes that are more steps apart along their tree count as not joined."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ class FibreGraph:
             # Taking off the glow leaves a bright rim, which is no fibre.
             wider = Soma(
                 soma.centre,
-                soma.radius + found.radius * (soma.radius > found.radius),
+                soma.radius + found.radius if soma.radius > found.radius else soma.radius,
                 np.add(soma.balls, (0, 0, 0, found.radius)),
             )
             soma_of[wider.holds(forest.points) & (soma_of < 0)] = number
@@ -75,7 +77,7 @@ class FibreGraph:
         edges = edges[(soma_of[edges] < 0).any(axis=1)]
         spans = np.linalg.norm(np.subtract(*forest.points[edges.T]), axis=1)
         is_gap = spans > _GAP_EDGE * max(
-            found.steps[1:].max(), found.steps[0] / 2 * (len(found.strength) > 1)
+            found.steps[1:].max(), found.steps[0] / 2 if len(found.strength) > 1 else 0
         )
         is_end = (np.bincount(edges.ravel(), minlength=len(forest)) != 2) | (soma_of >= 0)
         is_end[edges[is_gap]] = True
@@ -146,9 +148,9 @@ def _touches(forest: Skeleton, found: Foreground, values: np.ndarray) -> np.ndar
     return np.array(sorted(touches), int).reshape(-1, 2)
 
 
-def _tree_distance(forest: Skeleton, along: np.ndarray, one: int, other: int, most_steps: int = 150) -> float:
+def _tree_distance(forest: Skeleton, along: np.ndarray, one: int, other: int) -> float:
     total, parents = along[one] + along[other], forest.parents
-    for _ in range(most_steps):
+    for _ in range(_FARTHEST_NODES):
         if one == other:
             return float(total - 2 * along[one])
         one, other = min(one, other), parents[max(one, other)]

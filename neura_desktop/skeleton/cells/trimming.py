@@ -35,7 +35,7 @@ def without_weak_twigs(tree: Skeleton, found: Foreground, price: float) -> Skele
         if counts[parent] == 1 and parent:
             worth[parent] += worth[row]
             continue
-        gain = worth[row] - price - radii[parent] * (parent > 0)
+        gain = worth[row] - price - (radii[parent] if parent > 0 else 0)
         worth[parent] += max(gain, 0)
         if gain < 0:
             weak.add(row)

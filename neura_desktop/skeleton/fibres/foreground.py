@@ -41,8 +41,6 @@ _BODY_PER_FIBRE_RADIUS, _LEAST_BODY_RADIUS_UM = 3.0, 2.0
 """A cell body is thicker than both: so many fibres, and this radius."""
 _VALLEY_SHARE, _VALLEY_REACH = 0.7, 4
 """A pixel is in a valley if it has at most this share of its neighbours within so many pixels."""
-_DARK_FIBRE_SKEW = 3.0
-"""Fibres are dark if the histogram's dark tail is this many times its bright one."""
 _CHECKER = np.outer((1, -2, 1), (1, -2, 1)) / 6
 """Passes noise at its full size, and hardly anything that is smooth."""
 _MOST_GRAIN = 0.17
@@ -141,7 +139,7 @@ def _look(
     strength = smoothed(image, steps, sigma, progress.part(0, 0.7))
     background, noise = subtract(strength, steps, progress.part(0.7, 1))
     impulse = np.pad(
-        np.ones((1, 1, 1), np.float32), [(_IMPULSE_REACH * (size > 1),) * 2 for size in image.shape]
+        np.ones((1, 1, 1), np.float32), [(_IMPULSE_REACH if size > 1 else 0,) * 2 for size in image.shape]
     )
     damping = float(np.linalg.norm(smoothed(impulse, steps, sigma)))
     rounding = rounding_noise(image)
@@ -158,18 +156,6 @@ def _is_grainy(image: np.ndarray, found: Foreground) -> bool:
     z, y, x = (places[:: len(places) // _SURVEY_SAMPLES + 1] for places in (z, 2 * y, 2 * x))
     checks = np.array([weight * image[z, y + dy, x + dx] for (dy, dx), weight in np.ndenumerate(_CHECKER)])
     return bool(len(z) and np.median(np.abs(checks.sum(axis=0))) > _MOST_GRAIN * found.brightness)
-
-
-def require_bright_fibres(image: np.ndarray) -> None:
-    sample = image[:, ::2, ::2]
-    if not np.isfinite([sample.min(), image.max()]).all():
-        raise NeuraError("The image holds NaN or infinite values. Replace them before tracing.")
-    darkest, middle, brightest = np.percentile(image[:, ::_SAMPLING, ::_SAMPLING], [0.01, 50, 100])
-    if middle - darkest > _DARK_FIBRE_SKEW * (brightest - middle) and np.mean(sample < middle / 2) < 0.1:
-        raise NeuraError(
-            "The image seems to show dark fibres on a bright ground, and the tracer follows bright ones. "
-            "Invert the image first."
-        )
 
 
 def binned(image: np.ndarray, factors: np.ndarray) -> np.ndarray:

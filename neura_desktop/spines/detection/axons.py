@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from neura_desktop.geometry import unit_vectors
+from neura_desktop.geometry import first_axis, unit_vectors
 from neura_desktop.skeleton.branches import branch_rows
 from neura_desktop.skeleton.refine import running_median
 from neura_desktop.skeleton.result import Skeleton
@@ -50,7 +50,6 @@ class _Branch:
     length: float
     share: float
     intensity: float
-    is_spiny: bool
     is_kept: bool = False
 
 
@@ -103,7 +102,7 @@ def _judged(
             ridges[Map.DENDRITE_AXIS] / max(ridges[Map.FIBRE_AXIS], 1e-6), ridges[Map.SHAFT] / len(rows)
         )
         is_spiny = spines[rows].sum() >= max(_SPINY_COUNT, least_density * length)
-        branch = _Branch(rows, length, share, median / main, is_spiny)
+        branch = _Branch(rows, length, share, median / main)
         if is_spiny:
             branch.is_kept = share > _LEAST_SHARE and branch.intensity > _FAINTEST
         else:
@@ -163,4 +162,4 @@ def _is_at_border(points: np.ndarray, segmentation: Segmentation) -> np.ndarray:
     image = segmentation.image
     indices = image.to_indices(points)
     room = np.minimum(indices, np.subtract(image.shape, 1) - indices) * image.steps
-    return room[:, int(image.is_plane) :].min(axis=1) < _BORDER
+    return room[:, first_axis(image.is_plane) :].min(axis=1) < _BORDER

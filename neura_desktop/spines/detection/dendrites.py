@@ -15,7 +15,7 @@ from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import walks
 from neura_desktop.skeleton.fibres.bridging import bridge_gaps
 from neura_desktop.skeleton.forest import NO_PARENT
-from neura_desktop.skeleton.refine import directions_along, prune, resample, smooth
+from neura_desktop.skeleton.refine import directions_along, prune, resample, smooth, without_short_trees
 from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.spines.detection.axons import dendrite_nodes, main_intensity, without_faint_stretches
 from neura_desktop.spines.network.heads import Heads
@@ -63,18 +63,18 @@ def find_dendrites(
     fibres = prune(
         centred(resample(_smoothed(fibres, segmentation), NODE_STEP), segmentation), _SHORTEST_BRANCH / 2
     )
-    fibres = resample(bridge_gaps(_without_short_trees(fibres, _SHORTEST_PIECE), _WIDEST_GAP), NODE_STEP)
+    fibres = resample(bridge_gaps(without_short_trees(fibres, _SHORTEST_PIECE), _WIDEST_GAP), NODE_STEP)
     if len(fibres):
         intensities = segmenter.intensities_at(fibres.points)
         fibres = fibres.subset(
             without_faint_stretches(fibres, intensities) & ~_is_in_soma(fibres, intensities, segmenter)
         )
-    fibres = _without_short_trees(prune(fibres, _SHORTEST_BRANCH), _SHORTEST_DENDRITE)
+    fibres = without_short_trees(prune(fibres, _SHORTEST_BRANCH), _SHORTEST_DENDRITE)
     if not len(fibres):
         return fibres, 0.0
     sure, intensities = heads.points[heads.confidences > _SURE_SPINE], segmenter.intensities_at(fibres.points)
     dendrites = fibres.subset(dendrite_nodes(fibres, segmentation, sure, intensities))
-    dendrites = _without_short_trees(prune(dendrites, _SHORTEST_BRANCH), _SHORTEST_DENDRITE)
+    dendrites = without_short_trees(prune(dendrites, _SHORTEST_BRANCH), _SHORTEST_DENDRITE)
     left_out = float(fibres.edge_lengths.sum() - dendrites.edge_lengths.sum())
     return rooted_at_thickest_end(resample(dendrites, NODE_STEP)), left_out
 
@@ -192,7 +192,7 @@ def _smoothed(fibres: Skeleton, segmentation: Segmentation) -> Skeleton:
 def centred(fibres: Skeleton, segmentation: Segmentation, reach: float = 0.3) -> Skeleton:
     """The same nodes, moved across their fibre onto the ridge within `reach` µm, and smoothed."""
     image = segmentation.image
-    half = np.ceil(np.array([2 * reach * (not image.is_plane), reach, reach]) / image.steps).astype(int)
+    half = np.ceil(np.array([0 if image.is_plane else 2 * reach, reach, reach]) / image.steps).astype(int)
     window = np.indices(2 * half + 1).reshape(3, -1).T - half
     for _ in range(2):
         along = directions_along(fibres)
@@ -216,11 +216,6 @@ def _is_in_soma(fibres: Skeleton, intensities: np.ndarray, segmenter: Segmenter)
     least, most = np.multiply.outer(_SOMA_EVENNESS, intensities)[..., None]
     is_bright = (around.min(axis=1) > least) & (around.max(axis=1) < most)
     return np.asarray(ndimage.minimum_filter1d(is_bright, len(angles) // 2 - 1, mode="wrap").any(axis=1))
-
-
-def _without_short_trees(forest: Skeleton, least: float) -> Skeleton:
-    roots = forest.root_of
-    return forest.subset(np.bincount(roots, forest.edge_lengths, len(forest))[roots] >= least)
 
 
 def rooted_at_thickest_end(forest: Skeleton) -> Skeleton:

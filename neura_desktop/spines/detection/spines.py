@@ -16,14 +16,12 @@ from neura_desktop.spines.network.watershed import Watershed
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA
 from neura_desktop.spines.records.settings import Retouch
-from neura_desktop.spines.records.spine import LONGEST_SPINE, Mark, as_point
+from neura_desktop.spines.records.spine import FARTHEST_HEAD, Mark, as_point
 
 _SAME_HEAD = 0.5
 """In µm. A head in a brightened box that is nearer to a known one is that one."""
-_FARTHEST_HEAD = LONGEST_SPINE + 1.0
-"""In µm from the axis, which allows for the shaft's radius."""
 _CLEAR_OF_SHAFT = 0.6
-"""In FWHM. In a plane, a head that is nearer to its shaft is as likely a swelling."""
+"""In FWHM. In a plane, a head nearer to its shaft is as likely a swelling, and gets half its confidence."""
 _MOST_GAIN = 3.0
 """Brighter than that, a head with a faint neck looks like a speck."""
 _RIM = 0.3
@@ -48,7 +46,7 @@ def find_spines(
             heads = _with_brightened(
                 heads, retouch, retouches, watershed, segmenter, locator, 1 - sensitivity
             )
-    is_near = KDTree(dendrites.points).query(heads.points)[0] < _FARTHEST_HEAD
+    is_near = KDTree(dendrites.points).query(heads.points)[0] < FARTHEST_HEAD
     heads = heads[is_near]
     confidences = heads.confidences.astype(float)
     if segmenter.image.is_plane:
@@ -63,11 +61,11 @@ def find_spines(
         is_counted &= is_brightened | (_light_shares(heads, dendrites, watershed, segmenter) >= least)
     heads, confidences = heads[is_counted], confidences[is_counted]
     marks = [Mark(id=n, head=as_point(point), confidence=1.0) for n, point in enumerate(heads.points)]
-    shares, thresholds = watershed.shares(marks), segmenter.network.thresholds
+    basins, thresholds = watershed.basins(marks), segmenter.network.thresholds
     kept = np.zeros(len(marks), bool)
     for mark in marks:
         progress.advance(mark.id / len(marks))
-        neck = find_neck(shares[mark.id][0], watershed.segmentation, locator)
+        neck = find_neck(basins[mark.id][0], watershed.segmentation, locator)
         is_far = np.linalg.norm(neck.line[-1] - neck.line[0]) > thresholds.speck_gap
         is_speck = is_far and neck.seen_share < thresholds.least_neck_seen
         kept[mark.id] = neck.is_attached and not is_speck

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from neura_desktop.errors import AlreadyThere, NeuraError
-from neura_desktop.geometry import nearest_along, point_along
+from neura_desktop.geometry import nearest_along, point_along, projected
 from neura_desktop.spines.measurement import measure_again, segmenter_for, silhouettes, watershed_around
 from neura_desktop.spines.measurement.necks import ShaftLocator
 from neura_desktop.spines.measurement.reshaping import is_claimed
@@ -16,10 +16,10 @@ from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA
 from neura_desktop.spines.records.settings import Retouch
 from neura_desktop.spines.records.spine import (
     FARTHEST,
-    LONGEST_SPINE,
+    FARTHEST_HEAD,
     THICK_SLICES,
+    Coordinates,
     Mark,
-    Point,
     Spine,
     as_point,
 )
@@ -45,7 +45,7 @@ _FEWEST_VOXELS = 20
 """A spine with fewer is split by its surface, as its voxels give no direction."""
 
 
-def add(analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, tip: Point) -> SpineAnalysis:
+def add(analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, tip: Coordinates) -> SpineAnalysis:
     """The tip says which spine is meant. It is then measured like any other, so that lengths compare."""
     spot = _checked(analysis, volume, tip)
     if is_out_of_reach(analysis, clearance := ShaftLocator(analysis.dendrites).clearance(spot)):
@@ -66,17 +66,19 @@ def add(analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, tip: Po
 
 def is_out_of_reach(analysis: SpineAnalysis, clearance: float) -> bool:
     """Whether no spine is added so many µm from a shaft. Scripts of release 1.0.0 could add one anywhere."""
-    return clearance > LONGEST_SPINE + 1 and analysis.settings.method == "network"
+    return clearance > FARTHEST_HEAD and analysis.settings.method == "network"
 
 
-def place(analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, head: Point) -> SpineAnalysis:
+def place(
+    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, head: Coordinates
+) -> SpineAnalysis:
     """A spine with the next id, whose head is about here."""
     (head,) = _on_free_peaks(analysis, volume, segmenters, [as_point(_checked(analysis, volume, head))])
     return _measured(analysis, volume, segmenters, [Mark(id=analysis.next_id, head=head, reviewed=True)])
 
 
 def split(
-    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, heads: Sequence[Point]
+    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, heads: Sequence[Coordinates]
 ) -> SpineAnalysis:
     """The first part keeps the id. With one head given, the present head is the other."""
     spine = analysis.spine(number)
@@ -117,7 +119,7 @@ def merge(
 
 
 def move_base(
-    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, point: Point
+    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, point: Coordinates
 ) -> SpineAnalysis:
     spine, base = analysis.spine(number), as_point(_checked(analysis, volume, point))
     _require_near(spine, [base], FARTHEST)
@@ -125,7 +127,7 @@ def move_base(
 
 
 def move_tip(
-    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, point: Point
+    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, point: Coordinates
 ) -> SpineAnalysis:
     """The length then ends exactly there. A tip that leaves its head behind takes the head with it."""
     spine, tip = analysis.spine(number), _checked(analysis, volume, point)
@@ -147,7 +149,7 @@ def move_tip(
 
 
 def move_neck_end(
-    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, point: Point
+    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, number: int, point: Coordinates
 ) -> SpineAnalysis:
     """The head is then what lies beyond the point. At the base, it leaves no neck."""
     spine, end = analysis.spine(number), _checked(analysis, volume, point)
@@ -166,7 +168,7 @@ def redraw(
     volume: Volume,
     segmenters: Segmenters,
     number: int,
-    points: Sequence[Point],
+    points: Sequence[Coordinates],
     mode: str,
 ) -> SpineAnalysis:
     """The points, seen from above, "replace" the outline, "add" what they enclose to it, or "cut" it."""
@@ -256,19 +258,19 @@ def retouch(
     return measure_again(analysis, volume, segmenters, [spine.as_mark() for spine in touched])
 
 
-def _apart(analysis: SpineAnalysis, first: Point, second: Point) -> float:
+def _apart(analysis: SpineAnalysis, first: Coordinates, second: Coordinates) -> float:
     """A distance in which z counts for as much less as it is more blurred."""
     flattening = min(analysis.optics.lateral / analysis.optics.axial, 1)
     return float(np.linalg.norm(np.subtract(first, second) * (1, 1, flattening)))
 
 
-def _checked(analysis: SpineAnalysis, volume: Volume, point: Point) -> np.ndarray:
+def _checked(analysis: SpineAnalysis, volume: Volume, point: Coordinates) -> np.ndarray:
     analysis.require_fit(volume)
     if not len(analysis.dendrites):
         raise NeuraError(
             "There is no dendrite for a spine to stand on. Trace one, then detect with use_skeleton."
         )
-    spot = np.array(point, dtype=float) * (1, 1, not volume.is_plane)
+    spot = projected(np.array(point, dtype=float), volume.is_plane)
     named = "The point " + ", ".join(f"{value:g}" for value in point)
     if volume.is_beyond(spot).any():
         extent = " × ".join(f"{side:.4g}" for side in volume.to_points(np.subtract(volume.shape, 1)))
@@ -278,12 +280,12 @@ def _checked(analysis: SpineAnalysis, volume: Volume, point: Point) -> np.ndarra
     return spot
 
 
-def _require_near(spine: Spine, points: Sequence[Point], reach: float = _FARTHEST_PARTS) -> None:
+def _require_near(spine: Spine, points: Sequence[Coordinates], reach: float = _FARTHEST_PARTS) -> None:
     if any(np.hypot(*np.subtract(point, spine.head)[:2]) > reach for point in points):
         raise NeuraError(f"That is more than {reach:g} µm from spine {spine.id}. Check the ids and points.")
 
 
-def _head_behind(analysis: SpineAnalysis, tip: np.ndarray) -> Point:
+def _head_behind(analysis: SpineAnalysis, tip: np.ndarray) -> Coordinates:
     locator = ShaftLocator(analysis.dendrites)
     clearance = float(locator.clearance(tip))
     if clearance <= 0:
@@ -294,7 +296,7 @@ def _head_behind(analysis: SpineAnalysis, tip: np.ndarray) -> Point:
     return as_point(tip + inward / np.linalg.norm(inward) * min(_HEAD_RADIUS, clearance / 2))
 
 
-def _two_heads(spine: Spine, volume: Volume) -> list[Point]:
+def _two_heads(spine: Spine, volume: Volume) -> list[Coordinates]:
     """Those that were merged, or else two along the longest extent of the spine's projection."""
     if spine.merged_heads:
         return list(spine.heads)
@@ -323,8 +325,8 @@ def _measured(
 
 
 def _on_free_peaks(
-    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, heads: Sequence[Point]
-) -> list[Point]:
+    analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters, heads: Sequence[Coordinates]
+) -> list[Coordinates]:
     """Each moved to the head that the network saw there, unless another spine or point has a claim to it."""
     segmenter = segmenter_for(analysis, volume, segmenters)
     watershed = watershed_around(analysis, segmenter, np.array(heads), segmenters.progress)

@@ -11,7 +11,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.skeleton.stretches import Cable, EdgePosition, Stretch
 from neura_desktop.spines.records.measured import Segment
-from neura_desktop.spines.records.spine import Point, as_point
+from neura_desktop.spines.records.spine import Coordinates, as_point
 from neura_desktop.spines.result import SpineAnalysis
 from neura_desktop.spines.segments import DEPTH_WEIGHT, segments_of, stretch_of
 
@@ -26,7 +26,11 @@ _SAME_SHAFT, _MOST_CHANGE = 1.5, 0.15
 
 
 def course(
-    analysis: SpineAnalysis, start: Point, end: Point | None, length: float | None, moved: int | None = None
+    analysis: SpineAnalysis,
+    start: Coordinates,
+    end: Coordinates | None,
+    length: float | None,
+    moved: int | None = None,
 ) -> Stretch:
     """The stretch that two points choose, or a point and a length. `moved` is a segment that makes way."""
     if not len(analysis.dendrites):
@@ -62,7 +66,12 @@ def course(
 
 
 def add(
-    analysis: SpineAnalysis, start: Point, end: Point | None, length: float | None, name: str, label: str
+    analysis: SpineAnalysis,
+    start: Coordinates,
+    end: Coordinates | None,
+    length: float | None,
+    name: str,
+    label: str,
 ) -> SpineAnalysis:
     line, number = course(analysis, start, end, length).line, analysis.next_segment_id
     segment = Segment(number, as_point(line[0]), as_point(line[-1]), name or f"segment {number}", label)
@@ -70,14 +79,18 @@ def add(
 
 
 def move(
-    analysis: SpineAnalysis, number: int, start: Point | None, end: Point | None, length: float | None
+    analysis: SpineAnalysis,
+    number: int,
+    start: Coordinates | None,
+    end: Coordinates | None,
+    length: float | None,
 ) -> SpineAnalysis:
     segment = analysis.segment(number)
     line = course(analysis, start or segment.start, end or segment.end, length, number).line
     return changed(analysis, [number], start=as_point(line[0]), end=as_point(line[-1]))
 
 
-def changed(analysis: SpineAnalysis, ids: Iterable[int], **fields: Point | str) -> SpineAnalysis:
+def changed(analysis: SpineAnalysis, ids: Iterable[int], **fields: Coordinates | str) -> SpineAnalysis:
     new = {number: replace(analysis.segment(number), **fields) for number in ids}  # type: ignore[arg-type]
     return analysis.replace(segments=tuple(new.get(segment.id, segment) for segment in analysis.segments))
 
@@ -114,7 +127,7 @@ def carried_over(previous: SpineAnalysis, analysis: SpineAnalysis) -> SpineAnaly
     )
 
 
-def _place(analysis: SpineAnalysis, point: Point, taken: list[Stretch]) -> EdgePosition:
+def _place(analysis: SpineAnalysis, point: Coordinates, taken: list[Stretch]) -> EdgePosition:
     spot = np.multiply(point, (1, 1, not analysis.is_plane))
     cable = segments_of(analysis).cable
     place, distance = cable.nearest(spot, DEPTH_WEIGHT)

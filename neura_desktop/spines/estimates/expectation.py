@@ -12,11 +12,11 @@ from neura_desktop.notices import has_code
 from neura_desktop.spines.estimates.evidence import Evidence
 from neura_desktop.spines.network.calibration import Estimator
 from neura_desktop.spines.network.interface import Estimate
-from neura_desktop.spines.network.perceptrons import USUAL_VOLUME, OfPeak, OfPiece, answers
+from neura_desktop.spines.network.perceptrons import USUAL_VOLUME, PeakOutput, PieceOutput, answers
 from neura_desktop.spines.network.watershed import Watershed
 from neura_desktop.spines.records.measured import AnyAnalysis, Expectation, MeasuredSpines
 
-_COARSEST_PIXEL, _COARSEST_STEP, _FEWEST_SLICES = 0.3, 2.0, 5
+_COARSEST_CALIBRATED_PIXEL, _COARSEST_CALIBRATED_STEP, _FEWEST_SLICES = 0.3, 2.0, 5
 """In µm, and on the working grid."""
 
 
@@ -31,7 +31,9 @@ def with_expectation(analysis: AnyAnalysis, watershed: Watershed, found: np.ndar
         reason = "the image is unlike those that they are calibrated on"
     elif reading.is_mask or analysis.recording is None:
         reason = "they are calibrated for fluorescence, not for a stain or a mask"
-    elif max(analysis.steps[1:]) > _COARSEST_PIXEL or analysis.steps[0] > _COARSEST_STEP:
+    elif (
+        max(analysis.steps[1:]) > _COARSEST_CALIBRATED_PIXEL or analysis.steps[0] > _COARSEST_CALIBRATED_STEP
+    ):
         reason = "the voxels are coarser than any that they are calibrated for"
     elif watershed.segmentation.shape[0] < _FEWEST_SLICES:
         reason = "so few slices do not show how many spines lie above and below the shaft"
@@ -59,18 +61,18 @@ def expectation_of(
     """`edge_lengths` are those of the dendrites' nodes, in µm."""
     peaks = answers(estimator.weights, "peaks", evidence.peaks)
     pieces = answers(estimator.weights, "pieces", evidence.pieces)[:, evidence.node_pieces]
-    chances = special.expit(peaks[..., OfPeak.REAL]).mean(axis=0)
-    volumes = np.exp(peaks[..., OfPeak.GAIN].mean(axis=0) + evidence.heads.estimates[:, Estimate.VOLUME])
-    rates, along = np.exp(pieces[..., OfPiece.MISSED]), pieces.mean(axis=0)
+    chances = special.expit(peaks[..., PeakOutput.REAL]).mean(axis=0)
+    volumes = np.exp(peaks[..., PeakOutput.GAIN].mean(axis=0) + evidence.heads.estimates[:, Estimate.VOLUME])
+    rates, along = np.exp(pieces[..., PieceOutput.MISSED]), pieces.mean(axis=0)
     missed = rates.mean(axis=0) * edge_lengths
-    missed_volumes = missed * USUAL_VOLUME * np.exp(along[:, OfPiece.MISSED_VOLUME])
+    missed_volumes = missed * USUAL_VOLUME * np.exp(along[:, PieceOutput.MISSED_VOLUME])
     doubtful = evidence.head_nodes[~is_found]
     missed += np.bincount(doubtful, chances[~is_found], len(missed))
     missed_volumes += np.bincount(doubtful, (chances * volumes)[~is_found], len(missed))
     curves = [
-        USUAL_VOLUME * np.exp(along[:, OfPiece.HALF_SEEN]),
-        np.exp(along[:, OfPiece.STEEPNESS]),
-        special.expit(along[:, OfPiece.CEILING]),
+        USUAL_VOLUME * np.exp(along[:, PieceOutput.HALF_SEEN]),
+        np.exp(along[:, PieceOutput.STEEPNESS]),
+        special.expit(along[:, PieceOutput.CEILING]),
     ]
     return Expectation(
         heads=evidence.heads.points[is_found],

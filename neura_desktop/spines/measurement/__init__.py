@@ -15,7 +15,7 @@ from neura_desktop.errors import NeuraError
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.spines.measurement.shafts import measure_shafts, optics_of
-from neura_desktop.spines.measurement.spine import SpineGauge
+from neura_desktop.spines.measurement.spine import SpineMeasurer
 from neura_desktop.spines.network.segmenter import Segmenter
 from neura_desktop.spines.network.segmenters import Segmenters
 from neura_desktop.spines.network.watershed import Watershed
@@ -71,7 +71,7 @@ def measure(
     if not len(dendrites):
         return analysis
     return analysis.with_spines(
-        SpineGauge(analysis, volume, segmenter, watershed, marks).read(marks, progress)
+        SpineMeasurer(analysis, volume, segmenter, watershed, marks).read(marks, progress)
     )
 
 
@@ -110,6 +110,7 @@ def measure_again(
         reading = replace(
             fresh.reading,
             **{name: getattr(analysis.reading, name) for name in ("channel", "axon_length", "motion")},
+            not_estimated=analysis.reading.not_estimated or "the spines were detected by another network",
         )
         return analysis.with_spines(fresh.spines).replace(
             shafts=fresh.shafts,
@@ -119,7 +120,7 @@ def measure_again(
             expectation=None,
         )
     watershed = watershed_around(analysis, segmenter, np.vstack([mark.heads for mark in marks]), progress)
-    return analysis.with_spines(SpineGauge(analysis, volume, segmenter, watershed, everyone).read(marks))
+    return analysis.with_spines(SpineMeasurer(analysis, volume, segmenter, watershed, everyone).read(marks))
 
 
 def segmenter_for(analysis: SpineAnalysis, volume: Volume, segmenters: Segmenters) -> Segmenter:

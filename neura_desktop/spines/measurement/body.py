@@ -20,6 +20,10 @@ _FINEST_CELL = 0.045
 """In µm."""
 _SMALLEST_PIECE = 0.05
 """Of the largest one's area: a smaller piece is left out of the outline."""
+_LEAST_OF_PEAK, _LEAST_LEVEL = 0.05, 0.02
+"""Of the highest fraction: a fainter voxel is no part of the shape, and no surface lies at a lower level."""
+_LEAST_SPREAD = 0.05
+"""In µm: the standard deviation along z to which a shape is squeezed at most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class Body:
         cls, voxels: np.ndarray, fractions: np.ndarray, size: float, image: WorkingImage, volume: Volume
     ) -> Body:
         """`size` is the volume in µm³. In a plane it is the silhouette's area times the working step."""
-        strong = fractions > 0.05 * fractions.max()
+        strong = fractions > _LEAST_OF_PEAK * fractions.max()
         voxels, fractions = voxels[strong], fractions[strong]
         corner = voxels.min(axis=0) - 1
         field = np.zeros(voxels.max(axis=0) - corner + 2, np.float32)
@@ -100,7 +104,7 @@ def _interpolated(field: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
 
 def _level(values: np.ndarray, count: float) -> float:
     """That `count` of the values reach, and at least one; but the zeros around them never do."""
-    ranked = np.sort(values[values > 0.02 * values.max()], axis=None)
+    ranked = np.sort(values[values > _LEAST_LEVEL * values.max()], axis=None)
     return float(ranked[-int(np.clip(round(count), 1, len(ranked)))]) * 0.9999 if len(ranked) else 0.0
 
 
@@ -109,7 +113,7 @@ def _squeeze(points: np.ndarray, fractions: np.ndarray, step: float) -> tuple[fl
     middle = np.average(points, axis=0, weights=fractions)
     spread = np.cov(points.T, aweights=fractions, bias=True) if len(points) > 1 else np.zeros((3, 3))
     shown = spread[2, 2] + step**2 / 6
-    true = max(spread[2, 2] - step**2 / 6, np.linalg.eigvalsh(spread[:2, :2])[0], 0.05**2)
+    true = max(spread[2, 2] - step**2 / 6, np.linalg.eigvalsh(spread[:2, :2])[0], _LEAST_SPREAD**2)
     return min(float(np.sqrt(true / shown)), 1.0), float(middle[2])
 
 

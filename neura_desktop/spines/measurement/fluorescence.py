@@ -22,6 +22,10 @@ _SHAFT_MARGIN = 0.9
 """In µm: how much of the shaft either side of the spine is taken in."""
 _MOST_DISAGREEMENT, _LEAST_EXPLAINED = 2.5, 0.4
 """A spine is flagged if its two volumes differ by this factor, or its shape explains less."""
+_DEPTH_MARGIN = 0.4
+"""In µm above and below the spine, besides the blur."""
+_VOXELS_PER_TERM = 10
+"""With fewer that are not clipped, the fit would follow the noise."""
 
 
 @dataclass(frozen=True)
@@ -62,14 +66,14 @@ def fit_fluorescence(
 ) -> Fluorescence:
     """`ends` are points from the shaft's axis to the tip, and `fwhm` is axial and lateral."""
     image = segmentation.image
-    box = image.box_around(ends, np.array([_SHAFT_MARGIN + fwhm[1]] * 2 + [0.4 + fwhm[0]]))
+    box = image.box_around(ends, np.array([_SHAFT_MARGIN + fwhm[1]] * 2 + [_DEPTH_MARGIN + fwhm[0]]))
     maps, signal = segmentation.dense(box), segmenter.signal(box)
     local = voxels - [side.start for side in box]
     inside = ((local >= 0) & (local < signal.shape)).all(axis=1)
     own = np.zeros_like(signal)
     own[tuple(local[inside].T)] = fractions[inside]
     clipped = segmenter.is_saturated(signal)
-    is_saturated = bool(clipped[own > 0.5 * fractions.max()].any())
+    is_saturated = bool(clipped[own > fractions.max() / 2].any())
     if image.is_plane or segmenter.is_dark or not own.any():
         return Fluorescence(None, 1.0, is_saturated)
     sigmas = fwhm[[0, 1, 1]] / FWHM_PER_SIGMA / image.steps
@@ -77,7 +81,7 @@ def fit_fluorescence(
     halo = _blurred((maps[Map.SHAFT] + maps[Map.SPINE])[None], _HALO_WIDTH * sigmas)
     terms = np.concatenate([sharp, halo, np.ones_like(halo)])[:, ~clipped].astype(float)
     values = signal[~clipped].astype(float)
-    if len(values) < 10 * len(terms):
+    if len(values) < _VOXELS_PER_TERM * len(terms):
         return Fluorescence(None, 0.0, is_saturated)
     values -= values.mean()
     moments = terms @ values

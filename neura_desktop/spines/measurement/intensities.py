@@ -9,6 +9,7 @@ import numpy as np
 from neura_desktop.spines.measurement.necks import ShaftLocator
 from neura_desktop.spines.records.spine import Intensities
 from neura_desktop.volume import Volume, Voxels
+from neura_desktop.volume.noise import SIGMA_PER_MAD
 
 _SHAFT_REACH = 1.0
 """In µm along the shaft, either way from the spine's foot."""
@@ -20,6 +21,8 @@ _CLEAR_OF_SHAFT, _FEWEST_SAMPLES = 1.5, 8
 _SQUARE = np.indices((1, 3, 3)).reshape(3, -1).T - (0, 1, 1)
 _SIGNIFICANT = 3.0
 """Standard errors by which a shaft must exceed the background for a ratio to mean anything."""
+_MEDIAN_VARIANCE = 1.6
+"""Over that of a mean, for normal noise."""
 
 
 def intensities_of(
@@ -58,8 +61,8 @@ def intensities_of(
         of_head, of_shaft, squares = np.split(values, np.cumsum([len(in_head), len(in_shaft)]))
         squares = squares.reshape(-1, len(_SQUARE)).mean(axis=1)
         background = np.median(squares)
-        noise = 1.48 * np.median(np.abs(squares - background))
-        error = noise * np.sqrt(len(_SQUARE) / len(of_shaft) + 1.6 / len(squares))
+        noise = SIGMA_PER_MAD * np.median(np.abs(squares - background))
+        error = noise * np.sqrt(len(_SQUARE) / len(of_shaft) + _MEDIAN_VARIANCE / len(squares))
         bright, shaft = float(of_head.mean() - background), float(of_shaft.mean() - background)
         found.append(Intensities(bright, shaft, bright / shaft if shaft > _SIGNIFICANT * error else None))
     return tuple(found)

@@ -103,14 +103,14 @@ class Neck:
     """Of its length along which the network saw a spine."""
 
 
-def find_neck(share: Basin, segmentation: Segmentation, locator: ShaftLocator) -> Neck:
+def find_neck(basin: Basin, segmentation: Segmentation, locator: ShaftLocator) -> Neck:
     """The cheapest path in µm from the head to a shaft, through the voxels that the spine fills."""
-    image, head = segmentation.image, share.point
+    image, head = segmentation.image, basin.point
     row, foot = locator.on_axis(head)
-    length = np.exp(share.estimates[Estimate.LENGTH]) if share.estimates is not None else 0.0
+    length = np.exp(basin.estimates[Estimate.LENGTH]) if basin.estimates is not None else 0.0
     box = image.box_around(np.array([head, foot]), np.clip(length, *_SEARCH_REACH) * _SEARCH_FLATTENING)
     corner, maps = np.array([side.start for side in box]), segmentation.dense(box)
-    own = share.voxels - corner
+    own = basin.voxels - corner
     own = tuple(own[((own >= 0) & (own < maps.shape[1:])).all(axis=1)].T)
     filled = _OTHERS_SHARE * maps[Map.SPINE] * (maps[Map.HEAD] < _OTHERS_HEAD)
     filled[own] = maps[Map.SPINE][own]

@@ -1,4 +1,4 @@
-"""A spine's form after the user has drawn its outline, or said where its base or its head begins.
+"""A spine's shape after the user has drawn its outline, or said where its base or its head begins.
 
 Each correction scales what the network found, by as much as it changes the shape. So one that changes
 nothing leaves every number as it was, and corrected spines compare with the others.
@@ -17,7 +17,7 @@ from neura_desktop.spines.measurement.body import Body
 from neura_desktop.spines.measurement.silhouettes import Solid, contains
 from neura_desktop.spines.network.interface import Map
 from neura_desktop.spines.network.segmentation import Segmentation
-from neura_desktop.spines.network.watershed import Basin
+from neura_desktop.spines.network.watershed import WHOLE_WITHIN, Basin
 from neura_desktop.spines.network.working_image import WorkingImage
 from neura_desktop.spines.records.spine import THICK_SLICES, Mark
 from neura_desktop.volume import Volume
@@ -36,7 +36,7 @@ _DEPTH_REACH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class SpineShape:
     course: np.ndarray
     head: np.ndarray
     head_diameter: float | None
@@ -52,65 +52,70 @@ class Form:
 
 
 def from_chosen_base(
-    form: Form, found_base: np.ndarray, neck_diameter: float | None, image: WorkingImage, volume: Volume
-) -> Form:
+    shape: SpineShape,
+    found_base: np.ndarray,
+    neck_diameter: float | None,
+    image: WorkingImage,
+    volume: Volume,
+) -> SpineShape:
     """What lies behind the base is shaft. A base further in adds a piece as wide as the spine's foot."""
-    if form.head_diameter is None:
-        return form
-    base, outward = form.course[0], unit_vectors(form.head - found_base)
+    if shape.head_diameter is None:
+        return shape
+    base, outward = shape.course[0], unit_vectors(shape.head - found_base)
     if (inward := float((found_base - base) @ outward)) >= 0:
-        width, fractions = neck_diameter or form.head_diameter, form.fractions
-        size = form.size + inward * width * (image.steps[0] if image.is_plane else np.pi / 4 * width)
+        width, fractions = neck_diameter or shape.head_diameter, shape.fractions
+        size = shape.size + inward * width * (image.steps[0] if image.is_plane else np.pi / 4 * width)
     else:
-        before, fractions = (_beyond(form, point, outward, image) for point in (found_base, base))
-        size = form.size * _share(fractions, before)
-        fractions = fractions if fractions.any() else form.fractions
-    diameter = min(form.head_diameter, _widest_head(form, size, image))
-    body = Body.of(form.voxels, fractions, size, image, volume)
-    return replace(form, size=size, head_diameter=diameter, fractions=fractions, body=body)
+        before, fractions = (_beyond(shape, point, outward, image) for point in (found_base, base))
+        size = shape.size * _share(fractions, before)
+        fractions = fractions if fractions.any() else shape.fractions
+    diameter = min(shape.head_diameter, _widest_head(shape, size, image))
+    body = Body.of(shape.voxels, fractions, size, image, volume)
+    return replace(shape, size=size, head_diameter=diameter, fractions=fractions, body=body)
 
 
 def within_outline(
-    form: Form, outline: np.ndarray, keeps_tip: bool, image: WorkingImage, volume: Volume
-) -> Form:
+    shape: SpineShape, outline: np.ndarray, keeps_tip: bool, image: WorkingImage, volume: Volume
+) -> SpineShape:
     """It is taken to be round, and as much deeper or flatter than that as the network found it."""
-    drawn, course = Solid.within(outline), form.course
-    found = None if form.body.outline is None else Solid.within(form.body.outline)
+    drawn, course = Solid.within(outline), shape.course
+    found = None if shape.body.outline is None else Solid.within(shape.body.outline)
 
     def size_of(solid: Solid) -> float:
         return solid.area * image.steps[0] if image.is_plane else solid.volume
 
     size, diameter, far_end = size_of(drawn), drawn.widest, drawn.far_end(course[0, :2])
-    if found and form.head_diameter:
-        size *= float(np.clip(form.size / size_of(found), 1 / _MOST_FLATTENING, _MOST_FLATTENING))
-        diameter *= form.head_diameter / found.widest
+    if found and shape.head_diameter:
+        size *= float(np.clip(shape.size / size_of(found), 1 / _MOST_FLATTENING, _MOST_FLATTENING))
+        diameter *= shape.head_diameter / found.widest
         keeps_tip |= bool(np.linalg.norm(far_end - found.far_end(course[0, :2])) < _REDRAWN)
     if not keeps_tip:
         course = _ending_at(course, far_end)
     voxels, fractions = _on_the_grid(drawn, course, image)
     body = replace(Body.of(voxels, fractions, size, image, volume), outline=outline)
     neck = _drawn_neck(drawn, found, course, diameter)
-    return Form(course, form.head, diameter, size, voxels, fractions, body, neck)
+    return SpineShape(course, shape.head, diameter, size, voxels, fractions, body, neck)
 
 
-def with_neck_end(form: Form, point: np.ndarray, image: WorkingImage) -> Form:
+def with_neck_end(shape: SpineShape, point: np.ndarray, image: WorkingImage) -> SpineShape:
     """The head is what lies beyond the point, and the centre line passes through it."""
-    course, along = form.course, nearest_along(form.course, point, THICK_SLICES)
+    course, along = shape.course, nearest_along(shape.course, point, THICK_SLICES)
     if np.linalg.norm((point_along(course, along) - point) * THICK_SLICES) > _OFF_COURSE:
-        by_the_head = [form.head] if nearest_along(course, form.head, THICK_SLICES) > along else []
+        by_the_head = [shape.head] if nearest_along(course, shape.head, THICK_SLICES) > along else []
         course = np.array([course[0], point, *by_the_head, course[-1]])
-    if form.head_diameter is None:
-        return replace(form, course=course)
-    found = point_along(form.course, polylines.length_of(form.course) - form.head_diameter)
+    if shape.head_diameter is None:
+        return replace(shape, course=course)
+    found = point_along(shape.course, polylines.length_of(shape.course) - shape.head_diameter)
     outward, chosen = (
         unit_vectors(course[-1] - found),
         point_along(course, nearest_along(course, point, THICK_SLICES)),
     )
-    share = _share(_beyond(form, chosen, outward, image), _beyond(form, found, outward, image))
+    share = _share(_beyond(shape, chosen, outward, image), _beyond(shape, found, outward, image))
     diameter = min(
-        form.head_diameter * share ** (1 / (2 if image.is_plane else 3)), _widest_head(form, form.size, image)
+        shape.head_diameter * share ** (1 / (2 if image.is_plane else 3)),
+        _widest_head(shape, shape.size, image),
     )
-    return replace(form, course=course, head_diameter=diameter)
+    return replace(shape, course=course, head_diameter=diameter)
 
 
 def is_claimed(mark: Mark, points: np.ndarray, axial_fwhm: float, margin: float = 0.0) -> np.ndarray:
@@ -124,19 +129,19 @@ def is_claimed(mark: Mark, points: np.ndarray, axial_fwhm: float, margin: float 
     return is_near
 
 
-def outside_outlines(share: Basin, outlined: Sequence[Mark], axial_fwhm: float, image: WorkingImage) -> Basin:
+def outside_outlines(basin: Basin, outlined: Sequence[Mark], axial_fwhm: float, image: WorkingImage) -> Basin:
     """Without what the user has given to other spines, which would otherwise count twice."""
-    points = image.to_points(share.voxels)
+    points = image.to_points(basin.voxels)
     is_lost = np.any([is_claimed(mark, points, axial_fwhm) for mark in outlined], axis=0)
     if not is_lost.any():
-        return share
-    kept = float(share.fractions[~is_lost].sum() / max(share.fractions.sum(), 1e-9))
+        return basin
+    kept = float(basin.fractions[~is_lost].sum() / max(basin.fractions.sum(), 1e-9))
     return replace(
-        share,
-        voxels=share.voxels[~is_lost],
-        fractions=share.fractions[~is_lost],
-        volume=share.volume * kept,
-        is_whole=share.is_whole and kept > 0.9,
+        basin,
+        voxels=basin.voxels[~is_lost],
+        fractions=basin.fractions[~is_lost],
+        volume=basin.volume * kept,
+        is_whole=basin.is_whole and kept > 1 - WHOLE_WITHIN,
     )
 
 
@@ -151,22 +156,22 @@ def seen_within(mark: Mark, axial_fwhm: float, segmentation: Segmentation) -> tu
     return voxels[is_own], fractions[fractions > 0][is_own]
 
 
-def _beyond(form: Form, point: np.ndarray, outward: np.ndarray, image: WorkingImage) -> np.ndarray:
+def _beyond(shape: SpineShape, point: np.ndarray, outward: np.ndarray, image: WorkingImage) -> np.ndarray:
     """Its fractions on the far side of a plane. A voxel that the plane cuts counts in part."""
     thickness = max(float(np.abs(outward) @ image.steps[::-1]), 1e-9)
-    heights = (image.to_points(form.voxels) - point) @ outward
-    return form.fractions * np.clip(heights / thickness + 0.5, 0, 1)
+    heights = (image.to_points(shape.voxels) - point) @ outward
+    return shape.fractions * np.clip(heights / thickness + 0.5, 0, 1)
 
 
 def _share(part: np.ndarray, whole: np.ndarray) -> float:
     return max(float(part.sum() / whole.sum()), _LEAST_KEPT) if whole.any() else 1.0
 
 
-def _widest_head(form: Form, size: float, image: WorkingImage) -> float:
+def _widest_head(shape: SpineShape, size: float, image: WorkingImage) -> float:
     """That of a spine of this size that is all head. The network's own head may be a little wider."""
     power, unit = (2, np.pi / 4 * image.steps[0]) if image.is_plane else (3, np.pi / 6)
     return float(
-        max((size / unit) ** (1 / power), (form.head_diameter or 0) * (size / form.size) ** (1 / power))
+        max((size / unit) ** (1 / power), (shape.head_diameter or 0) * (size / shape.size) ** (1 / power))
     )
 
 
@@ -176,7 +181,8 @@ def _on_the_grid(solid: Solid, course: np.ndarray, image: WorkingImage) -> tuple
 
     line, step = polylines.evenly(course, 0.05), image.steps[0]
     depths = line[KDTree(line[:, :2]).query(solid.points)[1], 2]
-    levels = np.linspace(-1, 1, 2 * int(solid.widest / step) + 7)[1::2] * (not image.is_plane)
+    top = 0 if image.is_plane else 1
+    levels = np.linspace(-top, top, 2 * int(solid.widest / step) + 7)[1::2]
     points = np.repeat(np.column_stack([solid.points, depths]), len(levels), axis=0)
     points[:, 2] += np.outer(solid.half_heights, levels).ravel()
     heights = np.full(len(solid.points), step) if image.is_plane else 2 * solid.half_heights

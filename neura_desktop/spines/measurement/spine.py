@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from neura_desktop.geometry import first_axis
 from neura_desktop.kernels.cpu.jit import core_count
 from neura_desktop.mesh.geometry import area
 from neura_desktop.own_process import in_parallel
@@ -19,7 +20,7 @@ from neura_desktop.spines.measurement.fluorescence import Fluorescence, fit_fluo
 from neura_desktop.spines.measurement.intensities import intensities_of
 from neura_desktop.spines.measurement.necks import Neck, ShaftLocator, find_neck
 from neura_desktop.spines.measurement.reshaping import (
-    Form,
+    SpineShape,
     from_chosen_base,
     outside_outlines,
     seen_within,
@@ -47,11 +48,17 @@ _UNSURE_ERROR = 0.6
 """Mean absolute error of the volume's logarithm. It is also assumed where the network saw no head."""
 _FEWEST_FOR_A_CORE = 40
 """Fewer spines are measured before a copy of the process has paid for itself."""
+_THINNEST_SPINE = 0.1
+"""In µm. It turns the smallest volume into the smallest silhouette."""
+_LEAST_NECK_SEEN = 0.5
+"""Of its length. A neck of which less is seen gets no diameter."""
+_HEADING_POINTS, _OUTWARD_POINTS, _COURSE_STEP = 8, 3, 0.15
+"""The points that give a neck's direction at the head and at the base, and the µm between stored ones."""
 _NO_FLUORESCENCE = Fluorescence(None, 1.0, False)
 _SPOIL_LENGTH = {"steep", "cut_by_border", "within_shaft", "far_from_shaft"}
 
 
-class SpineGauge:
+class SpineMeasurer:
     def __init__(
         self,
         analysis: SpineAnalysis,
@@ -62,7 +69,7 @@ class SpineGauge:
     ) -> None:
         """`everyone` are all the marks, since those beside a spine take their part of the shapes."""
         self.analysis, self.volume, self.segmenter = analysis, volume, segmenter
-        self.segmentation, self.shares = watershed.segmentation, watershed.shares(everyone)
+        self.segmentation, self.basins = watershed.segmentation, watershed.basins(everyone)
         self.locator, self.distances = (
             ShaftLocator(analysis.dendrites),
             distances_from_root(analysis.dendrites),
@@ -87,49 +94,51 @@ class SpineGauge:
             spines.append(self._spine(mark))
         return spines
 
-    def _shares(self, mark: Mark) -> list[Basin]:
+    def _basins(self, mark: Mark) -> list[Basin]:
         if not self.outlined or mark.chosen_outline is not None:
-            return self.shares[mark.id]
+            return self.basins[mark.id]
         image = self.segmentation.image
         return [
-            outside_outlines(share, self.outlined, self.axial_fwhm, image) for share in self.shares[mark.id]
+            outside_outlines(basin, self.outlined, self.axial_fwhm, image) for basin in self.basins[mark.id]
         ]
 
     def _spine(self, mark: Mark) -> Spine:
-        shares, is_plane = self._shares(mark), self.volume.is_plane
-        necks = [find_neck(share, self.segmentation, self.locator) for share in shares]
-        main, neck = max(zip(shares, necks, strict=True), key=lambda pair: polylines.length_of(pair[1].line))
-        size = shape_size = sum(share.volume for share in shares)
-        is_seen = size > _SMALLEST_VOLUME * (self.segmentation.image.steps[0] / 0.1 if is_plane else 1)
+        basins, is_plane = self._basins(mark), self.volume.is_plane
+        necks = [find_neck(basin, self.segmentation, self.locator) for basin in basins]
+        main, neck = max(zip(basins, necks, strict=True), key=lambda pair: polylines.length_of(pair[1].line))
+        size = shape_size = sum(basin.volume for basin in basins)
+        is_seen = size > _SMALLEST_VOLUME * (
+            self.segmentation.image.steps[0] / _THINNEST_SPINE if is_plane else 1
+        )
         head_diameter = self._head_diameter(main) if is_seen else None
         course = _course(mark, main, neck, head_diameter or TYPICAL_HEAD)
         voxels, fractions = (
-            np.concatenate([getattr(s, name) for s in shares]) for name in ("voxels", "fractions")
+            np.concatenate([getattr(s, name) for s in basins]) for name in ("voxels", "fractions")
         )
         body, fluorescence = Body.unseen(main.point, self.volume), _NO_FLUORESCENCE
         if is_seen:
-            row, heads = self.locator.on_axis(course[0])[0], [share.point for share in shares]
+            row, heads = self.locator.on_axis(course[0])[0], [basin.point for basin in basins]
             fluorescence = self._fluorescence(voxels, fractions, course, heads)
             if not self.analysis.shafts.saturated[row]:
                 size = fluorescence.joined_with(shape_size, self.segmenter.network.thresholds.light_weight)
             body = Body.of(voxels, fractions, size, self.segmentation.image, self.volume)
-            if len(shares) > 1:
-                body = self._with_every_head(body, shares, size)
-        found = Form(course, main.point, head_diameter, size, voxels, fractions, body)
-        form = self._as_chosen(mark, found, main, neck)
-        if form.body is not found.body:
-            lit = form.voxels, form.fractions
+            if len(basins) > 1:
+                body = self._with_every_head(body, basins, size)
+        found = SpineShape(course, main.point, head_diameter, size, voxels, fractions, body)
+        shape = self._as_chosen(mark, found, main, neck)
+        if shape.body is not found.body:
+            lit = shape.voxels, shape.fractions
             if mark.chosen_outline is not None:
                 lit = seen_within(mark, self.axial_fwhm, self.segmentation)
-            fluorescence, shape_size = self._fluorescence(*lit, form.course, mark.heads), form.size
+            fluorescence, shape_size = self._fluorescence(*lit, shape.course, mark.heads), shape.size
         return self._described(
-            mark, form, shares, main, neck, fluorescence, fluorescence.disagrees(shape_size or 1)
+            mark, shape, basins, main, neck, fluorescence, fluorescence.disagrees(shape_size or 1)
         )
 
-    def _with_every_head(self, whole: Body, shares: Sequence[Basin], size: float) -> Body:
+    def _with_every_head(self, whole: Body, basins: Sequence[Basin], size: float) -> Body:
         """In the likeliest region of a merged spine, a faint head would be missing beside a bright one."""
-        image, total = self.segmentation.image, sum(share.volume for share in shares)
-        seen = [share for share in shares if share.volume > _SMALLEST_VOLUME] or shares
+        image, total = self.segmentation.image, sum(basin.volume for basin in basins)
+        seen = [basin for basin in basins if basin.volume > _SMALLEST_VOLUME] or basins
         parts = [
             Body.of(s.voxels, s.fractions, size * s.volume / total, image, self.volume)
             for s in seen
@@ -137,19 +146,21 @@ class SpineGauge:
         ]
         return whole.with_all_of(parts)
 
-    def _as_chosen(self, mark: Mark, form: Form, main: Basin, neck: Neck) -> Form:
+    def _as_chosen(self, mark: Mark, shape: SpineShape, main: Basin, neck: Neck) -> SpineShape:
         image = self.segmentation.image
         if mark.chosen_outline is not None:
-            form = within_outline(form, mark.chosen_outline, mark.chosen_tip is not None, image, self.volume)
+            shape = within_outline(
+                shape, mark.chosen_outline, mark.chosen_tip is not None, image, self.volume
+            )
         elif mark.chosen_base is not None and self.analysis.settings.method == "network":
             # The other methods give every spine a base of their own, which says nothing about its volume.
-            found = _course(mark.as_mark(chosen_base=None), main, neck, form.head_diameter or TYPICAL_HEAD)
-            neck_length = polylines.length_of(found) - (form.head_diameter or 0)
-            width = _neck_diameters(main, neck_length, form.head_diameter)[0]
-            form = from_chosen_base(form, found[0], width, image, self.volume)
+            found = _course(mark.as_mark(chosen_base=None), main, neck, shape.head_diameter or TYPICAL_HEAD)
+            neck_length = polylines.length_of(found) - (shape.head_diameter or 0)
+            width = _neck_diameters(main, neck_length, shape.head_diameter)[0]
+            shape = from_chosen_base(shape, found[0], width, image, self.volume)
         if mark.chosen_neck_end is not None:
-            form = with_neck_end(form, np.array(mark.chosen_neck_end), image)
-        return form
+            shape = with_neck_end(shape, np.array(mark.chosen_neck_end), image)
+        return shape
 
     def _fluorescence(
         self, voxels: np.ndarray, fractions: np.ndarray, course: np.ndarray, heads: ArrayLike
@@ -163,22 +174,22 @@ class SpineGauge:
     def _described(
         self,
         mark: Mark,
-        form: Form,
-        shares: Sequence[Basin],
+        shape: SpineShape,
+        basins: Sequence[Basin],
         main: Basin,
         neck: Neck,
         fluorescence: Fluorescence,
         is_unlike_its_light: bool,
     ) -> Spine:
-        course, head_diameter, size, body = form.course, form.head_diameter, form.size, form.body
+        course, head_diameter, size, body = shape.course, shape.head_diameter, shape.size, shape.body
         length, (row, foot) = polylines.length_of(course), self.locator.on_axis(course[0])
         neck_length = neck_length_of(course, head_diameter, mark.chosen_neck_end) or 0
-        neck_diameter, widest_neck = _neck_diameters(main, neck_length, head_diameter, form.drawn_neck)
-        is_neck_seen = neck.seen_share >= 0.5 or form.drawn_neck is not None
+        neck_diameter, widest_neck = _neck_diameters(main, neck_length, head_diameter, shape.drawn_neck)
+        is_neck_seen = neck.seen_share >= _LEAST_NECK_SEEN or shape.drawn_neck is not None
         is_seen, is_plane = head_diameter is not None, self.volume.is_plane
         has_volume = is_seen and not is_plane
         factor = self.segmenter.network.calibration.spine_interval
-        error = max(_volume_error(share) for share in shares)
+        error = max(_volume_error(basin) for basin in basins)
         x, y, z = course[-1] - course[0]
         elevation = None if is_plane else float(np.degrees(np.arctan2(abs(z), np.hypot(x, y))))
         raised = {
@@ -193,7 +204,7 @@ class SpineGauge:
             "oversized": (head_diameter or 0) > WIDEST_HEAD,
             "neck_not_seen": is_seen and not is_neck_seen,
             "neck_below_resolution": is_neck_seen
-            and form.drawn_neck is None
+            and shape.drawn_neck is None
             and (neck_diameter or np.inf) < self._fwhm(row)[1],
             "unlike_its_light": has_volume and not self.segmenter.is_dark and is_unlike_its_light,
             "outlined": mark.chosen_outline is not None,
@@ -234,12 +245,12 @@ class SpineGauge:
             outline=body.outline,
         )
 
-    def _head_diameter(self, share: Basin) -> float:
-        if share.is_whole and share.estimates is not None:
-            return float(np.exp(share.estimates[Estimate.HEAD_DIAMETER]))
+    def _head_diameter(self, basin: Basin) -> float:
+        if basin.is_whole and basin.estimates is not None:
+            return float(np.exp(basin.estimates[Estimate.HEAD_DIAMETER]))
         if self.volume.is_plane:
-            return float(np.sqrt(4 / np.pi * _HEAD_SHARE * share.volume / self.segmentation.image.steps[0]))
-        return float((6 / np.pi * _HEAD_SHARE * share.volume) ** (1 / 3))
+            return float(np.sqrt(4 / np.pi * _HEAD_SHARE * basin.volume / self.segmentation.image.steps[0]))
+        return float((6 / np.pi * _HEAD_SHARE * basin.volume) ** (1 / 3))
 
     def _fwhm(self, row: int) -> np.ndarray:
         local, optics = self.analysis.shafts.fwhm, self.analysis.optics
@@ -251,7 +262,7 @@ class SpineGauge:
         optics = self.analysis.optics
         reach = np.hypot(diameter / 2, [optics.lateral, optics.lateral, optics.axial / 2])
         outside = self.volume.is_beyond(np.array([head - reach, head + reach, course[0], course[-1]]))
-        return bool(outside[:, int(self.volume.is_plane) :].any())
+        return bool(outside[:, first_axis(self.volume.is_plane) :].any())
 
     def _is_retouched(self, voxels: np.ndarray) -> bool:
         """Also just beside an erased box, since what lay within it is no longer the spine's."""
@@ -276,18 +287,18 @@ class SpineGauge:
         return tuple(float(crop[tuple((voxels - corner).T)].mean(dtype=float)) for crop in crops)
 
 
-def _course(mark: Mark, share: Basin, neck: Neck, head_diameter: float) -> np.ndarray:
+def _course(mark: Mark, basin: Basin, neck: Neck, head_diameter: float) -> np.ndarray:
     """Ends that were chosen are taken exactly, and joined to what is left by a straight line."""
     line = neck.line
-    heading = line[-1] - line[max(len(line) - 8, 0)]
+    heading = line[-1] - line[max(len(line) - _HEADING_POINTS, 0)]
     if not heading.any():
         heading = np.array([0, 0, 1e-9])
     heading /= np.linalg.norm(heading)
     beyond = head_diameter / 2
-    if share.is_whole and share.estimates is not None:
+    if basin.is_whole and basin.estimates is not None:
         # The neck's ends are less sure than its course, so the network's own length has an equal say.
         traced = polylines.length_of(line) + beyond
-        wanted = np.sqrt(traced * np.exp(share.estimates[Estimate.LENGTH]))
+        wanted = np.sqrt(traced * np.exp(basin.estimates[Estimate.LENGTH]))
         change = float(np.clip(wanted - traced, -_MOST_LENGTHENING, _MOST_LENGTHENING))
         beyond += change / 2
         line = _lengthened_at_start(line, change / 2, heading)
@@ -297,30 +308,30 @@ def _course(mark: Mark, share: Basin, neck: Neck, head_diameter: float) -> np.nd
     tip = line[-1] + beyond * heading
     if mark.chosen_base is not None:
         return np.array([base, line[-1], tip])
-    return np.vstack([polylines.evenly(line, 0.15), tip])
+    return np.vstack([polylines.evenly(line, _COURSE_STEP), tip])
 
 
 def _lengthened_at_start(line: np.ndarray, change: float, heading: np.ndarray) -> np.ndarray:
     along = polylines.distances_along(line)
     if change < 0:
         return polylines.interpolated(line, along, np.linspace(min(-change, along[-1]), along[-1], len(line)))
-    outward = line[min(3, len(line) - 1)] - line[0] if along[-1] else heading
+    outward = line[min(_OUTWARD_POINTS, len(line) - 1)] - line[0] if along[-1] else heading
     return np.vstack([line[0] - change * outward / np.linalg.norm(outward), line])
 
 
 def _neck_diameters(
-    share: Basin, neck_length: float, head_diameter: float | None, drawn: float | None = None
+    basin: Basin, neck_length: float, head_diameter: float | None, drawn: float | None = None
 ) -> tuple[float | None, float | None]:
     """The likeliest, and the widest that is plausible; `None` if the head sits on the shaft."""
     if head_diameter is None or neck_length < _SHORTEST_NECK:
         return None, None
     if drawn is not None:
         return min(drawn, head_diameter), drawn
-    if share.estimates is None:
+    if basin.estimates is None:
         return None, head_diameter / 2
-    neck, error = np.exp(share.estimates[[Estimate.NECK_DIAMETER, Estimate.NECK_ERROR]]).tolist()
+    neck, error = np.exp(basin.estimates[[Estimate.NECK_DIAMETER, Estimate.NECK_ERROR]]).tolist()
     return min(neck, head_diameter), neck * float(np.exp(error))
 
 
-def _volume_error(share: Basin) -> float:
-    return _UNSURE_ERROR if share.estimates is None else float(np.exp(share.estimates[Estimate.VOLUME_ERROR]))
+def _volume_error(basin: Basin) -> float:
+    return _UNSURE_ERROR if basin.estimates is None else float(np.exp(basin.estimates[Estimate.VOLUME_ERROR]))

@@ -14,7 +14,7 @@ STRIDE = 8
 """Of the deepest level, in pixels: an image's height and width must be multiples of it."""
 COARSE_STEP = 0.4
 """In µm. Stacks whose slices are at least this far apart have a network of their own."""
-COARSEST_PIXEL = 0.15
+COARSEST_WORKING_PIXEL = 0.15
 """In µm, of those that the networks were trained on."""
 CELL = 4
 """Side in pixels of the cells whose means set the local grey levels."""
@@ -144,6 +144,11 @@ def conditions(voxel: tuple[float, ...], is_plane: bool, resolution: float | Non
     step = 0 if is_plane else np.log(np.clip(voxel[0], 0.16, 2) / 0.5)
     known = np.log(np.clip(resolution or 0.3, 0.05, 1.2) / 0.3)
     return np.array(
-        [1.5 * step, 3 * np.log(min(voxel[2], COARSEST_PIXEL) / 0.1), resolution is not None, 1.5 * known],
+        [
+            1.5 * step,
+            3 * np.log(min(voxel[2], COARSEST_WORKING_PIXEL) / 0.1),
+            resolution is not None,
+            1.5 * known,
+        ],
         np.float32,
     )

@@ -8,24 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-Array = Any
+from neura_desktop.spines.network.readout import Array
+
 CONTEXT_FEATURES, OWN_FEATURES = 26, {"peaks": 11, "pieces": 11}
 USUAL_VOLUME = 0.04
 """In µm³. Volumes are given to the perceptrons, and come from them, as logarithms over this."""
 
 
-class OfPeak(IntEnum):
+class PeakOutput(IntEnum):
     REAL = 0
     """The log odds that it is a spine."""
     GAIN = 1
     """The logarithm of that spine's expected volume over the one that the network gives."""
 
 
-class OfPiece(IntEnum):
+class PieceOutput(IntEnum):
     """Of a few µm of shaft."""
 
     MISSED = 0
@@ -40,7 +40,7 @@ class OfPiece(IntEnum):
     """The log odds that a very large spine is found."""
 
 
-OUTPUTS = {"peaks": len(OfPeak), "pieces": len(OfPiece)}
+OUTPUTS = {"peaks": len(PeakOutput), "pieces": len(PieceOutput)}
 
 
 def answers(weights: Mapping[str, Array], name: str, features: Array) -> Array:

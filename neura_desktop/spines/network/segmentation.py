@@ -31,10 +31,14 @@ _FWHM_PROBES, _FWHM_REACH = 8, 4.0
 _PROBES_AT_ONCE = 20_000
 _POINTS_BETWEEN = 7
 """The way from one peak to another is looked at in so many places."""
+_FINEST_FWHM = (2, 2, 1.2)
+"""In voxels (x, y, z): no grid shows a narrower blur."""
+_SAME_PEAK = 0.9
+"""In voxels along each axis. Distinct peaks are at least one apart."""
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class TilePrediction:
     """Of one tile."""
 
     keys: np.ndarray
@@ -46,7 +50,7 @@ class Answers:
     """(probe, view, feature)."""
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], views: list[View], corner: np.ndarray, part: Box) -> Answers:
+    def of(cls, shape: tuple[int, ...], views: list[View], corner: np.ndarray, part: Box) -> TilePrediction:
         """For a `part` of the tile, whose first voxel is at `corner` of an image of this `shape`."""
         logits = mean_logits(views)
         is_kept = (logits[:, *part] > _LEAST[:, None, None, None]).any(axis=0)
@@ -71,8 +75,8 @@ class Segmentation:
         network: Network,
         image: WorkingImage,
         is_dark: bool,
-        tiles: Sequence[Answers],
-        extra: Sequence[Answers] = (),
+        tiles: Sequence[TilePrediction],
+        extra: Sequence[TilePrediction] = (),
     ) -> None:
         """Where tiles overlap, the earlier one counts. The `extra` ones change no estimate of any other."""
         self.network, self.image, self.shape = network, image, image.shape
@@ -118,7 +122,7 @@ class Segmentation:
         logs = self._on_axes[:, [Estimate.LATERAL_FWHM, Estimate.LATERAL_FWHM, Estimate.AXIAL_FWHM]]
         counts = np.isfinite(distances).sum(axis=1)[:, None]
         fwhm = np.exp(np.vstack([logs, np.zeros(3)])[rows].sum(axis=1) / np.maximum(counts, 1)) * (counts > 0)
-        return np.maximum(fwhm, self.image.steps[::-1] * (2, 2, 1.2))
+        return np.maximum(fwhm, self.image.steps[::-1] * _FINEST_FWHM)
 
     def voxels(self, rows: np.ndarray) -> np.ndarray:
         return np.stack(np.unravel_index(self.keys[rows], self.shape), axis=-1)
@@ -150,7 +154,7 @@ class Segmentation:
 
 
 def _estimated(
-    network: Network, image: WorkingImage, tiles: Sequence[Answers]
+    network: Network, image: WorkingImage, tiles: Sequence[TilePrediction]
 ) -> tuple[np.ndarray, np.ndarray]:
     if not tiles:
         return np.empty((0, 5)), np.empty((0, len(Estimate)), "f4")
@@ -173,7 +177,9 @@ def _estimated(
 def _is_first(probes: np.ndarray) -> np.ndarray:
     """False for a head that an earlier tile has found too."""
     heads, is_first = np.flatnonzero(probes[:, 4]), np.ones(len(probes), bool)
-    is_first[heads[KDTree(probes[heads, :3]).query_pairs(0.9, np.inf, output_type="ndarray")[:, 1]]] = False
+    is_first[
+        heads[KDTree(probes[heads, :3]).query_pairs(_SAME_PEAK, np.inf, output_type="ndarray")[:, 1]]
+    ] = False
     return is_first
 
 

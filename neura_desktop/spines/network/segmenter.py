@@ -15,7 +15,7 @@ from neura_desktop.spines.network.inference import Network
 from neura_desktop.spines.network.interface import CELL, GreyLevels
 from neura_desktop.spines.network.model import load_model
 from neura_desktop.spines.network.readout import FLATTENING, WIDEST_POOL
-from neura_desktop.spines.network.segmentation import Answers, Segmentation
+from neura_desktop.spines.network.segmentation import Segmentation, TilePrediction
 from neura_desktop.spines.network.survey import Survey, is_dark_on_bright, is_upside_down
 from neura_desktop.spines.network.tasks import TILE_BYTES, InThisThread, NetworkJob, Runner, TileTask
 from neura_desktop.spines.network.tiles import BLOCK, LARGEST_TILE, NetworkTile, plan_tiles, wanted_blocks
@@ -73,7 +73,7 @@ class Segmenter:
         self._wanted = wanted_blocks(self._contrast, self.levels, self.image.steps)
         self._tiles = plan_tiles(self._wanted, volume.is_plane)
         self._resolution = settings.resolution_xy
-        self._answers: dict[str, Answers] = {}
+        self._answers: dict[str, TilePrediction] = {}
 
     def run_by(self, runner: Runner) -> Segmenter:
         """A twin that shares all that this one remembers."""
@@ -97,7 +97,7 @@ class Segmenter:
     def brightened(self, box: Box, gain: float) -> Segmentation:
         """Within `box`, as if its voxels were brighter by this factor."""
         around = _aligned(grow(box, _BRIGHTENED_CONTEXT, self.image.shape), self.image.is_plane)
-        answers: dict[str, Answers] = {}
+        answers: dict[str, TilePrediction] = {}
         self._compute([NetworkTile(box, around)], answers, SILENT, gain)
         return Segmentation(self.network, self.image, self.is_dark, list(answers.values()))
 
@@ -147,9 +147,13 @@ class Segmenter:
         return [tile for tile in tiles if repr(tile) not in self._answers]
 
     def _compute(
-        self, tiles: Sequence[NetworkTile], answers: dict[str, Answers], progress: Progress, gain: float = 1.0
+        self,
+        tiles: Sequence[NetworkTile],
+        answers: dict[str, TilePrediction],
+        progress: Progress,
+        gain: float = 1.0,
     ) -> None:
-        def keep(number: int, found: Answers) -> None:
+        def keep(number: int, found: TilePrediction) -> None:
             answers[repr(tiles[number])] = found
 
         if tiles:

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from neura_desktop.progress import Progress
 from neura_desktop.spines.network.inference import Network, RunGraph
-from neura_desktop.spines.network.segmentation import Answers
+from neura_desktop.spines.network.segmentation import TilePrediction
 from neura_desktop.spines.network.views import NetworkInput, views_of
 from neura_desktop.volume import Box
 
@@ -31,10 +31,10 @@ class TileTask:
     kept: Box
     """The part of the crop that is not halo."""
 
-    def answer(self, run_graph: RunGraph | None = None) -> Answers:
+    def answer(self, run_graph: RunGraph | None = None) -> TilePrediction:
         """On one core, and with the U-Net there too unless `run_graph` takes it elsewhere."""
         views = views_of(self.network, self.crop, run_graph)
-        return Answers.of(self.image_shape, views, self.corner, self.kept)
+        return TilePrediction.of(self.image_shape, views, self.corner, self.kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class NetworkJob:
     sizes: Sequence[int]
     """In voxels."""
     task: Callable[[int], TileTask]
-    keep: Callable[[int, Answers], None]
+    keep: Callable[[int, TilePrediction], None]
     bytes_held: int = 0
     """Of the memory budget, by the image and its grey levels."""
 

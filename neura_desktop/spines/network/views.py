@@ -13,7 +13,7 @@ from scipy import special
 
 from neura_desktop.spines.network import readout
 from neura_desktop.spines.network.inference import Network, RunGraph
-from neura_desktop.spines.network.interface import COARSEST_PIXEL, STRIDE, conditions, image_channels
+from neura_desktop.spines.network.interface import COARSEST_WORKING_PIXEL, STRIDE, conditions, image_channels
 from neura_desktop.spines.network.probes import corners, surroundings
 from neura_desktop.spines.network.working_image import resized
 
@@ -67,7 +67,7 @@ class View:
 
 def views_of(network: Network, crop: NetworkInput, run_graph: RunGraph | None) -> list[View]:
     (step, pixel, _), normalised, is_upside_down = crop.steps, crop.normalised, crop.is_upside_down
-    most, views = np.clip(COARSEST_PIXEL / pixel, 1, _MOST_SHRINKING), []
+    most, views = np.clip(COARSEST_WORKING_PIXEL / pixel, 1, _MOST_SHRINKING), []
     for number, shrinking in enumerate(np.geomspace(1, most, _PLANE_VIEWS if crop.is_plane else 1)):
         shape = [max(round(side / shrinking), 1) for side in normalised.shape[1:]]
         channels = image_channels(resized(normalised, shape), resized(crop.saturated, shape))

@@ -15,7 +15,7 @@ from neura_desktop.spines.network.interface import Estimate, Map
 from neura_desktop.spines.network.readout import FLATTENING
 from neura_desktop.spines.network.segmentation import Segmentation
 from neura_desktop.spines.records.settings import Retouch
-from neura_desktop.spines.records.spine import Mark
+from neura_desktop.spines.records.spine import LONGEST_SPINE, Mark
 
 RIVAL_CONFIDENCE = 0.2
 """A peak this likely keeps its own share, counted or not, so that no threshold changes a neighbour."""
@@ -23,8 +23,10 @@ _LEAST_FRACTION = 0.008
 """Of a voxel. Less is the network's noise, which would add up over a large basin."""
 _SAME_HEAD, _SAME_POINT = 0.5, 0.01
 """In µm."""
-_LONGEST_REACH = 6.0
-"""In µm from its head: no spine is longer."""
+_LEAST_HEAD = 0.03
+"""Where the map of heads is higher, a voxel without a fraction is flooded too, so that a peak has a basin."""
+WHOLE_WITHIN = 0.1
+"""The share by which a correction may change a basin's volume, and the network's sizes still hold for it."""
 _FACES = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 
 
@@ -48,7 +50,9 @@ class Watershed:
         self.segmentation, self.image = segmentation, segmentation.image
         self.peaks = segmentation.heads
         maps = segmentation.maps
-        self._rows = np.flatnonzero((maps[:, Map.SPINE] > _LEAST_FRACTION) | (maps[:, Map.HEAD] > 0.03))
+        self._rows = np.flatnonzero(
+            (maps[:, Map.SPINE] > _LEAST_FRACTION) | (maps[:, Map.HEAD] > _LEAST_HEAD)
+        )
         self._voxels = segmentation.voxels(self._rows)
         self._points = self.image.to_points(self._voxels)
         self._numbers = np.full(len(maps), -1, np.int32)
@@ -68,7 +72,7 @@ class Watershed:
         """Distances, flattened, and rows of `peaks`."""
         return KDTree(self.peaks.points * self.flattening).query(points * self.flattening)
 
-    def shares(self, marks: Sequence[Mark]) -> dict[int, list[Basin]]:
+    def basins(self, marks: Sequence[Mark]) -> dict[int, list[Basin]]:
         """By the marks' ids, one for each of their heads."""
         points = np.reshape([head for mark in marks for head in mark.heads], (-1, 3))
         is_placed = np.array([mark.confidence is None for mark in marks for _ in mark.heads], bool)
@@ -97,7 +101,8 @@ class Watershed:
             (rows,) = members.get(number, (np.empty(0, int),))
             volume, estimates = float(volumes[rows].sum()), self.peaks.estimates[peak] if peak >= 0 else None
             is_whole = (
-                peak >= 0 and abs(volume - sums[owners[number]] * gains[owners[number]]) <= 0.1 * volume
+                peak >= 0
+                and abs(volume - sums[owners[number]] * gains[owners[number]]) <= WHOLE_WITHIN * volume
             )
             found.append(
                 Basin(seed, self._voxels[rows], self._fractions[rows], volume, estimates, bool(is_whole))
@@ -124,7 +129,7 @@ class Watershed:
         if (key := seeds.tobytes()) not in self._floods:
             starts = self._numbers[self.segmentation.rows(self.image.nearest_voxels(seeds))]
             self._floods[key] = _watershed(
-                self._neighbours, self._heights, self._points, starts, seeds, _LONGEST_REACH
+                self._neighbours, self._heights, self._points, starts, seeds, LONGEST_SPINE
             )
         return np.append(order, -1)[self._floods[key]]
 

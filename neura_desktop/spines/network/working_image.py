@@ -12,10 +12,10 @@ from scipy import sparse
 from neura_desktop.kernels.cpu.jit import in_slabs
 from neura_desktop.kernels.cpu.recording import mend_hot_pixels
 from neura_desktop.progress import SILENT, Progress
-from neura_desktop.spines.network.interface import CELL, COARSEST_PIXEL, ImageKind, cell_means
+from neura_desktop.spines.network.interface import CELL, COARSEST_WORKING_PIXEL, ImageKind, cell_means
 from neura_desktop.volume import Box, Volume, Voxels
 
-_PIXELS, _STEPS = (0.06, 0.07, COARSEST_PIXEL), (0.16, 0.2, math.inf)
+_PIXELS, _STEPS = (0.06, 0.07, COARSEST_WORKING_PIXEL), (0.16, 0.2, math.inf)
 """In µm: the finest side that is used as it is, the side that finer ones become, and the coarsest."""
 _MOST_ENLARGEMENT = 3
 """Interpolating coarse voxels further adds time and no detail."""

@@ -14,7 +14,7 @@ from neura_desktop.spines.puncta.placing import placement_of, require_puncta
 from neura_desktop.spines.puncta.spots import spot_near
 from neura_desktop.spines.records.measured import AnyAnalysis, MeasuredSpines
 from neura_desktop.spines.records.puncta import SEARCHED, Assignment, Puncta, Spots
-from neura_desktop.spines.records.spine import THICK_SLICES, Point, as_point
+from neura_desktop.spines.records.spine import THICK_SLICES, Coordinates, as_point
 from neura_desktop.volume import Volume
 
 _SAME_SPOT = 0.1
@@ -31,7 +31,7 @@ def rows_of(puncta: Puncta, ids: Sequence[int]) -> np.ndarray:
     return np.searchsorted(puncta.ids, ids)
 
 
-def ids_at(analysis: MeasuredSpines, places: Sequence[Point]) -> list[int | None]:
+def ids_at(analysis: MeasuredSpines, places: Sequence[Coordinates]) -> list[int | None]:
     """For each place in the marker's channel the id of the spot that is there, or `None`."""
     puncta = require_puncta(analysis)
     rows = _matches(np.reshape(places, (-1, 3)), puncta.spots.points, analysis)
@@ -44,7 +44,7 @@ def keep(analysis: AnyAnalysis, ids: Sequence[int]) -> AnyAnalysis:
     return analysis.replace(puncta=puncta.replace(reviewed=tuple(sorted({*puncta.reviewed, *ids}))))
 
 
-def delete(analysis: AnyAnalysis, places: Sequence[Point]) -> AnyAnalysis:
+def delete(analysis: AnyAnalysis, places: Sequence[Coordinates]) -> AnyAnalysis:
     """A place without a spot is remembered too, in case one is found there later."""
     puncta, ids = require_puncta(analysis), {*ids_at(analysis, places)}
     is_left = ~np.isin(puncta.ids, [*filter(None, ids)])
@@ -58,7 +58,7 @@ def delete(analysis: AnyAnalysis, places: Sequence[Point]) -> AnyAnalysis:
     return analysis.replace(puncta=puncta)
 
 
-def add(analysis: AnyAnalysis, volume: Volume, point: Point) -> tuple[AnyAnalysis, int]:
+def add(analysis: AnyAnalysis, volume: Volume, point: Coordinates) -> tuple[AnyAnalysis, int]:
     """With its id. A spot that was found already, as one taken for another cell's, is kept instead."""
     puncta, click = require_puncta(analysis), np.multiply(point, (1, 1, not analysis.is_plane))
     light = Light.of(analysis, volume, puncta.settings)

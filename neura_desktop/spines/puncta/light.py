@@ -15,6 +15,7 @@ from neura_desktop.spines.network.survey import Survey
 from neura_desktop.spines.records.measured import MeasuredSpines
 from neura_desktop.spines.records.puncta import BleedThrough, PunctaSettings
 from neura_desktop.volume import Box, Volume
+from neura_desktop.volume.noise import SIGMA_PER_MAD
 from neura_desktop.volume.recorded import cut_to_a_tile
 from neura_desktop.volume.tiling import grow
 
@@ -63,7 +64,7 @@ class Light:
         require_marker(settings.channel, image, fill)
         blur = np.array([analysis.optics.axial, analysis.optics.lateral, analysis.optics.lateral])
         sigmas = np.hypot(blur, settings.diameter / 4) / image.steps
-        sigmas = np.maximum(sigmas, (0, _LEAST_SIGMA, _LEAST_SIGMA)) * (not image.is_plane, 1, 1)
+        sigmas = np.maximum(sigmas, (0, _LEAST_SIGMA, _LEAST_SIGMA)) * (0 if image.is_plane else 1, 1, 1)
         unfiltered = image if fill is None else image.in_channel(fill)
         return cls(analysis, image.in_channel(settings.channel), unfiltered, sigmas)
 
@@ -146,7 +147,7 @@ def bleed_through_of(light: Light) -> BleedThrough:
     image, dendrites, rng = light.marker, light.analysis.dendrites, np.random.default_rng(0)
     strides = np.maximum(np.rint(light.sigmas), 1).astype(int)
     counts = np.array(
-        [max(round(_FARTHEST_COPY / image.steps[0] / strides[0]), 1) * (not image.is_plane), 1, 1]
+        [0 if image.is_plane else max(round(_FARTHEST_COPY / image.steps[0] / strides[0]), 1), 1, 1]
     )
     offsets = (np.indices(2 * counts + 1).reshape(3, -1).T - counts) * strides
     patches, rows = light.patches(), []
@@ -178,7 +179,7 @@ def _robust_fit(columns: np.ndarray, values: np.ndarray) -> np.ndarray:
     for _ in range(_REFITS):
         fitted = nnls(columns * weights[:, None], values * weights, maxiter=50 * len(scales))[0]
         residuals = values - columns @ fitted
-        if not (deviation := 1.48 * np.median(np.abs(residuals))):
+        if not (deviation := SIGMA_PER_MAD * np.median(np.abs(residuals))):
             break
         weights = np.maximum(1 - (residuals / (_OUTLIER * deviation)) ** 2, 0)
     return np.asarray(fitted / scales)

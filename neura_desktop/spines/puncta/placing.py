@@ -14,12 +14,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import projected
 from neura_desktop.skeleton.stretches import Cable
 from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA
 from neura_desktop.spines.records.measured import MeasuredSpines
 from neura_desktop.spines.records.places import same_spine_reach
 from neura_desktop.spines.records.puncta import Assignment, Puncta
-from neura_desktop.spines.records.spine import Point, as_point
+from neura_desktop.spines.records.spine import Coordinates, as_point
 from neura_desktop.spines.segments import segments_of
 
 SHAFT, NOWHERE = 0, -1
@@ -60,7 +61,7 @@ class CellSurface:
         balls = [(*head, (s.head_diameter or _USUAL_HEAD) / 2, s.id) for s in spines for head in s.heads]
         self._balls = np.reshape(balls, (-1, 5))
         self._heads = KDTree(self._balls[:, :3] * self._weights)
-        skins = [spine.surface.vertices * (1, 1, not analysis.is_plane) for spine in spines]
+        skins = [projected(spine.surface.vertices, analysis.is_plane) for spine in spines]
         self._skin = KDTree(np.vstack([np.empty((0, 3)), *skins]) * self._weights)
         self._skin_ids = np.repeat([*(spine.id for spine in spines), SHAFT], [*map(len, skins), 1])
 
@@ -102,9 +103,9 @@ class Punctum:
     """A spot in or on the cell."""
 
     id: int
-    point: Point
+    point: Coordinates
     """In the marker's channel."""
-    position: Point
+    position: Coordinates
     """In register with the fill."""
     spine_id: int | None
     site: str

@@ -13,7 +13,7 @@ from neura_desktop.skeleton.result import Skeleton
 from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA, Optics, Reading, Recording
 from neura_desktop.spines.records.puncta import Puncta
 from neura_desktop.spines.records.settings import DetectionSettings, Retouch
-from neura_desktop.spines.records.spine import Point, Spine
+from neura_desktop.spines.records.spine import Coordinates, Spine
 from neura_desktop.volume import Index3, Spacing, Volume
 from neura_desktop.volume.shifted import without_motion
 
@@ -65,8 +65,8 @@ class Segment:
     """A stretch of dendrite between two points on its centre line."""
 
     id: int
-    start: Point
-    end: Point
+    start: Coordinates
+    end: Coordinates
     name: str
     label: str = ""
 
@@ -101,7 +101,7 @@ class MeasuredSpines:
     spines: tuple[Spine, ...] = ()
     """In order of id."""
     next_id: int = 1
-    rejected: tuple[Point, ...] = ()
+    rejected: tuple[Coordinates, ...] = ()
     """Heads that the user deleted or replaced, and that a second detection must not bring back."""
     retouches: tuple[Retouch, ...] = ()
     notes: tuple[str, ...] = ()

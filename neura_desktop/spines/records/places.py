@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from neura_desktop.spines.records.measured import MeasuredSpines
-from neura_desktop.spines.records.spine import Point
+from neura_desktop.spines.records.spine import Coordinates
 
 _SAME_SPINE = 0.5
 """In µm, in the plane. Along z it is as much again as the blur is."""
@@ -28,7 +28,7 @@ def one_to_one(distances: np.ndarray) -> dict[int, int]:
     return {int(row): int(column) for row, column in pairs if distances[row, column] < 1}
 
 
-def ids_at(analysis: MeasuredSpines, ids: Sequence[int], places: Sequence[Point]) -> list[int | None]:
+def ids_at(analysis: MeasuredSpines, ids: Sequence[int], places: Sequence[Coordinates]) -> list[int | None]:
     """For each place the id of the spine whose head is there, or `None`."""
     heads = {spine.id: spine.head for spine in analysis.spines}
     if all(

@@ -8,7 +8,6 @@ import numpy as np
 
 from neura_desktop.spines.records.classes import ClassRules
 from neura_desktop.volume import Box
-from neura_desktop.volume.tiling import box_shape, within
 
 
 @dataclass(frozen=True)
@@ -28,15 +27,6 @@ class Retouch:
         return np.asarray(
             ((voxels + margin >= self.region[2::-1]) & (voxels - margin <= self.region[:2:-1])).all(axis=1)
         )
-
-
-def retouch_gains(retouches: tuple[Retouch, ...], box: Box) -> np.ndarray:
-    """By how much the user has brightened each voxel of the box; 0 where it is erased."""
-    gains = np.ones(box_shape(box), np.float32)
-    for retouch in retouches:
-        part = tuple(slice(max(side.start, 0), max(side.stop, 0)) for side in within(retouch.box, box))
-        gains[part] *= retouch.factor
-    return gains
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,11 @@ from neura_desktop.geometry import nearest_along, point_along
 from neura_desktop.mesh.result import Mesh
 from neura_desktop.spines.records.bare_ids import ResultId
 
-Point = tuple[float, float, float]
+Coordinates = tuple[float, float, float]
 LONGEST_SPINE, WIDEST_HEAD = 6.0, 1.5
 """In µm. A spine beyond either is flagged."""
+FARTHEST_HEAD = LONGEST_SPINE + 1
+"""In µm from the axis, which allows for the shaft's radius. No spine is found or added further out."""
 FARTHEST = 10.0
 """In µm: no spine reaches further from its shaft."""
 THICK_SLICES = (1, 1, 0.3)
@@ -27,15 +29,15 @@ class Mark:
 
     id: int
     """Stays with the spine through corrections and a second detection, and is never given out again."""
-    head: Point
+    head: Coordinates
     confidence: float | None = None
     """The detector's, from 0 to 1; `None` for a spine that the user placed."""
-    merged_heads: tuple[Point, ...] = ()
-    chosen_base: Point | None = None
-    chosen_tip: Point | None = None
+    merged_heads: tuple[Coordinates, ...] = ()
+    chosen_base: Coordinates | None = None
+    chosen_tip: Coordinates | None = None
     chosen_type: str | None = None
     chosen_in_length_analysis: bool | None = None
-    chosen_neck_end: Point | None = None
+    chosen_neck_end: Coordinates | None = None
     """Where the head begins."""
     chosen_outline: np.ndarray | None = None
     """(n, x y): the closed silhouette from above."""
@@ -46,7 +48,7 @@ class Mark:
         object.__setattr__(self, "id", ResultId(self.id))
 
     @property
-    def heads(self) -> tuple[Point, ...]:
+    def heads(self) -> tuple[Coordinates, ...]:
         return self.head, *self.merged_heads
 
     def as_mark(self, **changes: Any) -> Mark:
@@ -97,15 +99,15 @@ class Spine(Mark):
     """(n, x y): the closed silhouette from above. Without one, that of the voxels serves."""
 
     @property
-    def base(self) -> Point:
+    def base(self) -> Coordinates:
         return as_point(self.course[0])
 
     @property
-    def middle(self) -> Point:
+    def middle(self) -> Coordinates:
         return as_point(self.course[[(len(self.course) - 1) // 2, len(self.course) // 2]].mean(axis=0))
 
     @property
-    def tip(self) -> Point:
+    def tip(self) -> Coordinates:
         return as_point(self.course[-1])
 
     @property
@@ -114,7 +116,7 @@ class Spine(Mark):
         return neck_length_of(self.course, self.head_diameter, self.chosen_neck_end)
 
     @property
-    def neck_end(self) -> Point:
+    def neck_end(self) -> Coordinates:
         along = self.length / 2 if self.neck_length is None else self.neck_length
         return as_point(point_along(self.course, along))
 
@@ -131,13 +133,15 @@ class Spine(Mark):
         return f"Spine(id={self.id}, type={self.type}, length={self.length})"
 
 
-def neck_length_of(course: np.ndarray, head_diameter: float | None, chosen_end: Point | None) -> float | None:
+def neck_length_of(
+    course: np.ndarray, head_diameter: float | None, chosen_end: Coordinates | None
+) -> float | None:
     if chosen_end is not None:
         return nearest_along(course, chosen_end, THICK_SLICES)
     length = float(np.linalg.norm(np.diff(course, axis=0), axis=1).sum())
     return None if head_diameter is None else max(length - head_diameter, 0.0)
 
 
-def as_point(values: Iterable[float]) -> Point:
+def as_point(values: Iterable[float]) -> Coordinates:
     x, y, z = (float(value) for value in values)
     return x, y, z

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from neura_desktop.geometry import unit_vectors
+from neura_desktop.geometry import projected, unit_vectors
 from neura_desktop.skeleton.branches import branches
 from neura_desktop.skeleton.edits import BASAL_IS_MEANT, rooted_at_somata
 from neura_desktop.skeleton.forest import APICAL, FIBRE_TYPES, SOMA
@@ -78,7 +78,7 @@ def _from_the_soma(tracing: Skeleton) -> tuple[np.ndarray, np.ndarray]:
 def _on_the_tracing(dendrites: Skeleton, tracing: Skeleton, is_plane: bool) -> tuple[np.ndarray, ...]:
     """For each edge: the tracing's edge that it runs along, the shares of that at which its two ends lie,
     and whether the tracing passes there at all."""
-    weights = np.multiply(THICK_SLICES, (1, 1, not is_plane))
+    weights = projected(THICK_SLICES, is_plane)
     ends = dendrites.points[np.column_stack([dendrites.parents_or_self, np.arange(len(dendrites))])] * weights
     origins = tracing.points[tracing.parents_or_self] * weights
     spans = tracing.points * weights - origins

@@ -19,6 +19,8 @@ _ROOM_BESIDE = 0.6
 """In µm beyond a shaft's surface. With less of the image left, the heads on that side lie outside it."""
 _NODES_EITHER_WAY = 7
 """About 2 µm. Shorter stretches, as where a dendrite leaves the image, hide no more than a spine."""
+_SHALLOWEST = 4
+"""In blurred radii of the shaft. A thinner stack has no middle: like a plane, it counts for what it shows."""
 
 
 class Hidden(IntEnum):
@@ -49,9 +51,8 @@ def hidden_edges(analysis: MeasuredSpines) -> np.ndarray:
     room = np.minimum(skeleton.points, far_corner - skeleton.points)[:, :2].min(axis=1)
     needed = skeleton.radii + _ROOM_BESIDE
     lateral, is_seen = fwhm[:, 1], np.isfinite(fwhm[:, 1])
-    sharp = np.percentile(lateral[is_seen], 25) if is_seen.any() else np.inf
-    # A stack of a few slices has no middle. Like a plane, it is counted for what it shows.
-    has_middle = far_corner[2] > 4 * np.median(_blurred_radii(analysis))
+    sharp = np.quantile(lateral[is_seen], 1 / 4) if is_seen.any() else np.inf
+    has_middle = far_corner[2] > _SHALLOWEST * np.median(_blurred_radii(analysis))
     causes = {
         Hidden.AT_THE_TOP_OR_BOTTOM: at_top_or_bottom(analysis) & has_middle,
         Hidden.AT_THE_EDGE: (room < needed) | _leave_the_tiles(analysis, needed, [1, 2]),

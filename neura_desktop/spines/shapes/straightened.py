@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from neura_desktop.geometry import first_axis
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.skeleton import polylines
 from neura_desktop.volume import Volume
@@ -69,4 +70,4 @@ def sampled(volume: Volume, points: np.ndarray) -> np.ndarray:
     low, high = indices.reshape(-1, 3).min(axis=0).astype(int), indices.reshape(-1, 3).max(axis=0).astype(int)
     crop = volume.read(tuple(map(slice, low, np.minimum(high + 2, volume.shape))))
     values = ndimage.map_coordinates(crop, np.moveaxis(indices - low, -1, 0), np.float32, 1, "nearest")
-    return np.where(volume.is_beyond(points)[..., int(volume.is_plane) :].any(axis=-1), np.nan, values)
+    return np.where(volume.is_beyond(points)[..., first_axis(volume.is_plane) :].any(axis=-1), np.nan, values)

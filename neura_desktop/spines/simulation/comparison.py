@@ -32,10 +32,6 @@ class TruthComparison:
         rows, columns = linear_sum_assignment(np.where(near, np.hypot(sideways, depth / 2), 1e6))
         return cls(truth, analysis, [(r, c) for r, c in zip(rows, columns, strict=True) if near[r, c]])
 
-    @property
-    def f1(self) -> float:
-        return 2 * len(self.pairs) / max(len(self.truth.spines) + len(self.analysis.spines), 1)
-
     def values(self, measure: str) -> np.ndarray:
         """Rows of true and measured, for the found spines that have this measure."""
         true = self.truth.spine_table().column(measure.removeprefix("fluorescence_"))

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft, ndimage
 
-Kind = Literal["confocal", "two-photon", "sted", "spinning disc", "wide field"]
+Modality = Literal["confocal", "two-photon", "sted", "spinning disc", "wide field"]
 
 _STOKES_SHIFT, _DEPLETION_SHIFT = 1.08, 1.22
 """Wavelengths of the emission and of a STED beam, over that of the excitation."""
@@ -18,7 +18,7 @@ _STOKES_SHIFT, _DEPLETION_SHIFT = 1.08, 1.22
 class Microscope:
     """Lengths are in µm. The defaults are a confocal with a water objective."""
 
-    kind: Kind = "confocal"
+    kind: Modality = "confocal"
     voxel: tuple[float, float, float] = (0.3, 0.08, 0.08)
     aperture: float = 1.1
     refractive_index: float = 1.33

@@ -18,7 +18,7 @@ from neura_desktop.spines.simulation.optics import Microscope
 from neura_desktop.spines.simulation.protrusions import TrueSpine, grow_spines
 from neura_desktop.spines.simulation.solids import Part, Solids
 
-View = Literal["stack", "section", "maximum", "sum"]
+ImagingMode = Literal["stack", "section", "maximum", "sum"]
 
 _LARGEST_CELL = np.array([0.05, 0.04, 0.04])
 """In µm: the thinnest neck is then still a few cells across."""
@@ -59,7 +59,7 @@ def simulate(
     microscope: Microscope,
     shape: tuple[int, int, int],
     seed: int = 0,
-    view: View = "stack",
+    view: ImagingMode = "stack",
     sizes: Sequence[float] = (),
 ) -> Phantom:
     """A stack of this shape (z, y, x), or its middle section, or its projection along z.

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neura_desktop.geometry import projected
 from neura_desktop.spines.records.classes import ClassRules
 from neura_desktop.spines.simulation.anatomy import Anatomy
 from neura_desktop.spines.simulation.fibres import NODE_STEP
 from neura_desktop.spines.simulation.optics import Microscope
-from neura_desktop.spines.simulation.phantom import Phantom, View, simulate
+from neura_desktop.spines.simulation.phantom import ImagingMode, Phantom, simulate
 from neura_desktop.spines.simulation.protrusions import TrueSpine
 from neura_desktop.spines.simulation.recording import Detector, record
 from neura_desktop.table import Table
@@ -36,7 +37,7 @@ class Simulation:
         anatomy: Anatomy | None = None,
         microscope: Microscope | None = None,
         detector: Detector | None = None,
-        view: View = "stack",
+        view: ImagingMode = "stack",
     ) -> Simulation:
         """A 16-bit image in photons. By default a branched dendrite under a confocal microscope."""
         anatomy = anatomy or Anatomy(branches=1, axons=1, specks=6, clutter_dye=0.4)
@@ -58,11 +59,8 @@ class Simulation:
     @property
     def heads(self) -> np.ndarray:
         """(n, x y z)."""
-        return np.reshape([spine.head for spine in self.spines], (-1, 3))[:, ::-1] * (
-            1,
-            1,
-            not self.volume.is_plane,
-        )
+        heads = np.reshape([spine.head for spine in self.spines], (-1, 3))
+        return projected(heads[:, ::-1], self.volume.is_plane)
 
     @property
     def shaft_volume(self) -> float:

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from neura_desktop.spines.simulation.anatomy import Anatomy
 from neura_desktop.spines.simulation.optics import Microscope
-from neura_desktop.spines.simulation.phantom import View, simulate
+from neura_desktop.spines.simulation.phantom import ImagingMode, simulate
 from neura_desktop.spines.simulation.recording import Detector
 from neura_desktop.spines.simulation.sample import Simulation
 
@@ -40,7 +40,7 @@ def simulate_series(
     anatomy: Anatomy,
     microscope: Microscope,
     detector: Detector,
-    view: View = "stack",
+    view: ImagingMode = "stack",
 ) -> Iterator[Simulation]:
     """Each has fresh noise. Its truth is where the spines were before the tissue moved."""
     for number, visit in enumerate(visits):

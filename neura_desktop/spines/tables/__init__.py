@@ -24,7 +24,7 @@ from neura_desktop.spines.tables.columns import (
     PUNCTA_COLUMNS,
     SEGMENT_COLUMNS,
     SHAFT_COLUMNS,
-    Shaft,
+    DendriteRow,
     SpineRow,
     spine_columns,
 )
@@ -57,7 +57,7 @@ def dendrite_table(analysis: MeasuredSpines) -> Table:
     ids, records = analysis.shafts.dendrite_ids, []
     for number in np.unique(ids).tolist():
         spines = [spine for spine in analysis.spines if spine.dendrite_id == number]
-        shaft = Shaft(analysis, np.flatnonzero(ids == number), 1.0, spines)
+        shaft = DendriteRow(analysis, np.flatnonzero(ids == number), 1.0, spines)
         records.append({"dendrite_id": number} | record_of(SHAFT_COLUMNS, shaft))
     return Table.from_records(DENDRITE_NAMES, records, "Dendrites").explained_by(SHAFT_COLUMNS)
 
@@ -67,7 +67,7 @@ def segment_table(analysis: MeasuredSpines) -> Table:
         record_of(SEGMENT_COLUMNS, each)
         | record_of(
             SHAFT_COLUMNS,
-            Shaft(analysis, each.stretch.rows, each.stretch.shares, each.spines, [each.segment.id]),
+            DendriteRow(analysis, each.stretch.rows, each.stretch.shares, each.spines, [each.segment.id]),
         )
         for each in segments_of(analysis).placed
     ]
@@ -83,7 +83,7 @@ def summary(analysis: MeasuredSpines, cautions: Iterable[Notice] = ()) -> dict[s
     """
     (warnings, notes), found = ranked(analysis, cautions), quality(analysis)
     segments, edges = segments_of(analysis), np.arange(len(analysis.dendrites))
-    whole = Shaft(analysis, edges, 1.0, analysis.spines)
+    whole = DendriteRow(analysis, edges, 1.0, analysis.spines)
     totals, motion = record_of(SHAFT_COLUMNS, whole), analysis.reading.motion
     counted = [spine for spine in analysis.spines if spine.id in segments.segment_ids]
     optics, settings = analysis.optics, asdict(analysis.settings)
@@ -113,7 +113,9 @@ def summary(analysis: MeasuredSpines, cautions: Iterable[Notice] = ()) -> dict[s
         "segments": {"chosen": segments.are_chosen, "count": len(segments.placed)}
         | record_of(
             SHAFT_COLUMNS,
-            Shaft(analysis, edges, segments.covered, counted, {each.segment.id for each in segments.placed}),
+            DendriteRow(
+                analysis, edges, segments.covered, counted, {each.segment.id for each in segments.placed}
+            ),
         ),
         **summary_entries(warnings=warnings, notes=notes),
         "spine_flags": flag_counts(analysis),

@@ -59,7 +59,7 @@ NO_DENDRITE = Notice(
 MOST_WARNINGS = 3
 """More would not be read. The rest become notes."""
 
-_COARSEST_PIXEL, _COARSEST_STEP = 0.2, 1.0
+_COARSEST_ADVISED_PIXEL, _COARSEST_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
 _MOST_STEP_PER_FWHM = 1.3
 """With z steps of more than so many axial FWHM, a shaft falls between slices and loses a fifth or more."""
@@ -165,7 +165,7 @@ def _about_the_voxels(analysis: MeasuredSpines) -> Iterator[Notice]:
             "lengths are those in the plane, and no volume or area is given.",
             severity=0.5,
         )
-    if max(pixel) > _COARSEST_PIXEL:
+    if max(pixel) > _COARSEST_ADVISED_PIXEL:
         yield Notice(
             "coarse_pixels",
             "Pixels of {size:.3g} µm are too coarse for spines: small ones are missed and sizes are "
@@ -173,7 +173,7 @@ def _about_the_voxels(analysis: MeasuredSpines) -> Iterator[Notice]:
             "Image at {coarsest:g} µm or finer.",
             severity=3 * max(pixel),
             size=max(pixel),
-            coarsest=_COARSEST_PIXEL,
+            coarsest=_COARSEST_ADVISED_PIXEL,
         )
     if not analysis.is_plane and step > 1.001 * _COARSEST_STEP:
         yield Notice(

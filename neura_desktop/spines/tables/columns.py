@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from neura_desktop.geometry import frustum_volumes
-from neura_desktop.spines.estimates.totals import Totals, totals_of
-from neura_desktop.spines.puncta.tables import TOTAL_COLUMNS, PunctaTotals
+from neura_desktop.spines.puncta.tables import TOTAL_COLUMNS
 from neura_desktop.spines.records.classes import CLASSES
-from neura_desktop.spines.records.intervals import volume_interval
-from neura_desktop.spines.records.measured import MeasuredSpines
 from neura_desktop.spines.records.spine import Intensities, Spine
-from neura_desktop.spines.segments import PlacedSegment, Segments, segments_of
+from neura_desktop.spines.segments import PlacedSegment, Segments
 from neura_desktop.spines.segments.visibility import Hidden
+from neura_desktop.spines.tables.dendrite_row import DendriteRow
 from neura_desktop.table import Column
 
 
@@ -41,108 +38,6 @@ class ComparedColumn(Column[SpineRow]):
     is_primary: bool = False
     only: str | None = None
     """A column that must be true for a spine to count."""
-
-
-@dataclass(frozen=True, eq=False)
-class Shaft:
-    """Some of the dendrites' edges, or shares of them, with the spines that stand there."""
-
-    analysis: MeasuredSpines
-    rows: np.ndarray
-    shares: np.ndarray | float
-    spines: Sequence[Spine]
-    segment_ids: Collection[int] | None = None
-    """If it is made up of segments."""
-
-    @cached_property
-    def lengths(self) -> np.ndarray:
-        skeleton = self.analysis.dendrites
-        spans = skeleton.points[self.rows] - skeleton.points[self._parents]
-        return np.linalg.norm(spans, axis=1) * self.shares
-
-    @property
-    def length(self) -> float:
-        return float(self.lengths.sum())
-
-    @property
-    def hidden(self) -> np.ndarray:
-        return segments_of(self.analysis).hidden[self.rows]
-
-    @property
-    def hidden_length(self) -> float:
-        return float(self.lengths @ (self.hidden > 0))
-
-    @cached_property
-    def seen_spines(self) -> list[Spine]:
-        hidden = segments_of(self.analysis).hidden_spines
-        return [spine for spine in self.spines if spine.id not in hidden]
-
-    @property
-    def spine_lengths(self) -> list[float]:
-        return [spine.length for spine in self.spines if spine.in_length_analysis]
-
-    @property
-    def diameters(self) -> np.ndarray:
-        radii = self.analysis.dendrites.radii
-        return radii[self.rows] + radii[self._parents]
-
-    @cached_property
-    def volume(self) -> tuple[float | None, float | None, float | None]:
-        """With the two ends of its interval."""
-        if self.analysis.is_plane:
-            return None, None, None
-        radii, errors = self.analysis.dendrites.radii, self.analysis.shafts.radius_errors
-        near, far = radii[self.rows], radii[self._parents]
-        pieces = frustum_volumes(self.lengths, near, far)
-        volume = float(pieces.sum())
-        if not volume or errors is None:
-            return volume, None, None
-        error = 2 * float(pieces @ errors[self.rows]) / volume
-        return volume, *volume_interval(volume, error, self.analysis.reading.shaft_interval)
-
-    def mean_of(self, values: np.ndarray) -> float | None:
-        return float(self.lengths @ values) / self.length if self.length else None
-
-    @property
-    def seen_length(self) -> float:
-        return float(self.lengths @ (self.hidden == Hidden.NOT))
-
-    @property
-    def has_classes(self) -> bool:
-        return self.analysis.supports_classes or all(spine.type for spine in self.spines)
-
-    def density(self, kind: str | None = None) -> float | None:
-        if kind and not self.has_classes:
-            return None
-        seen = self.seen_length
-        return sum(kind in (None, spine.type) for spine in self.seen_spines) / seen if seen else None
-
-    @cached_property
-    def estimates(self) -> Totals | None:
-        """Like the density, without the hidden stretches."""
-        shares = np.bincount(
-            self.rows, self.shares * (self.hidden == Hidden.NOT), len(self.analysis.dendrites)
-        )
-        return totals_of(self.analysis, shares, self.seen_spines)
-
-    def estimated_density(self, end: str) -> float | None:
-        return getattr(self.estimates.count, end) / self.seen_length if self.estimates else None
-
-    def estimated_volume(self, end: str) -> float | None:
-        volume = self.estimates and self.estimates.mean_volume
-        return getattr(volume, end) if volume else None
-
-    @cached_property
-    def puncta(self) -> PunctaTotals | None:
-        if self.analysis.puncta is None:
-            return None
-        shares = np.bincount(self.rows, np.ones(len(self.rows)) * self.shares, len(self.analysis.dendrites))
-        return PunctaTotals.of(self.analysis, shares, self.spines, self.segment_ids)
-
-    @property
-    def _parents(self) -> np.ndarray:
-        parents = self.analysis.dendrites.parents[self.rows]
-        return np.where(parents < 0, self.rows, parents)
 
 
 def _position(name: str, meaning: str, point: Callable[[Any], Sequence[float]]) -> list[Column[Any]]:
@@ -296,7 +191,7 @@ def spine_columns(channels: int) -> list[Column[SpineRow]]:
     return [*_OF_A_SPINE, *means, *_LATER_OF_A_SPINE, *others, *LAST_OF_A_SPINE]
 
 
-def _estimate(name: str, meaning: str, getter: Callable[..., float | None]) -> list[Column[Shaft]]:
+def _estimate(name: str, meaning: str, getter: Callable[..., float | None]) -> list[Column[DendriteRow]]:
     ends = {"low": "The lower end of its 90% interval", "high": "The upper end of its 90% interval"}
     return [
         Column(name, meaning, partial(getter, end="value")),
@@ -304,16 +199,16 @@ def _estimate(name: str, meaning: str, getter: Callable[..., float | None]) -> l
     ]
 
 
-ESTIMATE_COLUMNS: list[Column[Shaft]] = [
+ESTIMATE_COLUMNS: list[Column[DendriteRow]] = [
     *_estimate(
         "estimated_spines_per_um",
         "The true density, allowing for the spines that the recording hides and for false finds",
-        Shaft.estimated_density,
+        DendriteRow.estimated_density,
     ),
     *_estimate(
         "estimated_mean_spine_volume_um3",
         "The true mean volume, of the hidden spines too",
-        Shaft.estimated_volume,
+        DendriteRow.estimated_volume,
     ),
     Column(
         "completeness",
@@ -321,11 +216,11 @@ ESTIMATE_COLUMNS: list[Column[Shaft]] = [
         lambda shaft: shaft.estimates.completeness if shaft.estimates else None,
     ),
 ]
-PUNCTA_COLUMNS: list[Column[Shaft]] = [
+PUNCTA_COLUMNS: list[Column[DendriteRow]] = [
     Column(c.name, c.meaning, lambda shaft, c=c: shaft.puncta and c.getter(shaft.puncta), c.is_grey_value)  # type: ignore[misc]
     for c in TOTAL_COLUMNS
 ]
-SHAFT_COLUMNS: list[Column[Shaft]] = [
+SHAFT_COLUMNS: list[Column[DendriteRow]] = [
     Column("length_um", "Along the centre line", lambda shaft: shaft.length),
     Column("volume_um3", "Of the shaft, without its spines", lambda shaft: shaft.volume[0]),
     Column(

@@ -20,7 +20,8 @@ from neura_desktop.skeleton.measures.cautions import root_cautions
 from neura_desktop.spines.records.measured import MeasuredSpines
 from neura_desktop.spines.records.spine import Spine
 from neura_desktop.spines.segments import segments_of
-from neura_desktop.spines.tables.columns import ESTIMATE_COLUMNS, SHAFT_COLUMNS, Shaft
+from neura_desktop.spines.tables.columns import ESTIMATE_COLUMNS, SHAFT_COLUMNS
+from neura_desktop.spines.tables.dendrite_row import DendriteRow
 from neura_desktop.table import Column, Table, record_of
 
 DISTANCE_STEP = 10.0
@@ -40,7 +41,7 @@ _NO_LENGTH = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Bin:
-    shaft: Shaft
+    shaft: DendriteRow
     by: str = BY_LABEL
     label: str = ""
     start: float | None = None
@@ -55,7 +56,7 @@ class Bin:
         return [value for value in map(measure, self.shaft.spines) if value is not None]
 
 
-def _of_its_shaft(column: Column[Shaft]) -> Column[Bin]:
+def _of_its_shaft(column: Column[DendriteRow]) -> Column[Bin]:
     return Column(column.name, column.meaning, lambda each: column.getter(each.shaft))
 
 
@@ -157,10 +158,10 @@ def about_the_places(analysis: MeasuredSpines) -> Iterator[Notice]:
         )
 
 
-def _counted(analysis: MeasuredSpines) -> Shaft:
+def _counted(analysis: MeasuredSpines) -> DendriteRow:
     segments = segments_of(analysis)
     spines = [spine for spine in analysis.spines if spine.id in segments.segment_ids]
-    return Shaft(analysis, np.arange(len(analysis.dendrites)), segments.covered, spines)
+    return DendriteRow(analysis, np.arange(len(analysis.dendrites)), segments.covered, spines)
 
 
 def _by_label(analysis: MeasuredSpines) -> list[Bin]:
@@ -172,7 +173,7 @@ def _by_label(analysis: MeasuredSpines) -> list[Bin]:
             np.concatenate([getattr(s.stretch, name) for s in own]) for name in ("rows", "shares")
         )
         spines = [spine for each in own for spine in each.spines]
-        bins.append(Bin(Shaft(analysis, rows, shares, spines), label=own[0].label))
+        bins.append(Bin(DendriteRow(analysis, rows, shares, spines), label=own[0].label))
     return bins
 
 
@@ -202,7 +203,7 @@ def _by_order(part: Bin) -> Iterator[Bin]:
         yield replace(part, shaft=shaft, by=BY_ORDER, order=order)
 
 
-def _share_of(shaft: Shaft, shares: np.ndarray, has_spine: np.ndarray) -> Shaft:
+def _share_of(shaft: DendriteRow, shares: np.ndarray, has_spine: np.ndarray) -> DendriteRow:
     shares = shares * shaft.shares
     spines = [shaft.spines[number] for number in np.flatnonzero(has_spine).tolist()]
-    return Shaft(shaft.analysis, shaft.rows[shares > 0], shares[shares > 0], spines)
+    return DendriteRow(shaft.analysis, shaft.rows[shares > 0], shares[shares > 0], spines)

@@ -31,7 +31,7 @@ from neura_desktop.volume.volume import checked_voxel_size
 if TYPE_CHECKING:
     from neura_desktop.reports.study import Block
 
-Row = dict[str, Any]
+MeasuredRow = dict[str, Any]
 Results = Mapping[str, Saved]
 """By the stacks' names."""
 
@@ -209,7 +209,10 @@ class StudyKind:
             summary["version"] = version or summary["version"]
             saved = Saved(summary, self.read_tables(folder, summary), folder, settings or {})
             self.verify(saved)
-            self.overview(saved), self.methods([saved]), self.notices({"": saved})
+            # Only made to see that they can be.
+            self.overview(saved)
+            self.methods([saved])
+            self.notices({"": saved})
         except (*DAMAGE, NeuraError):
             raise changed_elsewhere(folder) from None
         return saved
@@ -240,15 +243,15 @@ class StudyKind:
         """What the `measures` are taken of, each with its stack's name."""
         return ()
 
-    def rows(self, results: Results) -> list[Row]:
+    def rows(self, results: Results) -> list[MeasuredRow]:
         """For each sample, every measure and its weight."""
         return [{"file": name} | self.measured(sample) for name, sample in self.samples(results)]
 
-    def label_rows(self, results: Results) -> list[Row]:
+    def label_rows(self, results: Results) -> list[MeasuredRow]:
         """The same for each `label` within a stack."""
         return []
 
-    def measured(self, sample: Any) -> Row:
+    def measured(self, sample: Any) -> MeasuredRow:
         return {
             name: value
             for measure in self.measures

@@ -17,7 +17,7 @@ from neura_desktop.skeleton.doubts import open_doubts
 from neura_desktop.skeleton.measures.cell_measures import cells_of
 from neura_desktop.skeleton.measures.morphometry import summary
 from neura_desktop.skeleton.measures.sholl import sholl_profile
-from neura_desktop.studies.kinds.kind import Measure, Results, Row, StudyKind, total
+from neura_desktop.studies.kinds.kind import Measure, MeasuredRow, Results, StudyKind, total
 from neura_desktop.studies.saved import Saved
 from neura_desktop.studies.stack import Stack
 from neura_desktop.table import Cell, Table
@@ -93,7 +93,7 @@ class NeuronStudy(StudyKind):
         numbers = {name: value for name, value in totals.items() if not isinstance(value, dict | list | str)}
         return dict.fromkeys(_SHOWN) | numbers
 
-    def samples(self, results: Results) -> Iterator[tuple[str, Row]]:
+    def samples(self, results: Results) -> Iterator[tuple[str, MeasuredRow]]:
         """Each cell, with `radii` and `crossings` of the Sholl spheres that all cells share."""
         cells = [
             (name, row, cell)
@@ -128,7 +128,7 @@ class NeuronStudy(StudyKind):
                 },
             )
 
-    def measured(self, sample: Row) -> Row:
+    def measured(self, sample: MeasuredRow) -> MeasuredRow:
         return super().measured(sample) | {name: sample[name] for name in ("tree_id", "radii", "crossings")}
 
     def methods(self, results: Sequence[Saved]) -> str:

@@ -19,7 +19,7 @@ from neura_desktop.spines.tables import DENDRITE_NAMES, SEGMENT_NAMES, summary
 from neura_desktop.spines.tables.columns import RELEASE_1_SPINE_COLUMNS, ComparedColumn, spine_columns
 from neura_desktop.spines.tables.profiles import PROFILE_NAMES
 from neura_desktop.studies.image_quality import quality_record
-from neura_desktop.studies.kinds.kind import Measure, Results, Row, StudyKind, mean_of, total
+from neura_desktop.studies.kinds.kind import Measure, MeasuredRow, Results, StudyKind, mean_of, total
 from neura_desktop.studies.saved import Saved, read_table
 from neura_desktop.table import Cell, Table
 
@@ -36,28 +36,30 @@ _TOTALS = ("spine_count", "spines_per_um", "mean_spine_length_um", "total_spine_
 class CountedDendrite(NamedTuple):
     """Some dendrite: all that counts in a stack, or its segments of one label."""
 
-    shafts: list[Row]
+    shafts: list[MeasuredRow]
     """Rows with the columns of segments.csv."""
-    spines: list[Row]
+    spines: list[MeasuredRow]
 
 
-def _seen_length(shaft: Row) -> float:
+def _seen_length(shaft: MeasuredRow) -> float:
     return float(shaft["length_um"] - (shaft.get("hidden_length_um") or 0))
 
 
-def _estimated_count(shaft: Row) -> float:
+def _estimated_count(shaft: MeasuredRow) -> float:
     return (shaft.get("estimated_spines_per_um") or 0) * _seen_length(shaft)
 
 
 def _estimate(
-    column: str, weight: Callable[[Row], float], stretch: CountedDendrite
+    column: str, weight: Callable[[MeasuredRow], float], stretch: CountedDendrite
 ) -> tuple[float | None, float]:
     pairs = [(row[column], weight(row)) for row in stretch.shafts if row.get(column) is not None]
     total = sum(each for _, each in pairs)
     return (sum(value * each for value, each in pairs) / total, total) if total else (None, 0)
 
 
-def _with_interval(name: str, weight: Callable[[Row], float], is_skewed: bool = False) -> Iterator[Measure]:
+def _with_interval(
+    name: str, weight: Callable[[MeasuredRow], float], is_skewed: bool = False
+) -> Iterator[Measure]:
     """Bounds are averaged like the estimate, as stacks that were recorded alike err alike."""
     for end in ("", "_low", "_high"):
         yield Measure(name + end, partial(_estimate, name + end, weight), is_skewed, is_compared=not end)
@@ -76,7 +78,7 @@ def _mean(column: ComparedColumn, stretch: CountedDendrite) -> tuple[float | Non
     return mean_of(row.get(column.name) for row in stretch.spines if column.only is None or row[column.only])
 
 
-def _of_puncta(name: str, weight: Callable[[Row], float], **how: bool) -> Measure:
+def _of_puncta(name: str, weight: Callable[[MeasuredRow], float], **how: bool) -> Measure:
     return Measure(name, partial(_estimate, name, weight), **how)
 
 
@@ -146,7 +148,8 @@ class SpineStudy(StudyKind):
             len(_spines(saved)),
         ):
             raise ValueError
-        self.rows({"": saved}), self.label_rows({"": saved})
+        self.rows({"": saved})  # these raise if a cell is damaged
+        self.label_rows({"": saved})
 
     def summary(self, workspace: Workspace) -> dict[str, Any]:
         return summary(workspace.require_spines())
@@ -197,18 +200,18 @@ class SpineStudy(StudyKind):
     def samples(self, results: Results) -> Iterator[tuple[str, CountedDendrite]]:
         return ((name, CountedDendrite([_counted(saved)], _spines(saved))) for name, saved in results.items())
 
-    def measured(self, sample: CountedDendrite) -> Row:
+    def measured(self, sample: CountedDendrite) -> MeasuredRow:
         length, hidden = (
             sum(row.get(name) or 0 for row in sample.shafts) for name in ("length_um", "hidden_length_um")
         )
         totals = {"stacks": int(length > 0), "dendrite_length_um": length, "hidden_length_um": hidden}
         return super().measured(sample) | totals | {"spine_count": len(sample.spines)}
 
-    def label_rows(self, results: Results) -> list[Row]:
+    def label_rows(self, results: Results) -> list[MeasuredRow]:
         """Labels are the same however their letters are cased."""
         rows, spellings = [], dict[str, str]()
         for name, saved in results.items():
-            labelled: dict[str | None, list[Row]] = {}
+            labelled: dict[str | None, list[MeasuredRow]] = {}
             for segment in saved.tables["segments"].records():
                 label = segment["label"] and spellings.setdefault(
                     folded(str(segment["label"])), str(segment["label"])
@@ -309,7 +312,7 @@ def _counted(saved: Saved) -> dict[str, Any]:
     return saved.summary.get("segments") or whole | {name: saved.summary[name] for name in _TOTALS}
 
 
-def _spines(saved: Saved) -> list[Row]:
+def _spines(saved: Saved) -> list[MeasuredRow]:
     """Those that count, each with the label of its segment."""
     labels = {row["segment_id"]: row["label"] for row in saved.tables["segments"].records()}
     spines = [row | {"label": labels.get(row.get("segment_id"))} for row in saved.tables["spines"].records()]

@@ -209,7 +209,10 @@ def test_spinelab_gives_tip_and_base_and_misses_the_spine_along_z(volume):
 def test_simulated_spines_in_all_directions():
     for seed in (10**9, 10**9 + 1):
         truth = Simulation.of((26, 100, 240), seed, Anatomy(), Microscope(), Detector(photons=300))
-        assert TruthComparison.of(truth, detect(truth.volume).analysis).f1 > 0.85
+        found = detect(truth.volume).analysis
+        assert (
+            2 * len(TruthComparison.of(truth, found).pairs) / (len(truth.spines) + len(found.spines)) > 0.85
+        )
 
 
 def test_a_real_stack_that_the_network_never_saw(public_data):

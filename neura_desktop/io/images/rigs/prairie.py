@@ -61,7 +61,8 @@ def open_recording(request: Request, path: Path) -> Image:
     }
     image = image_of(request, planes)
     image.scene, image.channel_names, image.spacing = scene, channels, _sides(stacks[0], image.notes)
-    image.scene_names = [f"position {n}" * (len(recording.scenes) > 1) for n in range(len(recording.scenes))]
+    count = len(recording.scenes)
+    image.scene_names = [f"position {n}" if count > 1 else "" for n in range(count)]
     image.timing = lambda: Timing(
         [min(frame.time for frame in s if frame.time is not None) for s in stacks], recording.began
     )

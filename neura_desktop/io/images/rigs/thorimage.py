@@ -39,7 +39,8 @@ class _Experiment:
             else self.number("ZStage", "enable", 1)
         )
         self.slices = int(self.number("ZStage", "steps", 1)) if moves else 1
-        self.flyback = int(self.number("Streaming", "flybackFrames")) * (self.is_streamed and self.slices > 1)
+        flies_back = self.is_streamed and self.slices > 1
+        self.flyback = int(self.number("Streaming", "flybackFrames")) if flies_back else 0
         self.channels = [each.get("name", "") for each in self._root.iterfind("Wavelengths/Wavelength")]
         self.plane = (int(self.number("LSM", "pixelY")), int(self.number("LSM", "pixelX")))
 
@@ -123,9 +124,11 @@ def _from_planes(request: Request, experiment: _Experiment, files: dict[Path, re
         if tuple(position) == positions[scene]
     }
     is_stack = any(z for _, _, z in planes)
-    image = image_of(request, planes, experiment.slices * is_stack)
+    image = image_of(request, planes, experiment.slices if is_stack else 0)
     image.scene, image.channel_names, image.files = scene, channels, list(files)
-    image.scene_names = [f"well {well}, tile {tile}" * (len(positions) > 1) for well, tile in positions]
+    image.scene_names = [
+        f"well {well}, tile {tile}" if len(positions) > 1 else "" for well, tile in positions
+    ]
     return image
 
 

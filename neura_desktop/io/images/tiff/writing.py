@@ -11,7 +11,7 @@ import tifffile
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.io.images import recorded
-from neura_desktop.io.images.whole import Whole
+from neura_desktop.io.images.whole import Hyperstack
 from neura_desktop.io.images.writing import slabs
 from neura_desktop.progress import Progress
 from neura_desktop.volume import Volume, value_range
@@ -59,7 +59,7 @@ def write_ome(volume: Volume, path: Path, progress: Progress) -> None:
         )
 
 
-def write_whole(whole: Whole, path: Path) -> None:
+def write_whole(whole: Hyperstack, path: Path) -> None:
     metadata, (times, channels, depth, *_) = _ome_facts(whole.first) | {"axes": "TCZYX"}, whole.shape
     if any(whole.channel_names):
         metadata["Channel"] = {"Name": whole.channel_names}
