@@ -25,7 +25,7 @@ from evaluation.common import DATA, row, table
 from evaluation.scoring import CABLE_TOLERANCE, LABELLED_BAND, columns, paired_with_truth, tip_marks
 from evaluation.spines import PARAMETERS, PLANE_PIXEL, SPINES, heads_of, records, run_parts
 from neura_desktop.progress import SILENT
-from neura_desktop.spines.agreement import Agreement, Marks, Tolerance, beside
+from neura_desktop.spines.agreement import Agreement, ReferenceMarks, Tolerance, beside
 from neura_desktop.spines.detection import axons
 from neura_desktop.spines.detection.dendrites import find_dendrites
 from neura_desktop.spines.detection.spines import find_spines
@@ -82,7 +82,6 @@ OF_SPINES = {
     "merge unsure rivals": {"one_head": 0},
     "merge close rivals": {"surely_one": 0},
     "merge lobes": {"solid_fraction": 1},
-    "raise the odds": {"odds_gain": 1},
     "drop heads without light": {"least_head_light": 0},
     "drop far heads without a neck": {"least_neck_seen": 0},
     "drop heads on other fibres": {
@@ -94,7 +93,6 @@ OF_SPINES = {
 OF_MEASURES = {
     "weigh in a spine's summed fractions": {"fraction_weight": 0},
     "weigh in its light": {"light_weight": 0},
-    "weigh in a shaft's summed fractions": {"shaft_fraction_weight": 0},
     "weigh in the network's length": {"measurement.spine._MOST_LENGTHENING": 0},
     "follow the neck": {"measurement.necks._DARK_COST": 1e-3},
     "keep a neck from straying": {"measurement.necks._STRAYING": 0},
@@ -193,7 +191,7 @@ def plane(path, labels, pixel):
         true = [
             (each["x_um"], each["y_um"], 0) for each in csv.DictReader(file) if each["image"] == path.name
         ]
-    marks = Marks.at(np.reshape(true, (-1, 3)).astype(float))
+    marks = ReferenceMarks.at(np.reshape(true, (-1, 3)).astype(float))
     volume = neura.read(path, voxel_size=pixel and (pixel,) * 3)
     return volume, lambda found: spine_counts(*Agreement.of(found.heads, marks, Tolerance()).counts)
 

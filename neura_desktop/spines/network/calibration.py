@@ -27,9 +27,6 @@ class Thresholds:
     """At this share of that distance they are one head whatever their confidences."""
     solid_fraction: float = _between(0.1, 1)
     """So are two peaks if spine fills more than this of each voxel between them and the light has no dip."""
-    odds_gain: float = _between(0.1, 10)
-    """Multiplies each head's odds. The network is taught to doubt bumps and heads that are a little astray,
-    so that most of those to which it gives even odds are spines."""
     speck_gap: float = _between(0, 10)
     least_neck_seen: float = _between(0, 1)
     """A head that is more µm from its shaft counts only if this share of its neck is seen."""
@@ -41,7 +38,8 @@ class Thresholds:
     light_weight: float = _between(0, 1)
     """Of its fluorescence volume, in a geometric mean with that."""
     shaft_fraction_weight: float = _between(0, 1)
-    """Of a shaft's summed fractions, in a geometric mean with the cross-section that its radius gives."""
+    """Of a shaft's summed fractions, in a geometric mean with the cross-section that its radius gives.
+    Only the model 1.1.0 has one above 0: it makes real shafts too thin."""
     corrects_motion: float = _between(0, 1)
     """1 if slices and lines that have shifted are moved back first, and 0 if that only gets a warning."""
     most_loose_ends: float = _between(0, 10)
