@@ -88,5 +88,7 @@ def with_figures_only(request, monkeypatch):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Side by side, a file keeps to one worker for its fixtures, and all windows to one for the keys."""
+    # The long tests go first, so that no worker is left alone with one at the end.
+    items.sort(key=lambda item: not {"gui", "studies", "release", "tracking"} & {*item.path.parts[-3:]})
     for item in items:
         item.add_marker(pytest.mark.xdist_group("gui" if "gui" in item.path.parts[-3:] else str(item.path)))
