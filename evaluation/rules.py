@@ -82,6 +82,7 @@ OF_SPINES = {
     "merge unsure rivals": {"one_head": 0},
     "merge close rivals": {"surely_one": 0},
     "merge lobes": {"solid_fraction": 1},
+    "raise the odds": {"odds_gain": 1},
     "drop heads without light": {"least_head_light": 0},
     "drop far heads without a neck": {"least_neck_seen": 0},
     "drop heads on other fibres": {

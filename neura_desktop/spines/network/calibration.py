@@ -27,6 +27,9 @@ class Thresholds:
     """At this share of that distance they are one head whatever their confidences."""
     solid_fraction: float = _between(0.1, 1)
     """So are two peaks if spine fills more than this of each voxel between them and the light has no dip."""
+    odds_gain: float = _between(0.1, 10)
+    """Multiplies each head's odds. The network is taught to doubt bumps and heads that are a little astray,
+    so that most of those to which it gives even odds are spines."""
     speck_gap: float = _between(0, 10)
     least_neck_seen: float = _between(0, 1)
     """A head that is more µm from its shaft counts only if this share of its neck is seen."""

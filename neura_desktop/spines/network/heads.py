@@ -71,7 +71,8 @@ class Heads:
             (len(winners), len(order)),
         )
         estimates = means @ self.estimates
-        estimates[:, Estimate.CONFIDENCE] = special.logit(confidences[winners].clip(1e-7, 1 - 1e-7))
+        log_odds = special.logit(confidences[winners].clip(1e-7, 1 - 1e-7))
+        estimates[:, Estimate.CONFIDENCE] = log_odds + np.log(thresholds.odds_gain)
         return Heads(means @ self.points, estimates)
 
     def __getitem__(self, rows: np.ndarray) -> Heads:
