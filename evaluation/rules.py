@@ -7,7 +7,6 @@ The product has no switches for its rules. They are patched in here, so that one
 
 import csv
 import importlib
-import json
 import math
 import warnings
 from collections import Counter, defaultdict
@@ -145,10 +144,9 @@ def detections(volume, model):
 
 
 def errors_of_measures(path, model):
-    """By the rule that is off: the errors of each spine's length and volume, and of the shaft's."""
+    """By the rule that is off: the errors of each spine's length and volume."""
     warnings.simplefilter("ignore", UserWarning)
     volume, true = neura.read(path), records(path.with_name(f"{path.stem}_spines.csv"))
-    shaft = json.loads(path.with_suffix(".json").read_text("utf-8"))["shaft_volume_um3"]
     settings, segmenters, errors = DetectionSettings(model=model), Segmenters(), {}
     for rule, changes in ({ALL_RULES: {}} | OF_MEASURES).items():
         segmenter = segmenters.of(volume, settings)
@@ -158,7 +156,7 @@ def errors_of_measures(path, model):
         errors[rule] = {
             name: np.array(analysis.table().column(name), float)[ours] / true[name][theirs] - 1
             for name in ("length_um", "volume_um3")
-        } | {"shaft": [analysis.summary()["dendrite_volume_um3"] / shaft - 1]}
+        }
     return errors
 
 
