@@ -8,6 +8,7 @@ import pytest
 
 from neura_desktop.errors import NeuraError
 from neura_desktop.notices import Notice, notices_in
+from neura_desktop.skeleton.doubts import root_doubt
 from neura_desktop.spines.records.imaging import Optics
 from neura_desktop.spines.records.measured import Edits
 from neura_desktop.spines.segments import segments_of
@@ -101,6 +102,7 @@ def test_a_volume_without_known_errors_has_no_interval():
 def test_classes_are_counted_under_a_wide_blur_only_if_the_user_gave_them_all():
     start = paper.analysis().replace(optics=Optics(0.3, 0.4))
     blurred = start.with_spines(replace(spine, is_resolved=False) for spine in start.spines)
+    assert not blurred.summary()["classes_supported"]
     for ids, count, density in (([1], None, None), ([1, 2, 3, 4, 5], 5, 4 / 42)):
         summary = blurred.relabelled(ids, chosen_type="thin").summary()
         assert summary["spines_by_type"]["thin"] == count
@@ -266,6 +268,7 @@ def test_a_z_step_that_does_not_suit_the_depth_of_focus_is_named(step, depth, co
 def test_of_the_compared_columns_only_volumes_are_tested_as_ratios():
     skewed = {each.name for each in spine_columns(1) if isinstance(each, ComparedColumn) and each.is_skewed}
     assert skewed == {"volume_um3", "fluorescence_volume_um3"}
+    assert [each.name for each in spine_columns(1) if getattr(each, "is_primary", False)] == ["volume_um3"]
 
 
 def test_profiles():
@@ -345,3 +348,27 @@ def test_a_dendrites_estimate_and_its_reason_for_hiding_are_those_of_its_own_edg
 def test_a_density_needs_length_behind_it_and_a_mean_spines(monkeypatch):
     monkeypatch.setitem(profiles.LEAST_WEIGHTS, "spines", 7)
     assert [profiles.least_weight(each) for each in ("spines_per_um", "mean_spine_length_um")] == [3, 7]
+
+
+def test_spines_at_the_top_of_the_stack_are_left_out_of_the_density_with_their_stretch():
+    start = paper.analysis()
+    points = start.dendrites.points.copy()
+    points[points[:, 1] == 20, 2] = 0.2
+    high = paper.with_shafts(start, skeleton=start.dendrites.replace(points=points))
+    has(high.summary()["segments"], spines_per_um=3 / 22, hidden_length_um=28)
+
+
+def test_focus_is_judged_against_the_sharpest_quarter_even_if_most_is_blurred():
+    start = paper.analysis(())
+    x, y, _ = start.dendrites.points.T
+    fwhm = np.column_stack([np.full(len(x), 0.8), np.where(y == 10, 0.9, 0.3)])
+    assert paper.with_shafts(start, fwhm=fwhm).table("dendrites").column("hidden_length_um") == [30, 0]
+
+
+def test_a_soma_is_asked_for_only_where_the_tracer_sought_one():
+    start = paper.analysis()
+    sought = start.placed_on(start.dendrites.replace(doubts=(root_doubt(start.dendrites),)))
+    assert [[notice.code for notice in about_the_places(each)] for each in (start, sought)] == [
+        [],
+        ["no_soma_for_spines"],
+    ]

@@ -182,10 +182,10 @@ def test_a_confident_head_that_was_not_counted_is_marked_whatever_the_sensitivit
     peaks = Heads(np.arange(5)[:, None] * (0.1, 0, 0), estimates)
     watershed = SimpleNamespace(peaks=peaks, peak_is_erased=np.arange(5) == 4, segmentation=None)
     analysis = paper.analysis().replace(settings=DetectionSettings(sensitivity=sensitivity))
-    evidence, is_found = expectation.evidence_in(analysis, watershed, peaks.points[:1])
+    evidence, is_found = expectation.evidence_in(analysis, watershed, peaks.points[[0, 3]])
     assert (np.flatnonzero(evidence.own).tolist(), is_found.tolist()) == (
         refused,
-        [True, False, False, False],
+        [True, False, False, True],
     )
 
 

@@ -74,3 +74,9 @@ def test_what_schedules_have_in_common():
         assert (found[0].tolist(), found[1]) == (times, are_visited)
     assert shared_duration(arrays([1, 4, 4, 9], [1, 4], [])) == 4
     assert shared_duration(arrays([1, 1], [4])) is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_survival_that_ends_at_nothing_is_still_whole_at_the_start():
+    found = survival_at(np.array([0.0, 2, 4]), np.array([0.0, 4]), np.array([1.0, 0]))
+    assert found.tolist() == [1, 0, 0]

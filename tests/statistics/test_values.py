@@ -289,6 +289,9 @@ def test_prisms_layouts_of_unpaired_groups():
 def test_groups_that_differ_but_do_not_vary_within_are_not_tested():
     (effect,) = compare(rows_with(TWO_GROUPS, [1.0] * 5 + [2.0] * 4), TWO_GROUPS, [DENSITY]).effects
     assert effect.p is None and "vary" in effect.note
+    uneven = design_of("group animal", ["a 1", "a 1", "a 2", "b 3", "b 4"])
+    (effect,) = compare(rows_with(uneven, [1.0, 1, 1, 2, 2]), uneven, [DENSITY]).effects
+    assert effect.p is None and "vary" in effect.note
 
 
 def test_a_single_primary_test_needs_no_adjusted_sample_size():
@@ -366,7 +369,9 @@ def test_a_p_too_small_to_be_stored_stays_the_smallest():
     assert (effect.p, effect.p_adjusted) == (0, 0)
 
 
-@pytest.mark.parametrize(("freedoms", "expected"), [((1.5, 10), 2), ((4, 6), 14 / 3), ((5, 5), 5)])
+@pytest.mark.parametrize(
+    ("freedoms", "expected"), [((1.5, 10), 2), ((2.5, 3), 8 / 3), ((4, 6), 14 / 3), ((5, 5), 5)]
+)
 def test_the_freedom_of_a_mixed_f_test_follows_fai_and_cornelius(freedoms, expected):
     variances = np.array([1.0, 4])
     slopes = np.diag(variances * np.sqrt(2 / np.array(freedoms)))[None]
@@ -387,3 +392,11 @@ def test_groups_that_are_not_crossed_are_marked_if_one_of_their_columns_follows_
     assert [term.note for term in compare(rows_of(design), design, [DENSITY]).terms] == [
         "confounded with batch"
     ]
+
+
+def test_curves_of_two_units_each_that_vary_in_every_way():
+    design = design_of("group animal", crossed("a b", units=2))
+    curves = np.array([(1.0, 0, 0, 0), (-1, 0, 0, 0), (3, 0.6, 0, 0), (3, -0.6, 0, 0)])
+    test = curve_findings(design, curves).curve_terms[0].test
+    expected = anova_type(np.split(curves, 2), np.array([[1, -1]]))
+    assert (test.f, test.df_num, test.df_den) == pytest.approx(expected)

@@ -9,6 +9,7 @@ from scipy import stats
 
 from neura_desktop import Volume, write
 from neura_desktop.notices import notices_in
+from neura_desktop.progress import Progress
 from neura_desktop.reports import spine_files, study
 from neura_desktop.studies import combining, comparing, matching
 from neura_desktop.studies.combining import combine, is_combined, joined
@@ -104,6 +105,7 @@ def test_from_stacks_to_animals_groups_and_tests(run):
         True,
     )
     assert "leaves out 1 stack without a group" in summary["methods"]
+    assert any(notice.startswith("broken.tif") for notice in notices_in(summary))
     severities = [notice.severity for notice in notices_in(summary)]
     assert len({*severities}) > 1 and severities == sorted(severities, reverse=True)
     types = summary["tables"]["animals"]
@@ -162,3 +164,11 @@ def test_tables_with_different_columns_are_joined_by_name():
     tables = {"a": Table(("x", "y"), ((1, 2),)), "b": Table(("y", "z"), ((3, 4),))}
     table = joined(tables, {name: {"file": name} for name in tables}, ["file", "z"], "")
     assert (table.columns, table.rows) == (("file", "z", "x", "y"), (("a", None, 1, 2), ("b", 4, None, 3)))
+
+
+@pytest.mark.parametrize("with_warnings", [True, False])
+def test_a_confounded_design_is_warned_of_before_the_work_and_only_once(run, with_warnings):
+    out, _ = run(range(1, 5), "file,group,animal,batch\ns1,wt,1,x\ns2,wt,2,x\ns3,ko,3,y\ns4,ko,4,y\n")
+    said = []
+    comparing.announce(Roster.read(out), Progress(None, lambda *each: said.append(each)), with_warnings)
+    assert any(level == "warning" and "confounded" in text for level, text in said) == with_warnings
