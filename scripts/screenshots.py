@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from PIL import Image
@@ -28,7 +29,7 @@ from neura_desktop.spines.simulation.series import Visit, simulate_series
 from neura_desktop.studies.roster import Roster
 from neura_desktop.studies.tutorial import write_experiment
 
-SIZE = (1366, 740)
+SIZE, EXPERIMENT = (1366, 740), "experiment"
 DEFAULT_FOLDER = Path(__file__).parents[1] / "resources" / "screenshots"
 
 
@@ -88,13 +89,17 @@ def show_spines(window, _folder):
 
 def show_tutorial(window, folder):
     """Yields the name and the widget of each picture."""
+    folder = folder / EXPERIMENT
     write_experiment(folder)
     neura.write(neura.stitch(sorted((folder / "tiles").iterdir())), folder / "stacks" / "m01.ome.tif")
     window.show_batch()
     dialog = window.findChild(BatchDialog)
-    for field, path in ((dialog.stacks, "stacks"), (dialog.results, "study"), (dialog.groups, "groups.csv")):
-        field.set_value(f"~/experiment/{path}")
-    yield "tutorial-start", dialog
+    paths = {dialog.stacks: "stacks", dialog.results: "study", dialog.groups: "groups.csv"}
+    home = dict.fromkeys(("HOME", "USERPROFILE"), str(folder.parent))
+    with mock.patch.dict(os.environ, home):  # so that the sheet is found under a short path
+        for field, path in paths.items():
+            field.set_value(f"~/{EXPERIMENT}/{path}")
+        yield "tutorial-start", dialog
     dialog.close()
     run_study([folder / "stacks"], folder / "study", groups=folder / "groups.csv")
     Roster.read(folder / "study").changed(shuffle=1)
@@ -188,6 +193,7 @@ def main():
             for picture, widget in show(window, folder) or [(title, window)]:
                 save(widget, window, target / f"{picture}.png")
             window.close_without_asking()
+        folder /= EXPERIMENT
         run_study([folder / "stacks"], folder / "study", groups=folder / "groups.csv")
         shutil.copy(folder / "study" / "figure.svg", target / "tutorial-groups.svg")
 

@@ -38,9 +38,8 @@ def detect_like_spinelab(
     if level is not None:
         level = (level - (0 if settings.background_sigma else low)) / (high - low)
     zeta = zeta_of(stack, settings.sensitivity)
-    forest, mask = spinelab_skeleton(
-        stack.data, tuple(stack.steps), level, zeta, *cleaning
-    )  # steps 1 to 3, and 6
+    # Steps 1 to 3, and 6.
+    forest, mask = spinelab_skeleton(stack.data, tuple(stack.steps), level, zeta, *cleaning)
     # In mere noise an automatic threshold gives a skeleton too. A faint mask gets a second opinion.
     vouched_for = (
         level is not None

@@ -213,9 +213,8 @@ class BatchDialog(FormDialog):
             texts = [error_text(error)]
         self.design_words.setText("\n".join(for_the_window(text, Remedy.FACTORS) for text in texts))
         room = self.groups.width() - self.design.sizeHint().width() - GAP
-        self.design_words.setMinimumHeight(
-            self.design_words.heightForWidth(max(room, 200))
-        )  # a form would clip it
+        height = self.design_words.heightForWidth(max(room, 200))  # -1 without a text
+        self.design_words.setMinimumHeight(max(height, 0))  # a form would clip it
         self._rows.setRowVisible(self._design_row, is_shown)
         self.adjustSize()
 

@@ -40,7 +40,6 @@ _TITLES = {
     "punctum_id": "No.",
     "spine_id": "Spine",
     "signal_to_noise": "Signal\nto noise",
-    "reviewed": "Seen",
 }
 
 

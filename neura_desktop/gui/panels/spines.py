@@ -34,7 +34,7 @@ _INTRODUCTION = (
     "Finds the dendrites and their spines in 3D, and measures each one. No setting is needed.\n\n"
     "You can then review the spines, correct them, and export the report."
 )
-_TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf.", "reviewed": "Seen"}
+_TITLES = {"spine_id": "No.", "type": "Class", "confidence": "Conf."}
 
 
 class SpinePanel(QWidget):

@@ -27,7 +27,7 @@ _INTRODUCTION = (
     "Open the first time point, or a file with a time axis. Its spines are then followed through the later "
     "images, which are aligned for you.\n\nSegments and corrections that you have made on it are kept."
 )
-_TITLES = {"track_id": "No.", "certainty": "Sure", "relative_volume": "Last\nvolume", "reviewed": "Seen"}
+_TITLES = {"track_id": "No.", "certainty": "Sure", "relative_volume": "Last\nvolume"}
 
 
 class TimePanel(QWidget):

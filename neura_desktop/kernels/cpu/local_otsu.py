@@ -170,9 +170,8 @@ def _segment_rows(
             corner = row // height * slice_pitch + row % height * row_pitch + x
             voxel = load(values, corner + offsets[count // 2])
             is_object = voxel >= first
-            if any_lane(
-                (voxel >= first) & (voxel <= last)
-            ):  # elsewhere every threshold gives the same answer
+            # Elsewhere every threshold gives the same answer.
+            if any_lane((voxel >= first) & (voxel <= last)):
                 for n in range(count):
                     store(ordered, n * lanes, load(values, corner + offsets[n]), lanes)
                 _sort(ordered, network)

@@ -35,9 +35,8 @@ def one_tree(forest: Skeleton, somata: Sequence[Soma], given: bool, max_gap: flo
             "counted from the first voxel."
         )
     homes = [home for home in homes if given or cable[root_of[home[1]]] >= _BARE_SOMA_SHARE * cable.max()]
-    if (
-        homes and stem_count(forest, homes[0][0]) < 2
-    ):  # debris may touch one fibre, but hardly sends out several
+    # Debris may touch one fibre, but hardly sends out several.
+    if homes and stem_count(forest, homes[0][0]) < 2:
         homes.sort(key=lambda home: stem_count(forest, home[0]) < _MANY_STEMS)
     root = root_of[homes[0][1]] if homes else np.argmax(cable)
     tree, notes = forest.subset(root_of == root), []
