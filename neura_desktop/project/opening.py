@@ -6,22 +6,21 @@ import json
 import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import islice
+from itertools import chain
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
+from neura_desktop.compat.images import earlier_readings
 from neura_desktop.control.controller import Controller
 from neura_desktop.control.engine import Engine
 from neura_desktop.control.history import HistoryEntry
 from neura_desktop.control.settings import ComputeSettings
 from neura_desktop.control.steps import Read
 from neura_desktop.errors import Cancelled, NeuraError
-from neura_desktop.io.images import inspect_image
-from neura_desktop.io.images.formats import FORMATS
 from neura_desktop.operators.workspace import Workspace
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.project import layout
@@ -34,8 +33,6 @@ from neura_desktop.volume.storage import format_bytes
 _MOST_BYTES = {layout.MANIFEST: 250 * 10**6, layout.NUMBERS: 4 * 10**9}
 # Saving a file again may round its voxel size.
 _SAME_SIDE = 1e-4
-
-_MOST_TRIED = 200
 
 
 class ImageMissing(NeuraError):
@@ -152,20 +149,6 @@ def _entries(archive: zipfile.ZipFile, manifest: dict[str, Any], folder: Path) -
     ]
 
 
-def _as_releases_read(step: Read, version: int) -> Iterator[Read]:
-    """Up to 1.1.0, some stage positions were taken for time points. The same voxels are now in a scene."""
-    yield step
-    if version > 2:
-        return
-    with suppress(NeuraError):
-        info = inspect_image(step.path)
-        if info.scenes > 1 and info.format in (FORMATS["rig"].title, FORMATS["tiff"].title):
-            counts = [inspect_image(step.path, scene).shape.T for scene in range(info.scenes)]
-            parts = ((scene, time) for scene, count in enumerate(counts) for time in range(count))
-            yield from (replace(step, scene=scene, time=time) for scene, time in islice(parts, _MOST_TRIED))
-    yield replace(step, as_release_1=True)
-
-
 def _reopen_image(entry: HistoryEntry, image: str | Path | None, version: int, progress: Progress) -> Volume:
     assert isinstance(entry.step, Read)
     if image is not None:
@@ -173,7 +156,8 @@ def _reopen_image(entry: HistoryEntry, image: str | Path | None, version: int, p
     if not os.path.lexists(entry.step.path):
         raise ImageMissing(entry.step.path, f"is no longer at {entry.step.path}")
     failure: NeuraError = ImageMissing(entry.step.path, f"had other voxels than {entry.step.path} has")
-    for step in _as_releases_read(entry.step, version):
+    for changes in chain([{}], earlier_readings(entry.step.path, version)):
+        step = replace(entry.step, **changes)
         try:
             volume = Controller(undo_memory=0).run(step, progress).require_volume()
         except NeuraError as error:
