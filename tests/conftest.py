@@ -1,4 +1,6 @@
 import os
+import threading
+from hashlib import sha1
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,6 +16,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+REMEMBERED_BYTES = 400 * 10**6
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -30,6 +33,41 @@ def stacks_in_turn():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(side_by_side, "process_count", lambda *_: 1)
         yield usual
+
+
+@pytest.fixture(scope="session", autouse=True)
+def tiles_are_remembered():
+    """Many tests analyse the same drawn stack. The network still runs on every input that is new."""
+    from neura_desktop.spines.network.inference import Network
+
+    run, known, lock = Network.run_on_cpu, {}, threading.Lock()
+
+    def remembered(network, inputs):
+        key = network.graph, *((each.shape, sha1(each.tobytes()).digest()) for each in inputs.values())
+        outputs = known.get(key) or run(network, inputs)
+        with lock:
+            known.pop(key, None)
+            known[key] = outputs
+            while sum(each.nbytes for own in known.values() for each in own) > REMEMBERED_BYTES:
+                del known[next(iter(known))]
+        return [each.copy() for each in outputs]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Network, "run_on_cpu", remembered)
+        yield
+
+
+@pytest.fixture(scope="module", autouse=True)
+def blank_pages(request):
+    """The pages of a PDF report are laid out in all tests, but painted only in those of reports."""
+    from matplotlib.backends.backend_pdf import PdfPages
+    from matplotlib.figure import Figure
+
+    paint = PdfPages.savefig
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name != "reports":
+            patch.setattr(PdfPages, "savefig", lambda file, _: paint(file, Figure()))
+        yield
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ _LIBRARIES = (
     "scipy.spatial",
     "scipy.ndimage",
     "numba",
+    "matplotlib.backends.backend_pdf",
     "hypothesis.strategies",
 )
 """Imported once, before forking."""

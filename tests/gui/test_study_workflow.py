@@ -9,7 +9,6 @@ from neura_desktop import Volume, run_study, write
 from neura_desktop import open_study as study_at
 from neura_desktop.gui.dialogs.batch import BatchDialog
 from neura_desktop.gui.window import MainWindow
-from neura_desktop.reports import spine_files
 from neura_desktop.spines.network.inference import Network
 from neura_desktop.studies.stack_folder import StackFolder
 from tests.cli.running import neura
@@ -70,9 +69,8 @@ def delete_a_spine(user):
 
 
 def test_a_blind_study_from_the_folder_to_the_comparison_and_its_replay(
-    user, tmp_path, opened_reports, monkeypatch
+    user, tmp_path, opened_reports, without_pictures
 ):
-    monkeypatch.setitem(spine_files._WRITERS, "report.pdf", lambda _, path: path.touch())
     write_images(tmp_path, NAMES)
     window, out = user.window, tmp_path / "study"
     user.click(window.welcome.study)
