@@ -130,7 +130,7 @@ def report(history, write):
             "left_out": {name: round(value, 3) for name, value in scores(certainties, is_real).items()},
         }
         CALIBRATION.write_text(json.dumps(calibration, indent=1) + "\n", "utf-8")
-        print(f"\nWrote {CALIBRATION}. Rewrite the figures in docs/accuracy.md.")
+        print(f"\nWrote {CALIBRATION}. Rewrite its figures in the docs.")
 
 
 if __name__ == "__main__":
