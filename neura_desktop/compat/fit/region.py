@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neura_desktop.compat.fit.rods import add_rods
+from neura_desktop.geometry import projected
 from neura_desktop.kernels.cpu.jit import core_count, in_slabs
 from neura_desktop.spines.records.settings import Retouch
 from neura_desktop.volume import Box, Volume
@@ -41,7 +42,7 @@ class FitRegion:
 
     def confined(self, points: np.ndarray) -> np.ndarray:
         """The nearest points within the volume, which has no depth if it is a plane."""
-        rim = self.voxel_size / 2 * (1, 1, not self.volume.is_plane)
+        rim = projected(self.voxel_size / 2, self.volume.is_plane)
         return np.clip(points, -rim, self.volume.to_points(np.subtract(self.volume.shape, 1)) + rim) + 0.0
 
     def add(self, rods: np.ndarray, sign: float = 1.0) -> None:

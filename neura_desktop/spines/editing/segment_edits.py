@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import projected
 from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.skeleton.stretches import Cable, EdgePosition, Stretch
 from neura_desktop.spines.records.measured import Segment
@@ -128,7 +129,7 @@ def carried_over(previous: SpineAnalysis, analysis: SpineAnalysis) -> SpineAnaly
 
 
 def _place(analysis: SpineAnalysis, point: Coordinates, taken: list[Stretch]) -> EdgePosition:
-    spot = np.multiply(point, (1, 1, not analysis.is_plane))
+    spot = projected(point, analysis.is_plane)
     cable = segments_of(analysis).cable
     place, distance = cable.nearest(spot, DEPTH_WEIGHT)
     if distance > _FURTHEST_CLICK:

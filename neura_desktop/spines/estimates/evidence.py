@@ -16,7 +16,7 @@ from neura_desktop.spines.network.heads import Heads
 from neura_desktop.spines.network.interface import Estimate, Map, peak_sigmas
 from neura_desktop.spines.network.perceptrons import USUAL_VOLUME
 from neura_desktop.spines.network.readout import FLATTENING
-from neura_desktop.spines.network.segmentation import Segmentation
+from neura_desktop.spines.network.segmentation import NOISE_OF_MAP, Segmentation
 from neura_desktop.spines.records.imaging import FWHM_PER_SIGMA, Optics
 from neura_desktop.spines.records.measured import MeasuredSpines, Shafts
 from neura_desktop.spines.records.spine import FARTHEST_HEAD
@@ -37,8 +37,6 @@ _PRIOR_SPINES = 0.5
 _REACH_IN_SIGMAS = 2.5
 _OF_THE_OPTICS, _OF_ALL_PEAKS, _CLEARANCE = slice(5), slice(3), 9
 """Columns: of `_recording` up to the radius, of the tallies up to the count, and one of `_of_peaks`."""
-_LEAST_HEAD, _LEAST_FRACTION = 0.015, 0.008
-"""Lower values of these two maps are the network's noise."""
 _USUAL_HEAD_RADIUS, _USUAL_HEAD_SPAN = 0.22, 0.3
 """In µm. The map of heads is summed in units of such a head's peak; the second widens a blur to a head's."""
 _VOXELS_AT_ONCE = 200_000
@@ -170,7 +168,9 @@ def _tallies(heads: Heads, refused: np.ndarray, own: np.ndarray) -> tuple[np.nda
 def _masses(segmentation: Segmentation, shafts: Shafts, fwhm: np.ndarray) -> np.ndarray:
     """For each node the summed maps of heads and of spine around it, which hold spines that make no peak."""
     image, maps, flattening = segmentation.image, segmentation.maps, FLATTENING[::-1]
-    rows = np.flatnonzero((maps[:, Map.HEAD] > _LEAST_HEAD) | (maps[:, Map.SPINE] > _LEAST_FRACTION))
+    rows = np.flatnonzero(
+        (maps[:, Map.HEAD] > NOISE_OF_MAP[Map.HEAD]) | (maps[:, Map.SPINE] > NOISE_OF_MAP[Map.SPINE])
+    )
     nodes, sums = KDTree(shafts.skeleton.points * flattening), np.zeros((len(fwhm) + 1, 2))
     for part in np.array_split(rows, len(rows) // _VOXELS_AT_ONCE + 1):
         points = image.to_points(segmentation.voxels(part)) * flattening

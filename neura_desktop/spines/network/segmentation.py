@@ -22,8 +22,9 @@ from neura_desktop.volume import Box
 from neura_desktop.volume.tiling import box_shape
 
 NEIGHBOURHOOD = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
-_LEAST = special.logit(np.array([0.015, 0.008, 0.015, 0.05, 0.05], np.float32))
-"""For each `Map`, the logit below which a voxel is background."""
+NOISE_OF_MAP = (0.015, 0.008, 0.015, 0.05, 0.05)
+"""For each `Map`. Less counts as background, since the network's noise would add up over many voxels."""
+_LEAST = special.logit(np.array(NOISE_OF_MAP, np.float32))
 _AXIS_SIGMA, _AXIS_REACH = 0.25, 1.0
 """In µm."""
 _FWHM_PROBES, _FWHM_REACH = 8, 4.0

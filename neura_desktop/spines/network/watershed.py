@@ -13,14 +13,12 @@ from scipy.spatial import KDTree
 from neura_desktop.kernels.cpu.jit import kernel
 from neura_desktop.spines.network.interface import Estimate, Map
 from neura_desktop.spines.network.readout import FLATTENING
-from neura_desktop.spines.network.segmentation import Segmentation
+from neura_desktop.spines.network.segmentation import NOISE_OF_MAP, Segmentation
 from neura_desktop.spines.records.settings import Retouch
 from neura_desktop.spines.records.spine import LONGEST_SPINE, Mark
 
 RIVAL_CONFIDENCE = 0.2
 """A peak this likely keeps its own share, counted or not, so that no threshold changes a neighbour."""
-_LEAST_FRACTION = 0.008
-"""Of a voxel. Less is the network's noise, which would add up over a large basin."""
 _SAME_HEAD, _SAME_POINT = 0.5, 0.01
 """In µm."""
 _LEAST_HEAD = 0.03
@@ -51,7 +49,7 @@ class Watershed:
         self.peaks = segmentation.heads
         maps = segmentation.maps
         self._rows = np.flatnonzero(
-            (maps[:, Map.SPINE] > _LEAST_FRACTION) | (maps[:, Map.HEAD] > _LEAST_HEAD)
+            (maps[:, Map.SPINE] > NOISE_OF_MAP[Map.SPINE]) | (maps[:, Map.HEAD] > _LEAST_HEAD)
         )
         self._voxels = segmentation.voxels(self._rows)
         self._points = self.image.to_points(self._voxels)

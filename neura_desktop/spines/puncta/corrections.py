@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from neura_desktop.errors import NeuraError
+from neura_desktop.geometry import projected
 from neura_desktop.spines.puncta.light import Light
 from neura_desktop.spines.puncta.placing import placement_of, require_puncta
 from neura_desktop.spines.puncta.spots import spot_near
@@ -60,7 +61,7 @@ def delete(analysis: AnyAnalysis, places: Sequence[Coordinates]) -> AnyAnalysis:
 
 def add(analysis: AnyAnalysis, volume: Volume, point: Coordinates) -> tuple[AnyAnalysis, int]:
     """With its id. A spot that was found already, as one taken for another cell's, is kept instead."""
-    puncta, click = require_puncta(analysis), np.multiply(point, (1, 1, not analysis.is_plane))
+    puncta, click = require_puncta(analysis), projected(point, analysis.is_plane)
     light = Light.of(analysis, volume, puncta.settings)
     if volume.is_beyond(click).any():
         raise NeuraError("That point lies outside the image. Give x, y, z in µm.")

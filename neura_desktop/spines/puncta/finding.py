@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from neura_desktop.geometry import projected
 from neura_desktop.notices import SERIOUS, Notice
 from neura_desktop.progress import SILENT, Progress
 from neura_desktop.spines.puncta.corrections import carried_over
@@ -70,7 +71,7 @@ def _shift(
     spots: Spots, analysis: MeasuredSpines, settings: PunctaSettings
 ) -> tuple[np.ndarray, tuple[Notice, ...]]:
     if settings.shift is not None:
-        return np.multiply(settings.shift, (1, 1, not analysis.is_plane)), ()
+        return projected(settings.shift, analysis.is_plane), ()
     shift = shift_of(spots.points, analysis)
     if (np.abs(shift) <= _LARGEST_SHIFT).all():
         return shift, ()

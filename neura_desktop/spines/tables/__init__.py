@@ -24,10 +24,10 @@ from neura_desktop.spines.tables.columns import (
     PUNCTA_COLUMNS,
     SEGMENT_COLUMNS,
     SHAFT_COLUMNS,
-    DendriteRow,
     SpineRow,
     spine_columns,
 )
+from neura_desktop.spines.tables.dendrite_row import DendriteRow
 from neura_desktop.spines.tables.quality import quality
 from neura_desktop.table import Cell, Table, record_of, rounded
 from neura_desktop.version import __version__

@@ -59,7 +59,7 @@ NO_DENDRITE = Notice(
 MOST_WARNINGS = 3
 """More would not be read. The rest become notes."""
 
-_COARSEST_ADVISED_PIXEL, _COARSEST_STEP = 0.2, 1.0
+_COARSEST_ADVISED_PIXEL, _COARSEST_ADVISED_STEP = 0.2, 1.0
 """In µm: about half a head, in the plane, and two heads along z."""
 _MOST_STEP_PER_FWHM = 1.3
 """With z steps of more than so many axial FWHM, a shaft falls between slices and loses a fifth or more."""
@@ -175,7 +175,7 @@ def _about_the_voxels(analysis: MeasuredSpines) -> Iterator[Notice]:
             size=max(pixel),
             coarsest=_COARSEST_ADVISED_PIXEL,
         )
-    if not analysis.is_plane and step > 1.001 * _COARSEST_STEP:
+    if not analysis.is_plane and step > 1.001 * _COARSEST_ADVISED_STEP:
         yield Notice(
             "coarse_z_step",
             "A z step of {step:.3g} µm is too coarse for spines: they can fall between slices, and volumes "
@@ -183,7 +183,7 @@ def _about_the_voxels(analysis: MeasuredSpines) -> Iterator[Notice]:
             "Image at {coarsest:g} µm or finer.",
             severity=0.35 * step,
             step=step,
-            coarsest=_COARSEST_STEP,
+            coarsest=_COARSEST_ADVISED_STEP,
         )
     elif not analysis.is_plane and analysis.reading.weights and len(analysis.dendrites):
         yield from _about_the_depth_of_focus(step, FWHM_PER_SIGMA * analysis.optics.axial)
